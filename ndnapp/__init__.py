@@ -1,0 +1,5 @@
+"""Emergency communication over Named Data Networking."""
+
+from ndnapp.errors import NdnappError
+
+__all__ = ["NdnappError"]

@@ -1,0 +1,149 @@
+"""Encryption: FEASE's anonymous KP-ABE around AES-GCM, with a search index bound to the whole."""
+
+import hmac
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Self
+
+from pymcl import G1, G2, GT, Fr, g1, g2, pairing
+
+from ndnapp import sealing
+from ndnapp.abe import group
+from ndnapp.abe.keys import KEY_ID_BYTES, PublicKey
+from ndnapp.abe.schema import SCHEMA_ID_BYTES, Schema, Value
+from ndnapp.errors import DecodeError, InputError
+from ndnapp.wire import Reader, counted, sized
+
+_HEADER = b"C\x01"
+_TAG_BYTES = 8
+_CHECK_BYTES = 16
+_MAX_KEYWORDS = 255
+
+
+def attribute_point(slot: str, value: str) -> G1:
+    return group.hash_to_g1("attribute", slot, value)
+
+
+def keyword_point(keyword: str) -> G1:
+    return group.hash_to_g1("keyword", keyword)
+
+
+def index_tag(paired: GT) -> bytes:
+    return sealing.digest("index tag", paired.serialize())[:_TAG_BYTES]
+
+
+def _key_check(secret: GT, header_digest: bytes) -> bytes:
+    """Lets a key holder try many combinations of rows for one hash each."""
+    return sealing.digest("key check", secret.serialize(), header_digest)[:_CHECK_BYTES]
+
+
+def _body_key(secret: GT, header_digest: bytes) -> bytes:
+    return sealing.derive(secret.serialize(), "body key", header_digest)
+
+
+def _challenge(commitment: G2, proven: bytes, context: bytes) -> Fr:
+    return group.hash_to_scalar("index proof", commitment.serialize(), proven, context)
+
+
+def encrypt(
+    public: PublicKey,
+    schema: Schema,
+    attributes: Mapping[str, Value],
+    plaintext: bytes,
+    *,
+    keywords: Sequence[str] = (),
+    context: bytes = b"",
+) -> bytes:
+    """Encrypt for every key whose policy the attributes satisfy, hiding their values.
+
+    A Trapdoor finds one of the `keywords` in one pairing. `context` is authenticated but not carried.
+    """
+    if len(keywords) > _MAX_KEYWORDS or len(set(keywords)) < len(keywords):
+        raise InputError(f"a ciphertext takes at most {_MAX_KEYWORDS} keywords, all different")
+    s1, s2, u, nonce = (group.random_scalar() for _ in range(4))
+    s = s1 + s2
+    points = [
+        g1 * group.random_scalar() if value is None else attribute_point(slot, value) * s
+        for slot, value in schema._encode(attributes)
+    ]
+    index_base = public._t * u
+    tags = [index_tag(pairing(keyword_point(keyword), index_base)) for keyword in keywords]
+    header = b"".join(
+        [
+            _HEADER + public.id + schema._id,
+            (public._b1 * s1).serialize() + (public._b2 * s2).serialize(),
+            counted(point.serialize() for point in points),
+            (g2 * u).serialize() + counted(sorted(tags), 1),
+        ]
+    )
+    secret, header_digest = public._y**s, sealing.digest("header", header, context)
+    body = sealing.seal(_body_key(secret, header_digest), plaintext)
+    proven = header + _key_check(secret, header_digest) + sized(body, 4)
+    challenge = _challenge(g2 * nonce, proven, context)
+    return proven + challenge.serialize() + (nonce + challenge * u).serialize()
+
+
+class Ciphertext:
+    """A parsed ciphertext, with the `context` that it was made under."""
+
+    def __init__(self, data: bytes, context: bytes = b"") -> None:
+        """Check the layout. Each point is checked when first used, as most are never needed."""
+        reader = Reader(data, "the ciphertext")
+        reader.header(_HEADER)
+        self.key_id = reader.take(KEY_ID_BYTES)
+        self._schema_id = reader.take(SCHEMA_ID_BYTES)
+        self._raw_c2, self._raw_c3 = reader.take(group.G2_BYTES), reader.take(group.G2_BYTES)
+        self._raw_points = reader.take(reader.uint(2) * group.G1_BYTES)
+        self._raw_u = reader.take(group.G2_BYTES)
+        self._tags = reader.counted(lambda: reader.take(_TAG_BYTES), 1)
+        self._header = data[: reader.offset]
+        self._check = reader.take(_CHECK_BYTES)
+        self._body = reader.sized(4)
+        self._proven = data[: reader.offset]
+        self._proof = reader.take(group.SCALAR_BYTES), reader.take(group.SCALAR_BYTES)
+        reader.end()
+        self._context = context
+        self._verified = False
+
+    @classmethod
+    def from_bytes(cls, data: bytes, context: bytes = b"") -> Self:
+        """Parse, and check every point and the proof at once."""
+        ciphertext = cls(data, context)
+        _ = ciphertext._c2, ciphertext._c3
+        for slot in range(len(ciphertext._raw_points) // group.G1_BYTES):
+            ciphertext._point(slot)
+        ciphertext._verify()
+        return ciphertext
+
+    @cached_property
+    def _c2(self) -> G2:
+        return group.decode_g2(self._raw_c2)
+
+    @cached_property
+    def _c3(self) -> G2:
+        return group.decode_g2(self._raw_c3)
+
+    @cached_property
+    def _u(self) -> G2:
+        return group.decode_g2(self._raw_u)
+
+    @cached_property
+    def _header_digest(self) -> bytes:
+        return sealing.digest("header", self._header, self._context)
+
+    def _point(self, slot: int) -> G1:
+        return group.decode_g1(self._raw_points[slot * group.G1_BYTES : (slot + 1) * group.G1_BYTES])
+
+    def _verify(self) -> None:
+        """Check the Schnorr proof that whoever made the index made all the other bytes too."""
+        if self._verified:
+            return
+        challenge, response = map(group.decode_scalar, self._proof)
+        if _challenge(g2 * response - self._u * challenge, self._proven, self._context) != challenge:
+            raise DecodeError("the ciphertext was altered, or its search index comes from another one")
+        self._verified = True
+
+    def _open(self, secret: GT) -> bytes | None:
+        if not hmac.compare_digest(_key_check(secret, self._header_digest), self._check):
+            return None
+        return sealing.unseal(_body_key(secret, self._header_digest), self._body)

@@ -1,0 +1,40 @@
+import asyncio
+import inspect
+import shutil
+import subprocess
+
+import pytest
+
+NO_NFD = "NFD WAS NOT TESTED: nfd is not on PATH"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if not inspect.iscoroutinefunction(pyfuncitem.obj):
+        return None
+    arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.obj).parameters}
+    asyncio.run(pyfuncitem.obj(**arguments))
+    return True
+
+
+def pytest_terminal_summary(terminalreporter):
+    if shutil.which("nfd"):
+        version = subprocess.run(["nfd", "--version"], capture_output=True, text=True).stdout.strip()
+        terminalreporter.write_sep("=", f"the NFD tests use NFD {version}", green=True)
+    else:
+        terminalreporter.write_sep("!", NO_NFD, yellow=True, bold=True)
+
+
+@pytest.fixture(params=["embedded", "nfd"])
+def forwarder(request):
+    if request.param == "nfd" and not shutil.which("nfd"):
+        pytest.skip(NO_NFD)
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def no_swallowed_errors(caplog):
+    """Services carry on after a bug, and only log it. In a test, that is a failure."""
+    yield
+    records = [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
+    assert not [r.getMessage() for r in records if r.name in ("ndnapp.tasks", "asyncio")]

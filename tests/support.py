@@ -1,0 +1,82 @@
+import asyncio
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from ndnapp.call.outbox import Draft
+from ndnapp.emulator.network import Network
+from ndnapp.emulator.processes import NDNAPP
+from ndnapp.emulator.topology import topology_of
+from ndnapp.geo import Area, Location
+from ndnapp.kgc.centre import OfficeOptions
+from ndnapp.tasks import until
+from ndnapp.testbed.bed import POSTER_PREDICATE, Bed, Plan, Site
+
+ROOT = Path(__file__).parent.parent
+POSTER = Area.from_predicate(POSTER_PREDICATE)
+EAST = Area.from_predicate("135.33 < x < 135.38 and 34.46 < y < 34.53")
+IN_POSTER = Location(lat=34.49, lon=135.31)
+IN_EAST = Location(lat=34.4987, lon=135.3543)
+PNG = b"\x89PNG\r\n\x1a\n"
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs the data file {path}")
+    return path
+
+
+def site(node, area=POSTER, service="119", **options):
+    return Site(node, area, OfficeOptions(service, **options))
+
+
+def bed_of(forwarder, links, offices=None, rendezvous=("r",), **plan):
+    network = Network(topology_of(links.split()), forwarder, tapped=True)
+    return Bed(network, Plan(rendezvous, offices or {}, **plan))
+
+
+def draft(text="help", at=IN_POSTER, service="119", **more):
+    return Draft(service, text, at, **more)
+
+
+async def eventually(condition, seconds=30):
+    assert await until(condition, seconds), "it never happened"
+
+
+async def confirmed(call, seconds=30):
+    """The name of the office that owns the call."""
+    await asyncio.wait_for(call.until(lambda: call.record.confirmed), seconds)
+    return call.record.answer.office
+
+
+def ndnapp(*arguments, cwd=None, env=None, stdin="", expect=0, timeout=200):
+    done = subprocess.run(
+        [*NDNAPP, *map(str, arguments)],
+        cwd=cwd,
+        env={**os.environ, "NDN_CLIENT_TRANSPORT": "unix:///nonexistent/nfd.sock", **(env or {})},
+        input=stdin,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+    assert done.returncode == expect, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def mutations(data, rng, count):
+    """Bytes flipped, cut, dropped and added."""
+    for _ in range(count):
+        at = rng.randrange(len(data))
+        yield rng.choice(
+            [
+                data[:at] + bytes([data[at] ^ 1 << rng.randrange(8)]) + data[at + 1 :],
+                data[:at] + bytes([data[at] ^ rng.randrange(1, 256)]) + data[at + 1 :],
+                data[:at],
+                data[:at] + data[at + 1 :],
+                data[:at] + rng.randbytes(3) + data[at:],
+            ]
+        )
