@@ -1,0 +1,85 @@
+"""CSV as spreadsheets save it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ndnapp.errors import InputError
+from ndnapp.exchange.locations import location_from, parse_decimal, plain
+from ndnapp.exchange.text import read_text
+from ndnapp.geo.location import Location
+
+COORDINATES = {
+    "lat": ("lat", "latitude", "緯度", "y"),
+    "lon": ("lon", "longitude", "lng", "long", "経度", "x"),
+}
+_MAX_BYTES = 200_000_000
+_HEADER_WITHIN_ROWS = 50
+_SEPARATORS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int  # Among the data rows, from 1. Empty rows are not counted.
+    _cells: Mapping[str, str]
+    _problem: str
+
+    def get(self, column: str) -> str:
+        if self._problem:
+            raise InputError(self._problem)
+        return self._cells.get(column, "")
+
+    def location(self) -> Location:
+        lat, lon = parse_decimal(self.get("lat"), "latitude"), parse_decimal(self.get("lon"), "longitude")
+        return location_from(lat, lon)
+
+
+def read_table(
+    path: Path, required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]] | None = None
+) -> list[Row]:
+    """The data rows. Each mapping gives, for a column, the headings that it may have, best first."""
+    text = read_text(path, "the table", _MAX_BYTES)
+    for separator in _SEPARATORS:
+        records = _records(text, separator, path)
+        for _, record in zip(range(_HEADER_WITHIN_ROWS), records, strict=False):
+            headings = list(map(_heading, record))
+            if all(set(names) & set(headings) for names in required.values()):
+                columns = _columns(headings, {**required, **(optional or {})}, path)
+                data = (each for each in records if list(map(_heading, each)) != headings)
+                return [_row(number, each, columns, len(headings)) for number, each in enumerate(data, 1)]
+    wanted = "; ".join(" or ".join(names) for names in required.values())
+    raise InputError(f"the table {path} has no header row with the columns: {wanted}")
+
+
+def _heading(cell: str) -> str:
+    return re.sub(r"[\s_-]+", "_", plain(cell).casefold())
+
+
+def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        yield from (record for record in reader if any(map(plain, record)))
+    except csv.Error as error:
+        raise InputError(f"the table {path} cannot be read at line {reader.line_num}: {error}") from None
+
+
+def _columns(headings: list[str], wanted: Mapping[str, Sequence[str]], path: Path) -> dict[str, int]:
+    columns = {}
+    for column, names in wanted.items():
+        if name := next((name for name in names if name in headings), None):
+            if headings.count(name) > 1:
+                raise InputError(f"the table {path} has two columns called {name!r}; remove one")
+            columns[column] = headings.index(name)
+    return columns
+
+
+def _row(number: int, record: list[str], columns: Mapping[str, int], width: int) -> Row:
+    # An unquoted decimal comma shifts the cells, and half a latitude would pass for a longitude.
+    shifted = any(map(plain, record[width:]))
+    problem = f"it has {len(record)} cells but the header has {width}" if shifted else ""
+    return Row(
+        number, {name: record[at].strip() for name, at in columns.items() if at < len(record)}, problem
+    )
