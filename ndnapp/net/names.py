@@ -1,0 +1,66 @@
+"""Names as tuples of encoded components: python-ndn's form, but hashable."""
+
+import os
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from ndn.encoding import Component
+from ndn.encoding import Name as NdnName
+
+from ndnapp.errors import InputError
+from ndnapp.net import tlv
+
+Name: TypeAlias = tuple[bytes, ...]
+
+
+def component(value: str | bytes) -> bytes:
+    """One generic component. A slash or a percent sign in `value` stays as it is."""
+    return tlv.element(tlv.GENERIC_COMPONENT, value.encode() if isinstance(value, str) else value)
+
+
+def name_of(*values: str | bytes) -> Name:
+    return tuple(map(component, values))
+
+
+def random_component() -> bytes:
+    return component(os.urandom(12))
+
+
+def value_of(encoded: bytes) -> bytes:
+    return next(tlv.elements(encoded))[1]
+
+
+def text_of(encoded: bytes) -> str:
+    return value_of(encoded).decode(errors="replace")
+
+
+def from_uri(uri: str) -> Name:
+    try:
+        return tuple(map(bytes, NdnName.from_str(uri)))
+    except (ValueError, IndexError, TypeError):
+        raise InputError(f"{uri!r} is not an NDN name") from None
+
+
+def to_uri(name: Name) -> str:
+    return "/" + "/".join(map(Component.to_str, name))
+
+
+def encode_name(name: Name) -> bytes:
+    return tlv.element(tlv.NAME, b"".join(name))
+
+
+def decode_components(value: bytes) -> Name:
+    return tuple(tlv.element(*each) for each in tlv.elements(value))
+
+
+def is_prefix(prefix: Name, name: Name) -> bool:
+    return name[: len(prefix)] == prefix
+
+
+def prefixes(name: Name) -> Iterator[Name]:
+    """Longest first, from the name itself down to the root."""
+    return (name[:length] for length in range(len(name), -1, -1))
+
+
+LOCALHOST = name_of("localhost")
+LOCALHOP = name_of("localhop")

@@ -1,0 +1,57 @@
+"""NDN's type numbers, and a TLV reader that checks lengths, which python-ndn's does not."""
+
+import struct
+from collections.abc import Iterator
+
+from ndn.encoding import get_tl_num_size, pack_uint_bytes, parse_tl_num, write_tl_num
+
+from ndnapp.errors import DecodeError
+
+PARAMETERS_DIGEST_COMPONENT = 0x02
+INTEREST, DATA, NAME, GENERIC_COMPONENT = 0x05, 0x06, 0x07, 0x08
+SIGNATURE_VALUE, HOP_LIMIT = 0x17, 0x22
+SEGMENT_COMPONENT, VERSION_COMPONENT = 0x32, 0x36
+FRAGMENT, FRAGMENT_COUNT, PIT_TOKEN, LP_PACKET = 0x50, 0x53, 0x62, 0x64
+CONTROL_RESPONSE, STATUS_CODE, STATUS_TEXT, CONTROL_PARAMETERS = 0x65, 0x66, 0x67, 0x68
+NACK, NACK_REASON, INCOMING_FACE_ID, NEXT_HOP_FACE_ID = 0x320, 0x321, 0x32C, 0x330
+
+# What python-ndn raises on malformed input. Its own DecodeError is added where its models are used.
+PARSE_ERRORS = (ValueError, TypeError, IndexError, AttributeError, struct.error)
+
+
+def element(kind: int, value: bytes) -> bytes:
+    header = bytearray(get_tl_num_size(kind) + get_tl_num_size(len(value)))
+    write_tl_num(len(value), header, write_tl_num(kind, header))
+    return bytes(header) + value
+
+
+def number(kind: int, value: int) -> bytes:
+    return element(kind, pack_uint_bytes(value))
+
+
+def header(buffer: bytes | bytearray, offset: int) -> tuple[int, int, int] | None:
+    """An element's type and where its value starts and ends, or None if the header is cut short."""
+    try:
+        kind, kind_size = parse_tl_num(buffer, offset)
+        length, length_size = parse_tl_num(buffer, offset + kind_size)
+    except (IndexError, struct.error):
+        return None
+    start = offset + kind_size + length_size
+    return kind, start, start + length
+
+
+def elements(buffer: bytes) -> Iterator[tuple[int, bytes]]:
+    offset = 0
+    while offset < len(buffer):
+        found = header(buffer, offset)
+        if found is None or found[2] > len(buffer):
+            raise DecodeError("a TLV element is cut short")
+        kind, start, offset = found
+        yield kind, buffer[start:offset]
+
+
+def only(buffer: bytes) -> tuple[int, bytes]:
+    found = header(buffer, 0)
+    if found is None or found[2] != len(buffer):
+        raise DecodeError("a packet's length is wrong")
+    return found[0], buffer[found[1] :]

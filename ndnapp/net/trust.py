@@ -1,0 +1,105 @@
+"""Checking chains against the anchor, the schema, the clock and the revocation list."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+from ndnapp.errors import DecodeError
+from ndnapp.net.certificates import KEY_ID_BYTES, Certificate, Identity, statement
+from ndnapp.net.names import Name, name_of, to_uri
+from ndnapp.net.schema import may_sign
+from ndnapp.wire import Reader, counted, uint
+
+_REVOCATIONS = name_of("revocations")
+_HEADER = b"R\x01"
+_MAX_CHAIN = 2
+
+
+class Untrusted(DecodeError):
+    """Well-formed, but not signed by anyone entitled to sign it."""
+
+
+@dataclass(frozen=True)
+class Revocations:
+    """The anchor's list of withdrawn keys. A higher serial replaces a lower one."""
+
+    serial: int = 0
+    key_ids: frozenset[bytes] = frozenset()
+    wire: bytes = b""
+
+    @classmethod
+    def issue(cls, anchor: Identity, serial: int, key_ids: Iterable[bytes]) -> Self:
+        listed = sorted(key_ids)
+        signed = _HEADER + uint(serial, 4) + counted(listed, 4)
+        return cls(serial, frozenset(listed), signed + anchor.sign(_REVOCATIONS, signed))
+
+    @classmethod
+    def verified(cls, anchor: Certificate, wire: bytes) -> Self:
+        reader = Reader(wire, "the revocation list")
+        reader.header(_HEADER)
+        serial, key_ids = reader.uint(4), reader.counted(lambda: reader.take(KEY_ID_BYTES), 4)
+        signed = wire[: reader.offset]
+        if not anchor.verifies(reader.rest(), statement(_REVOCATIONS, signed)):
+            raise Untrusted("the revocation list is not signed by this deployment's anchor")
+        return cls(serial, frozenset(key_ids), wire)
+
+
+class Trust:
+    def __init__(self, anchor: Certificate, clock: Callable[[], float] = time.time) -> None:
+        self.anchor = anchor
+        self.revocations = Revocations()
+        self._clock = clock
+        # Only what never changes is cached. Expiry and revocation are checked every time.
+        self._signed_chain = lru_cache(maxsize=1024)(self._check_signatures)
+
+    def learn_revocations(self, wire: bytes) -> bool:
+        """Take the list if it is newer than ours."""
+        offered = Revocations.verified(self.anchor, wire)
+        newer = offered.serial > self.revocations.serial
+        if newer:
+            self.revocations = offered
+        return newer
+
+    def verify(self, purpose: Name, payload: bytes, attestation: bytes, *, dated: bool = True) -> Certificate:
+        """The signer's certificate. `dated=False` is for callers, whose clocks must not lose them a call."""
+        reader = Reader(attestation, "the signature")
+        signature = reader.sized(1)
+        signer = self.check_chain(reader.rest(), dated=dated)
+        if not may_sign(signer.name, purpose):
+            raise Untrusted(f"the {signer.role} {signer.holder} may not sign {to_uri(purpose)}")
+        if not signer.verifies(signature, statement(purpose, payload)):
+            raise Untrusted(f"the signature of {signer.holder} is wrong")
+        return signer
+
+    def check_chain(self, encoded: bytes, *, dated: bool = True) -> Certificate:
+        chain = self._signed_chain(encoded)
+        for certificate in chain:
+            self.check_standing(certificate, dated=dated)
+        return chain[0]
+
+    def check_standing(self, certificate: Certificate, *, dated: bool = True) -> None:
+        whose = f"the certificate of {certificate.role} {certificate.holder}"
+        if certificate.key_id in self.revocations.key_ids:
+            raise Untrusted(f"{whose} has been revoked")
+        if dated and self._clock() > certificate.not_after:
+            day = time.strftime("%Y-%m-%d", time.gmtime(certificate.not_after))
+            raise Untrusted(f"{whose} expired on {day}; enrol it again, or correct this machine's clock")
+        if dated and self._clock() < certificate.not_before:
+            raise Untrusted(f"{whose} is not valid yet; correct this machine's clock")
+
+    def _check_signatures(self, encoded: bytes) -> tuple[Certificate, ...]:
+        reader = Reader(encoded, "the certificate chain")
+        wires = reader.counted(reader.sized, 1)
+        reader.end()
+        if not 1 <= len(wires) <= _MAX_CHAIN:
+            raise Untrusted("the certificate chain has the wrong length")
+        chain = (*map(Certificate, wires), self.anchor)
+        for issuer, certificate in zip(chain[::-1], chain[-2::-1], strict=False):
+            named = certificate.issuer == issuer.key_name
+            if not named or not issuer.verifies(certificate.signature, certificate.signed):
+                raise Untrusted("the certificate does not come from this deployment")
+            if not may_sign(issuer.name, certificate.name):
+                raise Untrusted(f"the {issuer.role} {issuer.holder} may not issue such a certificate")
+        return chain
