@@ -1,0 +1,158 @@
+"""The launcher: one forwarder process for each node of a topology, linked over loopback UDP."""
+
+import asyncio
+import random
+import socket
+import tempfile
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import networkx as nx
+
+from ndnapp.emulator import nfd
+from ndnapp.emulator.links import Captured, TappedLink
+from ndnapp.emulator.processes import NDNAPP, Process, stop_all
+from ndnapp.emulator.server import LOOPBACK
+from ndnapp.emulator.topology import Topology
+from ndnapp.errors import NdnappError
+from ndnapp.net.connection import Connection
+from ndnapp.net.management import ORIGIN_STATIC, FaceInfo, Management
+from ndnapp.net.names import Name
+from ndnapp.tasks import Service, until
+
+# Below the range that the system gives to other sockets, so a restarted forwarder finds its port free.
+_PORTS = range(20_000, 32_000)
+_STARTING_AT_ONCE = 8
+
+
+class Network(Service):
+    def __init__(self, topology: Topology, forwarder: str, *, tapped: bool = False, seed: int = 0) -> None:
+        """`forwarder` is "embedded" or "nfd". Only `tapped` links can be cut, made lossy or recorded."""
+        super().__init__()
+        self.topology = topology
+        self.forwarders: dict[str, Process] = {}
+        self.faces: dict[tuple[str, str], int] = {}  # (node, neighbour): the node's face to it
+        self._kind, self._tapped, self._seed = forwarder, tapped, seed
+        self._processes: list[Process] = []
+        self._links: dict[frozenset[str], TappedLink] = {}
+        self._routes: dict[str, list[tuple[Name, str, int]]] = {node: [] for node in topology}
+
+    async def _start(self) -> None:
+        # A Unix socket's path must be short, and TMPDIR need not be.
+        self.folder = Path(
+            self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ndnapp-", dir="/tmp"))
+        )
+        self._cleanup.push_async_callback(stop_all, self._processes)
+        self._sockets = {node: self.folder / f"{n}.sock" for n, node in enumerate(self.topology)}
+        self._ports = {node: self._reserve_port() for node in self.topology}
+        for a, b in self.topology.edges if self._tapped else ():
+            link = TappedLink({a: self._ports[a], b: self._ports[b]}, f"{self._seed} {a} {b}")
+            self._links[frozenset((a, b))] = link
+            self._cleanup.callback(link.close)
+        nodes = list(self.topology)
+        for first in range(0, len(nodes), _STARTING_AT_ONCE):
+            batch = nodes[first : first + _STARTING_AT_ONCE]
+            for node in batch:
+                self.forwarders[node] = self._launch_forwarder(node)
+            for node in batch:
+                await self._configure(node)
+
+    def _reserve_port(self) -> int:
+        """NFD reports no clash of UDP ports, so launchers hold the TCP port of that number as a lock."""
+        for port in random.sample(_PORTS, 1000):
+            lock = socket.socket()
+            try:
+                lock.bind((LOOPBACK, port))
+                with socket.socket(type=socket.SOCK_DGRAM) as probe:
+                    probe.bind((LOOPBACK, port))
+            except OSError:
+                lock.close()
+                continue
+            self._cleanup.callback(lock.close)
+            return port
+        raise NdnappError("found no free UDP port on loopback")
+
+    def _launch_forwarder(self, node: str) -> Process:
+        path, port = self._sockets[node], self._ports[node]
+        if self._kind == "nfd":
+            return self.launch(node, nfd.nfd_command(path, port), nfd.ENVIRONMENT)
+        return self.launch(node, [*NDNAPP, "forwarder", "--socket", path, "--udp-port", str(port)])
+
+    def launch(
+        self, node: str, command: Sequence[str | Path], environment: Mapping[str, str] | None = None
+    ) -> Process:
+        """Start a program on a node. It is stopped with the network."""
+        environment = {**(environment or {}), "NDN_CLIENT_TRANSPORT": self.transport(node)}
+        self._processes.append(Process(command, self.folder / f"{len(self._processes)}.log", environment))
+        return self._processes[-1]
+
+    def transport(self, node: str) -> str:
+        return f"unix://{self._sockets[node]}"
+
+    @asynccontextmanager
+    async def connect(self, node: str) -> AsyncIterator[Connection]:
+        async with Connection(self.transport(node)) as connection:
+            try:
+                await asyncio.wait_for(connection.ready(), 10)
+            except TimeoutError:
+                raise NdnappError(f"the forwarder of {node} is not running") from None
+            yield connection
+
+    def _listening(self, node: str) -> bool:
+        with socket.socket(socket.AF_UNIX) as probe:
+            return probe.connect_ex(str(self._sockets[node])) == 0
+
+    async def _configure(self, node: str) -> None:
+        process = self.forwarders[node]
+        await until(lambda: self._listening(node) or not process.running, 60)
+        if not self._listening(node):
+            raise NdnappError(f"the forwarder of {node} did not start: {process.last_words()}")
+        async with self.connect(node) as connection:
+            management = Management(connection)
+            await management.wait_for_rib()
+            for peer in self.topology[node]:
+                port = self.link(node, peer).port_facing(node) if self._tapped else self._ports[peer]
+                self.faces[node, peer] = await management.create_face(f"udp4://{LOOPBACK}:{port}")
+        await self._install(node, self._routes[node])
+
+    async def _install(self, node: str, routes: Sequence[tuple[Name, str, int]]) -> None:
+        async with self.connect(node) as connection:
+            for prefix, peer, cost in routes:
+                face = self.faces[node, peer]
+                await Management(connection).add_route(prefix, face, cost=cost, origin=ORIGIN_STATIC)
+
+    async def advertise(self, prefix: Name, origins: Sequence[str]) -> None:
+        """Route a prefix by shortest paths to the nearest origin. Routes do not follow failures."""
+        paths = nx.multi_source_dijkstra_path(self.topology, set(origins), weight="cost")
+        for node, path in paths.items():
+            if len(path) > 1:
+                route = prefix, path[-2], int(nx.path_weight(self.topology, path, "cost"))
+                self._routes[node].append(route)
+                await self._install(node, [route])
+
+    async def restart_forwarder(self, node: str) -> None:
+        """Kill it if it still runs, and bring it back with its faces and routes, as a service unit would."""
+        self.forwarders[node].kill()
+        self.forwarders[node].start()
+        await self._configure(node)
+
+    def link(self, a: str, b: str) -> TappedLink:
+        return self._links[frozenset((a, b))]
+
+    def record(self) -> list[Captured]:
+        """A list that grows with every packet on every link from now on."""
+        captured: list[Captured] = []
+        for link in self._links.values():
+            link.capture = captured
+        return captured
+
+    async def face_counters(self) -> dict[tuple[str, str], FaceInfo]:
+        """Each forwarder's own counters, by (node, neighbour)."""
+        await asyncio.sleep(1.1)  # Datasets are cached for a second.
+        counters: dict[tuple[str, str], FaceInfo] = {}
+        for node in self.topology:
+            async with self.connect(node) as connection:
+                faces = {face.id: face for face in await Management(connection).faces()}
+            counters |= {(node, peer): faces[self.faces[node, peer]] for peer in self.topology[node]}
+        return counters

@@ -1,0 +1,57 @@
+"""Running one of many NFDs on a machine, cut off from every real network."""
+
+import shutil
+from pathlib import Path
+
+from ndnapp.errors import InputError
+
+# NFD has no setting for its bind address. With no listener and no multicast, its only sockets are
+# the Unix one and those of the faces that we connect to loopback.
+_CONFIGURATION = """
+log {{
+  default_level WARN
+}}
+tables {{
+  cs_max_packets 1024
+}}
+face_system {{
+  unix {{
+    path "{socket}"
+  }}
+  udp {{
+    listen no
+    mcast no
+    enable_v6 no
+    port {port}
+  }}
+}}
+authorizations {{
+  authorize {{
+    certfile any
+    privileges {{
+      faces
+      fib
+      cs
+      strategy-choice
+    }}
+  }}
+}}
+rib {{
+  localhost_security {{
+    trust-anchor {{
+      type any
+    }}
+  }}
+}}
+"""
+
+ENVIRONMENT = {"NDN_CLIENT_PIB": "pib-memory:", "NDN_CLIENT_TPM": "tpm-memory:"}
+
+
+def nfd_command(socket: Path, port: int) -> list[str | Path]:
+    program = shutil.which("nfd")
+    if not program:
+        raise InputError("nfd is not on PATH; install NFD from its own packages, or use --forwarder embedded")
+    configuration = socket.with_suffix(".conf")
+    configuration.write_text(_CONFIGURATION.format(socket=socket, port=port))
+    return [program, "--config", configuration]

@@ -1,0 +1,67 @@
+"""Child processes that never outlive the launcher."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ndnapp.tasks import until
+
+NDNAPP = (sys.executable, "-m", "ndnapp")
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+def _die_with_parent() -> None:
+    if _prctl:
+        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+class Process:
+    """Can be killed and started again. Its output is appended to `log`."""
+
+    def __init__(self, command: Sequence[str | Path], log: Path, environment: Mapping[str, str]) -> None:
+        self._command = [str(word) for word in command]
+        self._environment = {**os.environ, **environment}
+        self.log = log
+        self.start()
+
+    def start(self) -> None:
+        with self.log.open("ab") as output:
+            self._child = subprocess.Popen(
+                self._command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=self._environment,
+                start_new_session=True,  # Ctrl-C goes to the launcher, which stops things in order.
+                preexec_fn=_die_with_parent,
+            )
+
+    @property
+    def running(self) -> bool:
+        return self._child.poll() is None
+
+    @property
+    def pid(self) -> int:
+        return self._child.pid
+
+    def last_words(self) -> str:
+        return " ".join(self.log.read_text(errors="replace").splitlines()[-3:])
+
+    def kill(self) -> None:
+        self._child.kill()
+        self._child.wait()
+
+
+async def stop_all(processes: Sequence[Process]) -> None:
+    try:
+        for process in processes:
+            process._child.terminate()
+        await until(lambda: not any(each.running for each in processes), 3)
+    finally:
+        for process in processes:
+            process.kill()

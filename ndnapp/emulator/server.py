@@ -1,0 +1,82 @@
+"""The embedded forwarder's sockets: a Unix socket for programs, and loopback UDP for links."""
+
+import asyncio
+import socket
+from pathlib import Path
+
+from ndnapp.emulator.faces import Face
+from ndnapp.emulator.forwarder import Forwarder
+from ndnapp.emulator.manager import Manager
+from ndnapp.errors import InputError
+from ndnapp.net.stream import PacketStream
+from ndnapp.tasks import Service
+
+LOOPBACK = "127.0.0.1"
+_HOUSEKEEPING_SECONDS = 10
+
+
+class EmbeddedForwarder(Service, asyncio.DatagramProtocol):
+    def __init__(self, socket_path: Path, udp_port: int = 0) -> None:
+        super().__init__()
+        self._path = socket_path
+        self._port = udp_port
+        self._links: dict[tuple[str, int], Face] = {}
+
+    async def _start(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._forwarder = Forwarder()
+        self.counters = self._forwarder.counters
+        Manager(self._forwarder, self._connect_udp)
+        with socket.socket(socket.AF_UNIX) as probe:  # asyncio would take over a live forwarder's socket.
+            if len(bytes(self._path)) < 100 and probe.connect_ex(str(self._path)) == 0:
+                raise InputError(f"a forwarder is already listening at {self._path}")
+        try:
+            self._udp, _ = await loop.create_datagram_endpoint(lambda: self, (LOOPBACK, self._port))
+            self._cleanup.callback(self._udp.close)
+            server = await loop.create_unix_server(self._accept, str(self._path), backlog=1024)
+        except OSError as error:
+            raise InputError(f"cannot listen at {self._path} and UDP port {self._port}: {error}") from None
+        self._udp.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 21)
+        self._cleanup.callback(self._path.unlink, missing_ok=True)
+        self._cleanup.callback(self._close_faces)
+        self._cleanup.callback(server.close)
+        self._tasks.keep_running(self._expire_routes)
+
+    def _close_faces(self) -> None:
+        for face in list(self._forwarder.faces.values()):
+            face.close()
+
+    async def _expire_routes(self) -> None:
+        while True:
+            await asyncio.sleep(_HOUSEKEEPING_SECONDS)
+            self._forwarder.rib.remove_where(lambda route: route.expires <= self._forwarder.now())
+
+    def _accept(self) -> PacketStream:
+        stream = PacketStream(lambda wire: self._forwarder.receive(face, wire))
+        face_id = self._forwarder.new_face_id()
+        face = Face(face_id, f"fd://{face_id}", True, stream.send, stream.close)
+        self._forwarder.faces[face_id] = face
+        stream.closed.add_done_callback(lambda _: self._forwarder.remove_face(face))
+        return stream
+
+    def _connect_udp(self, port: int) -> Face:
+        peer = LOOPBACK, port
+
+        def transmit(wire: bytes) -> bool:
+            self._udp.sendto(wire, peer)
+            return True
+
+        def close() -> None:
+            self._links.pop(peer, None)
+
+        if peer not in self._links:
+            uri = f"udp4://{LOOPBACK}:{port}"
+            face = Face(self._forwarder.new_face_id(), uri, False, transmit, close, permanent=True)
+            self._links[peer] = self._forwarder.faces[face.id] = face
+        return self._links[peer]
+
+    def datagram_received(self, data: bytes, peer: tuple[str, int]) -> None:
+        if face := self._links.get(peer):
+            self._forwarder.receive(face, data)
+        else:
+            self.counters["dropped_unknown_peer"] += 1

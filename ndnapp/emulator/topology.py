@@ -1,0 +1,98 @@
+"""Topologies from Mini-NDN, GML and GraphML files."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+
+from ndnapp.errors import InputError
+from ndnapp.exchange.text import read_text
+
+if TYPE_CHECKING:
+    Topology: TypeAlias = nx.Graph[str]
+else:
+    Topology = nx.Graph
+
+MAX_NODES = 1000
+_MAX_BYTES = 10_000_000
+_MILLISECONDS = {"us": 0.001, "ms": 1, "s": 1000, "": 1}
+
+
+def topology_of(links: Iterable[str]) -> Topology:
+    """From links written `a:b`, or lone nodes, all of cost 1."""
+    graph: Topology = nx.Graph()
+    for link in links:
+        graph.add_nodes_from(link.split(":"))
+        nx.add_path(graph, link.split(":"), cost=1)
+    return graph
+
+
+def read_topology(path: Path) -> Topology:
+    """An undirected graph of named nodes. Each link has a whole `cost`: its delay in ms, or 1."""
+    text = read_text(path, "the topology", _MAX_BYTES, legacy=("cp1252",))
+    try:
+        if text.lstrip().startswith("<"):
+            if "<!ENTITY" in text:
+                raise InputError("it declares XML entities")
+            graph = _named(nx.parse_graphml(re.sub(r"^\s*<\?xml.*?\?>", "", text)))
+        elif re.search(r"^\s*\[\s*nodes\s*\]", text, re.MULTILINE | re.IGNORECASE):
+            graph = _mini_ndn(text)
+        elif re.search(r"\bgraph\s*\[", text):
+            # Topology Zoo repeats labels and links without declaring a multigraph.
+            if "multigraph" not in text:
+                text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1", text, count=1)
+            graph = _named(nx.parse_gml(text, label="id"))
+        else:
+            raise InputError("it is not Mini-NDN, GML or GraphML")
+    except (
+        nx.NetworkXError,
+        ParseError,
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"cannot read the topology {path}: {error}") from None
+    if not 1 <= len(graph) <= MAX_NODES:
+        raise InputError(f"the topology {path} has {len(graph)} nodes; it needs 1 to {MAX_NODES}")
+    return graph
+
+
+def _named(source: Any) -> Topology:
+    labels = {node: str(source.nodes[node].get("label", node)).strip() or str(node) for node in source}
+    uses = Counter(labels.values())
+    names = {node: label if uses[label] == 1 else f"{label}#{node}" for node, label in labels.items()}
+    graph: Topology = nx.Graph()
+    graph.add_nodes_from(names.values())
+    graph.add_edges_from(((names[a], names[b]) for a, b in source.edges() if a != b), cost=1)
+    return graph
+
+
+def _mini_ndn(text: str) -> Topology:
+    """Switches count as nodes. Of a link's options, only `delay` is used."""
+    graph: Topology = nx.Graph()
+    section, links = "", []
+    for number, whole_line in enumerate(text.splitlines(), 1):
+        line = re.sub(r"(^|\s)[#;].*", "", whole_line).strip()
+        if header := re.fullmatch(r"\[\s*(\w+)\s*\]", line):
+            section = header[1].lower()
+        elif line and section in ("nodes", "switches"):
+            graph.add_node(re.split(r"[:\s]", line)[0])
+        elif line and section == "links":
+            links.append((number, line))
+    for number, line in links:
+        ends = re.match(r"([^:\s]+)\s*:\s*([^:\s]+)", line)
+        if not ends or ends[1] not in graph or ends[2] not in graph or ends[1] == ends[2]:
+            raise InputError(f"line {number} does not link two of the nodes: {line!r}")
+        delay = re.search(r"\bdelay\s*=\s*(\d+\.?\d*)\s*(us|ms|s|)(\s|$)", line, re.IGNORECASE)
+        if not delay and "delay" in line.lower():
+            raise InputError(f"line {number} has a delay that is not like 10ms: {line!r}")
+        cost = math.ceil(float(delay[1]) * _MILLISECONDS[delay[2].lower()]) if delay else 1
+        graph.add_edge(ends[1], ends[2], cost=min(max(cost, 1), 1_000_000))
+    return graph
