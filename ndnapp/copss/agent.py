@@ -1,0 +1,244 @@
+"""The agent that runs beside each forwarder. A rendezvous node is an agent with a better rank."""
+
+import asyncio
+import json
+import logging
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ndnapp.copss import hello, protocol
+from ndnapp.copss.election import ORDINARY_RANK, RANK_DETAIL, Election, Root
+from ndnapp.copss.fairness import RateLimit
+from ndnapp.copss.hello import Greeted, Greeting
+from ndnapp.copss.neighbours import Neighbours
+from ndnapp.copss.node_store import NodeStore
+from ndnapp.copss.protocol import KEY_ROOT, Timing
+from ndnapp.copss.publication import Publication
+from ndnapp.copss.relay import Relay
+from ndnapp.copss.spread import Spread
+from ndnapp.copss.subscribe import Authority
+from ndnapp.copss.subscribers import Subscribers
+from ndnapp.copss.table import Subscription
+from ndnapp.copss.upstream import Upstream
+from ndnapp.errors import InputError
+from ndnapp.net.certificates import Identity
+from ndnapp.net.connection import Connection, NoAnswer, Request
+from ndnapp.net.management import CAPTURE, CHILD_INHERIT, Management
+from ndnapp.net.names import text_of, to_uri
+from ndnapp.net.packets import Frame
+from ndnapp.net.segments import SegmentServer
+from ndnapp.net.trust import Trust, Untrusted
+from ndnapp.tasks import Service
+
+log = logging.getLogger(__name__)
+_ROUTE_CHECK_SECONDS = 30
+# A face's share, unless it leads to a neighbour or an office. One caller needs about half of it.
+_PACKETS_PER_SECOND, _PACKET_BURST = 60, 120
+_BROADCASTS_PER_SECOND, _BROADCAST_BURST = 8, 24
+
+
+class Agent(Service):
+    def __init__(
+        self,
+        connection: Connection,
+        identity: Identity,
+        trust: Trust,
+        store_path: Path | None = None,
+        timing: Timing | None = None,
+    ) -> None:
+        super().__init__(connection.counters)
+        self._connection, self._identity, self._trust = connection, identity, trust
+        self._timing = timing = timing or Timing()
+        self._management = Management(connection)
+        self._store = NodeStore(store_path, self.counters)
+        self._cleanup.callback(self._store.close)
+        certificate = identity.certificate
+        itself = Root(
+            int(certificate.details.get(RANK_DETAIL, ORDINARY_RANK)), certificate.holder, os.urandom(8)
+        )
+        self._election = Election(certificate.key_id, itself, timing.root_silence)
+        self._route_costs: dict[str, dict[int, int]] = {}
+        self._state = os.urandom(8)
+        self._revocations_applied = -1
+        self._segments = SegmentServer(freshness=0.1)
+        self._packets = RateLimit(_PACKETS_PER_SECOND, _PACKET_BURST, time.monotonic)
+        self._broadcasts = RateLimit(_BROADCASTS_PER_SECOND, _BROADCAST_BURST, time.monotonic)
+        self._subscribers = Subscribers(connection, trust, self._on_subscription)
+        self._table = table = self._subscribers.table
+        self._neighbours = Neighbours(connection, trust, timing, lambda: self._state, self._on_neighbour)
+        self._upstream = Upstream(
+            connection,
+            lambda: dict.fromkeys(table.aggregated()),
+            identity,
+            Authority.RELAY,
+            timing.lease,
+            self._neighbours.announce,
+        )
+        self._relay = Relay(connection, table, lambda: self._election.parent, self._within_share)
+        self._spread = Spread(connection, self._store, table, self._within_share)
+
+    async def _start(self) -> None:
+        if self._store.revocations:
+            try:
+                self._trust.learn_revocations(self._store.revocations)
+            except Untrusted:
+                raise InputError(
+                    "the node's database belongs to another deployment; name another file"
+                ) from None
+        self._apply_revocations()
+        connection, management = self._connection, self._management
+        connection.admit = self._admit
+        connection.on_connect(self._on_new_face)
+        management.use_local_fields()
+        for name, handler in {
+            protocol.HELLO: self._on_hello,
+            protocol.SUBSCRIBE: self._subscribers.on_subscribe,
+            protocol.REVOCATIONS: self._on_revocations,
+            protocol.OFFER: self._spread.on_offer,
+            protocol.HOLD: self._spread.on_hold,
+            protocol.REPLIES: self._spread.on_replies,
+        }.items():
+            connection.handle(name, handler)
+        connection.on_connect(lambda: management.add_route(protocol.AGENT, flags=CHILD_INHERIT | CAPTURE))
+        management.serve(protocol.RENDEZVOUS, self._relay.on_publication)
+        management.serve(protocol.STATUS, self._on_status)
+        connection.on_connect(self._read_routes)
+        for part in (self._subscribers, self._upstream, self._relay, self._spread, self._neighbours):
+            await self._cleanup.enter_async_context(part)
+        self._tasks.keep_running(self._beat)
+        self._tasks.keep_running(self._follow_routes)
+
+    async def _on_new_face(self) -> None:
+        self._subscribers.forget_all()
+        self._neighbours.forget_all()
+
+    def is_neighbour(self, face: int) -> bool:
+        return face in self._neighbours.alive
+
+    def _is_known(self, face: int) -> bool:
+        return self.is_neighbour(face) or self._table.is_certified(face)
+
+    def _admit(self, face: int) -> bool:
+        if self._is_known(face) or self._packets.allows(face):
+            return True
+        self.counters["dropped_over_share"] += 1
+        return False
+
+    def _within_share(self, face: int, publication: Publication) -> bool:
+        """A publication to a service costs every office work, so those have a smaller share."""
+        if self._is_known(face) or publication.descriptor[0] == KEY_ROOT or self._broadcasts.allows(face):
+            return True
+        self.counters["dropped_over_share"] += 1
+        return False
+
+    async def _on_hello(self, request: Request) -> bytes:
+        face, state = request.face, hello.asker_state(request.interest.parameters)
+        if state:
+            self._neighbours.heard_from(face, state)
+        session, cookie = self._subscribers.session(face), self._subscribers.cookie(face)
+        greeting = Greeting(session, cookie, self._state, self._trust.revocations.serial, self._election.path)
+        return greeting.answer(request.interest.name, self._identity if state else None)
+
+    async def _on_revocations(self, request: Request) -> Frame | None:
+        segment = self._segments.answer(request.interest.name, lambda: self._trust.revocations.wire)
+        return Frame(segment) if segment else None
+
+    async def _on_status(self, request: Request) -> Frame | None:
+        segment = self._segments.answer(request.interest.name, lambda: json.dumps(self.status()).encode())
+        return Frame(segment) if segment else None
+
+    def _on_subscription(self, subscription: Subscription, started: bool) -> None:
+        self._upstream.changed()
+        self._spread.subscription_changed(subscription, started)
+
+    def _on_neighbour(self, face: int, before: Greeted | None, now: Greeted | None) -> None:
+        same_run = before and now and before.greeting.session == now.greeting.session
+        if before and not same_run:
+            self._spread.neighbour_went(face)
+        if before and not now:
+            log.info("lost the neighbour %s", before.certificate.holder)
+            self._subscribers.drop_face(face)
+        if now and not same_run:
+            log.info("found the neighbour %s", now.certificate.holder)
+            self._spread.neighbour_came(face)
+        self._apply_revocations()
+        self._elect()
+
+    def _apply_revocations(self) -> None:
+        revocations = self._trust.revocations
+        if revocations.serial != self._revocations_applied:
+            self._subscribers.drop_revoked()
+            self._announce()
+            self._store.revocations = revocations.wire
+            self._revocations_applied = revocations.serial
+
+    def _announce(self) -> None:
+        self._state = os.urandom(8)
+        self._neighbours.announce()
+
+    def _elect(self) -> None:
+        alive, election = self._neighbours.alive, self._election
+        root_before = election.path.root
+        offers = {face: each.greeting.path for face, each in alive.items()}
+        if election.choose(offers, self._route_costs, time.monotonic()):
+            self._announce()
+        if election.path.root != root_before:
+            log.info("the tree's root is now %s", election.path.root.name)
+        parent = election.parent
+        self._upstream.point_at(parent, None if parent is None else alive[parent].greeting)
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(self._timing.hello / 2)
+            self._election.beat()
+            self._elect()
+            self._packets.forget_idle()
+            self._broadcasts.forget_idle()
+
+    async def _read_routes(self) -> None:
+        fib = await self._management.fib()
+        self._route_costs = {
+            text_of(prefix[-1]): hops
+            for prefix, hops in fib.items()
+            if prefix and prefix == protocol.rendezvous_prefix(text_of(prefix[-1]))
+        }
+
+    async def _follow_routes(self) -> None:
+        while True:
+            await asyncio.sleep(max(_ROUTE_CHECK_SECONDS, self._timing.hello))
+            with suppress(NoAnswer):
+                await self._read_routes()
+
+    def status(self) -> dict[str, Any]:
+        """No descriptor of a conversation, and nothing of any call, is in it."""
+        names = {face: each.certificate.holder for face, each in self._neighbours.alive.items()}
+        path, now = self._election.path, time.monotonic()
+        wanted = self._table.aggregated()
+        return {
+            "node": self._identity.certificate.holder,
+            "anchor": self._trust.anchor.key_id.hex(),
+            "root": path.root.name,
+            "root_is_rendezvous": path.root.rank != ORDINARY_RANK,
+            "hops_to_root": len(path.nodes) - 1,
+            "parent": names.get(self._election.parent or 0),
+            "subscribed_upstream": self._election.parent is None or wanted == self._upstream.held,
+            "neighbours": sorted(names.values()),
+            "subscriptions": [
+                {
+                    "descriptor": to_uri(each.descriptor),
+                    "face": each.face,
+                    "subscriber": each.signer.holder,
+                    "role": each.signer.role,
+                    "expires_in_s": round(each.expires - now, 1),
+                }
+                for each in self._table
+                if each.signer and each.descriptor[0] != KEY_ROOT
+            ],
+            "conversations": sum(each[0] == KEY_ROOT for each in wanted),
+            "parcels": len(self._store),
+            "revocations": self._trust.revocations.serial,
+            "counters": dict(sorted((+self.counters).items())),
+        }

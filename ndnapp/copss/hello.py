@@ -1,0 +1,76 @@
+"""Hellos. A random name makes each answer fresh, so none needs a clock."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from ndnapp.copss.election import Path
+from ndnapp.copss.protocol import HELLO, RESEND_SECONDS, REVOCATIONS
+from ndnapp.net.certificates import Certificate, Identity
+from ndnapp.net.connection import Connection
+from ndnapp.net.names import Name, component, encode_name, name_of, random_component
+from ndnapp.net.segments import fetch_segments
+from ndnapp.net.trust import Trust
+from ndnapp.wire import Reader, sized, uint
+
+SESSION_BYTES = COOKIE_BYTES = 16
+_HEADER = b"H\x01"
+_PURPOSE = name_of("copss", "hello")
+
+
+@dataclass(frozen=True)
+class Greeting:
+    session: bytes  # Changes when the agent has lost what the asker told it.
+    cookie: bytes  # Ties the asker's Subscribes to its face and to the present.
+    state: bytes  # Changes when the agent has news for its neighbours.
+    revocations: int
+    path: Path
+
+    def answer(self, asked: Name, identity: Identity | None) -> bytes:
+        body = self.session + self.cookie + sized(self.state, 1) + uint(self.revocations, 4)
+        body += self.path.to_bytes()
+        proof = identity.attest(_PURPOSE, encode_name(asked) + body) if identity else b""
+        return _HEADER + sized(body) + proof
+
+    @classmethod
+    def from_body(cls, body: bytes) -> Self:
+        reader = Reader(body, "the hello")
+        session, cookie = reader.take(SESSION_BYTES), reader.take(COOKIE_BYTES)
+        return cls(session, cookie, reader.sized(1), reader.uint(4), Path.read(reader))
+
+
+class Greeted(NamedTuple):
+    greeting: Greeting
+    certificate: Certificate
+
+
+def asker_state(parameters: bytes) -> bytes:
+    """The state of the node that says hello; empty for a program that is no node."""
+    reader = Reader(parameters, "the hello")
+    reader.header(_HEADER)
+    return reader.sized(1)
+
+
+async def _ask(connection: Connection, state: bytes, face: int | None) -> tuple[Name, bytes, bytes]:
+    name, parameters = (*HELLO, random_component()), _HEADER + sized(state, 1)
+    data = await connection.express(name, parameters, lifetime=1, resend=RESEND_SECONDS, next_hop=face)
+    reader = Reader(data.content, "the hello")
+    reader.header(_HEADER)
+    return data.name, reader.sized(), reader.rest()
+
+
+async def greet_own_agent(connection: Connection) -> Greeting:
+    return Greeting.from_body((await _ask(connection, b"", None))[1])
+
+
+async def greet_neighbour(connection: Connection, face: int, state: bytes, trust: Trust) -> Greeted:
+    asked, body, proof = await _ask(connection, state, face)
+    certificate = trust.verify(_PURPOSE, encode_name(asked) + body, proof)
+    return Greeted(Greeting.from_body(body), certificate)
+
+
+async def catch_up(connection: Connection, trust: Trust, greeting: Greeting, face: int | None) -> bool:
+    """Fetch the agent's revocation list if it is newer. True if it was."""
+    if greeting.revocations <= trust.revocations.serial:
+        return False
+    name = (*REVOCATIONS, component(str(greeting.revocations)))
+    return trust.learn_revocations(await fetch_segments(connection, name, face))

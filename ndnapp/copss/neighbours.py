@@ -1,0 +1,117 @@
+"""Finding the agents at the other ends of this node's links, and noticing when they go."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from ndnapp.copss import hello
+from ndnapp.copss.hello import Greeted
+from ndnapp.copss.protocol import Timing
+from ndnapp.errors import DecodeError
+from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.net.management import Management
+from ndnapp.net.trust import Trust
+from ndnapp.tasks import Service, nap
+
+log = logging.getLogger(__name__)
+_DISCOVERY_SECONDS = 2
+_SHORTEST_GAP_SECONDS = 0.03
+
+
+@dataclass
+class _Probe:
+    task: asyncio.Task[None]
+    wake: asyncio.Event
+
+
+class Neighbours(Service):
+    def __init__(
+        self,
+        connection: Connection,
+        trust: Trust,
+        timing: Timing,
+        own_state: Callable[[], bytes],
+        on_news: Callable[[int, Greeted | None, Greeted | None], None],
+    ) -> None:
+        """`on_news` gets a face, with what was known of its neighbour before and what is known now."""
+        super().__init__(connection.counters)
+        self._connection, self._trust, self._timing = connection, trust, timing
+        self._own_state, self._on_news = own_state, on_news
+        self.alive: dict[int, Greeted] = {}
+        self._probes: dict[int, _Probe] = {}
+        self._callers: set[int] = set()  # Faces on which something claimed to be a node.
+        self._look_again = asyncio.Event()
+
+    async def _start(self) -> None:
+        self._tasks.keep_running(self._discover)
+
+    def announce(self) -> None:
+        """Say hello to all at once. They see a new state, and ask what it is."""
+        for probe in self._probes.values():
+            probe.wake.set()
+
+    def heard_from(self, face: int, state: bytes) -> None:
+        if face not in self._probes:
+            self._callers.add(face)
+        elif face not in self.alive or self.alive[face].greeting.state != state:
+            self._probes[face].wake.set()
+
+    def forget_all(self) -> None:
+        for face in list(self._probes):
+            self._forget(face)
+        self._callers.clear()
+        self._look_again.set()
+
+    def _forget(self, face: int) -> None:
+        self._probes.pop(face).task.cancel()
+        self._update(face, None)
+
+    async def _discover(self) -> None:
+        while True:
+            await self._connection.ready()
+            try:
+                links = [face for face in await Management(self._connection).faces() if face.point_to_point]
+            except NoAnswer:
+                await asyncio.sleep(0.2)
+                continue
+            self._callers &= {face.id for face in links}
+            wanted = {face.id for face in links if not face.on_demand} | self._callers
+            for face in self._probes.keys() - wanted:
+                self._forget(face)
+            for face in wanted - self._probes.keys():
+                wake = asyncio.Event()
+                self._probes[face] = _Probe(self._tasks.keep_running(partial(self._watch, face, wake)), wake)
+            await nap(self._look_again, max(_DISCOVERY_SECONDS, self._timing.hello))
+
+    async def _watch(self, face: int, wake: asyncio.Event) -> None:
+        loop = asyncio.get_running_loop()
+        last_heard, complaint = loop.time(), ""
+        while True:
+            wake.clear()
+            try:
+                greeted = await hello.greet_neighbour(self._connection, face, self._own_state(), self._trust)
+                last_heard, complaint = loop.time(), ""
+                self._update(face, greeted)
+                if await hello.catch_up(self._connection, self._trust, greeted.greeting, face):
+                    self._update(face, greeted)
+            except (NoAnswer, DecodeError) as error:
+                if loop.time() - last_heard > self._timing.neighbour_silence:
+                    self._update(face, None)
+                if isinstance(error, DecodeError):
+                    self.counters["hellos_refused"] += 1
+                    if complaint != str(error):
+                        log.warning("ignoring the node on face %d: %s", face, error)
+                    complaint = str(error)
+                await asyncio.sleep(1 if complaint and face not in self.alive else 0.1)
+            else:
+                await asyncio.sleep(_SHORTEST_GAP_SECONDS)
+                await nap(wake, self._timing.hello - _SHORTEST_GAP_SECONDS)
+
+    def _update(self, face: int, now: Greeted | None) -> None:
+        before = self.alive.pop(face, None)
+        if now:
+            self.alive[face] = now
+        if before or now:
+            self._on_news(face, before, now)

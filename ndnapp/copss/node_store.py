@@ -1,0 +1,119 @@
+"""What a node keeps on disk: the parcels that it carries, and the newest revocation list."""
+
+import time
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from ndnapp.copss.protocol import KEY_ROOT
+from ndnapp.copss.publication import Publication
+from ndnapp.net.names import Name
+from ndnapp.storage import open_database, transaction
+
+PARCEL_ID_BYTES = 16
+MAX_PARCELS = 20_000
+
+_SCHEMA = """
+CREATE TABLE parcels (
+    arrival INTEGER PRIMARY KEY AUTOINCREMENT,
+    id BLOB NOT NULL UNIQUE,
+    descriptor BLOB NOT NULL,
+    share TEXT NOT NULL,
+    expires REAL NOT NULL,
+    publication BLOB NOT NULL
+);
+CREATE INDEX parcels_by_descriptor ON parcels (descriptor);
+CREATE INDEX parcels_by_share ON parcels (share);
+CREATE INDEX parcels_by_expiry ON parcels (expires);
+CREATE TABLE node (running_time REAL NOT NULL, revocations BLOB NOT NULL);
+INSERT INTO node VALUES (0, x'')
+"""
+
+
+def parcel_id(publication: Publication) -> bytes:
+    return publication.digest[:PARCEL_ID_BYTES]
+
+
+class Parcel(NamedTuple):
+    publication: Publication
+    seconds_left: float
+
+
+class NodeStore:
+    """Parcels age by the time that the node has run, so a wrong or reset clock discards none."""
+
+    def __init__(self, path: Path | None, counters: Counter[str], capacity: int = MAX_PARCELS) -> None:
+        self._database = open_database(path, "node", [_SCHEMA])
+        self._counters, self._capacity = counters, capacity
+        self._epoch = time.monotonic() - float(self._database.execute("SELECT * FROM node").fetchone()[0])
+        self._shares = Counter(row[0] for row in self._database.execute("SELECT share FROM parcels"))
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __len__(self) -> int:
+        return self._shares.total()
+
+    def _now(self) -> float:
+        return time.monotonic() - self._epoch
+
+    @property
+    def revocations(self) -> bytes:
+        return bytes(self._database.execute("SELECT revocations FROM node").fetchone()[0])
+
+    @revocations.setter
+    def revocations(self, wire: bytes) -> None:
+        self._database.execute("UPDATE node SET revocations = ?", (wire,))
+
+    def has(self, parcel: bytes) -> bool:
+        return self._database.execute("SELECT 1 FROM parcels WHERE id = ?", (parcel,)).fetchone() is not None
+
+    def add(self, publication: Publication, seconds: float, source: str) -> bool:
+        """False if already held. When full, the source with the most parcels loses its oldest."""
+        if self.has(parcel_id(publication)):
+            return False
+        # Conversations are counted apart, so that photos do not push out calls.
+        share = f"{source} {publication.descriptor[0] == KEY_ROOT}"
+        greediest = max(self._shares, key=self._shares.__getitem__) if len(self) >= self._capacity else None
+        with transaction(self._database):
+            self._database.execute(
+                "DELETE FROM parcels WHERE arrival = (SELECT min(arrival) FROM parcels WHERE share = ?)",
+                (greediest,),
+            )
+            self._database.execute(
+                "INSERT INTO parcels (id, descriptor, share, expires, publication) VALUES (?, ?, ?, ?, ?)",
+                (
+                    parcel_id(publication),
+                    b"".join(publication.descriptor),
+                    share,
+                    self._now() + seconds,
+                    publication.to_bytes(),
+                ),
+            )
+        self._shares[share] += 1
+        if greediest:
+            self._shares[greediest] -= 1
+            self._counters["dropped_parcel_store_full"] += 1
+        return True
+
+    def get(self, parcel: bytes) -> Parcel | None:
+        row = self._database.execute("SELECT * FROM parcels WHERE id = ?", (parcel,)).fetchone()
+        if row is None or row["expires"] <= self._now():
+            return None
+        return Parcel(Publication.from_bytes(row["publication"]), row["expires"] - self._now())
+
+    def under(self, descriptor: Name) -> list[bytes]:
+        """The ids of the parcels under a prefix, oldest first."""
+        prefix = b"".join(descriptor)
+        query = "SELECT id FROM parcels WHERE descriptor BETWEEN ? AND ? ORDER BY arrival"
+        return [row[0] for row in self._database.execute(query, (prefix, prefix + b"\xff"))]
+
+    def expire(self) -> None:
+        if not self:
+            return
+        with transaction(self._database):
+            query = "DELETE FROM parcels WHERE expires <= ? RETURNING share"
+            expired = Counter(row[0] for row in self._database.execute(query, (self._now(),)).fetchall())
+            self._database.execute("UPDATE node SET running_time = ?", (self._now(),))
+        self._shares -= expired
+        self._counters["parcels_expired"] += expired.total()

@@ -1,0 +1,105 @@
+"""Publications, and replies that any relay can check."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from ndnapp import sealing
+from ndnapp.copss.protocol import REPLY_ROOT, check_descriptor
+from ndnapp.errors import DecodeError, InputError
+from ndnapp.net.names import Name, component, decode_components
+from ndnapp.wire import Reader, sized
+
+MAX_PAYLOAD_BYTES = 7400
+_HEADER = b"U\x01"
+
+
+class Reply(NamedTuple):
+    """`seed` is the private half of the publication's reply key."""
+
+    payload: bytes
+    seed: bytes
+
+
+@dataclass(frozen=True)
+class Publication:
+    descriptor: Name
+    payload: bytes
+    reply_key: bytes = b""
+
+    def __post_init__(self) -> None:
+        if len(self.payload) > MAX_PAYLOAD_BYTES:
+            raise InputError(
+                f"a publication holds at most {MAX_PAYLOAD_BYTES} bytes, not {len(self.payload)}"
+            )
+
+    @property
+    def parameters(self) -> bytes:
+        """All but the descriptor, which an Interest carries in its name."""
+        return _HEADER + sized(self.reply_key, 1) + self.payload
+
+    @classmethod
+    def from_parameters(cls, descriptor: Name, parameters: bytes) -> Self:
+        reader = Reader(parameters, "the publication")
+        reader.header(_HEADER)
+        reply_key = reader.sized(1)
+        if len(reply_key) not in (0, sealing.KEY_BYTES):
+            raise reader.fail("has a malformed reply key")
+        try:
+            publication = cls(descriptor, reader.rest(), reply_key)
+            if descriptor[:1] == (REPLY_ROOT,):
+                publication._check_carried_reply()
+            else:
+                check_descriptor(descriptor)
+        except InputError as error:
+            raise DecodeError(str(error)) from None
+        return publication
+
+    def to_bytes(self) -> bytes:
+        return sized(b"".join(self.descriptor)) + self.parameters
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        reader = Reader(data, "the publication")
+        return cls.from_parameters(decode_components(reader.sized()), reader.rest())
+
+    @cached_property
+    def digest(self) -> bytes:
+        """The same however often, and under whatever names, it is sent."""
+        return sealing.digest("publication", self.to_bytes())
+
+    def sign_reply(self, reply: Reply) -> bytes:
+        return sealing.sign(reply.seed, "reply", self.digest, reply.payload) + reply.payload
+
+    def open_reply(self, signed: bytes) -> bytes:
+        return _open_reply(self.reply_key, self.digest, signed)
+
+    @property
+    def reply_descriptor(self) -> Name:
+        return _reply_descriptor(self.reply_key, self.digest)
+
+    def carry_reply(self, signed: bytes) -> "Publication":
+        """A reply as a publication of its own, which nodes can check without holding this one."""
+        self.open_reply(signed)
+        return Publication(self.reply_descriptor, self.reply_key + self.digest + signed)
+
+    @property
+    def carried_reply(self) -> bytes:
+        return self.payload[2 * sealing.KEY_BYTES :]
+
+    def _check_carried_reply(self) -> None:
+        reader = Reader(self.payload, "the reply")
+        key, digest = reader.take(sealing.KEY_BYTES), reader.take(sealing.KEY_BYTES)
+        if self.descriptor != _reply_descriptor(key, digest) or self.reply_key:
+            raise reader.fail("is under the wrong descriptor")
+        _open_reply(key, digest, reader.rest())
+
+
+def _reply_descriptor(reply_key: bytes, digest: bytes) -> Name:
+    return REPLY_ROOT, component(sealing.digest("reply descriptor", reply_key, digest)[:20])
+
+
+def _open_reply(reply_key: bytes, digest: bytes, signed: bytes) -> bytes:
+    signature, payload = signed[: sealing.SIGNATURE_BYTES], signed[sealing.SIGNATURE_BYTES :]
+    sealing.verify(reply_key, signature, "reply", digest, payload)
+    return payload

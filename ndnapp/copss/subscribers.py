@@ -1,0 +1,136 @@
+"""Taking Subscribes from below, and keeping the forwarder's routes in step with them."""
+
+import asyncio
+import hmac
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from ndnapp import sealing
+from ndnapp.copss import subscribe
+from ndnapp.copss.hello import COOKIE_BYTES, SESSION_BYTES
+from ndnapp.copss.protocol import KEY_ROOT
+from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.copss.table import SubscriberTable, Subscription
+from ndnapp.errors import InputError
+from ndnapp.net.connection import Connection, NoAnswer, Request
+from ndnapp.net.management import CAPTURE, MULTICAST, NULL_FACE, Management
+from ndnapp.net.names import Name
+from ndnapp.net.trust import Trust, Untrusted
+from ndnapp.tasks import Service
+from ndnapp.wire import uint
+
+_COOKIE_SECONDS = 120
+_MAX_PER_UNCERTIFIED_FACE = 16
+_MAX_DESCRIPTORS = 50_000
+
+
+class Subscribers(Service):
+    def __init__(
+        self, connection: Connection, trust: Trust, on_change: Callable[[Subscription, bool], None]
+    ) -> None:
+        """`on_change` hears of each subscription that starts (True) or ends (False)."""
+        super().__init__(connection.counters)
+        self._management, self._trust, self._on_change = Management(connection), trust, on_change
+        self.table = SubscriberTable()
+        self._secret = sealing.new_secret()
+        self._prepared_roots: set[Name] = set()
+        self._generations: dict[int, int] = {}
+
+    async def _start(self) -> None:
+        self._tasks.keep_running(self._expire)
+
+    def forget_all(self) -> None:
+        """The forwarder has restarted, so its face numbers mean something else now."""
+        for subscription in list(self.table):
+            self.table.remove(subscription)
+            self._on_change(subscription, False)
+        self._secret = sealing.new_secret()
+        self._prepared_roots.clear()
+        self._generations.clear()
+
+    def drop_face(self, face: int) -> None:
+        self._generations[face] = self._generations.get(face, 0) + 1
+        self._end(list(self.table.of_face(face).values()))
+
+    def drop_revoked(self) -> None:
+        revoked = self._trust.revocations.key_ids
+        self._end(self.table.where(lambda each: each.signer is not None and each.signer.key_id in revoked))
+
+    def session(self, face: int) -> bytes:
+        generation = uint(self._generations.get(face, 0), 8)
+        return sealing.digest("session", self._secret, uint(face, 8), generation)[:SESSION_BYTES]
+
+    def cookie(self, face: int, age: int = 0) -> bytes:
+        period = int(time.monotonic() // _COOKIE_SECONDS) + 1 - age
+        return hmac.digest(self._secret, self.session(face) + uint(period, 8), "sha256")[:COOKIE_BYTES]
+
+    async def on_subscribe(self, request: Request) -> bytes | None:
+        message, proof = Subscribe.parse(request.interest.parameters)
+        if not any(hmac.compare_digest(message.cookie, self.cookie(request.face, age)) for age in (0, 1)):
+            self.counters["subscriptions_stale"] += 1
+            return subscribe.STALE_COOKIE
+        try:
+            signer = message.authorise(proof, self._trust)
+            self._check_room(message, request.face)
+        except InputError as error:
+            self.counters["subscriptions_refused"] += 1
+            return subscribe.REFUSED + str(error).encode()[:500]
+        existing = self.table.of_face(request.face)
+        if not message.lease:
+            self._end([existing[each] for each in message.descriptors if each in existing])
+            return subscribe.ACCEPTED
+        expires, relayed = time.monotonic() + message.lease, message.authority == Authority.RELAY
+        with suppress(NoAnswer):
+            for descriptor in message.descriptors:
+                await self._begin(
+                    Subscription(descriptor, request.face, expires, signer, relayed), message.lease
+                )
+            return subscribe.ACCEPTED
+        return None
+
+    def _check_room(self, message: Subscribe, face: int) -> None:
+        existing = self.table.of_face(face)
+        new = [each for each in message.descriptors if each not in existing and message.lease]
+        if new and message.authority == Authority.KEYS and not self.table.is_certified(face):
+            if len(existing) + len(new) > _MAX_PER_UNCERTIFIED_FACE:
+                raise Untrusted(
+                    f"a face without a certificate may hold {_MAX_PER_UNCERTIFIED_FACE} subscriptions"
+                )
+        # Conversations can fill the table, but must not keep an office from its service.
+        if self.table.descriptors >= _MAX_DESCRIPTORS and all(each[0] == KEY_ROOT for each in new) and new:
+            raise InputError("this node's subscriber table is full")
+
+    async def _begin(self, subscription: Subscription, lease: float) -> None:
+        root = subscription.descriptor[:1]
+        if root not in self._prepared_roots:
+            await self._management.set_strategy(root, MULTICAST)
+            # Capture keeps a default route from being inherited into the tree.
+            await self._management.add_route(root, NULL_FACE, flags=CAPTURE)
+            self._prepared_roots.add(root)
+        await self._management.add_route(subscription.descriptor, subscription.face, seconds=lease)
+        is_new = subscription.descriptor not in self.table.of_face(subscription.face)
+        self.table.add(subscription)
+        if is_new:
+            self._on_change(subscription, True)
+
+    def _end(self, subscriptions: Iterable[Subscription]) -> None:
+        ended = list(subscriptions)
+        for subscription in ended:
+            self.table.remove(subscription)
+            self._on_change(subscription, False)
+        if ended:
+            self._tasks.spawn(self._remove_routes(ended))
+
+    async def _remove_routes(self, ended: list[Subscription]) -> None:
+        with suppress(NoAnswer):  # They expire by themselves too.
+            for each in ended:
+                if each.descriptor not in self.table.of_face(each.face):
+                    await self._management.remove_route(each.descriptor, each.face)
+
+    async def _expire(self) -> None:
+        while True:
+            await asyncio.sleep(0.5)
+            expired = self.table.where(lambda each: each.expires < time.monotonic())
+            self.counters["subscriptions_expired"] += len(expired)
+            self._end(expired)

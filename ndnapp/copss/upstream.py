@@ -1,0 +1,146 @@
+"""Keeping a set of subscriptions alive at an agent: a program's at its own, a node's at its parent."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from ndnapp.copss import subscribe
+from ndnapp.copss.hello import Greeting
+from ndnapp.copss.protocol import KEY_ROOT, RESEND_SECONDS, SUBSCRIBE
+from ndnapp.copss.subscribe import MAX_DESCRIPTORS, Authority, Subscribe
+from ndnapp.net.certificates import Identity
+from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.net.names import Name, random_component, to_uri
+from ndnapp.tasks import Service, nap
+
+log = logging.getLogger(__name__)
+_AFTER_REFUSAL_SECONDS = 5
+
+
+class _Target(NamedTuple):
+    face: int | None
+    greeting: Greeting
+
+
+class Upstream(Service):
+    def __init__(
+        self,
+        connection: Connection,
+        wanted: Callable[[], Mapping[Name, bytes | None]],
+        identity: Identity | None,
+        authority: Authority,
+        lease: float,
+        greet_again: Callable[[], None],
+    ) -> None:
+        """`wanted` maps each descriptor to the seed of its key, or to None where `identity` signs."""
+        super().__init__(connection.counters)
+        self._connection, self._wanted, self._identity = connection, wanted, identity
+        self._authority, self._lease, self._greet_again = authority, lease, greet_again
+        self._target: _Target | None = None
+        self._due: dict[Name, float] = {}
+        self._wake = asyncio.Event()
+        # An unanswered Subscribe may have arrived, so this, not `held`, is what must be withdrawn.
+        self._asked: dict[Name, bytes | None] = {}
+        self.held: set[Name] = set()
+        self.refusals: dict[Name, str] = {}
+
+    async def _start(self) -> None:
+        self._tasks.keep_running(self._keep)
+
+    def changed(self) -> None:
+        self._wake.set()
+
+    def point_at(self, face: int | None, greeting: Greeting | None) -> None:
+        """Subscribe at the agent that sent `greeting`, or nowhere."""
+        before, self._target = self._target, _Target(face, greeting) if greeting else None
+        if (before and before.greeting.session) == (greeting and greeting.session):
+            return
+        if before and before.face != face:
+            self._tasks.spawn(self._withdraw(before, self._asked))
+        self.held, self._asked, self._due = set(), {}, {}
+        self._wake.set()
+
+    async def withdraw_all(self) -> None:
+        if self._target:
+            await self._withdraw(self._target, self._asked)
+
+    async def _withdraw(self, target: _Target, asked: Mapping[Name, bytes | None]) -> None:
+        with suppress(NoAnswer):  # Leases end by themselves too.
+            for batch in list(_batches(asked, asked)):
+                if self._target and asked is not self._asked and self._target.face == target.face:
+                    return  # We are back with this agent.
+                await self._send(target, batch, 0)
+
+    async def _keep(self) -> None:
+        while True:
+            pause = self._lease
+            try:
+                await self._reconcile()
+                pause = min(self._due.values(), default=time.monotonic() + pause) - time.monotonic()
+            except NoAnswer:
+                pause = RESEND_SECONDS
+            await nap(self._wake, pause)
+
+    async def _reconcile(self) -> None:
+        wanted, asked, schedule = self._wanted(), self._asked, self._due
+        now = time.monotonic()
+        # Refreshing those that are nearly due as well keeps them in few messages.
+        soon = now + self._lease / 12 if any(due <= now for due in schedule.values()) else now
+        due = [each for each in wanted if schedule.get(each, now) <= soon]
+        unwanted = asked.keys() - wanted.keys()
+        jobs = [(batch, self._lease) for batch in _batches(due, wanted)]
+        for batch, lease in jobs + [(batch, 0) for batch in _batches(unwanted, asked)]:
+            if not self._target or self._asked is not asked:
+                return
+            if lease:
+                self._asked.update(batch)
+            verdict = await self._send(self._target, batch, lease)
+            if verdict == subscribe.STALE_COOKIE:
+                self._greet_again()
+                raise NoAnswer("the cookie is stale")
+            if self._asked is not asked:
+                return
+            self._record(batch, lease, verdict)
+
+    def _record(self, batch: Mapping[Name, bytes | None], lease: float, verdict: bytes) -> None:
+        for descriptor in batch:
+            self.held.discard(descriptor)
+            self._due.pop(descriptor, None)
+            earlier = self.refusals.pop(descriptor, None)
+            if not lease:
+                del self._asked[descriptor]
+            elif verdict == subscribe.ACCEPTED:
+                self.held.add(descriptor)
+                self._due[descriptor] = time.monotonic() + lease / 3
+            else:
+                self.refusals[descriptor] = reason = verdict[1:].decode(errors="replace")
+                self._due[descriptor] = time.monotonic() + _AFTER_REFUSAL_SECONDS
+                if earlier != reason:
+                    log.warning("the subscription to %s was refused: %r", to_uri(descriptor[:1]), reason)
+
+    async def _send(self, target: _Target, batch: Mapping[Name, bytes | None], lease: float) -> bytes:
+        if seeds := [seed for seed in batch.values() if seed]:
+            wire = Subscribe(target.greeting.cookie, lease, Authority.KEYS, tuple(batch)).signed_with(seeds)
+        else:
+            assert self._identity
+            wire = Subscribe(target.greeting.cookie, lease, self._authority, tuple(batch)).signed_by(
+                self._identity
+            )
+        name = (*SUBSCRIBE, random_component())
+        data = await self._connection.express(
+            name, wire, lifetime=1, resend=RESEND_SECONDS, next_hop=target.face
+        )
+        return data.content
+
+
+def _batches(
+    descriptors: Collection[Name], seeds: Mapping[Name, bytes | None]
+) -> Iterator[dict[Name, bytes | None]]:
+    """Services before conversations, and never both in one message."""
+    for is_key in (False, True):
+        alike = [each for each in descriptors if (each[0] == KEY_ROOT) == is_key]
+        for start in range(0, len(alike), MAX_DESCRIPTORS):
+            yield {each: seeds[each] for each in alike[start : start + MAX_DESCRIPTORS]}
