@@ -1,0 +1,43 @@
+"""The carrier service of an access node."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from ipaddress import IPv4Network, IPv6Network, ip_address
+from urllib.parse import urlsplit
+
+from ndnapp.call.statement import CARRIER, answer_request
+from ndnapp.net.certificates import Identity
+from ndnapp.net.connection import Connection, NoAnswer, Request
+from ndnapp.net.management import CAPTURE, CHILD_INHERIT, FaceInfo, Management
+
+
+class Carrier:
+    """Vouches only on access faces: local ones, and those from `access_networks` that lead to no node."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        identity: Identity,
+        is_neighbour: Callable[[int], bool],
+        access_networks: Sequence[IPv4Network | IPv6Network] = (),
+    ) -> None:
+        self._identity, self._is_neighbour, self._networks = identity, is_neighbour, access_networks
+        self._counters, self._management = connection.counters, Management(connection)
+        self._management.serve(CARRIER, self._on_request, CHILD_INHERIT | CAPTURE)
+
+    async def _on_request(self, request: Request) -> bytes | None:
+        with suppress(NoAnswer):
+            if any(map(self._is_access, await self._management.faces(request.face))):
+                self._counters["statements_signed"] += 1
+                return answer_request(request.interest.parameters, self._identity, time.time())
+        self._counters["statements_refused"] += 1
+        return None
+
+    def _is_access(self, face: FaceInfo) -> bool:
+        if face.local or self._is_neighbour(face.id):
+            return face.local
+        with suppress(ValueError):
+            address = ip_address((urlsplit(face.uri).hostname or "").partition("%")[0])
+            return any(address in network for network in self._networks)
+        return False

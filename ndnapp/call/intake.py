@@ -1,0 +1,97 @@
+"""The queue in front of an office's decryption: bounded, fair between faces, and deaf to replays."""
+
+import asyncio
+from collections import Counter, OrderedDict
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from ndnapp.call.opener import Decision, Opener
+from ndnapp.call.workers import Worker, WorkerDied
+from ndnapp.copss.client import Busy, Delivery
+from ndnapp.copss.fairness import FairQueue
+from ndnapp.copss.publication import Publication
+from ndnapp.tasks import Service
+
+_QUEUE = 256
+_REMEMBERED, _REMEMBERED_OPENED = 50_000, 2000
+
+
+class _Job(NamedTuple):
+    publication: Publication
+    decision: asyncio.Future[Decision | None]
+
+
+class Intake(Service):
+    def __init__(self, bundle_fields: Mapping[str, Any], workers: int, counters: Counter[str]) -> None:
+        """With no `workers`, it decrypts in this process."""
+        super().__init__(counters)
+        self._fields, self._workers = bundle_fields, workers
+        self.queue: FairQueue[_Job] = FairQueue(_QUEUE)
+        self._in_hand: dict[bytes, _Job] = {}
+        # By digest, not by time. A replay older than these is decrypted again, and found in the database.
+        self._ignored: OrderedDict[bytes, Decision] = OrderedDict()
+        self._opened: OrderedDict[bytes, Decision] = OrderedDict()
+
+    @property
+    def idle(self) -> bool:
+        return not self._in_hand
+
+    async def _start(self) -> None:
+        if not self._workers:
+            opener = Opener(self._fields)
+
+            async def decide_here(publication: Publication) -> Decision:
+                await asyncio.sleep(0)
+                return opener.decide(publication)
+
+            self._tasks.keep_running(partial(self._work, decide_here))
+        workers = [Worker(self._fields) for _ in range(self._workers)]
+        for worker in workers:
+            self._cleanup.push_async_callback(worker.stop)
+        await asyncio.gather(*(worker.start() for worker in workers))
+        for worker in workers:
+            self._tasks.keep_running(partial(self._work, worker.decide))
+
+    async def decide(self, delivery: Delivery) -> Decision:
+        """Raises Busy if it had to be dropped."""
+        digest = delivery.publication.digest
+        known = self._opened.get(digest) or self._ignored.get(digest)
+        job = self._in_hand.get(digest)
+        if known or job:
+            self.counters["replays"] += 1
+        if known:
+            return known
+        if not job:
+            job = self._in_hand[digest] = _Job(
+                delivery.publication, asyncio.get_running_loop().create_future()
+            )
+            if displaced := self.queue.put((delivery.face, delivery.was_held), job):
+                self.counters["dropped_queue_full"] += 1
+                self._finish(displaced, None)
+        if decision := await asyncio.shield(job.decision):
+            return decision
+        raise Busy
+
+    async def _work(self, decide: Callable[[Publication], Awaitable[Decision]]) -> None:
+        while True:
+            job, decision = await self.queue.get(), None
+            try:
+                decision = await decide(job.publication)
+                self.counters[decision.outcome.value] += 1
+            except WorkerDied:
+                self.counters["dropped_worker_died"] += 1
+            finally:
+                self._finish(job, decision)
+
+    def _finish(self, job: _Job, decision: Decision | None) -> None:
+        digest = job.publication.digest
+        del self._in_hand[digest]
+        job.decision.set_result(decision)
+        if decision:
+            memory, limit = (
+                (self._opened, _REMEMBERED_OPENED) if decision.opened else (self._ignored, _REMEMBERED)
+            )
+            memory[digest] = decision
+            if len(memory) > limit:
+                memory.popitem(last=False)

@@ -1,0 +1,140 @@
+"""The caller's database. A call is written here before anything is sent."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from ndnapp import sealing
+from ndnapp.call import transcript
+from ndnapp.call.answer import Answer
+from ndnapp.call.body import CallerKeys, Kind, check_words
+from ndnapp.call.transcript import Transcript
+from ndnapp.copss.publication import Publication
+from ndnapp.geo.location import Location
+from ndnapp.storage import open_database, transaction
+from ndnapp.wire import Reader
+
+_SCHEMA = f"""
+CREATE TABLE calls (
+    id BLOB PRIMARY KEY,
+    secret BLOB NOT NULL,
+    service TEXT NOT NULL,
+    kind INTEGER NOT NULL,
+    text TEXT NOT NULL,
+    note TEXT NOT NULL,
+    fix BLOB,
+    made_at REAL NOT NULL,
+    body BLOB,
+    office TEXT,
+    office_key BLOB,
+    answered_at REAL,
+    epoch INTEGER NOT NULL DEFAULT 0,
+    confirmed INTEGER NOT NULL DEFAULT 0,
+    ended INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE attempts (
+    call BLOB NOT NULL,
+    audience INTEGER NOT NULL,
+    key_id BLOB NOT NULL,
+    publication BLOB NOT NULL,
+    PRIMARY KEY (call, audience, key_id)
+);
+{transcript.SCHEMA}
+"""
+
+
+@dataclass(frozen=True)
+class Draft:
+    service: str
+    text: str
+    fix: Location | None
+    kind: Kind = Kind.OTHER
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class OutgoingCall:
+    id: bytes
+    keys: CallerKeys
+    draft: Draft
+    made_at: float
+    body: bytes | None
+    answer: Answer | None
+    answered_at: float | None
+    epoch: int
+    confirmed: bool
+    ended: bool
+
+
+class Outbox:
+    def __init__(self, path: Path | None) -> None:
+        self._database = open_database(path, "outbox", [_SCHEMA])
+
+    def close(self) -> None:
+        self._database.close()
+
+    def add(self, draft: Draft) -> bytes:
+        check_words(draft.text, draft.note)
+        keys = CallerKeys(sealing.new_secret())
+        call_id, fix = keys.public.call_id, draft.fix._to_bytes() if draft.fix else None
+        self._database.execute(
+            "INSERT INTO calls (id, secret, service, kind, text, note, fix, made_at) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (call_id, keys.secret, draft.service, draft.kind, draft.text, draft.note, fix, time.time()),
+        )
+        return call_id
+
+    def get(self, call_id: bytes) -> OutgoingCall:
+        row = self._database.execute("SELECT * FROM calls WHERE id = ?", (call_id,)).fetchone()
+        fix = Location._read(Reader(row["fix"], "the outbox")) if row["fix"] else None
+        return OutgoingCall(
+            call_id,
+            CallerKeys(row["secret"]),
+            Draft(row["service"], row["text"], fix, Kind(row["kind"]), row["note"]),
+            row["made_at"],
+            row["body"],
+            Answer(row["office"], row["office_key"]) if row["office_key"] else None,
+            row["answered_at"],
+            row["epoch"],
+            bool(row["confirmed"]),
+            bool(row["ended"]),
+        )
+
+    def calls(self) -> list[OutgoingCall]:
+        """Oldest first."""
+        return [
+            self.get(row[0])
+            for row in self._database.execute("SELECT id FROM calls ORDER BY rowid").fetchall()
+        ]
+
+    def transcript(self, call: OutgoingCall) -> Transcript:
+        """Until an office answers, messages wait under the call's own id."""
+        return Transcript(self._database, call.id, call.answer.office_key if call.answer else call.id)
+
+    def set_body(self, call_id: bytes, body: bytes) -> None:
+        self._database.execute("UPDATE calls SET body = ? WHERE id = ?", (body, call_id))
+
+    def attempt(self, call_id: bytes, audience: int, key_id: bytes) -> Publication | None:
+        query = "SELECT publication FROM attempts WHERE call = ? AND audience = ? AND key_id = ?"
+        row = self._database.execute(query, (call_id, audience, key_id)).fetchone()
+        return Publication.from_bytes(row[0]) if row else None
+
+    def keep_attempt(self, call_id: bytes, audience: int, key_id: bytes, publication: Publication) -> None:
+        """So that after a restart the caller still recognises a reply that a vehicle brings."""
+        values = call_id, audience, key_id, publication.to_bytes()
+        self._database.execute("REPLACE INTO attempts VALUES (?, ?, ?, ?)", values)
+
+    def choose(self, call_id: bytes, answer: Answer, epoch: int) -> None:
+        with transaction(self._database):
+            self.transcript(self.get(call_id)).move_to(answer.office_key)
+            self._database.execute(
+                "UPDATE calls SET office = ?, office_key = ?, epoch = ?, confirmed = 0, "
+                "answered_at = coalesce(answered_at, ?) WHERE id = ?",
+                (*answer, epoch, time.time(), call_id),
+            )
+
+    def mark_confirmed(self, call_id: bytes) -> None:
+        self._database.execute("UPDATE calls SET confirmed = 1 WHERE id = ?", (call_id,))
+
+    def mark_ended(self, call_id: bytes) -> None:
+        self._database.execute("UPDATE calls SET ended = 1 WHERE id = ?", (call_id,))

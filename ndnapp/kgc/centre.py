@@ -1,0 +1,305 @@
+"""The key generation centre: a folder with one database of secrets, and the files issued from it."""
+
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeAlias
+
+from ndnapp.abe import MasterKey
+from ndnapp.copss.election import ORDINARY_RANK, RANK_DETAIL
+from ndnapp.errors import InputError
+from ndnapp.geo.area import Area
+from ndnapp.geo.location import Location
+from ndnapp.kgc.area_key import DEFAULT_GATE, DEFAULT_LEVEL
+from ndnapp.kgc.attributes import check_service
+from ndnapp.kgc.coverage import ATTESTATION_ROOM, coverage_details
+from ndnapp.kgc.office_keys import issue_all
+from ndnapp.kgc.public import PublicParameters
+from ndnapp.net.certificates import Identity
+from ndnapp.net.names import name_of
+from ndnapp.net.trust import Revocations
+from ndnapp.sealing import digest
+from ndnapp.storage import encode_document, open_database, to_text, transaction, write_atomically
+from ndnapp.wire import utf8
+
+Progress: TypeAlias = Callable[[int, int], None]
+DEFAULT_AGENCY, DEFAULT_DAYS = "main", 730
+_AUTHORITY_DAYS = 30 * 365
+_NAME_BYTES, _AGENCY_BYTES = 120, 32
+
+_SCHEMA = """
+CREATE TABLE deployment (anchor BLOB NOT NULL, services TEXT NOT NULL, revocations BLOB NOT NULL);
+CREATE TABLE generations (number INTEGER PRIMARY KEY AUTOINCREMENT, master BLOB NOT NULL);
+CREATE TABLE agencies (name TEXT PRIMARY KEY, identity BLOB NOT NULL);
+CREATE TABLE members (
+    role TEXT NOT NULL, service TEXT NOT NULL, name TEXT NOT NULL, fields TEXT NOT NULL,
+    PRIMARY KEY (role, service, name)
+);
+CREATE TABLE certified (
+    key_id BLOB PRIMARY KEY, role TEXT NOT NULL, service TEXT NOT NULL, name TEXT NOT NULL,
+    revoked INTEGER NOT NULL DEFAULT 0
+)
+"""
+_IS_MEMBER = "role = ? AND service = ? AND name = ?"
+
+
+class Member(NamedTuple):
+    role: str
+    service: str  # Empty except for an office.
+    name: str
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What every kind of enrolment takes. `renew` replaces a member that is already enrolled."""
+
+    agency: str = DEFAULT_AGENCY
+    days: float = DEFAULT_DAYS
+    renew: bool = False
+
+
+@dataclass(frozen=True)
+class OfficeOptions:
+    service: str
+    gate: int | None = DEFAULT_GATE
+    level: int = DEFAULT_LEVEL
+    backup_m: float | None = None  # It backs up its own area and this far around it.
+    backup_only: bool = False
+
+
+def check_name(name: str, what: str = "a name", limit: int = _NAME_BYTES) -> str:
+    utf8(name, what, limit)
+    if not name.strip() or any(unicodedata.category(each) == "Cc" for each in name):
+        raise InputError(f"{what} must be printable and not empty, not {name!r}")
+    return name
+
+
+class Centre:
+    def __init__(self, folder: Path) -> None:
+        if not (folder / "kgc.db").exists():
+            raise InputError(f"there is no key generation centre in {folder}; run `ndnapp kgc init` first")
+        self.folder = folder
+        self._database = open_database(folder / "kgc.db", "KGC", [_SCHEMA])
+        self._anchor = Identity.from_bytes(self._deployment("anchor"))
+
+    @classmethod
+    def create(cls, folder: Path, services: Sequence[str] = ("119",)) -> Self:
+        listed = json.dumps(list(dict.fromkeys(map(check_service, services))))
+        database = open_database(folder / "kgc.db", "KGC", [_SCHEMA])
+        try:
+            with transaction(database):
+                if database.execute("SELECT 1 FROM deployment").fetchone():
+                    raise InputError(f"{folder} already holds a key generation centre; its keys were kept")
+                anchor = Identity.create(name_of("ndnapp", os.urandom(4).hex()), None, _AUTHORITY_DAYS)
+                database.execute("INSERT INTO deployment VALUES (?, ?, x'')", (anchor.to_bytes(), listed))
+                database.execute(
+                    "INSERT INTO generations (master) VALUES (?)", (MasterKey.generate().to_bytes(),)
+                )
+        finally:
+            database.close()
+        centre = cls(folder)
+        centre._write([])
+        return centre
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _deployment(self, column: str) -> Any:
+        row = self._database.execute("SELECT * FROM deployment").fetchone()
+        if row is None:
+            raise InputError(f"the centre in {self.folder} was never finished; run `ndnapp kgc init` again")
+        return row[column]
+
+    @property
+    def generations(self) -> dict[int, bytes]:
+        return dict(
+            map(tuple, self._database.execute("SELECT number, master FROM generations ORDER BY number"))
+        )
+
+    @property
+    def public(self) -> PublicParameters:
+        generation, master = max(self.generations.items())
+        services = tuple(json.loads(self._deployment("services")))
+        key = MasterKey.from_bytes(master).public.to_bytes()
+        return PublicParameters(
+            self._anchor.certificate, generation, key, services, self._deployment("revocations")
+        )
+
+    @property
+    def public_path(self) -> Path:
+        return self.folder / "public.json"
+
+    def bundle_path(self, member: Member) -> Path:
+        # Names come from users' files, so none may steer the path.
+        safe = re.sub(
+            r"[^\w\-]", lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), member.name
+        )
+        if len(safe.encode()) > 200:
+            safe = f"{safe[:40]}-{digest('file name', member.name.encode()).hex()[:16]}"
+        return self.folder / "bundles" / (member.service or member.role) / f"{safe}.bundle"
+
+    def members(self) -> list[Member]:
+        query = "SELECT role, service, name FROM members ORDER BY role, service, name"
+        return [Member(*row) for row in self._database.execute(query)]
+
+    def fields(self, member: Member) -> dict[str, Any]:
+        row = self._database.execute(f"SELECT fields FROM members WHERE {_IS_MEMBER}", member).fetchone()
+        if row is None:
+            raise InputError(f"no {member.role} called {member.name!r} is enrolled; see `ndnapp kgc list`")
+        return dict(json.loads(row[0]))
+
+    def _save(self, member: Member, fields: Mapping[str, Any]) -> None:
+        self._database.execute("REPLACE INTO members VALUES (?, ?, ?, ?)", (*member, json.dumps(fields)))
+
+    def _write(self, members: Iterable[Member]) -> None:
+        public = self.public
+        write_atomically(self.public_path, public.to_bytes(), 0o644)
+        for member in members:
+            fields = {"name": member.name, "public": public.to_fields(), **self.fields(member)}
+            write_atomically(self.bundle_path(member), encode_document(f"{member.role} bundle", fields))
+
+    def reissue(self) -> None:
+        """Write the public parameters and every bundle again, from the database."""
+        self._write(self.members())
+
+    def _agency(self, name: str) -> Identity:
+        check_name(name, "an agency's name", _AGENCY_BYTES)
+        if row := self._database.execute("SELECT identity FROM agencies WHERE name = ?", (name,)).fetchone():
+            return Identity.from_bytes(row[0])
+        subject = (*self._anchor.certificate.subject, *name_of("agency", name))
+        agency = Identity.create(subject, self._anchor, _AUTHORITY_DAYS)
+        self._database.execute("INSERT INTO agencies VALUES (?, ?)", (name, agency.to_bytes()))
+        return agency
+
+    def _check_new(self, member: Member, terms: Terms) -> None:
+        check_name(member.name)
+        enrolled = self._database.execute(f"SELECT 1 FROM members WHERE {_IS_MEMBER}", member).fetchone()
+        if enrolled and not terms.renew:
+            raise InputError(
+                f"the {member.role} {member.name} is already enrolled; --renew replaces its bundle"
+            )
+
+    def _certify(
+        self, member: Member, terms: Terms, details: Mapping[str, str] | None = None, role: str = ""
+    ) -> Identity:
+        agency = self._agency(terms.agency)
+        path = filter(None, (role or member.role, member.service, member.name))
+        identity = Identity.create(
+            (*agency.certificate.subject, *name_of(*path)), agency, terms.days, details
+        )
+        self._database.execute(
+            "INSERT INTO certified VALUES (?, ?, ?, ?, 0)", (identity.certificate.key_id, *member)
+        )
+        return identity
+
+    def enrol_node(
+        self, name: str, terms: Terms, rendezvous: int | None = None, coverage: Location | None = None
+    ) -> Member:
+        """`rendezvous` is its priority as one, lowest first. With `coverage` it is also a carrier."""
+        member = Member("node", "", name)
+        if rendezvous is not None and not 0 <= rendezvous < ORDINARY_RANK:
+            raise InputError(f"a rendezvous priority is from 0 to {ORDINARY_RANK - 1}")
+        with transaction(self._database):
+            self._check_new(member, terms)
+            details = {} if rendezvous is None else {RANK_DETAIL: str(rendezvous)}
+            fields = {"identity": to_text(self._certify(member, terms, details).to_bytes())}
+            if coverage:
+                carrier = self._certify(member, terms, coverage_details(coverage), "carrier")
+                if (excess := carrier.attestation_bytes - ATTESTATION_ROOM) > 0:
+                    raise InputError(
+                        f"a carrier's name must fit in a call; shorten {name!r} by {excess} bytes"
+                    )
+                fields["carrier"] = to_text(carrier.to_bytes())
+            self._save(member, fields)
+        self._write([member])
+        return member
+
+    def enrol_offices(
+        self,
+        areas: Mapping[str, Area],
+        options: OfficeOptions,
+        terms: Terms,
+        progress: Progress | None = None,
+    ) -> list[Member]:
+        """All of them, or none."""
+        service = check_service(options.service)
+        offices = {}
+        with transaction(self._database):
+            for name, area in areas.items():
+                member = Member("office", service, name)
+                self._check_new(member, terms)
+                audiences = {} if options.backup_only else {"first": area}
+                if options.backup_only or options.backup_m is not None:
+                    audiences["backup"] = area.widened(options.backup_m) if options.backup_m else area
+                offices[member] = {
+                    "identity": to_text(self._certify(member, terms).to_bytes()),
+                    "service": service,
+                    "gate": options.gate,
+                    "level": options.level,
+                    "areas": {audience: to_text(each._to_bytes()) for audience, each in audiences.items()},
+                    "keys": {},
+                }
+            self._complete_keys(offices, progress)
+            services = list(dict.fromkeys([*json.loads(self._deployment("services")), service]))
+            self._database.execute("UPDATE deployment SET services = ?", (json.dumps(services),))
+        self._write(offices)
+        return list(offices)
+
+    def _complete_keys(self, offices: Mapping[Member, dict[str, Any]], progress: Progress | None) -> None:
+        """Give each office keys for exactly the live generations, and save it."""
+        generations = {str(number): master for number, master in self.generations.items()}
+        jobs = [
+            (member, g) for member, fields in offices.items() for g in generations if g not in fields["keys"]
+        ]
+        work = [(generations[g], member.name, {**offices[member], "keys": {}}) for member, g in jobs]
+        for done, ((member, generation), keys) in enumerate(zip(jobs, issue_all(work), strict=True), 1):
+            offices[member]["keys"][generation] = keys
+            if progress:
+                progress(done, len(jobs))
+        for member, fields in offices.items():
+            self._save(member, {**fields, "keys": {g: fields["keys"][g] for g in generations}})
+
+    def _update_offices(self, progress: Progress | None = None) -> None:
+        self._complete_keys(
+            {each: self.fields(each) for each in self.members() if each.role == "office"}, progress
+        )
+
+    def _new_generation(self, progress: Progress | None) -> None:
+        self._database.execute(
+            "INSERT INTO generations (master) VALUES (?)", (MasterKey.generate().to_bytes(),)
+        )
+        self._update_offices(progress)
+
+    def rotate(self, progress: Progress | None = None) -> None:
+        """Start a new generation. Offices keep the older ones, for callers who have not updated."""
+        with transaction(self._database):
+            self._new_generation(progress)
+        self.reissue()
+
+    def retire(self, generation: int) -> None:
+        """Destroy an old master key. Callers who still hold its parameters can no longer get through."""
+        with transaction(self._database):
+            if generation not in sorted(self.generations)[:-1]:
+                raise InputError(f"generation {generation} is not an old, live one; see `ndnapp kgc list`")
+            self._database.execute("PRAGMA secure_delete = ON")
+            self._database.execute("DELETE FROM generations WHERE number = ?", (generation,))
+            self._update_offices()
+        self.reissue()
+
+    def revoke(self, member: Member, progress: Progress | None = None) -> None:
+        """Withdraw every certificate that it ever had. For an office, also rotate, as it keeps its keys."""
+        with transaction(self._database):
+            self.fields(member)
+            self._database.execute(f"DELETE FROM members WHERE {_IS_MEMBER}", member)
+            self._database.execute(f"UPDATE certified SET revoked = 1 WHERE {_IS_MEMBER}", member)
+            revoked = [row[0] for row in self._database.execute("SELECT key_id FROM certified WHERE revoked")]
+            revocations = Revocations.issue(self._anchor, len(revoked), revoked)
+            self._database.execute("UPDATE deployment SET revocations = ?", (revocations.wire,))
+            if member.role == "office":
+                self._new_generation(progress)
+        self.bundle_path(member).unlink(missing_ok=True)
+        self.reissue()

@@ -1,0 +1,61 @@
+"""The public parameters: all that a caller holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from ndnapp.abe import PublicKey
+from ndnapp.errors import DecodeError
+from ndnapp.net.certificates import Certificate
+from ndnapp.net.trust import Trust
+from ndnapp.storage import encode_document, from_text, read_document, to_text
+
+KIND = "public parameters"
+
+
+@dataclass(frozen=True)
+class PublicParameters:
+    anchor: Certificate
+    generation: int
+    encoded_key: bytes
+    services: tuple[str, ...]
+    revocations: bytes
+
+    @cached_property
+    def key(self) -> PublicKey:
+        return PublicKey.from_bytes(self.encoded_key)
+
+    def new_trust(self) -> Trust:
+        trust = Trust(self.anchor)
+        if self.revocations:
+            trust.learn_revocations(self.revocations)
+        return trust
+
+    def to_fields(self) -> dict[str, Any]:
+        return {
+            "generation": self.generation,
+            "services": list(self.services),
+            "anchor": to_text(self.anchor.wire),
+            "key": to_text(self.encoded_key),
+            "revocations": to_text(self.revocations),
+        }
+
+    @classmethod
+    def from_fields(cls, fields: Mapping[str, Any]) -> Self:
+        try:
+            anchor, key, revocations = (from_text(fields[name]) for name in ("anchor", "key", "revocations"))
+            return cls(
+                Certificate(anchor), int(fields["generation"]), key, tuple(fields["services"]), revocations
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise DecodeError(f"the public parameters are damaged: {error}") from None
+
+    def to_bytes(self) -> bytes:
+        return encode_document(KIND, {"public": self.to_fields()})
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """From their own file, or from any bundle."""
+        return cls.from_fields(read_document(path, KIND, "office bundle", "node bundle").get("public", {}))
