@@ -1,0 +1,80 @@
+"""What the caller sees."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.call.caller import Call, State
+from ndnapp.call.transcript import Message, MessageKind
+from ndnapp.cli.common import printable
+from ndnapp.cli.conversation import SHOWN_KINDS, message_text, save_photo
+
+log = logging.getLogger(__name__)
+_WORDS = {
+    State.QUEUED: "Queued: it has not left this device yet.",
+    State.SENT: "Sent: no office has it yet. Still trying.",
+    State.RECEIVED: "Received by the office {office}.",
+    State.READ: "Read by a dispatcher at {office}.",
+}
+
+
+class CallDisplay:
+    def __init__(self, call: Call, as_json: bool, photo_folder: Path) -> None:
+        """With `as_json`, these lines go to standard error, and leave the output to the summary."""
+        self._call, self.as_json, self._photo_folder = call, as_json, photo_folder
+        self._headline = ""
+        self._shown: dict[int, str] = {}
+
+    def _say(self, line: str) -> None:
+        click.echo(printable(line), err=self.as_json)
+
+    def invite(self) -> None:
+        self.update()
+        self._say("Type to write to the dispatcher, or /photo FILE. After Ctrl-C, --resume brings you back.")
+
+    def update(self) -> None:
+        answer = self._call.record.answer
+        headline = _WORDS[self._call.state].format(office=answer.office if answer else "")
+        if headline != self._headline:
+            self._say(headline)
+            self._headline = headline
+        for message in self._messages():
+            if message.outgoing:
+                line = f"You ({self._call.state_of(message)}): {message_text(message)}"
+                if line != self._shown.get(message.id):
+                    self._say(line)
+                self._shown[message.id] = line
+            elif message.id not in self._shown:
+                self._shown[message.id] = ""
+                self._show_incoming(message)
+
+    def _messages(self) -> list[Message]:
+        return [each for each in self._call.messages() if each.kind in SHOWN_KINDS]
+
+    def _show_incoming(self, message: Message) -> None:
+        if message.kind == MessageKind.CALLBACK:
+            click.echo("\a", nl=False, err=True)
+            self._say("THE OFFICE IS CALLING YOU BACK. Please write an answer.")
+        elif message.kind == MessageKind.CLOSE:
+            self._say("The office has ended the call.")
+        else:
+            self._say(f"Dispatcher: {message_text(message)}")
+        if message.kind == MessageKind.PHOTO:
+            try:
+                self._say(
+                    f"It is in {save_photo(message, self._photo_folder, self._call.record.id.hex()[:8])}"
+                )
+            except OSError as error:
+                log.warning("cannot save the photo: %s", error)
+
+    def summary(self) -> dict[str, Any]:
+        record = self._call.record
+        return {
+            "id": record.id.hex(),
+            "state": self._call.state.name.lower(),
+            "office": record.answer.office if record.answer else None,
+            "confirmed": record.confirmed,
+            "ended": record.ended,
+        }

@@ -1,0 +1,113 @@
+"""Options and output that commands share."""
+
+import asyncio
+import json
+import math
+import signal
+import sys
+import unicodedata
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from ndnapp.errors import NdnappError
+
+if TYPE_CHECKING:
+    from ndnapp.net.connection import Connection
+
+T = TypeVar("T")
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\u2028\u2029")
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value instead.")
+bundle_option = click.option(
+    "--bundle", type=FILE, required=True, envvar="NDNAPP_BUNDLE", help="From `kgc enrol`."
+)
+
+
+class Amount(click.FloatRange):
+    """click's own range lets "nan" through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        amount = float(super().convert(value, param, ctx))
+        if not math.isfinite(amount):
+            self.fail(f"{value!r} is not a finite number.", param, ctx)
+        return amount
+
+
+def printable(text: str) -> str:
+    """Others' text on one line, with nothing that could steer the terminal or pose as our output."""
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cs") or each in _REORDERING else each
+        for each in text
+    )
+
+
+def say(line: str = "") -> None:
+    click.echo(printable(line))
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
+    """Gives a maker of `progress(done, total)` functions. They draw on standard error."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+    ) as bars:
+
+        def new_bar(title: str) -> Callable[[int, int], None]:
+            bar = bars.add_task(title, visible=False)
+            return lambda done, total: bars.update(bar, completed=done, total=total, visible=True)
+
+        yield new_bar
+
+
+def run(work: Coroutine[Any, Any, T], *, is_service: bool = False) -> T:
+    """Run to the end. SIGINT and SIGTERM let it clean up; for a service, that is its normal end."""
+
+    async def guarded() -> T:
+        task = asyncio.current_task()
+        assert task
+        for each in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(each, lambda: task.cancelling() or task.cancel())
+        return await work
+
+    with suppress(asyncio.CancelledError):
+        return asyncio.run(guarded())
+    sys.exit(0 if is_service else 130)
+
+
+async def require_forwarder(connection: "Connection") -> None:
+    """For commands that should fail, not wait, when there is none."""
+    try:
+        await asyncio.wait_for(connection.ready(), 1.5)
+    except TimeoutError:
+        raise NdnappError(
+            f"no forwarder at {connection.transport.uri}; start NFD, or set NDN_CLIENT_TRANSPORT"
+        ) from None

@@ -1,0 +1,32 @@
+"""Showing a conversation's messages, to either side."""
+
+from pathlib import Path
+
+from ndnapp.call.transcript import MAX_PHOTO_BYTES, Message, MessageKind, photo_body, photo_suffix
+from ndnapp.storage import read_bytes, write_atomically
+
+SHOWN_KINDS = {
+    MessageKind.TEXT: "text",
+    MessageKind.PHOTO: "photo",
+    MessageKind.CALLBACK: "callback",
+    MessageKind.CLOSE: "close",
+}
+
+
+def read_photo(path: Path) -> bytes:
+    return photo_body(read_bytes(path, "the photo", MAX_PHOTO_BYTES))
+
+
+def save_photo(message: Message, folder: Path, call: str) -> Path:
+    """Under a name of our own making."""
+    path = folder / f"call-{call}-{message.id}{photo_suffix(message.body) or '.bin'}"
+    write_atomically(path, message.body)
+    return path
+
+
+def message_text(message: Message) -> str:
+    if message.kind == MessageKind.PHOTO:
+        return f"(a photo of {len(message.body):,} bytes)"
+    if message.kind == MessageKind.CALLBACK:
+        return "(calling back)"
+    return "(ended the call)" if message.kind == MessageKind.CLOSE else message.text

@@ -1,0 +1,230 @@
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.call.dispatch import Dispatcher
+from ndnapp.call.office_store import OfficeStore, Standing, StoredCall
+from ndnapp.call.transcript import MessageKind
+from ndnapp.cli.common import FILE, FOLDER, Amount, json_option, print_json, print_table, say
+from ndnapp.cli.conversation import SHOWN_KINDS, message_text, read_photo, save_photo
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.geo.location import Location
+
+db_option = click.option("--db", type=FILE, required=True, envvar="NDNAPP_DB", help="The office's database.")
+number_argument = click.argument("number", type=click.IntRange(min=1))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[OfficeStore]:
+    if not path.exists():
+        raise InputError(f"there is no database {path}; give the one that `ndnapp office` uses")
+    with closing(OfficeStore(path)) as store:
+        yield store
+
+
+def _place(location: Location) -> str:
+    radius = "" if location.accuracy_m is None else f" within {location.accuracy_m:,.0f} m"
+    return f"lat {location.lat:.6f}, lon {location.lon:.6f}{radius}"
+
+
+def _place_fields(location: Location) -> dict[str, float | None]:
+    return {"lat": location.lat, "lon": location.lon, "accuracy_m": location.accuracy_m}
+
+
+def _clock(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
+
+
+def _standing(call: StoredCall) -> str:
+    return "closed" if call.closed_at else call.standing
+
+
+def describe_call(call: StoredCall) -> Iterator[str]:
+    body, assessment = call.body, call.assessment
+    yield f"Call {call.number}: {body.kind.name.lower()}, at {_clock(call.received_at)}, {_standing(call)}"
+    yield f"  Text: {body.text}"
+    yield f"  Place: {_place(body.location)}"
+    yield f"  The place is {assessment.verdict.upper()}: {assessment.reason}"
+    if assessment.circle:
+        yield f"  Carrier's circle: {_place(assessment.circle)}"
+    if body.note:
+        yield f"  Medical note: {body.note}"
+    if abs(call.received_at - body.made_at) > 120:
+        yield f"  Made at {_clock(body.made_at)} by the caller's clock, which may be wrong"
+    if call.came_as == "backup":
+        yield "  No covering office answered, so it came to this one as a backup"
+    if call.transfer_from:
+        yield f"  Transferred from {call.transfer_from}"
+    if call.transfer_to:
+        yield f"  Transfer to {call.transfer_to}"
+    yield from (f"  Earlier | {line}" for line in call.history.splitlines())
+
+
+def _fields(call: StoredCall) -> dict[str, Any]:
+    body, circle = call.body, call.assessment.circle
+    return {
+        "number": call.number,
+        "id": call.id.hex(),
+        "received_at": call.received_at,
+        "standing": call.standing,
+        "closed": call.closed_at is not None,
+        "came_as": call.came_as,
+        "kind": body.kind.name.lower(),
+        "text": body.text,
+        "medical_note": body.note,
+        **_place_fields(body.location),
+        "has_fix": body.has_fix,
+        "location_status": call.verdict,
+        "carrier": _place_fields(circle) if circle else None,
+        "transfer_from": call.transfer_from,
+        "transfer_to": call.transfer_to,
+    }
+
+
+@click.group()
+def dispatch() -> None:
+    """A dispatcher's commands. The running office carries out what they record.
+
+    \b
+    Example:
+      ndnapp dispatch list --db misaki.db
+      ndnapp dispatch say --db misaki.db 1 "An engine is on its way"
+    """
+
+
+@dispatch.command("list")
+@db_option
+@click.option("--all", "everything", is_flag=True, help="Also closed calls, and those that others have.")
+@json_option
+def list_calls(db: Path, everything: bool, as_json: bool) -> None:
+    """List the office's open calls, oldest first."""
+    with _opened(db) as store:
+        calls = [call for call in store.calls() if everything or not call.finished]
+        unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
+    if as_json:
+        print_json(
+            {"calls": [{**_fields(call), "unread": new} for call, new in zip(calls, unread, strict=True)]}
+        )
+        return
+    print_table(
+        ["No.", "", "Received", "Kind", "Standing", "Place", "", "Text"],
+        (
+            [
+                c.number,
+                "new" * new,
+                _clock(c.received_at),
+                c.body.kind.name.lower(),
+                _standing(c),
+                _place(c.body.location),
+                c.verdict,
+                c.body.text,
+            ]
+            for c, new in zip(calls, unread, strict=True)
+        ),
+    )
+
+
+@dispatch.command()
+@db_option
+@number_argument
+@click.option("--photos", type=FOLDER, help="Save the caller's photos in this folder.")
+@json_option
+def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
+    """Show a call with its conversation, and tell the caller that it has been read."""
+    with _opened(db) as store, store.atomically():
+        call = Dispatcher(store).read(number)
+        messages = [each for each in store.transcript(call).whole_call() if each.kind in SHOWN_KINDS]
+    listed = [
+        {
+            "from": "office" if each.outgoing else "caller",
+            "kind": SHOWN_KINDS[MessageKind(each.kind)],
+            "text": message_text(each),
+            "at": each.at,
+            "delivered": bool(each.delivered),
+            "file": str(save_photo(each, photos, str(number)))
+            if photos and each.kind == MessageKind.PHOTO
+            else None,
+        }
+        for each in messages
+    ]
+    if as_json:
+        print_json({**_fields(call), "history": call.history, "messages": listed})
+        return
+    for line in describe_call(call):
+        say(line)
+    for message, fields in zip(messages, listed, strict=True):
+        who = fields["from"] if message.delivered else "office, NOT DELIVERED YET"
+        say(f"  {_clock(message.at)} {who}: {fields['text']} {fields['file'] or ''}".rstrip())
+
+
+@dispatch.command("say")
+@db_option
+@number_argument
+@click.argument("text", required=False)
+@click.option("--photo", type=FILE, help="A JPEG, PNG or WebP file.")
+def say_to_caller(db: Path, number: int, text: str | None, photo: Path | None) -> None:
+    """Send TEXT or a photo to the caller. It is repeated until it arrives."""
+    if text is None and not photo:
+        raise click.UsageError("give a TEXT or a --photo")
+    with _opened(db) as store, store.atomically():
+        if text is not None:
+            Dispatcher(store).say(number, text)
+        if photo:
+            Dispatcher(store).send_photo(number, read_photo(photo))
+    say("Queued. `ndnapp dispatch show` says when it has been delivered.")
+
+
+@dispatch.command()
+@db_option
+@number_argument
+def callback(db: Path, number: int) -> None:
+    """Ring the caller, at whichever node and whenever it next appears."""
+    with _opened(db) as store:
+        Dispatcher(store).call_back(number)
+    say("Calling back. `ndnapp dispatch show` says when it has got through.")
+
+
+@dispatch.command()
+@db_option
+@number_argument
+@click.argument("office", required=False)
+@click.option("--note", default="", help="For the other office's dispatcher.")
+@click.option("--cancel", is_flag=True, help="Stop offering the call.")
+@click.option("--timeout", type=Amount(0), default=10, help="Seconds to wait for its acceptance.")
+def transfer(db: Path, number: int, office: str | None, note: str, cancel: bool, timeout: float) -> None:
+    """Give a call to another OFFICE of the same service. It stays here until that one accepts."""
+    if cancel == (office is not None):
+        raise click.UsageError("give either an OFFICE or --cancel")
+    with _opened(db) as store:
+        if office is None:
+            Dispatcher(store).cancel_transfer(number)
+            say("No longer offered. If the offer had arrived, that office shows the call too.")
+            return
+        Dispatcher(store).transfer(number, office, note)
+        deadline = time.monotonic() + timeout
+        while (standing := store.by_number(number).standing) == Standing.TRANSFERRING:
+            if time.monotonic() > deadline:
+                raise NdnappError(
+                    f"{office} has not accepted yet, so call {number} is still yours. "
+                    "The office keeps offering it; check the name, or use --cancel"
+                )
+            time.sleep(0.05)
+    say(
+        f"{office} has call {number}."
+        if standing == Standing.TRANSFERRED
+        else f"Call {number} is {standing}."
+    )
+
+
+@dispatch.command()
+@db_option
+@number_argument
+def close(db: Path, number: int) -> None:
+    """End a call."""
+    with _opened(db) as store:
+        Dispatcher(store).close(number)
+    say(f"Closed call {number}.")

@@ -1,0 +1,254 @@
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from ndnapp.cli.common import FILE, FOLDER, Amount, json_option, print_json, print_table, progress_bar, say
+from ndnapp.errors import InputError
+from ndnapp.exchange.boundaries import read_areas
+from ndnapp.exchange.locations import parse_location
+from ndnapp.geo.area import Area
+from ndnapp.geo.cells import COARSEST, FINEST, LEVELS, side
+from ndnapp.geo.location import METRES_PER_DEGREE
+from ndnapp.kgc.area_key import DEFAULT_GATE, DEFAULT_LEVEL, AreaKey
+from ndnapp.kgc.centre import DEFAULT_AGENCY, DEFAULT_DAYS, Centre, Member, OfficeOptions, Terms
+from ndnapp.storage import from_text
+
+dir_option = click.option(
+    "--dir", "folder", type=FOLDER, default="kgc", envvar="NDNAPP_KGC", help="The centre's folder."
+)
+_OPTIONS_FOR = {
+    "node": {"node", "rendezvous", "priority", "coverage", "coverage_m"},
+    "office": {
+        "office",
+        "area",
+        "areas",
+        "name_field",
+        "service",
+        "gate",
+        "level",
+        "backup_km",
+        "backup_only",
+    },
+}
+
+
+@click.group()
+def kgc() -> None:
+    """The key generation centre. It could open any call, so keep it offline."""
+
+
+@kgc.command()
+@dir_option
+@click.option("--service", "services", multiple=True, default=["119"], help="Repeat it for several.")
+def init(folder: Path, services: tuple[str, ...]) -> None:
+    """Make a deployment's anchor and master key.
+
+    \b
+    Example:
+      ndnapp kgc init --service 119 --service 110
+    """
+    with closing(Centre.create(folder, services)) as centre:
+        say(f"Give {centre.public_path} to callers. Everything else in {folder} is secret.")
+
+
+@kgc.command()
+@dir_option
+@click.option("--office", metavar="NAME", help="Enrol one office.")
+@click.option("--area", metavar="PREDICATE", help="Its area, over x (longitude) and y (latitude).")
+@click.option("--areas", type=FILE, help="A GeoJSON file: one office's area, or many with --name-field.")
+@click.option("--name-field", metavar="KEY", help="The property that names each feature's office.")
+@click.option("--service", help="By default, the centre's first.")
+@click.option(
+    "--gate",
+    type=click.Choice([*map(str, LEVELS), "none"]),
+    metavar="LEVEL|none",
+    default=str(DEFAULT_GATE),
+    help="A near office learns a call's cell of this level (13 is 4.9 km). With none, nothing, but slowly.",
+)
+@click.option(
+    "--level", type=click.IntRange(COARSEST, FINEST), default=DEFAULT_LEVEL, help="Of a border's cells."
+)
+@click.option("--backup-km", type=Amount(0, 2000), help="Also take unanswered calls from this far around.")
+@click.option("--backup-only", is_flag=True, help="Take only unanswered calls: a regional centre.")
+@click.option("--node", metavar="NAME", help="Enrol one node.")
+@click.option("--rendezvous", is_flag=True, help="It is a rendezvous node.")
+@click.option("--priority", type=click.IntRange(0, 254), default=100, help="Among those, the lowest leads.")
+@click.option("--coverage", metavar="LAT,LON", help="It is a carrier, which vouches for callers around here.")
+@click.option("--coverage-m", type=Amount(1, 100_000), default=2000, help="The radius of its coverage.")
+@click.option("--agency", default=DEFAULT_AGENCY, help="Made on first use.")
+@click.option(
+    "--days", type=click.IntRange(1, 3650), default=DEFAULT_DAYS, help="Until the certificate expires."
+)
+@click.option("--renew", is_flag=True, help="Replace those that are already enrolled.")
+@click.pass_context
+def enrol(context: click.Context, /, folder: Path, agency: str, days: int, renew: bool, **given: Any) -> None:
+    """Write one bundle for each office or node.
+
+    \b
+    Examples:
+      ndnapp kgc enrol --node core --rendezvous
+      ndnapp kgc enrol --office Misaki --area "(135.28 < x < 135.33) and (34.46 < y < 34.53)"
+      ndnapp kgc enrol --areas wards.geojson --name-field code --backup-km 10
+    """
+    typed = {name for name in given if context.get_parameter_source(name) != ParameterSource.DEFAULT}
+    roles = [role for role, names in _OPTIONS_FOR.items() if typed & names]
+    if len(roles) != 1:
+        raise click.UsageError(
+            "enrol either offices (--office, --areas) or a node (--node), with its own options"
+        )
+    with closing(Centre(folder)) as centre:
+        enrol_role = _ENROL[roles[0]]
+        members = enrol_role(
+            centre, Terms(agency, days, renew), typed, **{n: given[n] for n in _OPTIONS_FOR[roles[0]]}
+        )
+        paths = [centre.bundle_path(member) for member in members]
+    say(f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths)} bundles in {paths[0].parent}")
+
+
+def _enrol_node(
+    centre: Centre,
+    terms: Terms,
+    typed: set[str],
+    node: str | None,
+    rendezvous: bool,
+    priority: int,
+    coverage: str | None,
+    coverage_m: float,
+) -> list[Member]:
+    for option, needed in (("priority", "rendezvous"), ("coverage_m", "coverage")):
+        if option in typed and needed not in typed:
+            raise click.UsageError(f"--{option.replace('_', '-')} goes with --{needed}")
+    if node is None:
+        raise click.UsageError("name the node with --node")
+    circle = None if coverage is None else parse_location(coverage, coverage_m)
+    return [centre.enrol_node(node, terms, priority if rendezvous else None, circle)]
+
+
+def _enrol_offices(
+    centre: Centre,
+    terms: Terms,
+    _: set[str],
+    office: str | None,
+    area: str | None,
+    areas: Path | None,
+    name_field: str | None,
+    service: str | None,
+    gate: str,
+    level: int,
+    backup_km: float | None,
+    backup_only: bool,
+) -> list[Member]:
+    if area is not None and office is not None and not areas and not name_field:
+        named = {office: Area.from_predicate(area)}
+    elif areas and area is None:
+        named = read_areas(areas, name_field, office)
+    else:
+        raise click.UsageError("give --office NAME with --area PREDICATE, or --areas FILE")
+    if office is not None and office not in named:
+        raise InputError(f"{areas} has no area whose {name_field} is {office!r}")
+    options = OfficeOptions(
+        service or centre.public.services[0],
+        None if gate == "none" else int(gate),
+        level,
+        None if backup_km is None else backup_km * 1000,
+        backup_only,
+    )
+    with progress_bar() as new_bar:
+        chosen = named if office is None else {office: named[office]}
+        members = centre.enrol_offices(chosen, options, terms, new_bar("Issuing keys"))
+    for member in members:
+        _warn_if_coarsened(centre, member, level)
+    return members
+
+
+_ENROL: dict[str, Callable[..., list[Member]]] = {"node": _enrol_node, "office": _enrol_offices}
+
+
+def _warn_if_coarsened(centre: Centre, member: Member, level: int) -> None:
+    keys = next(iter(centre.fields(member)["keys"].values()))
+    if "first" in keys and 0 < (reached := AreaKey.from_bytes(from_text(keys["first"])).level) < level:
+        margin = side(reached) * METRES_PER_DEGREE * 2**0.5
+        say(
+            f"{member.name} has a long border, so its key stops at level {reached} "
+            f"and reaches up to {margin:,.0f} m beyond it."
+        )
+
+
+@kgc.command("list")
+@dir_option
+@json_option
+def list_members(folder: Path, as_json: bool) -> None:
+    """Show who is enrolled, and the live generations of the master key."""
+    with closing(Centre(folder)) as centre:
+        generations = list(centre.generations)
+        members = [{**each._asdict(), "bundle": str(centre.bundle_path(each))} for each in centre.members()]
+    if as_json:
+        print_json({"generations": generations, "members": members})
+        return
+    print_table(["Role", "Service", "Name", "Bundle"], (list(each.values()) for each in members))
+    say(f"Live generations: {', '.join(map(str, generations))}")
+
+
+@kgc.command()
+@dir_option
+def rotate(folder: Path) -> None:
+    """Start a new generation of the master key. Callers on older ones still get through."""
+    with closing(Centre(folder)) as centre:
+        with progress_bar() as new_bar:
+            centre.rotate(new_bar("Issuing keys"))
+        _say_how_to_roll_out(centre)
+
+
+def _say_how_to_roll_out(centre: Centre) -> None:
+    say(f"Generation {centre.public.generation} is made. FIRST restart every office with its new bundle.")
+    say(f"THEN give {centre.public_path} to callers: an office cannot open a generation that it lacks.")
+
+
+@kgc.command()
+@dir_option
+@click.argument("generation", type=int)
+def retire(folder: Path, generation: int) -> None:
+    """Destroy an old GENERATION. Callers who still hold it will no longer get through."""
+    with closing(Centre(folder)) as centre:
+        centre.retire(generation)
+    say(f"Generation {generation} is gone from the centre. Restart every office with its new bundle.")
+
+
+@kgc.command()
+@dir_option
+@click.option("--office", metavar="NAME")
+@click.option("--service", help="The office's. By default, the centre's first.")
+@click.option("--node", metavar="NAME")
+def revoke(folder: Path, office: str | None, service: str | None, node: str | None) -> None:
+    """Withdraw an office or a node. For an office, this also rotates the master key.
+
+    \b
+    Example:
+      ndnapp kgc revoke --office Misaki
+    """
+    if (office is None) == (node is None):
+        raise click.UsageError("name one --office or one --node")
+    with closing(Centre(folder)) as centre:
+        member = (
+            Member("office", service or centre.public.services[0], office)
+            if office
+            else Member("node", "", node or "")
+        )
+        with progress_bar() as new_bar:
+            centre.revoke(member, new_bar("Issuing keys"))
+        say(f"Revoked {member.name}. Restart any one node with its new bundle, and it will tell the others.")
+        if office:
+            _say_how_to_roll_out(centre)
+
+
+@kgc.command()
+@dir_option
+def reissue(folder: Path) -> None:
+    """Write the public parameters and every bundle again."""
+    with closing(Centre(folder)) as centre:
+        centre.reissue()
+    say(f"Wrote them in {folder}")

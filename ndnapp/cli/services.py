@@ -1,0 +1,154 @@
+"""The two long-running commands: node and office."""
+
+import asyncio
+import ipaddress
+import logging
+import math
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ndnapp.cli.common import FILE, bundle_option, run, say
+from ndnapp.cli.metrics import metrics_option, serving_metrics
+from ndnapp.errors import InputError
+from ndnapp.kgc.bundle import Bundle
+from ndnapp.net.connection import Connection
+from ndnapp.net.trust import Untrusted
+from ndnapp.tasks import until
+
+if TYPE_CHECKING:
+    from ndnapp.call.office_store import StoredCall
+
+log = logging.getLogger(__name__)
+db_option = click.option(
+    "--db", type=FILE, envvar="NDNAPP_DB", help="Its database. By default, beside the bundle, ending in .db."
+)
+
+
+def load_service_bundle(path: Path, role: str) -> Bundle:
+    """A bad date only warns: the clock may be what is wrong, and may be set right while we run."""
+    bundle = Bundle.load(path, role)
+    try:
+        bundle._check_standing()
+    except Untrusted as error:
+        log.warning("others will refuse this %s: %s", role, error)
+    if not logging.getLogger("ndnapp").isEnabledFor(logging.INFO):
+        logging.getLogger("ndnapp").setLevel(logging.INFO)
+    return bundle
+
+
+@click.command()
+@bundle_option
+@db_option
+@click.option(
+    "--access-network",
+    "access_networks",
+    metavar="CIDR",
+    multiple=True,
+    help="For a carrier: callers from these addresses are in its coverage, as local programs are.",
+)
+@metrics_option
+def node(bundle: Path, db: Path | None, access_networks: tuple[str, ...], metrics: str | None) -> None:
+    """Run the COPSS agent beside a forwarder.
+
+    Its bundle says whether it is also a rendezvous node or a carrier.
+
+    \b
+    Example:
+      ndnapp node --bundle kgc/bundles/node/core.bundle
+    """
+    from ndnapp.call.carrier import Carrier
+    from ndnapp.copss.agent import Agent
+
+    loaded = load_service_bundle(bundle, "node")
+    try:
+        networks = [ipaddress.ip_network(each) for each in access_networks]
+    except ValueError as error:
+        raise InputError(f"--access-network: {error}") from None
+    if networks and not loaded._carrier:
+        raise InputError("--access-network is for a carrier; enrol this node with --coverage")
+
+    async def serve() -> None:
+        connection = Connection()
+        agent = Agent(
+            connection, loaded._identity, loaded._public.new_trust(), db or bundle.with_suffix(".db")
+        )
+
+        def gauges() -> dict[str, float]:
+            status = agent.status()
+            levels = {
+                name: status[name]
+                for name in ("root_is_rendezvous", "hops_to_root", "conversations", "parcels")
+            }
+            sizes = {name: len(status[name]) for name in ("neighbours", "subscriptions")}
+            return {"connected": connection.connected, **levels, **sizes}
+
+        async with connection, agent:
+            if loaded._carrier:
+                Carrier(connection, loaded._carrier, agent.is_neighbour, networks)
+            with serving_metrics(metrics, "node", agent.counters, gauges):
+                await connection.ready()
+                log.info("the node %s is running", loaded.name)
+                await asyncio.Event().wait()
+
+    run(serve(), is_service=True)
+
+
+@click.command()
+@bundle_option
+@db_option
+@click.option(
+    "--workers", type=click.IntRange(0, 64), default=1, help="Processes that decrypt; 0 uses this one."
+)
+@click.option(
+    "--show/--no-show",
+    default=None,
+    help="Print each call's text and place. By default only on a terminal, so that no log holds them.",
+)
+@metrics_option
+def office(bundle: Path, db: Path | None, workers: int, show: bool | None, metrics: str | None) -> None:
+    """Run an emergency office: store the calls of its area, and answer them.
+
+    Dispatchers work on its database with `ndnapp dispatch`.
+
+    \b
+    Example:
+      ndnapp office --bundle kgc/bundles/119/Misaki.bundle --db misaki.db
+    """
+    from ndnapp.call.office import Office
+    from ndnapp.call.office_store import OfficeStore
+    from ndnapp.cli.dispatch import describe_call
+
+    loaded = load_service_bundle(bundle, "office")
+
+    def announce(call: "StoredCall") -> None:
+        with suppress(OSError):
+            for line in describe_call(call) if (sys.stdout.isatty() if show is None else show) else ():
+                say(line)
+        log.info("took call %d", call.number)
+
+    async def serve(store: OfficeStore) -> None:
+        connection = Connection()
+        running = Office(connection, loaded, store, workers=workers, on_call=announce)
+
+        def gauges() -> dict[str, float]:
+            queued, talking = len(running.intake.queue), len(running.desk.channels)
+            return {"subscribed": running.subscribed, "queued": queued, "conversations": talking}
+
+        async with connection, running:
+            with serving_metrics(metrics, "office", running.counters, gauges):
+                while True:
+                    if not await until(lambda: running.subscribed, 3, 0.05):
+                        log.warning(
+                            "not subscribed to /%s, so no call can arrive; try `ndnapp doctor`",
+                            running.service,
+                        )
+                        await until(lambda: running.subscribed, math.inf, 0.1)
+                    log.info("the office %s is taking calls to /%s", running.name, running.service)
+                    await until(lambda: not running.subscribed, math.inf, 0.5)
+
+    with closing(OfficeStore(db or bundle.with_suffix(".db"))) as store:
+        run(serve(store), is_service=True)

@@ -1,0 +1,149 @@
+"""The commands that run a whole deployment on this machine."""
+
+import resource
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import FILE, json_option, print_json, print_table, progress_bar, run, say
+from ndnapp.emulator.network import Network
+from ndnapp.emulator.topology import read_topology
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.exchange.boundaries import read_areas
+from ndnapp.exchange.tables import COORDINATES, read_table
+from ndnapp.testbed import replay as replaying
+from ndnapp.testbed.bed import Bed
+from ndnapp.testbed.bench_call import bench_call
+from ndnapp.testbed.demo import run_demo
+from ndnapp.testbed.drills import DRILLS
+from ndnapp.testbed.report import Setting
+
+forwarder_option = click.option("--forwarder", type=click.Choice(["embedded", "nfd"]), default="embedded")
+name_field_option = click.option(
+    "--name-field", metavar="KEY", help="The property that names each area's office."
+)
+
+
+@click.command()
+@forwarder_option
+def demo(forwarder: str) -> None:
+    """Start a small network, make some calls, and show who could read each."""
+    run(run_demo(forwarder, click.echo))
+
+
+@click.group()
+def testbed() -> None:
+    """Run whole deployments on this machine, over loopback."""
+    with suppress(ValueError, OSError):  # Each office takes a socket and two databases.
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+@testbed.command()
+@click.option("--areas", type=FILE, required=True, help="GeoJSON. Each area gets an office.")
+@name_field_option
+@click.option("--calls", type=FILE, required=True, help="A CSV with latitude and longitude columns.")
+@click.option("--limit", type=click.IntRange(min=0), help="Use only the first N data rows.")
+@click.option("--topology", type=FILE, help="Mini-NDN, GML or GraphML. By default, a tree of seven nodes.")
+@forwarder_option
+@json_option
+def replay(
+    areas: Path,
+    name_field: str | None,
+    calls: Path,
+    limit: int | None,
+    topology: Path | None,
+    forwarder: str,
+    as_json: bool,
+) -> None:
+    """Make a real, encrypted call from each row of a table, and report who answered it.
+
+    \b
+    Example:
+      ndnapp testbed replay --areas beats.geojson --name-field name --calls calls.csv --limit 300
+    """
+    graph = replaying.largest_part(read_topology(topology)) if topology else replaying.default_topology()
+    plan = replaying.replay_plan(graph, read_areas(areas, name_field))
+    places, skipped = {}, []
+    for row in read_table(calls, COORDINATES)[:limit]:
+        try:
+            places[row.number] = row.location()
+        except InputError as error:
+            skipped.append({"row": row.number, "reason": str(error)})
+
+    async def play(new_bar: Callable[[str], Callable[[int, int], None]]) -> list[dict[str, Any]]:
+        results, nodes = [], list(graph)
+        async with Bed(Network(graph, forwarder), plan, new_bar("Issuing keys")) as bed:
+            progress = new_bar("Calling")
+            for number, place in places.items():
+                result = await replaying.replay_call(bed, nodes[number % len(nodes)], f"Row {number}", place)
+                results.append({"row": number, **asdict(result)})
+                progress(len(results), len(places))
+        return results
+
+    with progress_bar() as new_bar:
+        results = run(play(new_bar))
+    if as_json:
+        print_json({"calls": results, "skipped": skipped})
+        return
+    print_table(
+        ["Row", "Office", "Opened by", "ms"],
+        ([r["row"], r["office"] or "(none)", ", ".join(r["opened_by"]), r["latency_ms"]] for r in results),
+    )
+    for each in skipped:
+        say(f"Skipped row {each['row']}: {each['reason']}")
+    say(f"{sum(r['office'] is not None for r in results)} of {len(results)} calls were answered.")
+
+
+@testbed.command()
+@click.argument("name", type=click.Choice(list(DRILLS)))
+@forwarder_option
+@click.option("--seed", type=int, default=1, help="For the places, the timing and the losses.")
+@click.option("--short", is_flag=True, help="Fewer calls, as in the test suite.")
+@json_option
+def drill(name: str, forwarder: str, seed: int, short: bool, as_json: bool) -> None:
+    """Break a network of real processes while it works. Exits 1 if anything is lost or duplicated.
+
+    \b
+    Example:
+      ndnapp testbed drill rendezvous-down --forwarder nfd --json
+    """
+    report = run(DRILLS[name](Setting(forwarder, seed, short)))
+    for figure, value in report.details.items():
+        click.echo(f"{figure}: {value}", err=as_json)
+    if as_json:
+        print_json(report.totals())
+    else:
+        say(", ".join(f"{figure} {value}" for figure, value in report.totals().items()))
+    if report.lost or report.duplicated:
+        raise NdnappError(f"the promise broke: {report.lost} lost, {report.duplicated} duplicated")
+
+
+@click.group()
+def bench() -> None:
+    """Measure costs, each beside a baseline from the same run."""
+
+
+def _print_in_pairings(figures: dict[str, float], as_json: bool) -> None:
+    if as_json:
+        print_json(figures)
+        return
+    pairing = figures["pairing_ms"]
+    print_table(
+        ["Figure", "Value", "In pairings"],
+        ([name, value, f"{value / pairing:.1f}" * name.endswith("_ms")] for name, value in figures.items()),
+    )
+
+
+@bench.command("call")
+@click.option("--calls", type=click.IntRange(min=1), default=60)
+@click.option("--areas", type=FILE, help="GeoJSON to call from. By default, four generated towns.")
+@name_field_option
+@json_option
+def call_costs(calls: int, areas: Path | None, name_field: str | None, as_json: bool) -> None:
+    """Time sealing, opening and rejecting a call. Each figure is a median."""
+    _print_in_pairings(bench_call(calls, read_areas(areas, name_field) if areas else None), as_json)

@@ -1,0 +1,195 @@
+"""A throwaway deployment, with keys, nodes, offices and callers, on an emulated network."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import asynccontextmanager, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from ndnapp.call.caller import Call, Schedule
+from ndnapp.call.carrier import Carrier
+from ndnapp.call.office import Office
+from ndnapp.call.office_store import OfficeStore
+from ndnapp.call.outbox import Draft, Outbox
+from ndnapp.copss.agent import Agent
+from ndnapp.copss.client import Client
+from ndnapp.copss.protocol import RENDEZVOUS, Timing, rendezvous_prefix
+from ndnapp.copss.status import read_status
+from ndnapp.emulator.network import Network
+from ndnapp.emulator.processes import NDNAPP, Process
+from ndnapp.errors import NdnappError
+from ndnapp.geo.area import Area
+from ndnapp.geo.location import Location
+from ndnapp.kgc.bundle import Bundle
+from ndnapp.kgc.centre import Centre, Member, OfficeOptions, Progress, Terms
+from ndnapp.kgc.public import PublicParameters
+from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.tasks import Service
+
+POSTER_PREDICATE = "(135.28 < x < 135.33) and (34.46 < y < 34.53)"
+
+
+@dataclass(frozen=True)
+class Site:
+    node: str
+    area: Area
+    options: OfficeOptions = field(default_factory=lambda: OfficeOptions("119"))
+
+
+@dataclass(frozen=True)
+class Plan:
+    rendezvous: Sequence[str]  # Best first.
+    offices: Mapping[str, Site]
+    carriers: Mapping[str, Location] = field(default_factory=dict)
+    timing: Timing = field(default_factory=Timing)
+    # Nodes and offices as processes of their own, which can be killed, or else all in this one.
+    processes: bool = False
+
+
+class Bed(Service):
+    def __init__(self, network: Network, plan: Plan, progress: Progress | None = None) -> None:
+        super().__init__()
+        self.network, self.plan, self._progress = network, plan, progress
+        self.agents: dict[str, Agent] = {}
+        self.offices: dict[str, Office] = {}
+        self.node_processes: dict[str, Process] = {}
+        self.office_processes: dict[str, Process] = {}
+        self.stores: dict[str, OfficeStore] = {}
+
+    async def _start(self) -> None:
+        network, plan = await self._cleanup.enter_async_context(self.network), self.plan
+        self.centre = self._cleanup.enter_context(closing(Centre.create(network.folder / "kgc")))
+        self._enrol()
+        self.public: PublicParameters = self.centre.public
+        self.outbox = self._cleanup.enter_context(closing(Outbox(network.folder / "outbox.db")))
+        self._trust = self.public.new_trust()
+        if plan.rendezvous:
+            await network.advertise(RENDEZVOUS, plan.rendezvous)
+        for node in plan.rendezvous:
+            await network.advertise(rendezvous_prefix(node), [node])
+        for node in network.topology:
+            await self._start_node(node)
+        for number, name in enumerate(plan.offices):
+            await self._start_office(name, network.folder / f"office-{number}.db")
+        await self.settle()
+
+    def _enrol(self) -> None:
+        plan = self.plan
+        for node in self.network.topology:
+            rank = plan.rendezvous.index(node) if node in plan.rendezvous else None
+            self.centre.enrol_node(node, Terms(), rank, plan.carriers.get(node))
+        for options in dict.fromkeys(site.options for site in plan.offices.values()):
+            areas = {name: site.area for name, site in plan.offices.items() if site.options == options}
+            self.centre.enrol_offices(areas, options, Terms(), self._progress)
+
+    def node_bundle(self, node: str) -> Path:
+        return self.centre.bundle_path(Member("node", "", node))
+
+    def office_bundle(self, name: str) -> Path:
+        return self.centre.bundle_path(Member("office", self.plan.offices[name].options.service, name))
+
+    async def _connection(self, node: str) -> Connection:
+        return await self._cleanup.enter_async_context(self.network.connect(node))
+
+    async def _start_node(self, node: str) -> None:
+        path = self.node_bundle(node)
+        if self.plan.processes:
+            self.node_processes[node] = self.network.launch(node, [*NDNAPP, "node", "--bundle", path])
+            return
+        bundle, connection = Bundle.load(path), await self._connection(node)
+        agent = Agent(connection, bundle._identity, bundle._public.new_trust(), None, self.plan.timing)
+        self.agents[node] = await self._cleanup.enter_async_context(agent)
+        if bundle._carrier:
+            Carrier(connection, bundle._carrier, agent.is_neighbour)
+
+    async def _start_office(self, name: str, database: Path) -> None:
+        node, path = self.plan.offices[name].node, self.office_bundle(name)
+        self.stores[name] = self._cleanup.enter_context(closing(OfficeStore(database)))
+        if self.plan.processes:
+            command: list[str | Path] = [*NDNAPP, "office", "--bundle", path, "--db", database]
+            self.office_processes[name] = self.network.launch(node, command)
+            return
+        own_store = self._cleanup.enter_context(closing(OfficeStore(database)))
+        office = Office(await self._connection(node), Bundle.load(path), own_store, timing=self.plan.timing)
+        self.offices[name] = await self._cleanup.enter_async_context(office)
+
+    async def status(self, node: str) -> dict[str, Any]:
+        if node in self.agents:
+            return self.agents[node].status()
+        async with self.network.connect(node) as connection:
+            return await read_status(connection)
+
+    async def settle(self, topology: "nx.Graph[str] | None" = None, seconds: float = 90) -> None:
+        """Wait until the nodes of `topology` (by default, all) agree on trees that reach their offices."""
+        graph = self.network.topology if topology is None else topology
+        deadline, calm = time.monotonic() + seconds, 0
+        while calm < 2:
+            try:
+                problem = self._unsettled(graph, {node: await self.status(node) for node in graph})
+            except NoAnswer:
+                problem = "a node does not answer"
+            calm = 0 if problem else calm + 1
+            if problem and time.monotonic() > deadline:
+                raise NdnappError(f"the network did not settle: {problem}")
+            await asyncio.sleep(0.12)
+
+    def _unsettled(self, graph: "nx.Graph[str]", statuses: Mapping[str, Mapping[str, Any]]) -> str | None:
+        for part in nx.connected_components(graph):
+            root = next((node for node in self.plan.rendezvous if node in part), min(part))
+            for node in part:
+                status = statuses[node]
+                parent = statuses.get(status["parent"], {"hops_to_root": -1})
+                below = {each["subscriber"] for each in status["subscriptions"] if each["role"] == "node"}
+                if status["neighbours"] != sorted(graph[node]) or status["root"] != root:
+                    return f"{node} has not found all its neighbours and the root"
+                if status["hops_to_root"] != parent["hops_to_root"] + 1 or not status["subscribed_upstream"]:
+                    return f"{node} has not joined the tree"
+                if any(statuses.get(child, {}).get("parent") != node for child in below):
+                    return f"{node} still serves a node that has moved away"
+        for name, site in self.plan.offices.items():
+            subscribers = (
+                each["subscriber"] for each in statuses.get(site.node, {}).get("subscriptions", ())
+            )
+            running = name in self.offices or self.office_processes[name].running
+            if running and site.node in graph and name not in subscribers:
+                return f"the office {name} has not subscribed"
+        return None
+
+    @asynccontextmanager
+    async def call(
+        self,
+        node: str,
+        draft: Draft | bytes,
+        *,
+        converse: bool = True,
+        schedule: Schedule | None = None,
+        public: PublicParameters | None = None,
+    ) -> AsyncIterator[Call]:
+        """Make a call from a node, or resume the one with this id."""
+        call_id = draft if isinstance(draft, bytes) else self.outbox.add(draft)
+        trust = public.new_trust() if public else self._trust
+        async with Connection(self.network.transport(node)) as connection, Client(connection) as client:
+            call = Call(
+                client,
+                public or self.public,
+                trust,
+                self.outbox,
+                call_id,
+                converse=converse,
+                schedule=schedule,
+            )
+            async with call:
+                yield call
+
+    def tally(self, *counters: str) -> Callable[[], list[str]]:
+        """A function that lists the offices in which one of these counters has risen since now."""
+
+        def totals() -> dict[str, int]:
+            return {name: sum(each.counters[c] for c in counters) for name, each in self.offices.items()}
+
+        before = totals()
+        return lambda: [name for name, total in totals().items() if total > before[name]]
