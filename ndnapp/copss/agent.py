@@ -26,7 +26,8 @@ from ndnapp.copss.upstream import Upstream
 from ndnapp.errors import InputError
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer, Request
-from ndnapp.net.management import CAPTURE, CHILD_INHERIT, Management
+from ndnapp.net.inlet import Inlet
+from ndnapp.net.management import Management
 from ndnapp.net.names import text_of, to_uri
 from ndnapp.net.packets import Frame
 from ndnapp.net.segments import SegmentServer
@@ -66,9 +67,11 @@ class Agent(Service):
         self._segments = SegmentServer(freshness=0.1)
         self._packets = RateLimit(_PACKETS_PER_SECOND, _PACKET_BURST, time.monotonic)
         self._broadcasts = RateLimit(_BROADCASTS_PER_SECOND, _BROADCAST_BURST, time.monotonic)
-        self._subscribers = Subscribers(connection, trust, self._on_subscription)
+        self._subscribers = Subscribers(connection, trust, timing.lease, self._on_subscription)
         self._table = table = self._subscribers.table
-        self._neighbours = Neighbours(connection, trust, timing, lambda: self._state, self._on_neighbour)
+        self._neighbours = Neighbours(
+            connection, certificate.key_id, trust, timing, lambda: self._state, self._on_neighbour
+        )
         self._upstream = Upstream(
             connection,
             lambda: dict.fromkeys(table.aggregated()),
@@ -79,6 +82,10 @@ class Agent(Service):
         )
         self._relay = Relay(connection, table, lambda: self._election.parent, self._within_share)
         self._spread = Spread(connection, self._store, table, self._within_share)
+        self._inlets = (
+            Inlet(connection, protocol.AGENT),
+            Inlet(connection, protocol.RENDEZVOUS, self._relay.on_publication),
+        )
 
     async def _start(self) -> None:
         if self._store.revocations:
@@ -102,11 +109,10 @@ class Agent(Service):
             protocol.REPLIES: self._spread.on_replies,
         }.items():
             connection.handle(name, handler)
-        connection.on_connect(lambda: management.add_route(protocol.AGENT, flags=CHILD_INHERIT | CAPTURE))
-        management.serve(protocol.RENDEZVOUS, self._relay.on_publication)
         management.serve(protocol.STATUS, self._on_status)
         connection.on_connect(self._read_routes)
-        for part in (self._subscribers, self._upstream, self._relay, self._spread, self._neighbours):
+        parts = self._subscribers, self._upstream, self._relay, self._spread, *self._inlets, self._neighbours
+        for part in parts:
             await self._cleanup.enter_async_context(part)
         self._tasks.keep_running(self._beat)
         self._tasks.keep_running(self._follow_routes)
@@ -183,7 +189,7 @@ class Agent(Service):
         alive, election = self._neighbours.alive, self._election
         root_before = election.path.root
         offers = {face: each.greeting.path for face, each in alive.items()}
-        if election.choose(offers, self._route_costs, time.monotonic()):
+        if election.choose(offers, self._route_costs, time.monotonic(), self._neighbours.guests):
             self._announce()
         if election.path.root != root_before:
             log.info("the tree's root is now %s", election.path.root.name)
@@ -220,6 +226,7 @@ class Agent(Service):
         return {
             "node": self._identity.certificate.holder,
             "anchor": self._trust.anchor.key_id.hex(),
+            "ready": all(inlet.open for inlet in self._inlets),
             "root": path.root.name,
             "root_is_rendezvous": path.root.rank != ORDINARY_RANK,
             "hops_to_root": len(path.nodes) - 1,

@@ -6,7 +6,7 @@ ends the rumour of a dead one. Every node may be a root; rendezvous nodes simply
 so a fragment without one still grows a tree.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -52,12 +52,17 @@ class Election:
         self._beats += 1
 
     def choose(
-        self, offers: Mapping[int, Path], route_costs: Mapping[str, Mapping[int, int]], now: float
+        self,
+        offers: Mapping[int, Path],
+        route_costs: Mapping[str, Mapping[int, int]],
+        now: float,
+        guests: Container[int] = (),
     ) -> bool:
         """Pick among the neighbours' paths, by face. True if the way to the root changed.
 
         `route_costs` gives, for a root's name, the forwarder's next hops towards it. They are
-        preferred, and where they fail the shortest path will do.
+        preferred, and where they fail the shortest path will do. `guests` are faces that the
+        operator did not make. They come last, as a stranger could be relaying a real node's hellos.
         """
         for path in offers.values():
             if path.heartbeat > self._heartbeats.get(path.root, (-1, now))[0]:
@@ -71,10 +76,10 @@ class Election:
             and now - self._heartbeats[path.root][1] < self._silence
         ]
 
-        def preference(face: int) -> tuple[Root, float, int, bool, int]:
+        def preference(face: int) -> tuple[Root, bool, float, int, bool, int]:
             path = offers[face]
             cost = route_costs.get(path.root.name, {}).get(face, float("inf"))
-            return path.root, cost, len(path.nodes), face != self.parent, face
+            return path.root, face in guests, cost, len(path.nodes), face != self.parent, face
 
         before = self.parent, self.path.root, self.path.nodes
         self.parent = min(usable, key=preference, default=None)

@@ -7,7 +7,7 @@ from ndnapp.copss.election import Path
 from ndnapp.copss.protocol import HELLO, RESEND_SECONDS, REVOCATIONS
 from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.connection import Connection
-from ndnapp.net.names import Name, component, encode_name, name_of, random_component
+from ndnapp.net.names import Name, encode_name, name_of, random_component
 from ndnapp.net.segments import fetch_segments
 from ndnapp.net.trust import Trust
 from ndnapp.wire import Reader, sized, uint
@@ -72,5 +72,8 @@ async def catch_up(connection: Connection, trust: Trust, greeting: Greeting, fac
     """Fetch the agent's revocation list if it is newer. True if it was."""
     if greeting.revocations <= trust.revocations.serial:
         return False
-    name = (*REVOCATIONS, component(str(greeting.revocations)))
+    name = (
+        *REVOCATIONS,
+        random_component(),
+    )  # Under a name that could be guessed, a cache could be poisoned.
     return trust.learn_revocations(await fetch_segments(connection, name, face))

@@ -30,6 +30,7 @@ class Neighbours(Service):
     def __init__(
         self,
         connection: Connection,
+        own_key_id: bytes,
         trust: Trust,
         timing: Timing,
         own_state: Callable[[], bytes],
@@ -39,6 +40,8 @@ class Neighbours(Service):
         super().__init__(connection.counters)
         self._connection, self._trust, self._timing = connection, trust, timing
         self._own_state, self._on_news = own_state, on_news
+        self._own_key_id = own_key_id
+        self.guests: set[int] = set()
         self.alive: dict[int, Greeted] = {}
         self._probes: dict[int, _Probe] = {}
         self._callers: set[int] = set()  # Faces on which something claimed to be a node.
@@ -77,7 +80,8 @@ class Neighbours(Service):
                 await asyncio.sleep(0.2)
                 continue
             self._callers &= {face.id for face in links}
-            wanted = {face.id for face in links if not face.on_demand} | self._callers
+            self.guests = {face.id for face in links if face.on_demand}
+            wanted = {face.id for face in links} - self.guests | self._callers
             for face in self._probes.keys() - wanted:
                 self._forget(face)
             for face in wanted - self._probes.keys():
@@ -92,6 +96,8 @@ class Neighbours(Service):
             wake.clear()
             try:
                 greeted = await hello.greet_neighbour(self._connection, face, self._own_state(), self._trust)
+                if greeted.certificate.key_id == self._own_key_id:
+                    raise DecodeError("it answers with this node's own certificate")
                 last_heard, complaint = loop.time(), ""
                 self._update(face, greeted)
                 if await hello.catch_up(self._connection, self._trust, greeted.greeting, face):

@@ -5,7 +5,7 @@ path that exists all at once. Replies travel back as parcels too.
 """
 
 import asyncio
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from functools import partial
@@ -24,6 +24,7 @@ NOT_HELD, NO_REPLY_YET, REPLY = b"\x00", b"\x01", b"\x02"
 LONG_POLL_SECONDS = 1.5
 _OFFERED_AT_ONCE = 200
 _WINDOW = 8
+_SWEEP_SECONDS = 60
 
 
 def hold_request(publication: Publication, seconds: float) -> bytes:
@@ -41,22 +42,24 @@ class _Lane:
         self, tasks: Tasks, job: Callable[[list[bytes]], Awaitable[None]], window: int, batch: int = 1
     ) -> None:
         self._tasks, self._job, self._window, self._batch = tasks, job, window, batch
-        self._waiting: deque[bytes] = deque()
+        self._waiting: OrderedDict[bytes, None] = OrderedDict()
         self._workers: set[asyncio.Task[None]] = set()
 
     def add(self, parcels: Iterable[bytes]) -> None:
-        self._waiting.extend(parcels)
+        self._waiting.update(dict.fromkeys(parcels))
         self._workers = {worker for worker in self._workers if not worker.done()}
         for _ in range(min(len(self._waiting), self._window - len(self._workers))):
             self._workers.add(self._tasks.keep_running(self._work))
 
     async def _work(self) -> None:
         while self._waiting:
-            parcels = [self._waiting.popleft() for _ in range(min(self._batch, len(self._waiting)))]
+            parcels = [
+                self._waiting.popitem(last=False)[0] for _ in range(min(self._batch, len(self._waiting)))
+            ]
             try:
                 await self._job(parcels)
             except Exception as error:
-                self._waiting.extend(parcels)
+                self._waiting.update(dict.fromkeys(parcels))
                 if not isinstance(error, NoAnswer | DecodeError):
                     raise
                 await asyncio.sleep(RESEND_SECONDS)
@@ -86,12 +89,15 @@ class Spread(Service):
         self._awaited: dict[Name, set[asyncio.Event]] = {}
 
     async def _start(self) -> None:
-        self._tasks.keep_running(self._expire)
+        self._tasks.keep_running(self._sweep)
 
-    async def _expire(self) -> None:
+    async def _sweep(self) -> None:
         while True:
             self._store.expire()
-            await asyncio.sleep(30)
+            # A neighbour that once had a parcel may have had to let it go.
+            for offers, _ in self._neighbours.values():
+                offers.add(self._store.under(()))
+            await asyncio.sleep(_SWEEP_SECONDS)
 
     def neighbour_came(self, face: int) -> None:
         transfers = _Lane(self._tasks, partial(self._transfer, face), _WINDOW)
@@ -133,7 +139,8 @@ class Spread(Service):
         seconds, publication = reader.uint(4), Publication.from_bytes(reader.rest())
         if not self._within_share(request.face, publication):
             return None
-        self._keep(publication, seconds, request.face)
+        # A stranger could otherwise plant a copy of a call that is about to expire.
+        self._keep(publication, seconds if request.face in self._neighbours else HOLD_SECONDS, request.face)
         return b""
 
     async def on_offer(self, request: Request) -> bytes:

@@ -5,6 +5,7 @@ import hmac
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from weakref import WeakValueDictionary
 
 from ndnapp import sealing
 from ndnapp.copss import subscribe
@@ -13,6 +14,7 @@ from ndnapp.copss.protocol import KEY_ROOT
 from ndnapp.copss.subscribe import Authority, Subscribe
 from ndnapp.copss.table import SubscriberTable, Subscription
 from ndnapp.errors import InputError
+from ndnapp.net.certificates import Certificate
 from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.management import CAPTURE, MULTICAST, NULL_FACE, Management
 from ndnapp.net.names import Name
@@ -21,21 +23,29 @@ from ndnapp.tasks import Service
 from ndnapp.wire import uint
 
 _COOKIE_SECONDS = 120
-_MAX_PER_UNCERTIFIED_FACE = 16
+_MAX_UNCERTIFIED = 16
 _MAX_DESCRIPTORS = 50_000
 
 
 class Subscribers(Service):
     def __init__(
-        self, connection: Connection, trust: Trust, on_change: Callable[[Subscription, bool], None]
+        self,
+        connection: Connection,
+        trust: Trust,
+        lease: float,
+        on_change: Callable[[Subscription, bool], None],
     ) -> None:
         """`on_change` hears of each subscription that starts (True) or ends (False)."""
         super().__init__(connection.counters)
         self._management, self._trust, self._on_change = Management(connection), trust, on_change
+        self._uncertified_lease = lease
         self.table = SubscriberTable()
         self._secret = sealing.new_secret()
         self._prepared_roots: set[Name] = set()
         self._generations: dict[int, int] = {}
+        self._in_hand: set[Name] = set()
+        # One change of a face's routes at a time, or a removal could undo a later subscription.
+        self._locks: WeakValueDictionary[int, asyncio.Lock] = WeakValueDictionary()
 
     async def _start(self) -> None:
         self._tasks.keep_running(self._expire)
@@ -65,41 +75,53 @@ class Subscribers(Service):
         period = int(time.monotonic() // _COOKIE_SECONDS) + 1 - age
         return hmac.digest(self._secret, self.session(face) + uint(period, 8), "sha256")[:COOKIE_BYTES]
 
+    def _lock(self, face: int) -> asyncio.Lock:
+        return self._locks.setdefault(face, asyncio.Lock())
+
     async def on_subscribe(self, request: Request) -> bytes | None:
         message, proof = Subscribe.parse(request.interest.parameters)
         if not any(hmac.compare_digest(message.cookie, self.cookie(request.face, age)) for age in (0, 1)):
             self.counters["subscriptions_stale"] += 1
             return subscribe.STALE_COOKIE
+        if request.interest.name in self._in_hand:  # Sent again while we work on it; one answer serves both.
+            return None
+        self._in_hand.add(request.interest.name)
         try:
             signer = message.authorise(proof, self._trust)
-            self._check_room(message, request.face)
+            async with self._lock(request.face):
+                await self._apply(message, request.face, signer)
         except InputError as error:
             self.counters["subscriptions_refused"] += 1
             return subscribe.REFUSED + str(error).encode()[:500]
-        existing = self.table.of_face(request.face)
-        if not message.lease:
-            self._end([existing[each] for each in message.descriptors if each in existing])
-            return subscribe.ACCEPTED
-        expires, relayed = time.monotonic() + message.lease, message.authority == Authority.RELAY
-        with suppress(NoAnswer):
-            for descriptor in message.descriptors:
-                await self._begin(
-                    Subscription(descriptor, request.face, expires, signer, relayed), message.lease
-                )
-            return subscribe.ACCEPTED
-        return None
+        except NoAnswer:
+            return None
+        finally:
+            self._in_hand.discard(request.interest.name)
+        return subscribe.ACCEPTED
 
-    def _check_room(self, message: Subscribe, face: int) -> None:
-        existing = self.table.of_face(face)
-        new = [each for each in message.descriptors if each not in existing and message.lease]
-        if new and message.authority == Authority.KEYS and not self.table.is_certified(face):
-            if len(existing) + len(new) > _MAX_PER_UNCERTIFIED_FACE:
-                raise Untrusted(
-                    f"a face without a certificate may hold {_MAX_PER_UNCERTIFIED_FACE} subscriptions"
-                )
-        # Conversations can fill the table, but must not keep an office from its service.
-        if self.table.descriptors >= _MAX_DESCRIPTORS and all(each[0] == KEY_ROOT for each in new) and new:
-            raise InputError("this node's subscriber table is full")
+    async def _apply(self, message: Subscribe, face: int, signer: Certificate | None) -> None:
+        existing, lease = self.table.of_face(face), message.lease
+        if not lease:
+            self._end([existing[each] for each in set(message.descriptors) if each in existing])
+            return
+        if not signer:
+            lease = min(lease, self._uncertified_lease)
+            if (
+                not self.table.is_certified(face)
+                and len({*existing, *message.descriptors}) > _MAX_UNCERTIFIED
+            ):
+                raise Untrusted(f"a face without a certificate may hold {_MAX_UNCERTIFIED} subscriptions")
+        expires, relayed = time.monotonic() + lease, message.authority == Authority.RELAY
+        for descriptor in message.descriptors:
+            # Conversations can fill the table, but must not keep an office from its service.
+            if (
+                self.table.descriptors >= _MAX_DESCRIPTORS
+                and descriptor[0] == KEY_ROOT
+                and descriptor not in existing
+            ):
+                self.counters["dropped_table_full"] += 1
+            else:
+                await self._begin(Subscription(descriptor, face, expires, signer, relayed), lease)
 
     async def _begin(self, subscription: Subscription, lease: float) -> None:
         root = subscription.descriptor[:1]
@@ -125,8 +147,9 @@ class Subscribers(Service):
     async def _remove_routes(self, ended: list[Subscription]) -> None:
         with suppress(NoAnswer):  # They expire by themselves too.
             for each in ended:
-                if each.descriptor not in self.table.of_face(each.face):
-                    await self._management.remove_route(each.descriptor, each.face)
+                async with self._lock(each.face):
+                    if each.descriptor not in self.table.of_face(each.face):
+                        await self._management.remove_route(each.descriptor, each.face)
 
     async def _expire(self) -> None:
         while True:

@@ -42,6 +42,7 @@ class Upstream(Service):
         self._target: _Target | None = None
         self._due: dict[Name, float] = {}
         self._wake = asyncio.Event()
+        self._withdrawals: dict[int | None, asyncio.Task[None]] = {}
         # An unanswered Subscribe may have arrived, so this, not `held`, is what must be withdrawn.
         self._asked: dict[Name, bytes | None] = {}
         self.held: set[Name] = set()
@@ -58,8 +59,10 @@ class Upstream(Service):
         before, self._target = self._target, _Target(face, greeting) if greeting else None
         if (before and before.greeting.session) == (greeting and greeting.session):
             return
-        if before and before.face != face:
-            self._tasks.spawn(self._withdraw(before, self._asked))
+        if greeting and face in self._withdrawals:
+            self._withdrawals.pop(face).cancel()
+        if before and before.face is not None and before.face != face:
+            self._withdrawals[before.face] = self._tasks.spawn(self._withdraw(before, self._asked))
         self.held, self._asked, self._due = set(), {}, {}
         self._wake.set()
 
@@ -70,8 +73,6 @@ class Upstream(Service):
     async def _withdraw(self, target: _Target, asked: Mapping[Name, bytes | None]) -> None:
         with suppress(NoAnswer):  # Leases end by themselves too.
             for batch in list(_batches(asked, asked)):
-                if self._target and asked is not self._asked and self._target.face == target.face:
-                    return  # We are back with this agent.
                 await self._send(target, batch, 0)
 
     async def _keep(self) -> None:

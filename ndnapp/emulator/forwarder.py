@@ -186,7 +186,7 @@ class Forwarder:
 
     def _send(self, face: Face, kind: str, frame: Frame, ingress: int | None = None) -> None:
         wire = (frame._replace(incoming_face=ingress) if face.local_fields else frame).encode()
-        if len(wire) <= packets.FORWARDER_LIMIT and face.transmit(wire):
+        if (face.local or len(wire) <= packets.FORWARDER_LIMIT) and face.transmit(wire):
             face.counters[f"out_{kind}"] += 1
             face.counters["out_bytes"] += len(wire)
         else:

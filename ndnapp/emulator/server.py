@@ -8,6 +8,7 @@ from ndnapp.emulator.faces import Face
 from ndnapp.emulator.forwarder import Forwarder
 from ndnapp.emulator.manager import Manager
 from ndnapp.errors import InputError
+from ndnapp.net.packets import FORWARDER_LIMIT
 from ndnapp.net.stream import PacketStream
 from ndnapp.tasks import Service
 
@@ -52,7 +53,7 @@ class EmbeddedForwarder(Service, asyncio.DatagramProtocol):
             self._forwarder.rib.remove_where(lambda route: route.expires <= self._forwarder.now())
 
     def _accept(self) -> PacketStream:
-        stream = PacketStream(lambda wire: self._forwarder.receive(face, wire))
+        stream = PacketStream(lambda wire: self._forwarder.receive(face, wire), FORWARDER_LIMIT)
         face_id = self._forwarder.new_face_id()
         face = Face(face_id, f"fd://{face_id}", True, stream.send, stream.close)
         self._forwarder.faces[face_id] = face

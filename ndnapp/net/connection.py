@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -17,6 +16,8 @@ from ndnapp.tasks import Service, Tasks, first_of, nap
 
 log = logging.getLogger(__name__)
 _RECONNECT_SECONDS = 0.2
+# Well above NFD's limit, which it passes itself when it adds link fields to a stranger's largest packet.
+_READ_BYTES = 1 << 17
 _MAX_REQUESTS_IN_HAND = 4096
 
 
@@ -55,8 +56,9 @@ class Connection(Service):
     shed load before parsing, and times Interests by the wall clock.
     """
 
-    def __init__(self, transport: str | None = None) -> None:
-        super().__init__(Counter())
+    def __init__(self, transport: str | None = None, *, quiet: bool = False) -> None:
+        super().__init__()
+        self._report = log.debug if quiet else log.warning
         self.transport = Transport(transport or configured_transport())
         # Sees each Interest's face before any parsing, so that a flood is cheap to shed.
         self.admit: Callable[[int], bool] = lambda _: True
@@ -96,11 +98,11 @@ class Connection(Service):
     async def _stay_connected(self) -> None:
         complaint = ""
         while True:
-            stream = PacketStream(self._receive)
+            stream = PacketStream(self._receive, _READ_BYTES)
             try:
                 await self.transport.connect(stream)
                 if complaint.startswith(("no forwarder", "lost")):
-                    log.warning("connected to the forwarder at %s", self.transport.uri)
+                    self._report("connected to the forwarder at %s", self.transport.uri)
                     complaint = ""
                 self._stream = stream
                 await first_of(self._set_up(), self._closing(stream))
@@ -115,7 +117,7 @@ class Connection(Service):
             finally:
                 self._disconnect(stream)
             if problem != complaint:
-                log.warning("%s. Still trying.", problem)
+                self._report("%s. Still trying.", problem)
                 complaint = problem
             await asyncio.sleep(_RECONNECT_SECONDS)
 
@@ -217,7 +219,8 @@ class Connection(Service):
 
     def _on_interest(self, interest: Interest, frame: Frame) -> None:
         handler = next(filter(None, map(self._handlers.get, prefixes(interest.name))), None)
-        if handler is None:
+        # We send no forwarding hints. With one, a stranger could steer a publication round every agent.
+        if handler is None or interest.has_hint or len(interest.wire) > packets.MAX_PACKET_BYTES:
             self.counters["dropped_unexpected"] += 1
         elif len(self._requests) >= _MAX_REQUESTS_IN_HAND:
             self.counters["dropped_too_many_requests"] += 1

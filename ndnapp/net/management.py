@@ -1,18 +1,20 @@
 """NFD's management protocol: commands and status datasets."""
 
 import asyncio
-import random
+import secrets
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from cryptography.hazmat.primitives.asymmetric import ec
 from ndn.app_support import nfd_mgmt
-from ndn.security import DigestSha256Signer
 
 from ndnapp.errors import NdnappError
 from ndnapp.net import tlv
+from ndnapp.net.certificates import Signer
 from ndnapp.net.connection import Connection, Handler, NoAnswer
-from ndnapp.net.names import Name, component, name_of
+from ndnapp.net.names import Name, component, name_of, random_component
 from ndnapp.net.packets import parsing
 from ndnapp.net.segments import fetch_segments
 
@@ -23,7 +25,7 @@ ORIGIN_APP, ORIGIN_STATIC = 0, 255
 NULL_FACE = 255
 LOCAL_FIELDS = 1
 _FORBIDDEN, _EXISTS = 403, 409
-_TRIES = 8
+_TRIES = 3
 
 
 class CommandRefused(NdnappError):
@@ -45,9 +47,24 @@ class FaceInfo:
     out_bytes: int
 
 
+class _CommandSigner(Signer):
+    """NFD wants rising timestamps from each key, and counts all digest signers as one key."""
+
+    def __init__(self) -> None:
+        key_name = (*name_of("localhost", "ndnapp", "KEY"), random_component())
+        super().__init__(ec.generate_private_key(ec.SECP256R1()), key_name)
+        self._last = 0
+
+    def write_signature_info(self, info: Any) -> None:
+        super().write_signature_info(info)
+        info.signature_time = self._last = max(time.time_ns() // 1_000_000, self._last + 1)
+        info.signature_nonce = secrets.randbits(64) | 1 << 63
+
+
 class Management:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._signer: _CommandSigner | None = None
 
     def use_local_fields(self) -> None:
         """From now on, learn which face each Interest came by, and allow choosing a next hop."""
@@ -78,15 +95,15 @@ class Management:
         if unknown := fields.keys() - known:  # python-ndn would drop it silently.
             raise TypeError(f"no such control parameter: {unknown}")
         name = tuple(map(bytes, nfd_mgmt.make_command_v2(module, verb, **fields)))
-        for attempt in range(_TRIES):
-            data = await self._connection.express(name, b"", lifetime=4, signer=DigestSha256Signer(True))
+        for _ in range(_TRIES):
+            self._signer = self._signer or _CommandSigner()
+            data = await self._connection.express(name, b"", lifetime=4, signer=self._signer)
             code, text, body = _parse_response(data.content)
             if code in (200, accept):
                 return body
-            # All digest signers share one timestamp sequence, so another process can cause a 403.
             if code != _FORBIDDEN:
                 break
-            await asyncio.sleep(random.uniform(0.002, 0.01 * (attempt + 1)))
+            self._signer = None  # The clock may have been set back, and a new key has no past.
         raise CommandRefused(f"{module}/{verb}", code, text)
 
     async def add_route(

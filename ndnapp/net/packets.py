@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ndn import encoding
@@ -14,6 +15,7 @@ from ndnapp.net.names import Name
 
 FORWARDER_LIMIT = 8800  # A longer packet makes NFD close the face.
 MAX_PACKET_BYTES = 8000  # Ours stay below it, to leave room for link headers.
+_MAX_PARTS = 48  # Of a name or a packet. Thousands would cost far more to look up than to send.
 NACK_DUPLICATE, NACK_NO_ROUTE = 100, 150
 
 
@@ -25,6 +27,7 @@ class Interest(NamedTuple):
     nonce: int | None
     lifetime: float
     hop_limit: int | None
+    has_hint: bool
     wire: bytes
 
 
@@ -95,9 +98,10 @@ def parsing(what: str) -> Iterator[None]:
 
 
 def _check_lengths(wire: bytes) -> None:
-    fields = list(tlv.elements(tlv.only(wire)[1]))
-    if fields[0][0] != tlv.NAME or not list(tlv.elements(fields[0][1])):
-        raise DecodeError("no name")
+    fields = list(islice(tlv.elements(tlv.only(wire)[1]), _MAX_PARTS + 1))
+    components = list(islice(tlv.elements(fields[0][1]), _MAX_PARTS + 1))
+    if fields[0][0] != tlv.NAME or not components or max(len(fields), len(components)) > _MAX_PARTS:
+        raise DecodeError("no name, or too many parts")
 
 
 def parse_interest(wire: bytes) -> Interest:
@@ -111,8 +115,9 @@ def parse_interest(wire: bytes) -> Interest:
                 raise DecodeError("wrong parameters digest")
         lifetime = 4000 if options.lifetime is None else options.lifetime
         flags = bool(options.can_be_prefix), bool(options.must_be_fresh)
+        steering = options.hop_limit, bool(options.forwarding_hint)
         return Interest(
-            name, bytes(parameters or b""), *flags, options.nonce, lifetime / 1000, options.hop_limit, wire
+            name, bytes(parameters or b""), *flags, options.nonce, lifetime / 1000, *steering, wire
         )
 
 

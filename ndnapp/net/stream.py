@@ -5,16 +5,17 @@ from collections.abc import Callable
 from typing import cast
 
 from ndnapp.net import tlv
-from ndnapp.net.packets import FORWARDER_LIMIT
 
 _MAX_UNSENT_BYTES = 4_000_000
 
 
-class PacketStream(asyncio.Protocol):
-    def __init__(self, on_packet: Callable[[bytes], None]) -> None:
-        self.on_packet = on_packet
+class PacketStream(asyncio.BufferedProtocol):
+    def __init__(self, on_packet: Callable[[bytes], None], limit: int) -> None:
+        """It reads up to `limit` bytes at a time, and closes on a packet longer than that."""
+        self._on_packet = on_packet
         self.closed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._transport: asyncio.Transport | None = None
+        self._buffer = memoryview(bytearray(limit))
         self._partial = b""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -25,18 +26,21 @@ class PacketStream(asyncio.Protocol):
         if not self.closed.done():
             self.closed.set_result(None)
 
-    def data_received(self, data: bytes) -> None:
-        buffer, offset = self._partial + data, 0
-        while found := tlv.header(buffer, offset):
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        received, offset = self._partial + self._buffer[:nbytes], 0
+        while found := tlv.header(received, offset):
             end = found[2]
-            if end - offset > FORWARDER_LIMIT:  # There is no way to find the next packet's start.
+            if end - offset > len(self._buffer):
                 self.close()
                 return
-            if end > len(buffer):
+            if end > len(received):
                 break
-            self.on_packet(buffer[offset:end])
+            self._on_packet(received[offset:end])
             offset = end
-        self._partial = buffer[offset:]
+        self._partial = received[offset:]
 
     def send(self, wire: bytes) -> bool:
         """False if the packet was dropped, because the peer has gone or has stopped reading."""

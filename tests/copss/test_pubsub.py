@@ -1,0 +1,165 @@
+import asyncio
+import random
+from contextlib import AsyncExitStack, closing
+
+import pytest
+
+from ndnapp import NdnappError, sealing
+from ndnapp.call.caller import Schedule
+from ndnapp.copss import PubSub, hello, protocol, subscribe
+from ndnapp.copss.protocol import Timing
+from ndnapp.copss.publication import Publication
+from ndnapp.copss.spread import hold_request
+from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.kgc import Bundle
+from ndnapp.kgc.centre import Centre, Terms
+from ndnapp.net.management import Management
+from ndnapp.net.names import name_of, random_component
+from ndnapp.net.packets import Frame, make_interest
+from ndnapp.testbed.replay import QUIET
+from tests.support import bed_of, confirmed, draft, eventually, mutations, site
+
+SERVICE = name_of("119")
+
+
+class Inbox(list):
+    async def __call__(self, descriptor, payload):
+        self.append((descriptor, payload))
+
+
+async def joined(stack, bed, node, bundle=True):
+    loaded = Bundle.load(bed.node_bundle(node)) if bundle else None
+    return await stack.enter_async_context(PubSub(loaded, transport=bed.network.transport(node)))
+
+
+def subscriptions(bed, node):
+    return sorted(
+        (each["descriptor"], each["subscriber"]) for each in bed.agents[node].status()["subscriptions"]
+    )
+
+
+async def test_descriptors_are_hierarchical_and_subscriptions_aggregate(forwarder):
+    async with bed_of(forwarder, "p:r r:m m:a m:b", timing=QUIET) as bed, AsyncExitStack() as stack:
+        publisher = await joined(stack, bed, "p", bundle=False)
+        a, b, all_news, osaka = await joined(stack, bed, "a"), await joined(stack, bed, "b"), Inbox(), Inbox()
+        await a.subscribe("/news", all_news)
+        await b.subscribe("/news/osaka", osaka)
+        await bed.settle()
+        assert subscriptions(bed, "m") == [("/news", "a"), ("/news/osaka", "b")]
+        assert subscriptions(bed, "r") == [("/news", "m")]
+        sent = [
+            ("/newsletter", b"0"),
+            ("/news/tokyo", b"1"),
+            ("/news/osaka/kita", b"2"),
+            ("/news/osaka/kita", b"2"),
+        ]
+        for each in sent:
+            await publisher.publish(*each)
+        await eventually(lambda: len(all_news) == 3 and len(osaka) == 2)
+        assert (all_news, osaka) == (sent[1:], sent[2:])
+        a.unsubscribe("/news")
+        await eventually(lambda: subscriptions(bed, "r") == [("/news/osaka", "m")])
+
+
+async def test_a_default_route_is_not_part_of_the_tree(forwarder):
+    async with bed_of(forwarder, "r:a r:gateway", timing=QUIET) as bed, AsyncExitStack() as stack:
+        await bed.network.advertise((), ["gateway"])
+        client, inbox = await joined(stack, bed, "a"), Inbox()
+        await client.subscribe("/news/osaka", inbox)
+        await bed.settle()
+        captured = bed.network.record()
+        await client.publish("/news/osaka", b"x")
+        await eventually(lambda: inbox)
+        assert {packet.target for packet in captured} == {"r", "a"}
+
+
+async def test_subscriptions_are_refreshed_and_expire_without_their_node(forwarder):
+    async with bed_of(forwarder, "r:o", {"A": site("o")}, timing=Timing(hello=100, lease=2)) as bed:
+        await asyncio.sleep(3)
+        async with bed.call("r", draft(), schedule=Schedule(spread_after=None)) as call:
+            assert await confirmed(call) == "A"
+        bed.network.link("r", "o").up = False
+        await eventually(lambda: not subscriptions(bed, "r"))
+        await asyncio.sleep(1.1)
+        async with bed.network.connect("r") as connection:
+            assert bed.network.faces["r", "o"] not in (await Management(connection).fib())[SERVICE]
+
+
+async def test_a_held_publication_reaches_a_subscriber_who_comes_later(forwarder):
+    async with bed_of(forwarder, "p:r r:s") as bed, AsyncExitStack() as stack:
+        await (await joined(stack, bed, "p", bundle=False)).publish("/alerts/osaka", b"tsunami", hold=True)
+        await eventually(lambda: bed.agents["s"].status()["parcels"])
+        inbox = Inbox()
+        await (await joined(stack, bed, "s")).subscribe("/alerts", inbox)
+        await eventually(lambda: inbox)
+        assert inbox == [("/alerts/osaka", b"tsunami")]
+
+
+async def test_subscribing_without_a_valid_certificate_fails(forwarder, tmp_path):
+    async with bed_of(forwarder, "r") as bed, bed.network.connect("r") as connection:
+        with closing(Centre.create(tmp_path)) as other:
+            stranger = Bundle.load(other.bundle_path(other.enrol_node("r", Terms())))._identity
+        expired = Bundle.load(
+            bed.centre.bundle_path(bed.centre.enrol_node("old", Terms(days=-0.01)))
+        )._identity
+        good, seed = Bundle.load(bed.node_bundle("r"))._identity, sealing.new_secret()
+        cookie = (await hello.greet_own_agent(connection)).cookie
+
+        async def verdict(wire, over=connection):
+            return (await over.express((*protocol.SUBSCRIBE, random_component()), wire)).content
+
+        def message(authority=Authority.CERTIFICATE, descriptor=SERVICE):
+            return Subscribe(cookie, 60, authority, (descriptor,))
+
+        others_key = protocol.key_descriptor(sealing.verifying_key(sealing.new_secret()))
+        for wire, reason in [
+            (message()._body(), b"cut short"),
+            (message().signed_by(stranger), b"this deployment"),
+            (message().signed_by(expired), b"expired"),
+            (message(Authority.KEYS).signed_with([seed]), b"needs a certificate"),
+            (message(Authority.KEYS, others_key).signed_with([seed]), b"needs a certificate"),
+            (message(descriptor=others_key).signed_by(good), b"holder of a key"),
+            (message(descriptor=name_of("localhost", "nfd")).signed_by(good), b"reserved"),
+        ]:
+            answer = await verdict(wire)
+            assert answer.startswith(subscribe.REFUSED) and reason in answer
+        async with bed.network.connect("r") as eavesdropper:
+            assert await verdict(message().signed_by(good), eavesdropper) == subscribe.STALE_COOKIE
+        assert SERVICE not in await Management(connection).fib()
+        assert await verdict(message().signed_by(good)) == subscribe.ACCEPTED
+        assert subscriptions(bed, "r") == [("/119", "r")]
+        async with PubSub(transport=bed.network.transport("r")) as anonymous:
+            with pytest.raises(NdnappError, match="needs the bundle"):
+                await anonymous.subscribe("/119", Inbox())
+
+
+async def test_malformed_packets_stop_no_node_and_no_office(forwarder):
+    async with bed_of(forwarder, "r:o", {"A": site("o")}) as bed:
+        rng, identity = random.Random(7), Bundle.load(bed.node_bundle("o"))._identity
+        async with bed.call("r", draft()) as call:
+            await confirmed(call)
+        attempt = bed.outbox.attempt(call.record.id, 0, bed.public.key.id)
+        confirmation = Publication(SERVICE, b"E\x01\x03" + bed.stores["A"].calls()[0].tag + bytes(116))
+        samples = [
+            (protocol.HELLO, b"H\x01\x02ab"),
+            (protocol.OFFER, bytes(32)),
+            (protocol.HOLD, hold_request(attempt, 60)[:60]),
+            (protocol.REPLIES, bytes(18)),
+            (protocol.REVOCATIONS, b"xy"),
+            ((*protocol.RENDEZVOUS, *SERVICE), attempt.parameters),
+            (SERVICE, attempt.parameters[:300]),
+            (SERVICE, confirmation.parameters),
+            (protocol.SUBSCRIBE, None),
+        ]
+        for name, sample in samples:
+            async with bed.network.connect("o") as connection:
+                cookie = (await hello.greet_own_agent(connection)).cookie
+                valid = sample or Subscribe(cookie, 1, Authority.RELAY, (name_of("x"),)).signed_by(identity)
+                for junk in (None, b"", *mutations(valid, rng, 60)):
+                    connection.send(Frame(make_interest((*name, random_component()), junk, lifetime=0.3)[1]))
+                    await asyncio.sleep(0.002)
+        async with bed.call("r", draft()) as call:
+            assert await confirmed(call) == "A"
+        assert len(bed.stores["A"].calls()) == 2
+        assert bed.agents["o"].counters["dropped_malformed"] > 30
+        assert bed.offices["A"].counters["dropped_malformed"] > 60

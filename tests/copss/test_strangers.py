@@ -1,0 +1,87 @@
+"""What a client with no certificate must not be able to do to a node."""
+
+import asyncio
+import socket
+import time
+
+from ndn import encoding
+
+from ndnapp import sealing
+from ndnapp.call.caller import Schedule
+from ndnapp.copss import hello, protocol, subscribe
+from ndnapp.copss.publication import Publication
+from ndnapp.copss.spread import hold_request
+from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.net import packets, tlv
+from ndnapp.net.management import Management
+from ndnapp.net.names import name_of, random_component
+from ndnapp.net.packets import Frame, make_interest
+from tests.support import bed_of, confirmed, draft, eventually, site
+
+
+async def test_outsize_deep_and_hinted_interests_are_dropped_and_counted(forwarder):
+    async with bed_of(forwarder, "r", {"A": site("r")}) as bed, bed.network.connect("r") as stranger:
+        office = bed.offices["A"]
+        name = (*name_of("119"), random_component())
+        padding = packets.FORWARDER_LIMIT - len(make_interest(name, bytes(300), lifetime=600)[1]) + 300
+        hinted = encoding.InterestParam(nonce=1, forwarding_hint=["/119"])
+        stream = office._connection._stream
+        stranger._stream.send(make_interest(name, bytes(padding), lifetime=600)[1])
+        stranger.send(Frame(bytes(encoding.make_interest("/119/x", hinted, b"U\x01\x00"))))
+        await eventually(lambda: office.counters["dropped_unexpected"] == 2)
+        stranger.send(Frame(make_interest(name_of("119", *[""] * 3000))[1]))
+        async with bed.call("r", draft(), schedule=Schedule(spread_after=None)) as call:
+            assert await confirmed(call) == "A"
+        assert office._connection._stream is stream
+        assert office.counters["dropped_malformed"] == (forwarder == "nfd")  # Ours drops it itself.
+
+
+async def test_reflecting_a_nodes_hello_makes_no_neighbour(forwarder):
+    async with bed_of(forwarder, "r") as bed, bed.network.connect("r") as operator:
+        with socket.socket(type=socket.SOCK_DGRAM) as mirror:
+            mirror.bind(("127.0.0.1", 0))
+
+            def reflect():
+                wire, peer = mirror.recvfrom(9000)
+                if (packet := packets.parse_frame(wire).packet)[0] == tlv.INTEREST:
+                    probe = packets.parse_interest(packet)
+                    mirror.sendto(
+                        make_interest(probe.name[:-1], probe.parameters, can_be_prefix=True)[1], peer
+                    )
+
+            asyncio.get_running_loop().add_reader(mirror, reflect)
+            await Management(operator).create_face(f"udp4://127.0.0.1:{mirror.getsockname()[1]}")
+            await eventually(lambda: bed.agents["r"].counters["hellos_refused"])
+            asyncio.get_running_loop().remove_reader(mirror)
+        assert bed.agents["r"].status()["neighbours"] == []
+
+
+async def test_subscriptions_and_parcel_lifetimes_are_the_nodes_to_set(forwarder):
+    async with bed_of(forwarder, "r") as bed, bed.network.connect("r") as stranger:
+        cookie, agent = (await hello.greet_own_agent(stranger)).cookie, bed.agents["r"]
+
+        async def grab():
+            seeds = [sealing.new_secret() for _ in range(16)]
+            descriptors = tuple(protocol.key_descriptor(sealing.verifying_key(each)) for each in seeds)
+            wire = Subscribe(cookie, 3600, Authority.KEYS, descriptors).signed_with(seeds)
+            return (
+                await stranger.express((*protocol.SUBSCRIBE, random_component()), wire, lifetime=10)
+            ).content
+
+        assert (await asyncio.gather(*(grab() for _ in range(6)))).count(subscribe.ACCEPTED) == 1
+        assert max(each.expires for each in agent._table) <= time.monotonic() + 60
+        parcel = hold_request(Publication(name_of("119"), b"a call"), 0)
+        await stranger.express((*protocol.HOLD, random_component()), parcel)
+        agent._store.expire()
+        assert agent.status()["parcels"] == 1
+
+
+async def test_commands_work_after_the_clock_is_set_back(forwarder, monkeypatch):
+    async with bed_of(forwarder, "r") as bed, bed.network.connect("r") as connection:
+        management, real = Management(connection), time.time_ns
+        monkeypatch.setattr(time, "time_ns", lambda: real() + 90 * 10**9)
+        await management.add_route(name_of("before"))
+        monkeypatch.undo()
+        await management.add_route(name_of("after"))
+        await asyncio.sleep(1.1)
+        assert name_of("after") in await management.fib()
