@@ -47,6 +47,7 @@ class _Choice(NamedTuple):
 
 _CARRIER_SECONDS, _CARRIER_SECONDS_WITH_NO_FIX = 0.3, 4
 _FIRST_AUDIENCE_GRACE_SECONDS = 0.5
+_LAST_WORDS_SECONDS = 20
 
 
 class Call(Service):
@@ -227,7 +228,11 @@ class Call(Service):
             if not call.confirmed:
                 if other := await first_of(self._confirm(call.answer), self._find_another(call.answer)):
                     return other
-            await self.until(lambda: self._transfer() or self._is_closed())
+            await self.until(lambda: self._transfer() or self._has_all_up_to(MessageKind.CLOSE))
+            if self._transfer():
+                with suppress(TimeoutError):
+                    everything = self.until(lambda: self._has_all_up_to(MessageKind.TRANSFER))
+                    await asyncio.wait_for(everything, _LAST_WORDS_SECONDS)
             await asyncio.sleep(0.05)  # Lets the receipt for that last message out before the channel closes.
             return self._transfer()
 
@@ -261,17 +266,15 @@ class Call(Service):
         for message in reversed(self._outbox.transcript(self.record).received(MessageKind.TRANSFER)):
             with suppress(DecodeError):
                 reader = Reader(message.body, "the transfer")
-                epoch = max(reader.uint(4), self.record.epoch + 1)
-                return _Choice(self._check(reader.rest()), epoch)
+                if (epoch := reader.uint(4)) > self.record.epoch:  # Or else it has been followed before.
+                    return _Choice(self._check(reader.rest()), epoch)
         return None
 
-    def _is_closed(self) -> bool:
-        """Only once everything that the office said before it has arrived."""
+    def _has_all_up_to(self, kind: MessageKind) -> bool:
+        """Whether such a message has come, and everything that the office said before it."""
         transcript = self._outbox.transcript(self.record)
-        return any(
-            each.number <= transcript.received_without_gap()
-            for each in transcript.received(MessageKind.CLOSE)
-        )
+        last = max((each.number for each in transcript.received(kind)), default=0)
+        return 0 < last <= transcript.received_without_gap()
 
 
 async def _after(seconds: float | None) -> None:

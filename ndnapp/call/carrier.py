@@ -9,10 +9,11 @@ from urllib.parse import urlsplit
 from ndnapp.call.statement import CARRIER, answer_request
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer, Request
-from ndnapp.net.management import CAPTURE, CHILD_INHERIT, FaceInfo, Management
+from ndnapp.net.inlet import Inlet
+from ndnapp.net.management import FaceInfo, Management
 
 
-class Carrier:
+class Carrier(Inlet):
     """Vouches only on access faces: local ones, and those from `access_networks` that lead to no node."""
 
     def __init__(
@@ -23,15 +24,15 @@ class Carrier:
         access_networks: Sequence[IPv4Network | IPv6Network] = (),
     ) -> None:
         self._identity, self._is_neighbour, self._networks = identity, is_neighbour, access_networks
-        self._counters, self._management = connection.counters, Management(connection)
-        self._management.serve(CARRIER, self._on_request, CHILD_INHERIT | CAPTURE)
+        self._management = Management(connection)
+        super().__init__(connection, CARRIER, self._on_request)
 
     async def _on_request(self, request: Request) -> bytes | None:
         with suppress(NoAnswer):
             if any(map(self._is_access, await self._management.faces(request.face))):
-                self._counters["statements_signed"] += 1
+                self.counters["statements_signed"] += 1
                 return answer_request(request.interest.parameters, self._identity, time.time())
-        self._counters["statements_refused"] += 1
+        self.counters["statements_refused"] += 1
         return None
 
     def _is_access(self, face: FaceInfo) -> bool:

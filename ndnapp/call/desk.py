@@ -24,7 +24,7 @@ class Desk(Service):
         super().__init__(client.counters)
         self._client, self._bundle, self._trust, self._store = client, bundle, trust, store
         self.channels: dict[bytes, Channel] = {}
-        self._transfers: dict[bytes, tuple[int, asyncio.Task[None]]] = {}
+        self._transfers: dict[bytes, tuple[tuple[int, str | None], asyncio.Task[None]]] = {}
         self._reviewed: dict[bytes, float] = {}
         self._to_review: set[bytes] = set()
         self._wake = asyncio.Event()
@@ -40,6 +40,10 @@ class Desk(Service):
     def review(self, call_id: bytes) -> None:
         self._to_review.add(call_id)
         self._wake.set()
+
+    def _on_activity(self, call_id: bytes) -> None:
+        self._store.note_activity(call_id)
+        self.review(call_id)
 
     async def _follow_store(self) -> None:
         version, next_sweep = None, 0.0
@@ -59,14 +63,14 @@ class Desk(Service):
             await nap(self._wake, _POLL_SECONDS if self._store.is_shared else _SWEEP_SECONDS)
 
     async def _review_conversation(self, call: StoredCall) -> None:
-        wanted, channel = self._store.in_conversation(call), self.channels.get(call.id)
-        if channel and (not wanted or channel.transcript.conversation != call.office_key):
+        wanted = self._store.in_conversation(call)
+        if call.id in self.channels and not wanted:
             await self.channels.pop(call.id).__aexit__()
         if call.id in self.channels:
             self.channels[call.id].send_pending()
         elif wanted:
             transcript, peer = self._store.transcript(call), call.body.caller.exchange_key
-            on_change = partial(self.review, call.id)
+            on_change = partial(self._on_activity, call.id)
             channel = Channel(
                 self._client, transcript, call.secret, peer, is_office=True, on_change=on_change
             )
@@ -74,11 +78,11 @@ class Desk(Service):
 
     def _review_transfer(self, call: StoredCall) -> None:
         wanted = call.standing == Standing.TRANSFERRING
-        if call.id in self._transfers and (not wanted or self._transfers[call.id][0] != call.transfer_epoch):
+        if call.id in self._transfers and (not wanted or self._transfers[call.id][0] != _offer(call)):
             self._transfers.pop(call.id)[1].cancel()
         if wanted and call.id not in self._transfers:
             self._transfers[call.id] = (
-                call.transfer_epoch,
+                _offer(call),
                 self._tasks.keep_running(partial(self._transfer, call)),
             )
 
@@ -100,10 +104,14 @@ class Desk(Service):
         answer = await self._client.request(publication, accepted, Patience(spread_after=2, longest_gap=20))
         with self._store.atomically():
             current = self._store.by_number(call.number)
-            if (current.standing, current.transfer_epoch) == (Standing.TRANSFERRING, call.transfer_epoch):
+            if current.standing == Standing.TRANSFERRING and _offer(current) == _offer(call):
                 self._store.transcript(current).append(
                     MessageKind.TRANSFER, uint(call.transfer_epoch, 4) + answer
                 )
                 self._store.update(current, standing=Standing.TRANSFERRED)
                 self.counters["calls_transferred"] += 1
         self.review(call.id)
+
+
+def _offer(call: StoredCall) -> tuple[int, str | None]:
+    return call.transfer_epoch, call.transfer_to

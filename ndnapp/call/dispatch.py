@@ -60,7 +60,7 @@ class Dispatcher:
             if not office.strip() or (owner and office == owner[0]):
                 raise InputError("name another office to transfer the call to")
             history = "\n".join(filter(None, [call.history, note and f"note: {text_body(note).decode()}"]))
-            epoch = max(call.epoch, call.transfer_epoch, 1) + 1
+            epoch = max(call.epoch, call.transfer_epoch) + 1 if call.epoch else 0
             self._store.update(
                 call,
                 standing=Standing.TRANSFERRING,

@@ -38,6 +38,8 @@ def check_handover(wire: bytes, trust: Trust, service: str, to: str) -> tuple[Ha
     handover = Handover(
         reader.sized(), reader.uint(4), reader.uint(5), reader.decode(reader.padded(_HISTORY_ROOM))
     )
+    if handover.epoch >= 1 << 30:
+        raise reader.fail("leaves no room for later epochs")
     signed = wire[: reader.offset]
     return handover, trust.verify(
         _purpose(service), sized(to) + signed, reader.padded(OFFICE_ATTESTATION_ROOM)

@@ -17,7 +17,7 @@ from ndnapp.call.desk import Desk
 from ndnapp.call.envelope import Form, Opened, unwrap
 from ndnapp.call.intake import Intake
 from ndnapp.call.office_store import OfficeStore, Standing, StoredCall
-from ndnapp.call.ownership import after_confirmation
+from ndnapp.call.ownership import after_confirmation, after_transfer
 from ndnapp.call.statement import assess
 from ndnapp.copss.client import Busy, Client, Delivery
 from ndnapp.copss.protocol import Timing
@@ -90,13 +90,10 @@ class Office(Service):
             self._announce(call)
         return Reply(call.answer, opened.reply_seed)
 
-    def _new_answer(self, body: Body) -> tuple[bytes, bytes]:
-        secret = sealing.new_secret()
-        return secret, make_answer(self._identity, self.service, body.caller, secret)
-
     def _add(self, body: Body, signed: bytes, form: Form, first_received_at: float) -> StoredCall:
-        assessment = assess(body, self._trust, first_received_at)
-        return self.store.add(body, signed, form.name.lower(), assessment, *self._new_answer(body))
+        assessment, secret = assess(body, self._trust, first_received_at), sealing.new_secret()
+        answer = make_answer(self._identity, self.service, body.caller, secret)
+        return self.store.add(body, signed, form.name.lower(), assessment, secret, answer)
 
     def _announce(self, call: StoredCall) -> None:
         self.counters["calls_taken"] += 1
@@ -107,28 +104,28 @@ class Office(Service):
     def _on_transfer(self, opened: Opened) -> Reply | None:
         offer, sender = handover.check_handover(opened.content, self._trust, self.service, self.name)
         body = Body.verified(offer.body)
-        call = self.store.by_id(body.caller.call_id)
-        if call is None or offer.epoch > call.epoch:
-            with self.store.atomically():
-                if call is None:
-                    call = self._add(body, offer.body, Form.TRANSFER, offer.received_at)
-                else:  # It has been here before. New keys start a new conversation.
-                    secret, answer = self._new_answer(body)
-                    call = self.store.update(
-                        call, secret=secret, answer=answer, closed_at=None, read_up_to=None
-                    )
+        with self.store.atomically():
+            known = self.store.by_id(body.caller.call_id)
+            call = known or self._add(body, offer.body, Form.TRANSFER, offer.received_at)
+            standing, epoch = after_transfer(call, offer.epoch)
+            if is_news := not known or standing != call.standing:
                 call = self.store.update(
-                    call,
-                    standing=Standing.OWNED,
-                    epoch=offer.epoch,
+                    self.store.reopen(call),
+                    standing=standing,
+                    epoch=epoch,
                     came_as="transfer",
                     transfer_from=sender.holder,
                     transfer_to=None,
                     history=offer.history,
                 )
                 call = self._apply_early(call)
+        if is_news:
             self._announce(call)
-        if call.standing == Standing.STOOD_DOWN:
+        # It accepts what it holds, or has already passed on.
+        if (
+            call.standing not in (Standing.OWNED, Standing.PROVISIONAL)
+            and not 0 < offer.epoch == call.epoch < call.transfer_epoch
+        ):
             return None
         return Reply(
             handover.seal_acceptance(call.answer, self._identity, self.service, opened.reply_seed),
@@ -158,6 +155,9 @@ class Office(Service):
             return call
         if standing != call.standing:
             self.counters[f"calls_{standing}".replace(" ", "_")] += 1
+        if standing == Standing.OWNED != call.standing and epoch > 1:
+            # The caller has turned to this office after all, and its copy may have been put aside.
+            call = self.store.reopen(call)
         return self.store.update(call, standing=standing, epoch=epoch)
 
     def _apply_early(self, call: StoredCall) -> StoredCall:

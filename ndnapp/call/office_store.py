@@ -13,7 +13,7 @@ from ndnapp.call import transcript
 from ndnapp.call.body import Body
 from ndnapp.call.confirmation import confirmation_tag
 from ndnapp.call.statement import Assessment, Verdict
-from ndnapp.call.transcript import Transcript
+from ndnapp.call.transcript import MessageKind, Transcript
 from ndnapp.errors import InputError
 from ndnapp.geo.location import Location
 from ndnapp.storage import open_database, transaction
@@ -153,7 +153,7 @@ class OfficeStore:
         return found[0]
 
     def in_conversation(self, call: StoredCall) -> bool:
-        if call.standing in (Standing.PROVISIONAL, Standing.STOOD_DOWN):
+        if call.standing == Standing.STOOD_DOWN or not call.epoch:
             return False
         quiet_for = time.time() - call.touched_at
         if call.finished:
@@ -199,6 +199,18 @@ class OfficeStore:
             (*values, Standing.PROVISIONAL, secret, answer, signed_body),
         )
         return self.by_number(cursor.lastrowid or 0)
+
+    def reopen(self, call: StoredCall) -> StoredCall:
+        """Undo a closing that the caller was never told of."""
+        if call.closed_at is None or not self.transcript(call).withdraw(MessageKind.CLOSE):
+            return call
+        return self.update(call, closed_at=None)
+
+    def note_activity(self, call_id: bytes) -> None:
+        """Keeps a conversation open while the caller writes. It writes at most once a minute."""
+        query = "UPDATE calls SET touched_at = :now "
+        query += "WHERE id = :id AND touched_at < :now - 60 AND closed_at IS NULL"
+        self._database.execute(query, {"now": time.time(), "id": call_id})
 
     def update(self, call: StoredCall, **changes: object) -> StoredCall:
         """The keywords are column names, and never come from a user."""

@@ -16,3 +16,13 @@ def after_confirmation(call: StoredCall, confirmation: Confirmation) -> tuple[st
     if call.standing in _GIVING_AWAY and confirmation.epoch < call.transfer_epoch:
         return call.standing, confirmation.epoch
     return Standing.OWNED, confirmation.epoch
+
+
+def after_transfer(call: StoredCall, epoch: int) -> tuple[str, int]:
+    """The same, once another office has offered the call. Epoch 0 offers a copy that was never confirmed.
+
+    An offer proves only that its sender opened the call, so it never disturbs the call's owner.
+    """
+    if call.standing == Standing.OWNED or epoch < call.epoch or 0 < epoch == call.epoch:
+        return call.standing, call.epoch
+    return (Standing.OWNED, epoch) if epoch else (call.standing, 0)

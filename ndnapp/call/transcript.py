@@ -110,6 +110,11 @@ class Transcript:
                 True, self._database.execute(query, (self.conversation,)).fetchone()[0] + 1, kind, body
             )
 
+    def withdraw(self, kind: MessageKind) -> bool:
+        """Take back an undelivered message, which must be the last. False if there is none."""
+        query = "DELETE FROM messages WHERE conversation = ? AND NOT delivered AND kind = ?"
+        return self._database.execute(query, (self.conversation, kind)).rowcount > 0
+
     def undelivered(self) -> list[Message]:
         return self._select("conversation = ? AND NOT delivered", self.conversation)
 

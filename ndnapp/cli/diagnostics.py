@@ -1,4 +1,4 @@
-import logging
+import asyncio
 import time
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from ndnapp.cli.common import FILE, json_option, print_json, print_table, require_forwarder, run, say
+from ndnapp.cli.common import FILE, Amount, json_option, print_json, print_table, require_forwarder, run, say
 from ndnapp.copss.status import read_status
 from ndnapp.errors import NdnappError
 from ndnapp.kgc.bundle import Bundle
@@ -16,18 +16,13 @@ from ndnapp.net.management import Management
 _EXPIRY_WARNING_DAYS = 30
 
 
-def _quiet_connection() -> Connection:
-    logging.getLogger("ndnapp.net.connection").setLevel(logging.ERROR)
-    return Connection()
-
-
 @click.command()
 @json_option
 def status(as_json: bool) -> None:
     """Show the local node's tree, subscriber table and counters."""
 
     async def ask() -> dict[str, Any]:
-        async with _quiet_connection() as connection:
+        async with Connection(quiet=True) as connection:
             await require_forwarder(connection)
             return await read_status(connection)
 
@@ -60,8 +55,11 @@ class Finding(NamedTuple):
 
 @click.command()
 @click.option("--bundle", type=FILE, envvar="NDNAPP_BUNDLE", help="An office's or node's, to check too.")
+@click.option(
+    "--wait", type=Amount(0), default=0, help="Seconds to give the checks to pass, as after a start."
+)
 @json_option
-def doctor(bundle: Path | None, as_json: bool) -> None:
+def doctor(bundle: Path | None, wait: float, as_json: bool) -> None:
     """Check this machine's set-up, and say how to mend what is wrong. Exits 1 if anything is.
 
     \b
@@ -71,7 +69,12 @@ def doctor(bundle: Path | None, as_json: bool) -> None:
 
     async def examine() -> list[Finding]:
         loaded, findings = _check_bundle(bundle) if bundle else (None, [])
-        return findings + [finding async for finding in _check_network(loaded)]
+        deadline = time.monotonic() + wait
+        while True:
+            network = [finding async for finding in _check_network(loaded)]
+            if all(each.ok for each in network) or time.monotonic() > deadline:
+                return findings + network
+            await asyncio.sleep(0.3)
 
     findings = run(examine())
     if as_json:
@@ -102,7 +105,7 @@ def _check_bundle(path: Path) -> tuple[Bundle | None, list[Finding]]:
 async def _check_network(bundle: Bundle | None) -> AsyncIterator[Finding]:
     check = "forwarder"
     try:
-        async with _quiet_connection() as connection:
+        async with Connection(quiet=True) as connection:
             await require_forwarder(connection)
             yield Finding(
                 check, True, f"{await Management(connection).version()} at {connection.transport.uri}"

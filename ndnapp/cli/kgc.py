@@ -162,6 +162,8 @@ def _enrol_offices(
         members = centre.enrol_offices(chosen, options, terms, new_bar("Issuing keys"))
     for member in members:
         _warn_if_coarsened(centre, member, level)
+    if terms.renew:
+        say("An old bundle still opens its old area. If an area has shrunk, run `ndnapp kgc rotate` now.")
     return members
 
 

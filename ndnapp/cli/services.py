@@ -5,7 +5,7 @@ import ipaddress
 import logging
 import math
 import sys
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -86,9 +86,10 @@ def node(bundle: Path, db: Path | None, access_networks: tuple[str, ...], metric
             sizes = {name: len(status[name]) for name in ("neighbours", "subscriptions")}
             return {"connected": connection.connected, **levels, **sizes}
 
-        async with connection, agent:
-            if loaded._carrier:
-                Carrier(connection, loaded._carrier, agent.is_neighbour, networks)
+        carrier = (
+            Carrier(connection, loaded._carrier, agent.is_neighbour, networks) if loaded._carrier else None
+        )
+        async with connection, agent, carrier or nullcontext():
             with serving_metrics(metrics, "node", agent.counters, gauges):
                 await connection.ready()
                 log.info("the node %s is running", loaded.name)

@@ -46,6 +46,7 @@ class Plan:
     offices: Mapping[str, Site]
     carriers: Mapping[str, Location] = field(default_factory=dict)
     timing: Timing = field(default_factory=Timing)
+    terms: Terms = field(default_factory=Terms)
     # Nodes and offices as processes of their own, which can be killed, or else all in this one.
     processes: bool = False
 
@@ -81,10 +82,10 @@ class Bed(Service):
         plan = self.plan
         for node in self.network.topology:
             rank = plan.rendezvous.index(node) if node in plan.rendezvous else None
-            self.centre.enrol_node(node, Terms(), rank, plan.carriers.get(node))
+            self.centre.enrol_node(node, plan.terms, rank, plan.carriers.get(node))
         for options in dict.fromkeys(site.options for site in plan.offices.values()):
             areas = {name: site.area for name, site in plan.offices.items() if site.options == options}
-            self.centre.enrol_offices(areas, options, Terms(), self._progress)
+            self.centre.enrol_offices(areas, options, plan.terms, self._progress)
 
     def node_bundle(self, node: str) -> Path:
         return self.centre.bundle_path(Member("node", "", node))
@@ -104,7 +105,8 @@ class Bed(Service):
         agent = Agent(connection, bundle._identity, bundle._public.new_trust(), None, self.plan.timing)
         self.agents[node] = await self._cleanup.enter_async_context(agent)
         if bundle._carrier:
-            Carrier(connection, bundle._carrier, agent.is_neighbour)
+            carrier = Carrier(connection, bundle._carrier, agent.is_neighbour)
+            await self._cleanup.enter_async_context(carrier)
 
     async def _start_office(self, name: str, database: Path) -> None:
         node, path = self.plan.offices[name].node, self.office_bundle(name)
@@ -123,7 +125,7 @@ class Bed(Service):
         async with self.network.connect(node) as connection:
             return await read_status(connection)
 
-    async def settle(self, topology: "nx.Graph[str] | None" = None, seconds: float = 90) -> None:
+    async def settle(self, topology: "nx.Graph[str] | None" = None, seconds: float = 60) -> None:
         """Wait until the nodes of `topology` (by default, all) agree on trees that reach their offices."""
         graph = self.network.topology if topology is None else topology
         deadline, calm = time.monotonic() + seconds, 0
@@ -144,11 +146,15 @@ class Bed(Service):
                 status = statuses[node]
                 parent = statuses.get(status["parent"], {"hops_to_root": -1})
                 below = {each["subscriber"] for each in status["subscriptions"] if each["role"] == "node"}
-                if status["neighbours"] != sorted(graph[node]) or status["root"] != root:
+                if (
+                    not status["ready"]
+                    or status["neighbours"] != sorted(graph[node])
+                    or status["root"] != root
+                ):
                     return f"{node} has not found all its neighbours and the root"
                 if status["hops_to_root"] != parent["hops_to_root"] + 1 or not status["subscribed_upstream"]:
                     return f"{node} has not joined the tree"
-                if any(statuses.get(child, {}).get("parent") != node for child in below):
+                if any(statuses.get(child, {}).get("parent") != node for child in below - {node}):
                     return f"{node} still serves a node that has moved away"
         for name, site in self.plan.offices.items():
             subscribers = (
@@ -172,7 +178,10 @@ class Bed(Service):
         """Make a call from a node, or resume the one with this id."""
         call_id = draft if isinstance(draft, bytes) else self.outbox.add(draft)
         trust = public.new_trust() if public else self._trust
-        async with Connection(self.network.transport(node)) as connection, Client(connection) as client:
+        async with (
+            Connection(self.network.transport(node), quiet=True) as connection,
+            Client(connection) as client,
+        ):
             call = Call(
                 client,
                 public or self.public,

@@ -195,9 +195,9 @@ def test_every_call_is_one_packet_of_one_size_within_4_kb():
     assert len(make_interest(upward_name(call), call.parameters)[1]) <= 4000
 
 
-def guess_confirmed(ciphertext, place, extra=()):
+def guess_confirmed(ciphertext, place, extra=(), public=MASTER.public):
     """Try every pairing equation that public values allow for a guessed cell."""
-    public, cell = MASTER.public, cells_holding(place)[5]
+    cell = cells_holding(place)[5]
     guess = cell_attribute(cell)
     in_g2 = [g2, public._b1, public._b2, public._t, ciphertext._c2, ciphertext._c3, ciphertext._u, *extra]
     in_g2 += [a + b for a, b in itertools.combinations(in_g2, 2)]

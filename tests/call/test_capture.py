@@ -1,0 +1,131 @@
+"""What an eavesdropper on every link sees."""
+
+import struct
+from collections import defaultdict
+from dataclasses import replace
+
+from ndnapp.call.caller import Schedule
+from ndnapp.call.dispatch import Dispatcher
+from ndnapp.call.envelope import Form, ciphertext_of, unwrap
+from ndnapp.call.transcript import MessageKind
+from ndnapp.copss.protocol import KEY_ROOT
+from ndnapp.copss.publication import Publication
+from ndnapp.geo import Area, Location
+from ndnapp.geo.cells import cells_holding
+from ndnapp.kgc import Bundle
+from ndnapp.net import packets, tlv
+from ndnapp.net.connection import Connection
+from ndnapp.net.names import name_of
+from tests.call.test_sealing import guess_confirmed
+from tests.support import PNG, bed_of, confirmed, draft, eventually, site
+
+OFFICES = {
+    "Misaki": site("x"),
+    "Bomberos de Santiago de Chile, 消防本部": site(
+        "y", Area.from_predicate("-70.7 < x < -70.6 and -33.5 < y < -33.4")
+    ),
+}
+PLACES = [Location(lat=34.491234, lon=135.312345), Location(lat=-33.456789, lon=-70.654321, accuracy_m=30)]
+CIRCLES = {
+    "c": Location(lat=34.492222, lon=135.313333, accuracy_m=900),
+    "far-access": replace(PLACES[1], lon=-70.655555),
+}
+WORDS = [
+    "Fire in the kitchen",
+    "Allergic to penicillin",
+    "Which floor?",
+    "The third floor",
+    "It is on your side",
+]
+
+
+def spellings(place):
+    for value in (place.lat, place.lon):
+        yield f"{abs(value):.6f}"[:6].encode()
+        yield from (struct.pack(order + "d", value) for order in "<>")
+    for cell in cells_holding(place):
+        yield cell.label.encode()
+
+
+async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_differ(forwarder, monkeypatch):
+    access, send, receive = [], Connection.send, Connection._receive
+    async with bed_of(forwarder, "c:r far-access:r r:x r:y", OFFICES, carriers=CIRCLES) as bed:
+        on_links = bed.network.record()
+        offices = {office._connection for office in bed.offices.values()}
+
+        # A caller's own link is its socket to the forwarder. An office shows its own node who it is.
+        def spy_send(self, frame):
+            access.extend([] if self in offices else [frame.packet])
+            return send(self, frame)
+
+        def spy_receive(self, wire):
+            access.append(wire)
+            receive(self, wire)
+
+        monkeypatch.setattr(Connection, "send", spy_send)
+        monkeypatch.setattr(Connection, "_receive", spy_receive)
+        names = list(OFFICES)
+        for number, (node, place) in enumerate(zip(CIRCLES, PLACES, strict=True)):
+            # The second call also goes by store and forward.
+            schedule = Schedule(spread_after=0 if number else None)
+            async with bed.call(
+                node, draft(WORDS[0] * (1 + 9 * number), place, note=WORDS[1]), schedule=schedule
+            ) as call:
+                assert await confirmed(call) == names[number]
+                store, other = bed.stores[names[number]], names[1 - number]
+                stored = store.by_id(call.record.id)
+                assert stored.assessment.circle
+                Dispatcher(store).say(stored.number, WORDS[2] * (1 + 50 * number))
+                call.say(WORDS[3])
+                call.send_photo(PNG + b"pixels" * 1500 * (number + 1))
+                await call.until(
+                    lambda: any(m.kind == MessageKind.TEXT and not m.outgoing for m in call.messages())
+                )
+                Dispatcher(store).transfer(stored.number, other, WORDS[4] * (1 + 9 * number))
+                await call.until(
+                    lambda other=other: call.record.answer.office == other and call.record.confirmed
+                )
+                await eventually(lambda: all(each.delivered for each in call.messages()))
+        secrets = [*(word.encode() for word in [*WORDS, *OFFICES, "office", "pixels"])]
+        secrets += [each for place in [*PLACES, *CIRCLES.values()] for each in spellings(place)]
+        for name in OFFICES:
+            certificate = Bundle.load(bed.office_bundle(name))._identity.certificate
+            secrets += [certificate.key_id, certificate.signature]
+        for call in bed.outbox.calls():
+            secrets.append(call.keys.public.verifying_key)
+        bodies = b"".join(each.signed_body for each in bed.stores["Misaki"].calls())
+        public = bed.public.key
+
+    assert sum(secret in bodies for secret in secrets) >= 10, "the search must find these in plain text"
+    wires = [each.wire for each in on_links] + access
+    everything = b"|".join(wires)
+    assert [secret for secret in secrets if secret in everything] == []
+
+    sizes, forms, attempts = defaultdict(set), {}, {}
+    frames = [frame for frame in map(packets.parse_frame, wires) if frame.packet and frame.nack is None]
+    for interest in (packets.parse_interest(f.packet) for f in frames if f.packet[0] == tlv.INTEREST):
+        route, descriptor = interest.name[0], interest.name[-3:-2]
+        if interest.name[:2] == name_of("localhop", "carrier"):
+            forms[interest.name] = "statement", route
+        elif KEY_ROOT in interest.name:
+            forms[interest.name] = ("photo" if len(interest.wire) > 3000 else "words"), route
+        elif descriptor == name_of("119"):
+            publication = Publication.from_parameters(descriptor, interest.parameters)
+            forms[interest.name] = unwrap(publication)[0], route
+            if unwrap(publication)[0] == Form.FIRST:
+                attempts[publication.digest] = publication
+        if interest.name in forms:
+            sizes[forms[interest.name], "out"].add(len(interest.wire))
+    for data in (packets.parse_data(f.packet) for f in frames if f.packet[0] == tlv.DATA):
+        if data.name in forms:
+            sizes[forms[data.name], "back"].add(len(data.wire))
+    kinds = {"statement", "photo", "words", Form.FIRST, Form.CONFIRMATION, Form.TRANSFER}
+    assert {(kind, way) for (kind, _), way in sizes} == {
+        (kind, way) for kind in kinds for way in ("out", "back")
+    }
+    assert {key: found for key, found in sizes.items() if len(found) > 1} == {}
+    assert len(attempts) == 2
+    for publication in attempts.values():
+        assert not any(
+            guess_confirmed(ciphertext_of(publication)[1], place, public=public) for place in PLACES
+        )
