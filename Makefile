@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/ndnapp demo
 
-test: lint
+test: lint tests/ndnts/node_modules
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-dev
@@ -23,3 +23,7 @@ lint: .venv/installed-dev
 .venv/installed-dev: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
 	touch $@
+
+# NDNts, to test our sync against. Without npm that test skips, and says so.
+tests/ndnts/node_modules: tests/ndnts/package.json
+	if command -v npm >/dev/null; then cd tests/ndnts && npm install --silent --no-package-lock --ignore-scripts && touch node_modules; fi

@@ -5,6 +5,7 @@ import json
 import math
 import signal
 import sys
+import time
 import unicodedata
 from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -28,6 +29,10 @@ bundle_option = click.option(
     "--bundle", type=FILE, required=True, envvar="NDNAPP_BUNDLE", help="From `kgc enrol`."
 )
 
+db_option = click.option(
+    "--db", type=FILE, envvar="NDNAPP_DB", help="Its database. By default, beside the bundle, ending in .db."
+)
+
 
 class Amount(click.FloatRange):
     """click's own range lets "nan" through."""
@@ -49,6 +54,10 @@ def printable(text: str) -> str:
 
 def say(line: str = "") -> None:
     click.echo(printable(line))
+
+
+def clock(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
 
 
 def print_json(value: object) -> None:

@@ -9,7 +9,7 @@ import click
 from ndnapp.call.dispatch import Dispatcher
 from ndnapp.call.office_store import OfficeStore, Standing, StoredCall
 from ndnapp.call.transcript import MessageKind
-from ndnapp.cli.common import FILE, FOLDER, Amount, json_option, print_json, print_table, say
+from ndnapp.cli.common import FILE, FOLDER, Amount, clock, json_option, print_json, print_table, say
 from ndnapp.cli.conversation import SHOWN_KINDS, message_text, read_photo, save_photo
 from ndnapp.errors import InputError, NdnappError
 from ndnapp.geo.location import Location
@@ -19,7 +19,7 @@ number_argument = click.argument("number", type=click.IntRange(min=1))
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[OfficeStore]:
+def opened_office(path: Path) -> Iterator[OfficeStore]:
     if not path.exists():
         raise InputError(f"there is no database {path}; give the one that `ndnapp office` uses")
     with closing(OfficeStore(path)) as store:
@@ -35,17 +35,13 @@ def _place_fields(location: Location) -> dict[str, float | None]:
     return {"lat": location.lat, "lon": location.lon, "accuracy_m": location.accuracy_m}
 
 
-def _clock(moment: float) -> str:
-    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
-
-
 def _standing(call: StoredCall) -> str:
     return "closed" if call.closed_at else call.standing
 
 
 def describe_call(call: StoredCall) -> Iterator[str]:
     body, assessment = call.body, call.assessment
-    yield f"Call {call.number}: {body.kind.name.lower()}, at {_clock(call.received_at)}, {_standing(call)}"
+    yield f"Call {call.number}: {body.kind.name.lower()}, at {clock(call.received_at)}, {_standing(call)}"
     yield f"  Text: {body.text}"
     yield f"  Place: {_place(body.location)}"
     yield f"  The place is {assessment.verdict.upper()}: {assessment.reason}"
@@ -54,7 +50,7 @@ def describe_call(call: StoredCall) -> Iterator[str]:
     if body.note:
         yield f"  Medical note: {body.note}"
     if abs(call.received_at - body.made_at) > 120:
-        yield f"  Made at {_clock(body.made_at)} by the caller's clock, which may be wrong"
+        yield f"  Made at {clock(body.made_at)} by the caller's clock, which may be wrong"
     if call.came_as == "backup":
         yield "  No covering office answered, so it came to this one as a backup"
     if call.transfer_from:
@@ -102,7 +98,7 @@ def dispatch() -> None:
 @json_option
 def list_calls(db: Path, everything: bool, as_json: bool) -> None:
     """List the office's open calls, oldest first."""
-    with _opened(db) as store:
+    with opened_office(db) as store:
         calls = [call for call in store.calls() if everything or not call.finished]
         unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
     if as_json:
@@ -116,7 +112,7 @@ def list_calls(db: Path, everything: bool, as_json: bool) -> None:
             [
                 c.number,
                 "new" * new,
-                _clock(c.received_at),
+                clock(c.received_at),
                 c.body.kind.name.lower(),
                 _standing(c),
                 _place(c.body.location),
@@ -135,7 +131,7 @@ def list_calls(db: Path, everything: bool, as_json: bool) -> None:
 @json_option
 def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
     """Show a call with its conversation, and tell the caller that it has been read."""
-    with _opened(db) as store, store.atomically():
+    with opened_office(db) as store, store.atomically():
         call = Dispatcher(store).read(number)
         messages = [each for each in store.transcript(call).whole_call() if each.kind in SHOWN_KINDS]
     listed = [
@@ -158,7 +154,7 @@ def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
         say(line)
     for message, fields in zip(messages, listed, strict=True):
         who = fields["from"] if message.delivered else "office, NOT DELIVERED YET"
-        say(f"  {_clock(message.at)} {who}: {fields['text']} {fields['file'] or ''}".rstrip())
+        say(f"  {clock(message.at)} {who}: {fields['text']} {fields['file'] or ''}".rstrip())
 
 
 @dispatch.command("say")
@@ -170,7 +166,7 @@ def say_to_caller(db: Path, number: int, text: str | None, photo: Path | None) -
     """Send TEXT or a photo to the caller. It is repeated until it arrives."""
     if text is None and not photo:
         raise click.UsageError("give a TEXT or a --photo")
-    with _opened(db) as store, store.atomically():
+    with opened_office(db) as store, store.atomically():
         if text is not None:
             Dispatcher(store).say(number, text)
         if photo:
@@ -183,7 +179,7 @@ def say_to_caller(db: Path, number: int, text: str | None, photo: Path | None) -
 @number_argument
 def callback(db: Path, number: int) -> None:
     """Ring the caller, at whichever node and whenever it next appears."""
-    with _opened(db) as store:
+    with opened_office(db) as store:
         Dispatcher(store).call_back(number)
     say("Calling back. `ndnapp dispatch show` says when it has got through.")
 
@@ -199,7 +195,7 @@ def transfer(db: Path, number: int, office: str | None, note: str, cancel: bool,
     """Give a call to another OFFICE of the same service. It stays here until that one accepts."""
     if cancel == (office is not None):
         raise click.UsageError("give either an OFFICE or --cancel")
-    with _opened(db) as store:
+    with opened_office(db) as store:
         if office is None:
             Dispatcher(store).cancel_transfer(number)
             say("No longer offered. If the offer had arrived, that office shows the call too.")
@@ -225,6 +221,6 @@ def transfer(db: Path, number: int, office: str | None, note: str, cancel: bool,
 @number_argument
 def close(db: Path, number: int) -> None:
     """End a call."""
-    with _opened(db) as store:
+    with opened_office(db) as store:
         Dispatcher(store).close(number)
     say(f"Closed call {number}.")

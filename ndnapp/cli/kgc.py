@@ -10,17 +10,21 @@ from ndnapp.cli.common import FILE, FOLDER, Amount, json_option, print_json, pri
 from ndnapp.errors import InputError
 from ndnapp.exchange.boundaries import read_areas
 from ndnapp.exchange.locations import parse_location
+from ndnapp.exchange.roster import read_roster
 from ndnapp.geo.area import Area
 from ndnapp.geo.cells import COARSEST, FINEST, LEVELS, side
 from ndnapp.geo.location import METRES_PER_DEGREE
 from ndnapp.kgc.area_key import DEFAULT_GATE, DEFAULT_LEVEL, AreaKey
-from ndnapp.kgc.centre import DEFAULT_AGENCY, DEFAULT_DAYS, Centre, Member, OfficeOptions, Terms
+from ndnapp.kgc.centre import DEFAULT_AGENCY, DEFAULT_DAYS, Centre, Member, OfficeOptions, Recruit, Terms
+from ndnapp.kgc.staff import ROLES
 from ndnapp.storage import from_text
 
 dir_option = click.option(
     "--dir", "folder", type=FOLDER, default="kgc", envvar="NDNAPP_KGC", help="The centre's folder."
 )
 _OPTIONS_FOR = {
+    "staff": {"staff", "role", "roster"},
+    "keygen": {"key_generator"},
     "node": {"node", "rendezvous", "priority", "coverage", "coverage_m"},
     "office": {
         "office",
@@ -79,26 +83,39 @@ def init(folder: Path, services: tuple[str, ...]) -> None:
 @click.option("--priority", type=click.IntRange(0, 254), default=100, help="Among those, the lowest leads.")
 @click.option("--coverage", metavar="LAT,LON", help="It is a carrier, which vouches for callers around here.")
 @click.option("--coverage-m", type=Amount(1, 100_000), default=2000, help="The radius of its coverage.")
-@click.option("--agency", default=DEFAULT_AGENCY, help="Made on first use.")
+@click.option("--staff", metavar="ID", help="Enrol one member of staff.")
+@click.option("--role", type=click.Choice(ROLES), help="Their role.")
+@click.option("--roster", type=FILE, help="Enrol many, from a CSV with the columns id, role and agency.")
+@click.option(
+    "--key-generator", metavar="NAME", help="Enrol the online service that gives staff incident keys."
+)
+@click.option(
+    "--agency", default=DEFAULT_AGENCY, help="Made on first use. Given alone, it is all that is made."
+)
 @click.option(
     "--days", type=click.IntRange(1, 3650), default=DEFAULT_DAYS, help="Until the certificate expires."
 )
 @click.option("--renew", is_flag=True, help="Replace those that are already enrolled.")
 @click.pass_context
 def enrol(context: click.Context, /, folder: Path, agency: str, days: int, renew: bool, **given: Any) -> None:
-    """Write one bundle for each office or node.
+    """Write one bundle for each office, node or member of staff.
 
     \b
     Examples:
       ndnapp kgc enrol --node core --rendezvous
       ndnapp kgc enrol --office Misaki --area "(135.28 < x < 135.33) and (34.46 < y < 34.53)"
       ndnapp kgc enrol --areas wards.geojson --name-field code --backup-km 10
+      ndnapp kgc enrol --staff medic-1 --role paramedic --agency ambulance
     """
     typed = {name for name in given if context.get_parameter_source(name) != ParameterSource.DEFAULT}
     roles = [role for role, names in _OPTIONS_FOR.items() if typed & names]
+    if not roles and context.get_parameter_source("agency") != ParameterSource.DEFAULT:
+        with closing(Centre(folder)) as centre:
+            say(f"The agency {centre.agency(agency).certificate.holder} is enrolled.")
+        return
     if len(roles) != 1:
         raise click.UsageError(
-            "enrol either offices (--office, --areas) or a node (--node), with its own options"
+            "enrol either offices, a node, staff or a key generator, each with its own options"
         )
     with closing(Centre(folder)) as centre:
         enrol_role = _ENROL[roles[0]]
@@ -167,7 +184,22 @@ def _enrol_offices(
     return members
 
 
-_ENROL: dict[str, Callable[..., list[Member]]] = {"node": _enrol_node, "office": _enrol_offices}
+def _enrol_staff(
+    centre: Centre, terms: Terms, typed: set[str], staff: str | None, role: str | None, roster: Path | None
+) -> list[Member]:
+    if roster and typed == {"roster"}:
+        return centre.enrol_staff(read_roster(roster, terms.agency), terms)
+    if staff is None or role is None or roster:
+        raise click.UsageError("give --staff ID with --role, or --roster FILE")
+    return centre.enrol_staff([Recruit(staff, role, terms.agency)], terms)
+
+
+_ENROL: dict[str, Callable[..., list[Member]]] = {
+    "node": _enrol_node,
+    "office": _enrol_offices,
+    "staff": _enrol_staff,
+    "keygen": lambda centre, terms, _, key_generator: [centre.enrol_key_generator(key_generator, terms)],
+}
 
 
 def _warn_if_coarsened(centre: Centre, member: Member, level: int) -> None:
@@ -225,25 +257,29 @@ def retire(folder: Path, generation: int) -> None:
 @click.option("--office", metavar="NAME")
 @click.option("--service", help="The office's. By default, the centre's first.")
 @click.option("--node", metavar="NAME")
-def revoke(folder: Path, office: str | None, service: str | None, node: str | None) -> None:
-    """Withdraw an office or a node. For an office, this also rotates the master key.
+@click.option("--staff", metavar="ID", help="Also remove them from their incidents: this does not.")
+def revoke(folder: Path, service: str | None, **names: str | None) -> None:
+    """Withdraw an office, a node or a member of staff. For an office, this also rotates the master key.
 
     \b
     Example:
       ndnapp kgc revoke --office Misaki
     """
-    if (office is None) == (node is None):
-        raise click.UsageError("name one --office or one --node")
+    named = [(role, name) for role, name in names.items() if name is not None]
+    if len(named) != 1:
+        raise click.UsageError("name one --office, one --node or one --staff")
+    ((role, name),) = named
     with closing(Centre(folder)) as centre:
-        member = (
-            Member("office", service or centre.public.services[0], office)
-            if office
-            else Member("node", "", node or "")
-        )
+        member = Member(role, service or centre.public.services[0] if role == "office" else "", name)
         with progress_bar() as new_bar:
             centre.revoke(member, new_bar("Issuing keys"))
-        say(f"Revoked {member.name}. Restart any one node with its new bundle, and it will tell the others.")
-        if office:
+        if role == "staff":
+            say(
+                f"Revoked {name}. Restart the key generator with its new bundle, and remove them from incidents."
+            )
+        else:
+            say(f"Revoked {name}. Restart any one node with its new bundle, and it will tell the others.")
+        if role == "office":
             _say_how_to_roll_out(centre)
 
 

@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ndnapp.cli.common import FILE, bundle_option, run, say
+from ndnapp.cli.common import bundle_option, db_option, run, say
 from ndnapp.cli.metrics import metrics_option, serving_metrics
 from ndnapp.errors import InputError
 from ndnapp.kgc.bundle import Bundle
 from ndnapp.net.connection import Connection
+from ndnapp.net.flooding import Flooding
+from ndnapp.net.management import Management
+from ndnapp.net.names import INCIDENTS
 from ndnapp.net.trust import Untrusted
 from ndnapp.tasks import until
 
@@ -23,9 +26,6 @@ if TYPE_CHECKING:
     from ndnapp.call.office_store import StoredCall
 
 log = logging.getLogger(__name__)
-db_option = click.option(
-    "--db", type=FILE, envvar="NDNAPP_DB", help="Its database. By default, beside the bundle, ending in .db."
-)
 
 
 def load_service_bundle(path: Path, role: str) -> Bundle:
@@ -50,8 +50,15 @@ def load_service_bundle(path: Path, role: str) -> Bundle:
     multiple=True,
     help="For a carrier: callers from these addresses are in its coverage, as local programs are.",
 )
+@click.option("--carry-incidents", is_flag=True, help="Also pass responders' logs between this node's links.")
 @metrics_option
-def node(bundle: Path, db: Path | None, access_networks: tuple[str, ...], metrics: str | None) -> None:
+def node(
+    bundle: Path,
+    db: Path | None,
+    access_networks: tuple[str, ...],
+    carry_incidents: bool,
+    metrics: str | None,
+) -> None:
     """Run the COPSS agent beside a forwarder.
 
     Its bundle says whether it is also a rendezvous node or a carrier.
@@ -77,6 +84,13 @@ def node(bundle: Path, db: Path | None, access_networks: tuple[str, ...], metric
             connection, loaded._identity, loaded._public.new_trust(), db or bundle.with_suffix(".db")
         )
 
+        async def links() -> list[int]:
+            return [
+                each.id
+                for each in await Management(connection).faces()
+                if not each.on_demand or agent.is_neighbour(each.id)
+            ]
+
         def gauges() -> dict[str, float]:
             status = agent.status()
             levels = {
@@ -89,7 +103,8 @@ def node(bundle: Path, db: Path | None, access_networks: tuple[str, ...], metric
         carrier = (
             Carrier(connection, loaded._carrier, agent.is_neighbour, networks) if loaded._carrier else None
         )
-        async with connection, agent, carrier or nullcontext():
+        flooding = Flooding(connection, [INCIDENTS], links) if carry_incidents else None
+        async with connection, agent, carrier or nullcontext(), flooding or nullcontext():
             with serving_metrics(metrics, "node", agent.counters, gauges):
                 await connection.ready()
                 log.info("the node %s is running", loaded.name)

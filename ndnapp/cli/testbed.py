@@ -18,6 +18,7 @@ from ndnapp.exchange.tables import COORDINATES, read_table
 from ndnapp.testbed import replay as replaying
 from ndnapp.testbed.bed import Bed
 from ndnapp.testbed.bench_call import bench_call
+from ndnapp.testbed.bench_incident import bench_chat, bench_log
 from ndnapp.testbed.demo import run_demo
 from ndnapp.testbed.drills import DRILLS
 from ndnapp.testbed.report import Setting
@@ -147,3 +148,27 @@ def _print_in_pairings(figures: dict[str, float], as_json: bool) -> None:
 def call_costs(calls: int, areas: Path | None, name_field: str | None, as_json: bool) -> None:
     """Time sealing, opening and rejecting a call. Each figure is a median."""
     _print_in_pairings(bench_call(calls, read_areas(areas, name_field) if areas else None), as_json)
+
+
+@bench.command("chat")
+@click.option("--rounds", type=click.IntRange(min=1), default=40)
+@json_option
+def chat_costs(rounds: int, as_json: bool) -> None:
+    """Time signcrypting to one and to a hundred, and opening. Each figure is a median."""
+    _print_in_pairings(bench_chat(rounds), as_json)
+
+
+def _print_figures(figures: dict[str, float], as_json: bool) -> None:
+    print_json(figures) if as_json else print_table(["Figure", "Value"], figures.items())
+
+
+@bench.command("log")
+@forwarder_option
+@click.option(
+    "--entries", type=click.IntRange(min=80), default=10_000, help="The most for a late joiner to take."
+)
+@click.option("--rounds", type=click.IntRange(min=1), default=5, help="How often to cut and heal the link.")
+@json_option
+def log_costs(forwarder: str, entries: int, rounds: int, as_json: bool) -> None:
+    """Time 20 devices agreeing after a link heals, and a late joiner catching up."""
+    _print_figures(run(bench_log(forwarder, entries, rounds)), as_json)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ndnapp import sealing
 from ndnapp.errors import InputError
 from ndnapp.net import tlv
-from ndnapp.net.names import Name, component, name_of, to_uri
+from ndnapp.net.names import INCIDENTS, Name, component, name_of, to_uri
 
 RENDEZVOUS = name_of("Rendezvous")
 STATUS = name_of("localhost", "copss", "status")
@@ -15,7 +15,11 @@ HELLO, SUBSCRIBE, REVOCATIONS, OFFER, HOLD, REPLIES, DELIVER = (
     for verb in ("hello", "subscribe", "revocations", "offer", "hold", "replies", "deliver")
 )
 KEY_ROOT, REPLY_ROOT = name_of("copss-key", "copss-reply")
-_RESERVED = {*name_of("localhost", "localhop", "Rendezvous", "copss", "ndn", "ndnapp"), REPLY_ROOT}
+_RESERVED = {
+    *name_of("localhost", "localhop", "Rendezvous", "copss", "ndn", "ndnapp"),
+    *INCIDENTS,
+    REPLY_ROOT,
+}
 _MAX_COMPONENTS, _MAX_DESCRIPTOR_BYTES = 16, 200
 
 RESEND_SECONDS = 0.25

@@ -11,7 +11,7 @@ from ndnapp.kgc.public import PublicParameters
 from ndnapp.net.certificates import Identity
 from ndnapp.storage import from_text, read_document
 
-ROLES = ("office", "node")
+ROLES = ("office", "node", "staff", "keygen")
 
 
 class Bundle:

@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -14,6 +14,8 @@ from ndnapp.copss.election import ORDINARY_RANK, RANK_DETAIL
 from ndnapp.errors import InputError
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
+from ndnapp.ibsc import Generator
+from ndnapp.kgc import staff
 from ndnapp.kgc.area_key import DEFAULT_GATE, DEFAULT_LEVEL
 from ndnapp.kgc.attributes import check_service
 from ndnapp.kgc.coverage import ATTESTATION_ROOM, coverage_details
@@ -22,8 +24,8 @@ from ndnapp.kgc.public import PublicParameters
 from ndnapp.net.certificates import Identity
 from ndnapp.net.names import name_of
 from ndnapp.net.trust import Revocations
-from ndnapp.sealing import digest
-from ndnapp.storage import encode_document, open_database, to_text, transaction, write_atomically
+from ndnapp.sealing import digest, new_secret
+from ndnapp.storage import encode_document, from_text, open_database, to_text, transaction, write_atomically
 from ndnapp.wire import utf8
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -32,7 +34,10 @@ _AUTHORITY_DAYS = 30 * 365
 _NAME_BYTES, _AGENCY_BYTES = 120, 32
 
 _SCHEMA = """
-CREATE TABLE deployment (anchor BLOB NOT NULL, services TEXT NOT NULL, revocations BLOB NOT NULL);
+CREATE TABLE deployment (
+    anchor BLOB NOT NULL, services TEXT NOT NULL, signcryption BLOB NOT NULL, staff_key BLOB NOT NULL,
+    revocations BLOB NOT NULL
+);
 CREATE TABLE generations (number INTEGER PRIMARY KEY AUTOINCREMENT, master BLOB NOT NULL);
 CREATE TABLE agencies (name TEXT PRIMARY KEY, identity BLOB NOT NULL);
 CREATE TABLE members (
@@ -51,6 +56,12 @@ class Member(NamedTuple):
     role: str
     service: str  # Empty except for an office.
     name: str
+
+
+class Recruit(NamedTuple):
+    name: str
+    role: str
+    agency: str
 
 
 @dataclass(frozen=True)
@@ -95,7 +106,8 @@ class Centre:
                 if database.execute("SELECT 1 FROM deployment").fetchone():
                     raise InputError(f"{folder} already holds a key generation centre; its keys were kept")
                 anchor = Identity.create(name_of("ndnapp", os.urandom(4).hex()), None, _AUTHORITY_DAYS)
-                database.execute("INSERT INTO deployment VALUES (?, ?, x'')", (anchor.to_bytes(), listed))
+                values = anchor.to_bytes(), listed, Generator.generate().to_bytes(), new_secret()
+                database.execute("INSERT INTO deployment VALUES (?, ?, ?, ?, x'')", values)
                 database.execute(
                     "INSERT INTO generations (master) VALUES (?)", (MasterKey.generate().to_bytes(),)
                 )
@@ -166,7 +178,8 @@ class Centre:
         """Write the public parameters and every bundle again, from the database."""
         self._write(self.members())
 
-    def _agency(self, name: str) -> Identity:
+    def agency(self, name: str) -> Identity:
+        """Made on first use."""
         check_name(name, "an agency's name", _AGENCY_BYTES)
         if row := self._database.execute("SELECT identity FROM agencies WHERE name = ?", (name,)).fetchone():
             return Identity.from_bytes(row[0])
@@ -186,7 +199,7 @@ class Centre:
     def _certify(
         self, member: Member, terms: Terms, details: Mapping[str, str] | None = None, role: str = ""
     ) -> Identity:
-        agency = self._agency(terms.agency)
+        agency = self.agency(terms.agency)
         path = filter(None, (role or member.role, member.service, member.name))
         identity = Identity.create(
             (*agency.certificate.subject, *name_of(*path)), agency, terms.days, details
@@ -215,6 +228,44 @@ class Centre:
                     )
                 fields["carrier"] = to_text(carrier.to_bytes())
             self._save(member, fields)
+        self._write([member])
+        return member
+
+    def _enrol_signcrypter(self, member: Member, terms: Terms, details: Mapping[str, str]) -> None:
+        self._check_new(member, terms)
+        generator = Generator.from_bytes(self._deployment("signcryption"))
+        secrets = staff.bundle_fields(
+            generator, self._deployment("staff_key"), member.name if member.role == "staff" else None
+        )
+        self._save(member, {"identity": to_text(self._certify(member, terms, details).to_bytes()), **secrets})
+
+    def enrol_staff(self, recruits: Sequence[Recruit], terms: Terms) -> list[Member]:
+        """All of them, or none. Those already enrolled just so are left as they are, unless renewed."""
+        members = [
+            Member("staff", "", check_name(each.name, "a staff id", staff.NAME_BYTES)) for each in recruits
+        ]
+        with transaction(self._database):
+            enrolled = set(self.members())
+            for member, (_, role, agency) in zip(members, recruits, strict=True):
+                if self._database.execute(
+                    f"SELECT 1 FROM certified WHERE revoked AND {_IS_MEMBER}", member
+                ).fetchone():
+                    raise InputError(
+                        f"{member.name} was revoked, and still holds that id's keys; choose another id"
+                    )
+                details = {staff.ROLE_DETAIL: staff.check_role(role)}
+                if member in enrolled and not terms.renew:
+                    held = Identity.from_bytes(from_text(self.fields(member)["identity"])).certificate
+                    if (held.agency, held.details) == (agency, details):
+                        continue
+                self._enrol_signcrypter(member, replace(terms, agency=agency), details)
+        self._write(members)
+        return members
+
+    def enrol_key_generator(self, name: str, terms: Terms) -> Member:
+        member = Member("keygen", "", name)
+        with transaction(self._database):
+            self._enrol_signcrypter(member, terms, {})
         self._write([member])
         return member
 

@@ -58,4 +58,6 @@ class PublicParameters:
     @classmethod
     def load(cls, path: Path) -> Self:
         """From their own file, or from any bundle."""
-        return cls.from_fields(read_document(path, KIND, "office bundle", "node bundle").get("public", {}))
+        return cls.from_fields(
+            read_document(path, KIND, "office bundle", "node bundle", "staff bundle").get("public", {})
+        )

@@ -160,6 +160,9 @@ class Identity:
     def sign(self, purpose: Name, payload: bytes) -> bytes:
         return self._key.sign(statement(purpose, payload), _ECDSA)
 
+    def sign_packet(self, signed: bytes) -> bytes:
+        return self._key.sign(signed, _ECDSA)
+
     def attest(self, purpose: Name, payload: bytes) -> bytes:
         """A signature with the chain that proves it, so that checking it fetches nothing."""
         return sized(self.sign(purpose, payload), 1) + encode_chain(self.chain)

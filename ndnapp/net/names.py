@@ -64,3 +64,4 @@ def prefixes(name: Name) -> Iterator[Name]:
 
 LOCALHOST = name_of("localhost")
 LOCALHOP = name_of("localhop")
+INCIDENTS = name_of("ndl")  # The logs. Short, because a state vector holds it once for each device.

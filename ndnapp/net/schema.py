@@ -16,7 +16,11 @@ SCHEMA = """
 #office: #staffed/"office"/service/_/#KEY <= #agency
 #node: #staffed/"node"/_/#KEY <= #agency
 #carrier: #staffed/"carrier"/_/#KEY <= #agency
+#staff: #staffed/"staff"/_/#KEY <= #agency
+#keygen: #staffed/"keygen"/_/#KEY <= #agency
 
+#entry: "log"/"entry" <= #staff | #keygen
+#key_request: "incident"/"key-request" <= #staff
 #revocations: "revocations" <= #anchor
 #hello: "copss"/"hello" <= #node
 #relay: "copss"/"relay" <= #node

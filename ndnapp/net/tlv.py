@@ -9,17 +9,22 @@ from ndnapp.errors import DecodeError
 
 PARAMETERS_DIGEST_COMPONENT = 0x02
 INTEREST, DATA, NAME, GENERIC_COMPONENT = 0x05, 0x06, 0x07, 0x08
-SIGNATURE_VALUE, HOP_LIMIT = 0x17, 0x22
-SEGMENT_COMPONENT, VERSION_COMPONENT = 0x32, 0x36
+CONTENT, SIGNATURE_INFO, SIGNATURE_VALUE, HOP_LIMIT = 0x15, 0x16, 0x17, 0x22
+SIGNATURE_TYPE, KEY_LOCATOR, KEY_DIGEST, ECDSA = 0x1B, 0x1C, 0x1D, 3
+SEGMENT_COMPONENT, VERSION_COMPONENT, TIMESTAMP_COMPONENT, SEQUENCE_COMPONENT = 0x32, 0x36, 0x38, 0x3A
 FRAGMENT, FRAGMENT_COUNT, PIT_TOKEN, LP_PACKET = 0x50, 0x53, 0x62, 0x64
 CONTROL_RESPONSE, STATUS_CODE, STATUS_TEXT, CONTROL_PARAMETERS = 0x65, 0x66, 0x67, 0x68
 NACK, NACK_REASON, INCOMING_FACE_ID, NEXT_HOP_FACE_ID = 0x320, 0x321, 0x32C, 0x330
+
+_ONE_BYTE = 253
 
 # What python-ndn raises on malformed input. Its own DecodeError is added where its models are used.
 PARSE_ERRORS = (ValueError, TypeError, IndexError, AttributeError, struct.error)
 
 
 def element(kind: int, value: bytes) -> bytes:
+    if kind < _ONE_BYTE and len(value) < _ONE_BYTE:
+        return bytes((kind, len(value))) + value
     header = bytearray(get_tl_num_size(kind) + get_tl_num_size(len(value)))
     write_tl_num(len(value), header, write_tl_num(kind, header))
     return bytes(header) + value

@@ -52,7 +52,7 @@ class Trust:
         self.revocations = Revocations()
         self._clock = clock
         # Only what never changes is cached. Expiry and revocation are checked every time.
-        self._signed_chain = lru_cache(maxsize=1024)(self._check_signatures)
+        self.check_signatures = lru_cache(maxsize=1024)(self._check_signatures)
 
     def learn_revocations(self, wire: bytes) -> bool:
         """Take the list if it is newer than ours."""
@@ -74,7 +74,7 @@ class Trust:
         return signer
 
     def check_chain(self, encoded: bytes, *, dated: bool = True) -> Certificate:
-        chain = self._signed_chain(encoded)
+        chain = self.check_signatures(encoded)
         for certificate in chain:
             self.check_standing(certificate, dated=dated)
         return chain[0]

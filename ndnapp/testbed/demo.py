@@ -20,6 +20,7 @@ from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import OfficeOptions
 from ndnapp.tasks import until
 from ndnapp.testbed.bed import POSTER_PREDICATE, Bed, Plan, Site
+from ndnapp.testbed.demo_incident import play_incident
 
 _SCHEDULE = Schedule(backup_after=1.5)
 _PATIENCE_SECONDS = 20
@@ -84,7 +85,8 @@ async def run_demo(forwarder: str, say: Callable[[str], None]) -> None:
                 await asyncio.wait_for(_play(bed, scene, say), _PATIENCE_SECONDS)
             except TimeoutError:
                 raise NdnappError(f"the demo got stuck at: {scene.title}") from None
-    say("\nEvery call reached the right office.")
+        say("\nEvery call reached the right office.")
+        await play_incident(bed, say)
 
 
 async def _play(bed: Bed, scene: _Scene, say: Callable[[str], None]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from ndnapp.testbed import call_drills
+from ndnapp.testbed import call_drills, incident_drills
 from ndnapp.testbed.report import Report, Setting
 
 DRILLS: dict[str, Callable[[Setting], Coroutine[Any, Any, Report]]] = {
@@ -18,5 +18,7 @@ DRILLS: dict[str, Callable[[Setting], Coroutine[Any, Any, Report]]] = {
         call_drills.mule,
         call_drills.surge,
         call_drills.flood,
+        incident_drills.incident_partition,
+        incident_drills.incident_kill,
     )
 }

@@ -44,6 +44,7 @@ class App:
     async def unanswered(self, name, **options):
         with pytest.raises(NoAnswer) as failure:
             await self.ask(name, 0.4, **options)
+        await asyncio.sleep(0.2)  # The forwarder's own timer started a little after ours.
         return getattr(failure.value, "reason", "timeout")
 
 

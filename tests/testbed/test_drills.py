@@ -15,6 +15,10 @@ EVIDENCE = {
     "lossy": lambda d: d["packets_dropped"] > 10,
     "mule": lambda d: d["legs"] >= 4,
     "flood": lambda d: d["junk_shed"] > 500,
+    "incident-partition": lambda d: (
+        d["views_identical"] and d["incidents_after_merging"] == 1 and d["relayed_after_writer_left"]
+    ),
+    "incident-kill": lambda d: d["views_identical"],
 }
 
 

@@ -1,0 +1,201 @@
+"""Chat. A message to a member or a role is signcrypted, so the others carry it but cannot read it.
+
+One to everyone is an ordinary record, signed and sealed like any other. Signcrypted to the members of the
+moment, it would be lost to those who join later, and to the other side of a merge.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from ndnapp.call.transcript import photo_suffix
+from ndnapp.errors import DecodeError, InputError
+from ndnapp.ibsc import PrivateKey, signcrypt, unsigncrypt
+from ndnapp.kgc.staff import check_role, incident_identity, name_in, standing_identity
+from ndnapp.ledger.device import Device
+from ndnapp.ledger.fields import Fields, encode_fields
+from ndnapp.ledger.incident import Incident
+from ndnapp.ledger.records import Record
+from ndnapp.log.attachments import read_attachment, store_attachment
+from ndnapp.log.entry import Entry
+from ndnapp.wire import utf8
+
+MAX_TEXT_BYTES = 1000
+_RECEIPTS_AT_ONCE = 100
+_AUDIO = {
+    b"OggS": ".ogg",
+    b"fLaC": ".flac",
+    b"ID3": ".mp3",
+    b"\xff\xfb": ".mp3",
+    b"\xff\xf3": ".mp3",
+    b"\x1aE\xdf\xa3": ".webm",
+    b"#!AMR": ".amr",
+}
+
+
+def media_of(data: bytes) -> tuple[str, str]:
+    """Whether it is an image or audio, and a suffix for its file, from its first bytes."""
+    if suffix := photo_suffix(data):
+        return "image", suffix
+    audio = ".wav" if data[8:12] == b"WAVE" else ".m4a" if data[4:11] == b"ftypM4A" else None
+    if audio := audio or next((suffix for start, suffix in _AUDIO.items() if data.startswith(start)), None):
+        return "audio", audio
+    raise InputError("attach an image (JPEG, PNG, WebP) or audio (Ogg, WebM, MP3, M4A, WAV, FLAC, AMR)")
+
+
+@dataclass
+class Message:
+    record: Record
+    to: str  # "everyone", "role:<role>" or "staff:<name>"
+    text: str
+    reply_to: str | None
+    media: str | None
+    attachment_key: bytes
+    delivered_to: set[str] = field(default_factory=set)
+    read_by: set[str] = field(default_factory=set)
+
+
+class Chat:
+    def __init__(self, device: Device) -> None:
+        self._device, self._store = device, device.replica.store
+        self._parameters = device.keyring.signcryption.parameters
+        # Opening takes pairings, so what it gave is kept. For others' messages, that is the number of keys tried.
+        self._opened = self._store.private("opened")
+
+    def _keys(self, incident: Incident) -> list[PrivateKey]:
+        keyring = self._device.keyring
+        return [
+            *filter(None, map(keyring.identities.get, incident.reports)),
+            keyring.signcryption.standing_key,
+        ]
+
+    def _send(
+        self, incident: Incident, names: Collection[str], fields: dict[str, object], attachment: bytes = b""
+    ) -> Entry:
+        def identity(name: str) -> str:
+            report = incident.keyed.get(name)
+            return (
+                incident_identity(name, report, incident.reports[report].location)
+                if report
+                else standing_identity(name)
+            )
+
+        recipients = [*map(identity, names), standing_identity(self._device.me.name)]
+        body = signcrypt(
+            self._parameters, self._keys(incident)[0], recipients, encode_fields(fields), incident.logs[0]
+        )
+        return self._device.write(incident, "chat", body, attachment=attachment)[0]
+
+    def send(
+        self,
+        incident: Incident,
+        text: str,
+        *,
+        to: str | None = None,
+        role: str | None = None,
+        reply_to: str | None = None,
+        attachment: bytes | None = None,
+    ) -> tuple[Entry, list[str]]:
+        """To one member, to those of a role, or to all. Returns the entry and its recipients."""
+        device = self._device
+        device.require_membership(incident)
+        utf8(text, "the message", MAX_TEXT_BYTES)
+        if not text.strip() and attachment is None:
+            raise InputError("the message is empty")
+        names, audience = [name for name in incident.members if name != device.me.name], "everyone"
+        if to is not None:
+            names, audience = [name for name in names if name == to], f"staff:{to}"
+        elif role is not None:
+            role, staff = check_role(role), device.ledger.staff
+            names, audience = (
+                [name for name in names if name in staff and staff[name].role == role],
+                f"role:{role}",
+            )
+        if not names and audience != "everyone":
+            raise InputError(f"no other member of this incident is {to or f'a {role}'}")
+        fields: dict[str, object] = {"to": audience, "text": text}
+        fields["reply_to"] = self.find(incident, reply_to).record.id if reply_to else None
+        root = b""
+        if attachment is not None:
+            fields["media"] = media_of(attachment)[0]
+            root, key = store_attachment(self._store, attachment)
+            fields["key"] = [key.hex()]
+        if audience == "everyone":
+            return device.write(incident, "broadcast", encode_fields(fields), attachment=root)[0], names
+        return self._send(incident, names, fields, root), names
+
+    def _plaintexts(self, incident: Incident) -> list[tuple[Record, Fields]]:
+        keys, records, known = self._keys(incident), self._device.records(incident).of_kind, self._opened
+        not_ours = bytes([0, min(len(keys), 255)])
+        unopened = [each for each in records["chat"] if not known.get(each.entry.hash, b"\x00")[0]]
+        if untried := [each for each in unopened if known.get(each.entry.hash) != not_ours]:
+            with self._store.atomically():
+                for record in untried:
+                    known[record.entry.hash] = self._open(record, keys) or not_ours
+                    self._store.keep_private("opened", record.entry.hash, known[record.entry.hash])
+        readable = [
+            (r, Fields.decode(known[r.entry.hash][1:])) for r in records["chat"] if known[r.entry.hash][0]
+        ]
+        readable += [(r, r.fields) for r in records["broadcast"] if r.fields.values.get("to") == "everyone"]
+        return sorted(readable, key=lambda each: each[0].entry.order)
+
+    def _open(self, record: Record, keys: list[PrivateKey]) -> bytes | None:
+        with suppress(DecodeError):
+            opened = unsigncrypt(self._parameters, keys, record.body, record.entry.stream.log)
+            # Or a member could post again, as new, what another once said.
+            if opened and name_in(opened.sender) == record.author.name:
+                return b"\x01" + opened.message
+        return None
+
+    def messages(self, incident: Incident) -> list[Message]:
+        """Those that we sent or were sent. A reply comes after its question, and waits while that is locked."""
+        messages: dict[str, Message] = {}
+        waiting = {each.hex() for each in self._device.records(incident).locked}
+        for record, fields in self._plaintexts(incident):
+            with suppress(InputError):
+                for message in filter(
+                    None, map(messages.get, fields.texts("delivered") + fields.texts("read"))
+                ):
+                    message.delivered_to.add(record.author.name)
+                for message in filter(None, map(messages.get, fields.texts("read"))):
+                    message.read_by.add(record.author.name)
+                question, key = fields.text("reply_to", ""), b"".join(fields.hashes("key"))
+                if question in waiting:
+                    waiting.add(record.id)
+                elif "to" in fields:
+                    media = fields.choice("media", ("image", "audio")) if "media" in fields else None
+                    messages[record.id] = Message(
+                        record, fields.text("to"), fields.text("text"), question or None, media, key
+                    )
+        return list(messages.values())
+
+    def find(self, incident: Incident, wanted: str) -> Message:
+        found = [each for each in self.messages(incident) if each.record.id.startswith(wanted.lower())]
+        if len(found) != 1:
+            raise InputError(f"{len(found) or 'no'} messages have an id that starts with {wanted}")
+        return found[0]
+
+    def attachment(self, message: Message) -> bytes:
+        if not message.media:
+            raise InputError("that message has no attachment")
+        return read_attachment(self._store, message.record.entry.attachment, message.attachment_key)
+
+    def acknowledge(self, incident: Incident, *, read: bool) -> None:
+        """Tell each sender, and nobody else, which of their messages have come or been read."""
+        me, owed = self._device.me.name, defaultdict(list)
+        for message in self.messages(incident):
+            sender = message.record.author.name
+            if (
+                sender != me
+                and sender in incident.members
+                and me not in (message.read_by if read else message.delivered_to)
+            ):
+                owed[sender].append(message.record.id)
+        for sender, ids in owed.items():
+            for start in range(0, len(ids), _RECEIPTS_AT_ONCE):
+                self._send(
+                    incident,
+                    [sender],
+                    {"read" if read else "delivered": ids[start : start + _RECEIPTS_AT_ONCE]},
+                )

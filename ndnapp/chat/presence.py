@@ -1,0 +1,85 @@
+"""Where members are, what they are doing, and who has asked for support."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+from ndnapp.errors import InputError
+from ndnapp.geo.location import Location
+from ndnapp.ledger.device import Device
+from ndnapp.ledger.fields import encode_fields, place_fields
+from ndnapp.ledger.incident import Incident
+from ndnapp.ledger.records import Record
+from ndnapp.wire import utf8
+
+STATES = ("free", "travelling", "treating")
+_ALERTED = 3
+
+
+class Presence(NamedTuple):
+    state: str
+    location: Location | None
+    written_at: int
+
+
+class Support(NamedTuple):
+    record: Record
+    location: Location
+    text: str
+    alerted: list[str]
+
+
+def presences(device: Device, incident: Incident) -> dict[str, Presence]:
+    found = {}
+    for record in device.records(incident).ordered("presence"):
+        with suppress(InputError):
+            fields = record.fields
+            location = fields.location() if "lat" in fields else None
+            found[record.author.name] = Presence(
+                fields.choice("state", STATES), location, record.entry.written_at
+            )
+    return {name: each for name, each in found.items() if name in incident.members}
+
+
+def share_presence(device: Device, incident: Incident, state: str | None) -> None:
+    """Our position, with this state or the one before."""
+    before = presences(device, incident).get(device.me.name)
+    fields = {"state": state or (before.state if before else "free"), **place_fields(device.position)}
+    device.write(incident, "presence", encode_fields(fields))
+
+
+def request_support(device: Device, incident: Incident, text: str) -> list[str]:
+    """Alert the nearest who are not treating; or, if nobody's position is known, all who are not."""
+    if (here := device.position) is None:
+        raise InputError("say where you are with --at LAT,LON")
+    utf8(text, "the request", 500)
+    known = presences(device, incident)
+    able = [
+        n
+        for n in incident.members
+        if n != device.me.name and (n not in known or known[n].state != "treating")
+    ]
+    distances = {n: here.distance_m(place) for n in able if n in known and (place := known[n].location)}
+    alerted = sorted(distances, key=lambda name: (distances[name], name))[:_ALERTED]
+    device.write(incident, "support", encode_fields({"text": text, "alerted": alerted, **place_fields(here)}))
+    return alerted or able
+
+
+def cancel_support(device: Device, incident: Incident) -> None:
+    device.write(incident, "support", b"{}")
+
+
+def support_asked_of(device: Device, incident: Incident) -> list[Support]:
+    """Each member's latest request, unless cancelled, if it is this device's to answer."""
+    me, requests = device.me.name, []
+    own = presences(device, incident).get(me)
+    for name, record in {
+        each.author.name: each for each in device.records(incident).ordered("support")
+    }.items():
+        with suppress(InputError):
+            fields = record.fields
+            request = Support(record, fields.location(), fields.text("text"), fields.texts("alerted"))
+            if name != me and (
+                me in request.alerted or not (request.alerted or (own and own.state == "treating"))
+            ):
+                requests.append(request)
+    return requests

@@ -1,0 +1,120 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.chat.presence import STATES
+from ndnapp.cli.common import FILE, FOLDER, clock, say
+from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
+from ndnapp.kgc.staff import ROLES
+from ndnapp.log.attachments import MAX_ATTACHMENT_BYTES
+from ndnapp.storage import from_text, read_bytes, to_text, write_atomically
+
+Json = dict[str, Any]
+
+
+def _names(names: list[str]) -> str:
+    return ", ".join(names) or "nobody"
+
+
+@click.group()
+def chat() -> None:
+    """Talk with an incident's members, and tell them where you are.
+
+    \b
+    Example:
+      ndnapp chat send "Two trapped at the north stairs" --role doctor
+    """
+
+
+@chat.command()
+@on_device
+@incident_option
+@click.argument("text", default="")
+@click.option("--to", metavar="STAFF", help="One member. By default, everyone.")
+@click.option("--role", type=click.Choice(ROLES), help="The members with this role.")
+@click.option("--reply-to", metavar="MESSAGE", help="The start of its id.")
+@click.option("--attach", type=FILE, help="An image or audio file.")
+def send(device: Handle, attach: Path | None, **message: Any) -> None:
+    """Send TEXT. Other members carry it to those who are away, and cannot read it."""
+    if message["to"] is not None and message["role"]:
+        raise click.UsageError("give --to or --role, not both")
+    data = to_text(read_bytes(attach, "the attachment", MAX_ATTACHMENT_BYTES)) if attach else None
+    result = device.ask("send", attachment=data, **message)
+    device.report(
+        result, lambda sent: say(f"Message {sent['id'][:8]} is stored for {_names(sent['recipients'])}.")
+    )
+
+
+def _print_messages(found: Json) -> None:
+    for each in found["messages"]:
+        marks = [f"re {each['reply_to'][:8]}"] if each["reply_to"] else []
+        if attachment := each["attachment"]:
+            marks.append(attachment["media"] + ("" if attachment["complete"] else ", still arriving"))
+        if each["read_by"] is not None:
+            marks.append(f"delivered to {_names(each['delivered_to'])}; read by {_names(each['read_by'])}")
+        marks += ["provisional"] * each["provisional"]
+        heading = f"{each['id'][:8]} {clock(each['at'])} {each['from']} to {each['to'].split(':', 1)[-1]}"
+        say(f"{heading} [{'; '.join(marks)}]" if marks else heading)
+        say(f"  {each['text']}")
+
+
+@chat.command("list")
+@on_device
+@incident_option
+@click.option("--peek", is_flag=True, help="Do not tell the senders that you have read them.")
+def list_messages(device: Handle, incident: str | None, peek: bool) -> None:
+    """Show the messages that you have sent and been sent."""
+    device.report(device.ask("messages", incident=incident, mark_read=not peek), _print_messages)
+
+
+@chat.command()
+@on_device
+@incident_option
+@click.argument("message")
+@click.option("--into", type=FOLDER, default=".")
+def save(device: Handle, incident: str | None, message: str, into: Path) -> None:
+    """Save the attachment of a MESSAGE, given by the start of its id."""
+    found = device.ask("attachment", message=message, incident=incident)
+    path = into / f"message-{message}{found['suffix']}"
+    write_atomically(path, from_text(found["data"]))
+    device.report({"file": str(path)}, lambda _: say(f"Wrote {path}"))
+
+
+@chat.command()
+@on_device
+@at_option("Where you are.")
+@click.option("--state", type=click.Choice(STATES))
+def here(device: Handle, **fields: Any) -> None:
+    """Share your position and state with your incidents."""
+    device.report(
+        device.ask("here", **fields),
+        lambda r: say(f"Noted, and shared with {len(r['shared_with'])} incidents."),
+    )
+
+
+@chat.command()
+@on_device
+@incident_option
+def near(device: Handle, incident: str | None) -> None:
+    """List the staff whose beacons are heard within one hop."""
+
+    def in_words(found: Json) -> None:
+        say(f"Near: {_names(found['near'])}")
+        say(f"Near, but not on this incident's roster: {_names(found['not_on_the_roster'])}")
+
+    device.report(device.ask("near", incident=incident), in_words)
+
+
+@chat.command()
+@on_device
+@incident_option
+@click.argument("text", default="")
+@at_option("Where you are. By default, where you last said.")
+@click.option("--cancel", is_flag=True, help="You no longer need it.")
+def support(device: Handle, **request: Any) -> None:
+    """Ask for emergency support from the three nearest who are not treating."""
+    result = device.ask("support", **request)
+    device.report(
+        result, lambda r: say("Cancelled." if request["cancel"] else f"Alerting {_names(r['alerted'])}.")
+    )

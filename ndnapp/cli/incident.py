@@ -1,0 +1,236 @@
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import FILE, Amount, clock, print_table, say
+from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.ledger.incident import KINDS
+
+Json = dict[str, Any]
+
+
+def _headline(each: Json) -> None:
+    state = "aborted" if each["aborted"] else each["state"]
+    say(
+        f"Incident {each['id']}: {each['kind']}, risk {each['risk']}, {state}, {len(each['participants'])} staff"
+    )
+
+
+@click.group()
+def incident() -> None:
+    """Found, ratify, staff and close incidents.
+
+    \b
+    Example:
+      export NDNAPP_BUNDLE=kgc/bundles/staff/medic-1.bundle
+      ndnapp incident open --kind fire --risk 3 --at 34.49,135.31
+    """
+
+
+@incident.command("open")
+@on_device
+@at_option("Where it is.")
+@click.option("--kind", type=click.Choice(KINDS))
+@click.option("--risk", type=click.IntRange(1, 5), default=3)
+@click.option("--radius-m", type=Amount(1, 50_000), default=300, help="Of its area.")
+@click.option("--summary", help="All staff can read this, as they can its place.")
+@click.option("--agency", "agencies", multiple=True, help="Only these agencies' staff may join unasked.")
+@click.option("--invite-only", is_flag=True, help="Nobody may join unasked.")
+@click.option(
+    "--from-call", type=click.IntRange(min=1), metavar="NUMBER", help="Take the place and kind from a call."
+)
+@click.option("--office-db", type=FILE, help="The database that holds that call.")
+def open_incident(device: Handle, from_call: int | None, office_db: Path | None, **fields: Any) -> None:
+    """Report an incident. If one of its kind is going on nearby, the report joins that one."""
+    if (from_call is None) != (office_db is None):
+        raise click.UsageError("--from-call and --office-db go together")
+    if from_call and office_db:
+        from ndnapp.cli.dispatch import opened_office
+
+        with opened_office(office_db) as store:
+            body = store.by_number(from_call).body
+        fields["at"] = fields["at"] or [body.location.lat, body.location.lon]
+        fields["kind"] = fields["kind"] or {"FIRE": "fire", "AMBULANCE": "medical"}.get(
+            body.kind.name, "other"
+        )
+        fields["radius_m"] = min(max(fields["radius_m"], body.location.accuracy_m or 0), 50_000)
+        fields["note"] = "\n".join(filter(None, [f"Call {from_call}: {body.text}", body.note]))
+    if not fields["at"] or not fields["kind"]:
+        raise click.UsageError("give --kind and --at, or --from-call")
+    device.report(device.ask("open", **fields), _headline)
+
+
+@incident.command("list")
+@on_device
+@click.option("--all", "everything", is_flag=True, help="Also those that have ended.")
+def list_incidents(device: Handle, everything: bool) -> None:
+    """List the deployment's incidents."""
+    columns = ["id", "state", "kind", "risk", "lat", "lon", "generator", "summary"]
+    device.report(
+        device.ask("list", everything=everything),
+        lambda found: print_table(columns, ([each[c] for c in columns] for each in found["incidents"])),
+    )
+
+
+def _describe(found: Json) -> None:
+    _headline(found)
+    access = found["access"]
+    open_to = (
+        "those assigned"
+        if access["invite_only"]
+        else "all staff"
+        if access["agencies"] is None
+        else ", ".join(access["agencies"])
+    )
+    say(
+        f"  Within {found['radius_m']:g} m of lat {found['lat']}, lon {found['lon']}. {found['summary']}".rstrip()
+    )
+    say(
+        f"  Reported by {found['generator']} ({found['agency']}); ratified by {found['ratified_by'] or 'nobody yet'}"
+    )
+    say(f"  Open to {open_to}")
+    say(
+        f"  Resources: {', '.join(f'{count} {name}' for name, count in found['resources'].items()) or 'none'}"
+    )
+    for note in found["notes"]:
+        say(f"  Note: {note}")
+    for fork in found["forks"]:
+        say(f"  FORK: {fork['writer']}'s device has signed two entries under one name; both are kept")
+    if found["refused_entries"]:
+        say(f"  {found['refused_entries']} entries from non-members are ignored")
+    say()
+    columns = ["name", "agency", "role", "state", "lat", "lon"]
+    print_table(columns, ([each[c] for c in columns] for each in found["roster"]))
+    say()
+    print_table(
+        ["at", "act", "by", ""],
+        ([clock(e["at"]), e["act"], e["by"], "provisional" * e["provisional"]] for e in found["history"]),
+    )
+
+
+@incident.command()
+@on_device
+@incident_option
+def show(device: Handle, incident: str | None) -> None:
+    """Show an incident, with its roster and history."""
+    device.report(device.ask("show", incident=incident), _describe)
+
+
+@incident.command()
+@on_device
+@click.argument("incident")
+@at_option("Where you are. By default, where you last said.")
+def ratify(device: Handle, **arguments: Any) -> None:
+    """Confirm, from nearby, an INCIDENT that someone else reported, and join it."""
+    device.report(device.ask("ratify", **arguments), _headline)
+
+
+@incident.command()
+@on_device
+@click.argument("incident")
+def join(device: Handle, incident: str) -> None:
+    """Join an INCIDENT, if its access policy lets you."""
+    device.report(device.ask("join", incident=incident), _headline)
+
+
+@incident.command()
+@on_device
+@incident_option
+@click.argument("staff", nargs=-1, required=True)
+def assign(device: Handle, **arguments: Any) -> None:
+    """Add STAFF, by their ids, and alert them."""
+    result = device.ask("assign", **arguments)
+    for name in result["never_heard_from"]:
+        click.echo(f"ndnapp: this device has never heard from {name!r}; check the spelling", err=True)
+    device.report(result, _headline)
+
+
+@incident.command()
+@on_device
+@incident_option
+@click.argument("staff")
+def remove(device: Handle, **arguments: Any) -> None:
+    """Remove a member, and change the key. What they wrote that has not reached you yet will not count."""
+    device.report(device.ask("remove", **arguments), _headline)
+
+
+@incident.command()
+@on_device
+@incident_option
+@at_option("Where it is now.")
+@click.option("--risk", type=click.IntRange(1, 5))
+@click.option("--radius-m", type=Amount(1, 50_000))
+@click.option("--summary")
+@click.option("--agency", "agencies", multiple=True, help="Only these agencies' staff may join unasked.")
+@click.option("--any-agency", is_flag=True, help="Undo --agency.")
+@click.option("--invite-only/--not-invite-only", default=None)
+@click.option(
+    "--resource", type=(str, click.IntRange(0, 1_000_000)), metavar="NAME COUNT", help="0 releases it."
+)
+def update(
+    device: Handle,
+    agencies: tuple[str, ...],
+    any_agency: bool,
+    resource: tuple[str, int] | None,
+    **fields: Any,
+) -> None:
+    """Change an incident's place, risk, access policy or resources."""
+    fields["agencies"] = [] if any_agency else agencies or None
+    fields["resource"], fields["count"] = resource or (None, None)
+    device.report(device.ask("update", **fields), _headline)
+
+
+@incident.command()
+@on_device
+@click.argument("incident")
+@click.argument("other")
+def merge(device: Handle, **arguments: Any) -> None:
+    """Make OTHER part of INCIDENT, where their kinds, places or policies kept them apart."""
+    device.report(device.ask("merge", **arguments), _headline)
+
+
+def _plain_act(name: str, help_text: str) -> None:
+    @incident.command(name, help=help_text)
+    @on_device
+    @incident_option
+    def act(device: Handle, incident: str | None) -> None:
+        device.report(device.ask(name, incident=incident), _headline)
+
+
+_plain_act("abort", "Withdraw a report that nobody has ratified.")
+_plain_act("close", "End an incident.")
+_plain_act("checkpoint", "Ask the agencies to co-sign everything so far. Devices also do this by themselves.")
+
+
+@incident.command()
+@on_device
+def alerts(device: Handle) -> None:
+    """List what needs your attention."""
+    columns = ["kind", "incident", "text"]
+    device.report(
+        device.ask("alerts"),
+        lambda found: print_table(columns, ([a[c] for c in columns] for a in found["alerts"])),
+    )
+
+
+@incident.command()
+@on_device
+def verify(device: Handle) -> None:
+    """Audit the database with no network, and name the first bad entry. Exits 1 if there is one."""
+    from ndnapp.kgc.bundle import Bundle
+    from ndnapp.kgc.staff import credentials_of
+    from ndnapp.log.audit import audit
+    from ndnapp.log.store import LogStore
+
+    if not device.database.exists():
+        raise InputError(f"there is no database {device.database}")
+    credentials = credentials_of(Bundle.load(device.bundle, "staff", "keygen"))
+    with closing(LogStore(device.database)) as store:
+        count, faults = audit(store, credentials)
+    result = {"entries": count, "ok": not faults, "faults": [each._asdict() for each in faults]}
+    device.report(result, lambda _: say(f"Checked {count} entries: {len(faults) or 'no'} faults."))
+    if faults:
+        raise NdnappError(f"the first bad entry is {faults[0].entry}: {faults[0].problem}")

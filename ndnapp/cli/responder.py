@@ -1,0 +1,92 @@
+"""The long-running commands of incidents: responder and keygen."""
+
+import asyncio
+import logging
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import bundle_option, db_option, json_option, print_json, run, say
+from ndnapp.cli.services import load_service_bundle
+from ndnapp.cli.staff_common import at_option
+from ndnapp.ibsc import Generator
+from ndnapp.kgc.staff import credentials_of
+from ndnapp.ledger.key_delivery import KeyGenerator
+from ndnapp.log.replica import Replica
+from ndnapp.log.store import LogStore
+from ndnapp.net.connection import Connection
+from ndnapp.responder import control
+from ndnapp.responder.commands import Commands
+from ndnapp.responder.responder import Responder, opened
+from ndnapp.responder.uplink import Uplink
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@bundle_option
+@db_option
+@at_option("Where you are, so that you are asked to ratify what is near.")
+@json_option
+def responder(bundle: Path, db: Path | None, at: list[float] | None, as_json: bool) -> None:
+    """Run a member of staff's device: keep its incidents in step with everyone else's, and raise alerts.
+
+    Alerts are printed on a terminal, or with --json one to a line. A log gets only their kind.
+
+    \b
+    Example:
+      ndnapp responder --bundle kgc/bundles/staff/medic-1.bundle --at 34.49,135.31
+    """
+    database, name = db or bundle.with_suffix(".db"), load_service_bundle(bundle, "staff").name
+
+    def show(alert: dict[str, Any]) -> None:
+        with suppress(OSError):
+            if as_json:
+                print_json(alert)
+            elif sys.stdout.isatty():
+                click.echo("\a", nl=False)
+                say(f"{alert['kind'].upper()} [{alert['incident'][:6]}] {alert['text']}")
+            else:
+                log.info("an alert: %s", alert["kind"])
+
+    async def serve(commands: Commands) -> None:
+        connection = Connection()
+        running = Responder(commands, Uplink(connection, commands.device.replica), show)
+
+        def perform(command: str, arguments: dict[str, Any]) -> dict[str, Any]:
+            result = commands.run(command, arguments)
+            if command == "here":  # A new position may bring an incident near.
+                running.raise_alerts()
+            return result
+
+        async with connection, running, control.serving(database, perform):
+            if at:
+                perform("here", {"at": at})
+            log.info("the device of %s is running", name)
+            await asyncio.Event().wait()
+
+    with opened(bundle, database) as commands:
+        run(serve(commands), is_service=True)
+
+
+@click.command()
+@bundle_option
+@db_option
+def keygen(bundle: Path, db: Path | None) -> None:
+    """Run the key generator, which gives an incident's members their keys for it.
+
+    Incidents work without it, on standing keys.
+    """
+    loaded, database = load_service_bundle(bundle, "keygen"), db or bundle.with_suffix(".db")
+
+    async def serve(replica: Replica) -> None:
+        async with Connection() as connection, Uplink(connection, replica):
+            KeyGenerator(connection, replica, Generator.from_bytes(loaded._bytes("signcryption_secret")))
+            log.info("the key generator is running")
+            await asyncio.Event().wait()
+
+    with control.exclusive(database), closing(LogStore(database)) as store:
+        run(serve(Replica(store, credentials_of(loaded))), is_service=True)

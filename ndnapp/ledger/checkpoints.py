@@ -1,0 +1,66 @@
+"""Checkpoints. One cites everything before it, so to co-sign it is to sign all of that."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from ndnapp.ledger.device import Device
+from ndnapp.ledger.incident import Incident
+from ndnapp.ledger.records import Record
+
+
+class Checkpoint(NamedTuple):
+    record: Record
+    signed: set[str]  # Agencies.
+
+
+def _checkpoints(device: Device, incident: Incident) -> list[Checkpoint]:
+    """Newest first."""
+    records, cosigners = device.records(incident), defaultdict(set)
+    for each in records.of_kind["cosign"]:
+        cosigners[each.body].add(each.author.agency)
+    return [
+        Checkpoint(r, {r.author.agency} | cosigners[r.entry.hash])
+        for r in reversed(records.ordered("checkpoint"))
+    ]
+
+
+def final_entries(device: Device, incident: Incident) -> set[bytes]:
+    """Those behind a checkpoint that most of the agencies then at the incident signed. The rest are provisional."""
+    final: set[bytes] = set()
+    staff = device.ledger.staff
+    for record, signed in _checkpoints(device, incident):
+        if record.entry.hash not in final:
+            past = device.replica.graph.past([record.entry.hash])
+            present = {
+                staff[n].agency
+                for n, act in incident.members.items()
+                if n in staff and act.entry.hash in past
+            }
+            if 2 * len(signed & present) > len(present):
+                final |= past
+    return final
+
+
+def awaiting_us(device: Device, incident: Incident) -> list[bytes]:
+    """The newest, if our agency has not signed it."""
+    return [
+        r.entry.hash for r, signed in _checkpoints(device, incident)[:1] if device.me.agency not in signed
+    ]
+
+
+def cosign(device: Device, incident: Incident) -> None:
+    """This device has checked every entry behind a checkpoint, or it would not count it."""
+    device.write(incident, "cosign", *awaiting_us(device, incident))
+
+
+def needs_checkpoint(device: Device, incident: Incident) -> bool:
+    newest = [each.record.entry.hash for each in _checkpoints(device, incident)[:1]]
+    covered, records = device.replica.graph.past(newest), device.records(incident).of_kind
+    entries = [
+        r.entry for kind, some in records.items() if kind not in ("checkpoint", "cosign") for r in some
+    ]
+    return any(each.hash not in covered for each in entries + [act.entry for act in incident.history])
+
+
+def propose(device: Device, incident: Incident) -> None:
+    device.write(incident, "checkpoint", b"")

@@ -1,0 +1,172 @@
+"""One member of staff's hold on the ledger: acting on incidents, and reading and writing their records."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+from ndnapp import sealing
+from ndnapp.errors import InputError
+from ndnapp.geo.location import Location
+from ndnapp.kgc.staff import Signcryption
+from ndnapp.ledger.directory import Directory
+from ndnapp.ledger.fields import Fields, encode_fields
+from ndnapp.ledger.fold import Ledger, fold
+from ndnapp.ledger.incident import Act, Incident, Staff, State
+from ndnapp.ledger.keyring import Keyring, epoch_id
+from ndnapp.ledger.records import Record, Records, basis, seal_record
+from ndnapp.log.entry import DIRECTORY, HASH_BYTES, LOG_ID_BYTES, Content, Entry, Stream
+from ndnapp.log.replica import Replica
+from ndnapp.wire import Reader
+
+
+class Device:
+    def __init__(self, replica: Replica, signcryption: Signcryption) -> None:
+        self.replica, self.me = replica, Staff.of(replica.credentials.identity.certificate)
+        self.keyring = Keyring(replica.store, signcryption)
+        self._directory = Directory(replica, self._on_act)
+        self._records: dict[str, tuple[Hashable, Records]] = {}
+        self._opened: dict[bytes, Record] = {}
+
+    def _on_act(self, act: Act) -> None:
+        if act.verb == "keys":
+            self.keyring.take_grant(act)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self._directory.ledger
+
+    @property
+    def position(self) -> Location | None:
+        kept = self.replica.store.private("position").get(b"")
+        return Location._read(Reader(kept, "the position")) if kept else None
+
+    @position.setter
+    def position(self, location: Location) -> None:
+        self.replica.store.keep_private("position", b"", location._to_bytes())
+
+    def mine(self) -> list[Incident]:
+        return [each for each in self.ledger.incidents.values() if self.me.name in each.members]
+
+    def incident(self, wanted: str | None) -> Incident:
+        """By the start of its id, or else the only one going on that this device is in."""
+        if wanted:
+            named = (
+                each for report, each in self.ledger.by_report.items() if report.startswith(wanted.lower())
+            )
+        else:
+            named = (each for each in self.mine() if each.state != State.INACTIVE)
+        found = {each.id: each for each in named}
+        if len(found) == 1:
+            return found.popitem()[1]
+        if found:
+            raise InputError(f"say which incident: {', '.join(found)}")
+        raise InputError(
+            f"there is no incident {wanted}" if wanted else "you are in no incident that is going on"
+        )
+
+    def announce(self) -> None:
+        """Once, so that others know this device's certificate, and with it our agency and role."""
+        if not any(
+            s.log == DIRECTORY and s.device == self.replica.device and seq
+            for s, seq in self.replica.graph.unbroken.items()
+        ):
+            self._append([{"verb": "here"}])
+
+    def announce_key(self, report: str) -> None:
+        """From now on, others signcrypt to our identity for this report."""
+        self._append([{"verb": "keyed", "incident": report}])
+
+    def _append(self, acts: Sequence[Mapping[str, object]]) -> list[Entry]:
+        return self.replica.append_all(DIRECTORY, [Content(encode_fields(each)) for each in acts])
+
+    def act(self, verb: str, incident: Incident | None, **given: object) -> Incident:
+        """Write an act, or raise InputError and write nothing if the contract would refuse it."""
+        fields = {"verb": verb, "incident": incident.id if incident else None, **given}
+        _ = self.ledger
+        trial = Entry(
+            b"\xff" * HASH_BYTES, Stream(DIRECTORY, self.replica.device, 0), 1, (), 0, b"", b"", b"", 1 << 62
+        )
+        acts = [*self._directory.acts, Act(trial, self.me, Fields(fields))]
+        if reason := fold(acts, self.replica.graph.chains).refused.get(trial.hash):
+            raise InputError(reason)
+        (entry,) = self._append([fields])
+        return self.ledger.by_report[incident.id if incident else entry.hash[:LOG_ID_BYTES].hex()]
+
+    def end(self, verb: str, incident: Incident) -> Incident:
+        return self.act(verb, incident, reports=list(incident.reports))
+
+    def remove(self, incident: Incident, name: str) -> Incident:
+        """Whatever they wrote that this device does not hold by now will never count."""
+        if name not in incident.members:
+            raise InputError(f"{name} is not a member of this incident")
+        last: dict[Stream, Entry] = {}
+        for log in (DIRECTORY, *incident.logs):
+            theirs = (
+                each for each in self.replica.graph.logs[log] if self.replica.author(each).holder == name
+            )
+            last |= {each.stream: each for each in theirs}
+        incident = self.act(
+            "remove", incident, staff=name, last_accepted=[each.hash.hex() for each in last.values()]
+        )
+        self.writing_key(incident)
+        return self.incident(incident.id)
+
+    def current_epoch(self, incident: Incident) -> bytes | None:
+        """The newest that we hold, that was made for all its reports, and that no outsider was ever sent."""
+        keys, exposed = self.keyring.keys_of(incident), self.ledger.exposed
+        usable = (
+            epoch
+            for epoch, reports in reversed(incident.epochs.items())
+            if epoch in keys
+            and reports == incident.reports.keys()
+            and exposed[epoch] <= incident.members.keys()
+        )
+        return next(usable, None)
+
+    def writing_key(self, incident: Incident) -> bytes:
+        """Any member who lacks a usable key starts an epoch, so nobody waits for anyone."""
+        self.require_membership(incident)
+        if epoch := self.current_epoch(incident):
+            return self.keyring.keys_of(incident)[epoch]
+        key, names = sealing.new_secret(), sorted(incident.members, key=lambda name: name != self.me.name)
+        self._append(
+            [
+                {**each, "made_for": list(incident.reports)}
+                for each in self.keyring.grants(incident, [key], names)
+            ]
+        )
+        _ = self.ledger
+        return key
+
+    def require_membership(self, incident: Incident) -> None:
+        if self.me.name not in incident.members:
+            raise InputError(f"you are not a member of the incident {incident.id}")
+
+    def keys_owed(self, incident: Incident) -> dict[tuple[bytes, ...], list[str]]:
+        """Sets of our keys, each with the members who have not been sent them."""
+        keys, owed = self.keyring.keys_of(incident), dict[tuple[bytes, ...], list[str]]()
+        for name in incident.members:
+            if lacking := tuple(
+                key for epoch, key in keys.items() if name not in incident.granted.get(epoch, ())
+            ):
+                owed.setdefault(lacking, []).append(name)
+        return owed
+
+    def share_keys(self, incident: Incident) -> None:
+        owed = self.keys_owed(incident).items()
+        self._append([grant for keys, names in owed for grant in self.keyring.grants(incident, keys, names)])
+
+    def records(self, incident: Incident) -> Records:
+        _ = self.ledger
+        keys = self.keyring.keys_of(incident)
+        now = basis(self.replica, incident, keys)
+        if self._records.get(incident.id, (None,))[0] != now:
+            self._records[incident.id] = now, Records(self.replica, incident, keys, self._opened)
+        records = self._records[incident.id][1]
+        records.refresh()
+        return records
+
+    def write(self, incident: Incident, kind: str, *bodies: bytes, attachment: bytes = b"") -> list[Entry]:
+        """All or none. They are on disk when this returns."""
+        key = self.writing_key(incident)
+        payloads = (seal_record(key, self.replica.device, kind, body) for body in bodies)
+        contents = [Content(payload, epoch_id(key), attachment) for payload in payloads]
+        return self.replica.append_all(incident.logs[0], contents, [DIRECTORY, *incident.logs])

@@ -1,0 +1,70 @@
+"""The JSON in an entry. A writer may put anything there, so each field is checked as it is read."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any, Self
+
+from ndnapp.errors import InputError
+from ndnapp.geo.location import Location
+from ndnapp.wire import utf8
+
+
+def encode_fields(fields: Mapping[str, object]) -> bytes:
+    kept = {name: value for name, value in fields.items() if value is not None}
+    return utf8(json.dumps(kept, ensure_ascii=False, separators=(",", ":")), "the entry", 1 << 20)
+
+
+def place_fields(location: Location | None) -> dict[str, float | None]:
+    return {"lat": location.lat if location else None, "lon": location.lon if location else None}
+
+
+class Fields:
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.values = {name: value for name, value in values.items() if value is not None}
+
+    @classmethod
+    def decode(cls, body: bytes) -> Self:
+        """What is not a JSON object has no fields."""
+        try:
+            values = json.loads(body.decode())
+        except (ValueError, RecursionError):
+            values = {}
+        return cls(values if isinstance(values, dict) else {})
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def text(self, name: str, default: str | None = None, limit: int = 1000) -> str:
+        if not isinstance(value := self.values.get(name, default), str):
+            raise InputError(f"the {name} is missing")
+        utf8(value, f"the {name}", limit)
+        return value
+
+    def choice(self, name: str, choices: Collection[str]) -> str:
+        if (value := self.text(name)) not in choices:
+            raise InputError(f"{value!r} is no {name}; choose from {', '.join(choices)}")
+        return value
+
+    def number(self, name: str, least: float, most: float) -> float:
+        value = self.values.get(name)
+        if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+            raise InputError(f"the {name} must be a number from {least:g} to {most:g}")
+        return value
+
+    def texts(self, name: str) -> list[str]:
+        values = self.values.get(name, [])
+        if not isinstance(values, list):
+            raise InputError(f"the {name} must be a list")
+        return [Fields({name: each}).text(name, limit=200) for each in values]
+
+    def hashes(self, name: str) -> list[bytes]:
+        try:
+            return list(map(bytes.fromhex, self.texts(name)))
+        except ValueError:
+            raise InputError(f"the {name} must be hexadecimal") from None
+
+    def flag(self, name: str) -> bool:
+        return self.values.get(name) is True
+
+    def location(self) -> Location:
+        return Location(lat=self.number("lat", -90, 90), lon=self.number("lon", -180, 180))

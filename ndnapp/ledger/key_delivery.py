@@ -1,0 +1,71 @@
+"""The online key generator, and asking it for the key of an incident-bound identity."""
+
+from ndnapp import sealing
+from ndnapp.errors import DecodeError
+from ndnapp.ibsc import Generator, PrivateKey
+from ndnapp.kgc.staff import incident_identity
+from ndnapp.ledger.device import Device
+from ndnapp.ledger.directory import Directory
+from ndnapp.log.replica import Replica
+from ndnapp.net.connection import Connection, Request
+from ndnapp.net.names import INCIDENTS, component, name_of, random_component
+from ndnapp.wire import Reader, sized
+
+KEY_GENERATOR = (*INCIDENTS, component("keygen"))
+_PURPOSE = name_of("incident", "key-request")
+_HEADER = b"q\x01"
+
+
+class KeyGenerator:
+    """It follows the directory, and so knows who is assigned to what."""
+
+    def __init__(self, connection: Connection, replica: Replica, generator: Generator) -> None:
+        self._replica, self._generator, self._counters = replica, generator, connection.counters
+        self._directory = Directory(replica)
+        connection.handle(KEY_GENERATOR, self._on_request)
+
+    async def _on_request(self, request: Request) -> bytes | None:
+        try:
+            return self._answer(request.interest.parameters)
+        except DecodeError:
+            self._counters["keys_refused"] += 1
+            return None
+
+    def _answer(self, sealed: bytes) -> bytes:
+        reader = Reader(sealing.unseal(self._replica.envelope_key, sealed), "the request for a key")
+        reader.header(_HEADER)
+        report, their_key = reader.text(1), reader.take(sealing.KEY_BYTES)
+        asker = self._replica.credentials.trust.verify(_PURPOSE, their_key + report.encode(), reader.rest())
+        incident = self._directory.ledger.by_report.get(report)
+        if not incident or asker.holder not in incident.members:
+            raise reader.fail("is not from a member")
+        key = self._generator.extract(
+            incident_identity(asker.holder, report, incident.reports[report].location)
+        )
+        secret = sealing.new_secret()
+        self._counters["keys_delivered"] += 1
+        return sealing.exchange_key(secret) + sealing.seal(
+            sealing.agree(secret, their_key, "key delivery"), key.to_bytes()
+        )
+
+
+async def fetch_key(connection: Connection, device: Device, report: str) -> PrivateKey:
+    """Raises NoAnswer or DecodeError. The key proves itself, so the answer needs no signature."""
+    replica, secret = device.replica, sealing.new_secret()
+    own_key = sealing.exchange_key(secret)
+    request = (
+        _HEADER
+        + sized(report, 1)
+        + own_key
+        + replica.credentials.identity.attest(_PURPOSE, own_key + report.encode())
+    )
+    name = (*KEY_GENERATOR, random_component())
+    data = await connection.express(name, sealing.seal(replica.envelope_key, request), lifetime=1, resend=0.4)
+    reader = Reader(data.content, "the key generator's answer")
+    shared = sealing.agree(secret, reader.take(sealing.KEY_BYTES), "key delivery")
+    key = PrivateKey.from_bytes(sealing.unseal(shared, reader.rest()))
+    founded_at = device.ledger.by_report[report].reports[report].location
+    wanted = incident_identity(device.me.name, report, founded_at)
+    if key.identity != wanted or not key.belongs_to(device.keyring.signcryption.parameters):
+        raise reader.fail("holds the wrong key")
+    return key

@@ -1,0 +1,77 @@
+"""The keys that this device holds: incidents' epochs, and its own identities."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from ndnapp import sealing
+from ndnapp.ibsc import PrivateKey, signcrypt, unsigncrypt
+from ndnapp.kgc.staff import Signcryption, name_in, standing_identity
+from ndnapp.ledger.incident import Act, Incident
+from ndnapp.log.store import LogStore
+from ndnapp.storage import from_text, to_text
+
+_RECIPIENTS_AT_ONCE, _KEYS_AT_ONCE = 40, 16
+
+
+def epoch_id(key: bytes) -> bytes:
+    return sealing.digest("epoch", key)[:12]
+
+
+def _context(report: str) -> bytes:
+    return f"keys of {report}".encode()
+
+
+class Keyring:
+    def __init__(self, store: LogStore, signcryption: Signcryption) -> None:
+        self._store, self.signcryption = store, signcryption
+        self.name = name_in(signcryption.standing_key.identity)
+        self.epochs: dict[tuple[str, bytes], bytes] = {}
+        self.identities = {k.decode(): PrivateKey.from_bytes(v) for k, v in store.private("identity").items()}
+
+    def keep_identity(self, report: str, key: PrivateKey) -> None:
+        self._store.keep_private("identity", report.encode(), key.to_bytes())
+        self.identities[report] = key
+
+    def keys_of(self, incident: Incident) -> dict[bytes, bytes]:
+        return {epoch: key for (report, epoch), key in self.epochs.items() if report in incident.reports}
+
+    def take_grant(self, act: Act) -> None:
+        """Even from a grant that the ledger refuses, since honest members may have written under its keys."""
+        with suppress(ValueError):
+            if self.name not in act.fields.texts("to"):
+                return
+            report, sealed = act.fields.text("incident"), from_text(act.fields.text("sealed", limit=8000))
+            if all((report, epoch) in self.epochs for epoch in act.fields.hashes("epochs")):
+                return
+            own = self.signcryption
+            opened = unsigncrypt(own.parameters, [own.standing_key], sealed, _context(report))
+            if opened and name_in(opened.sender) == act.author.name:
+                for key in (
+                    opened.message[at : at + sealing.KEY_BYTES]
+                    for at in range(0, len(opened.message), sealing.KEY_BYTES)
+                ):
+                    self.epochs[report, epoch_id(key)] = key
+
+    def grants(
+        self, incident: Incident, keys: Sequence[bytes], names: Sequence[str]
+    ) -> Iterator[dict[str, object]]:
+        """The fields of the acts that give these keys to these members. Standing keys are always in reach."""
+        own = self.signcryption
+        for first in range(0, len(names), _RECIPIENTS_AT_ONCE):
+            for start in range(0, len(keys), _KEYS_AT_ONCE):
+                some, to = keys[start : start + _KEYS_AT_ONCE], names[first : first + _RECIPIENTS_AT_ONCE]
+                sealed = signcrypt(
+                    own.parameters,
+                    own.standing_key,
+                    map(standing_identity, to),
+                    b"".join(some),
+                    _context(incident.id),
+                )
+                epochs = [epoch_id(key).hex() for key in some]
+                yield {
+                    "verb": "keys",
+                    "incident": incident.id,
+                    "epochs": epochs,
+                    "to": to,
+                    "sealed": to_text(sealed),
+                }

@@ -1,0 +1,155 @@
+"""A device's copy of the logs. It takes in and writes entries, and does no networking."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable, Collection, Iterable
+from typing import NamedTuple
+
+from ndnapp import sealing
+from ndnapp.errors import DecodeError, InputError
+from ndnapp.log.entry import MAX_PARENTS, Content, Entry, Stream, make_entry, split_signed
+from ndnapp.log.graph import Graph
+from ndnapp.log.store import LogStore
+from ndnapp.net.certificates import Certificate, Identity, encode_chain
+from ndnapp.net.names import name_of
+from ndnapp.net.schema import may_sign
+from ndnapp.net.trust import Trust, Untrusted
+
+log = logging.getLogger(__name__)
+# Each run writes new streams, so a device restored from a copy reuses no name. Their "bootstrap times" are
+# random moments before 2004: no clock is needed, and no reader can take one for the future.
+LATEST_BOOT = 1 << 30
+_PURPOSE = name_of("log", "entry")
+
+
+class Credentials(NamedTuple):
+    identity: Identity
+    trust: Trust
+    staff_key: bytes
+
+
+class UnknownWriter(DecodeError):
+    def __init__(self, device: bytes) -> None:
+        super().__init__("its writer's certificate is not here")
+        self.device = device
+
+
+def check_writer(trust: Trust, device: bytes, chain: bytes) -> Certificate:
+    """Dates and revocation are left out: what was written stays valid, and every replica must agree."""
+    certificate = trust.check_signatures(chain)[0]
+    if certificate.key_id != device or not may_sign(certificate.name, _PURPOSE):
+        raise Untrusted("that is not the certificate of a member of staff with this device")
+    return certificate
+
+
+def check_signature(entry: Entry, wire: bytes, writers: dict[bytes, Certificate]) -> None:
+    if (writer := writers.get(entry.stream.device)) is None:
+        raise UnknownWriter(entry.stream.device)
+    signed, signature = split_signed(wire)
+    if not writer.verifies(signature, signed):
+        raise Untrusted("its signature is wrong")
+
+
+class Replica:
+    def __init__(
+        self, store: LogStore, credentials: Credentials, clock: Callable[[], float] = time.time
+    ) -> None:
+        self.store, self.credentials, self.clock = store, credentials, clock
+        self.graph = Graph()
+        self.writers: dict[bytes, Certificate] = {}
+        self.listeners: list[Callable[[list[Entry]], None]] = []  # Told of the entries that begin to count.
+        self.device = credentials.identity.certificate.key_id
+        self.envelope_key = sealing.derive(credentials.staff_key, "entry envelope")
+        self._claim_store()
+        self._load()
+        used = {stream.boot for stream in self.graph.streams}
+        while (boot := 1 + secrets.randbelow(LATEST_BOOT - 1)) in used:
+            pass
+        self.boot = boot
+        if self.device not in self.writers:
+            self.add_writer(self.device, encode_chain(credentials.identity.chain))
+
+    def _claim_store(self) -> None:
+        owner = self.credentials.trust.anchor.key_id + self.credentials.identity.certificate.holder.encode()
+        if (found := self.store.private("owner").get(b"")) is None:
+            self.store.keep_private("owner", b"", owner)
+        elif found != owner:
+            raise InputError(
+                "this database belongs to someone else, or to another deployment; name another file"
+            )
+
+    def _load(self) -> None:
+        """What is damaged is left out, so that it is fetched again."""
+        damaged = 0
+        for device, chain in self.store.writers().items():
+            try:
+                self.writers[device] = check_writer(self.credentials.trust, device, chain)
+            except DecodeError:
+                damaged += 1
+        for stored_hash, wire in self.store.entries():
+            try:
+                entry = Entry.parse(wire, self.envelope_key)
+                if entry.hash != stored_hash or entry.stream.device not in self.writers:
+                    raise DecodeError("altered")
+                self.graph.add(entry)
+            except DecodeError:
+                damaged += 1
+        if damaged:
+            log.warning("left out %d damaged records; `ndnapp incident verify` names the first", damaged)
+
+    def add_writer(self, device: bytes, chain: bytes) -> None:
+        certificate = check_writer(self.credentials.trust, device, chain)
+        self.store.add_writer(device, chain)
+        self.writers[device] = certificate
+
+    def author(self, entry: Entry) -> Certificate:
+        return self.writers[entry.stream.device]
+
+    def take(self, wires: Iterable[bytes]) -> list[Entry]:
+        """Check and keep others' entries: all of them, or none."""
+        parsed = [(Entry.parse(wire, self.envelope_key), wire) for wire in wires]
+        new = [(entry, wire) for entry, wire in parsed if entry.hash not in self.graph.held]
+        for entry, wire in new:
+            check_signature(entry, wire, self.writers)
+        self._keep(new)
+        return [entry for entry, _ in parsed]
+
+    def _keep(self, new: list[tuple[Entry, bytes]]) -> None:
+        if not new:
+            return
+        with self.store.atomically():  # On disk before anyone can hear of it.
+            for entry, wire in new:
+                self.store.add_entry(entry.hash, wire)
+        forks = len(self.graph.forks)
+        counted = [each for entry, _ in new for each in self.graph.add(entry)]
+        if len(self.graph.forks) > forks:
+            log.warning("a writer has signed two entries under one name; see `ndnapp incident verify`")
+        self.store.mark_counted([each.hash for each in counted])
+        for listener in self.listeners:
+            listener(counted)
+
+    def append(self, log_id: bytes, content: Content, after: Collection[bytes] = ()) -> Entry:
+        """Write an entry that follows all that we hold of its log, and of the logs `after`."""
+        return self.append_all(log_id, [content], after)[-1]
+
+    def append_all(
+        self, log_id: bytes, contents: list[Content], after: Collection[bytes] = ()
+    ) -> list[Entry]:
+        """In one commit. Where there are too many heads to cite, empty entries gather them first."""
+        stream, (identity, _, _) = Stream(log_id, self.device, self.boot), self.credentials
+        seq = self.graph.unbroken[stream]
+        previous = [self.graph.streams[stream][seq]] if seq else []
+        heads = sorted(set().union(*(self.graph.heads[each] for each in (log_id, *after))) - set(previous))
+        room = MAX_PARENTS - 1
+        fillers = [Content(b"")] * (max(len(heads) - 1, 0) // room)
+        new = []
+        for number, content in enumerate([*fillers, *contents]):
+            parents = previous + heads[number * room :][:room]
+            wire = make_entry(
+                identity, self.envelope_key, stream.name(seq + 1 + number), parents, self.clock(), content
+            )
+            new.append((Entry.parse(wire, self.envelope_key), wire))
+            previous = [new[-1][0].hash]
+        self._keep(new)
+        return [entry for entry, _ in new[len(fillers) :]]

@@ -1,0 +1,117 @@
+"""State Vector Sync, version 3 (named-data/StateVectorSync), as a state machine with no I/O."""
+
+import math
+import random
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, TypeAlias
+
+from ndnapp.net import tlv
+from ndnapp.net.names import Name, decode_components, encode_name
+from ndnapp.net.packets import parsing
+
+Writer: TypeAlias = tuple[Name, int]  # A node's name and a bootstrap time.
+Vector: TypeAlias = dict[Writer, int]
+
+STATE_VECTOR, _ENTRY, _SEQ_NO_ENTRY, _BOOTSTRAP_TIME, _SEQ_NO = 201, 202, 210, 212, 214
+SUPPRESSION_PERIOD = 0.2
+_DECAY = 10
+_PAGE_BYTES = 7400
+
+
+def encode_vector(vector: Mapping[Writer, int]) -> bytes:
+    by_name: dict[Name, bytes] = {}
+    for (name, boot), seq in sorted(vector.items()):  # Encoded components sort in canonical order.
+        pair = tlv.number(_BOOTSTRAP_TIME, boot) + tlv.number(_SEQ_NO, seq)
+        by_name[name] = by_name.get(name, encode_name(name)) + tlv.element(_SEQ_NO_ENTRY, pair)
+    return tlv.element(STATE_VECTOR, b"".join(tlv.element(_ENTRY, each) for each in by_name.values()))
+
+
+def decode_vector(content: bytes) -> Vector:
+    vector: Vector = {}
+    with parsing("a state vector"):
+        kind, entries = tlv.only(content)
+        if kind != STATE_VECTOR:
+            raise ValueError
+        for entry in (value for kind, value in tlv.elements(entries) if kind == _ENTRY):
+            (_, encoded), *pairs = tlv.elements(entry)
+            name = decode_components(encoded)
+            for pair in (value for kind, value in pairs if kind == _SEQ_NO_ENTRY):
+                fields = dict(tlv.elements(pair))
+                boot, seq = (fields.get(each, b"") for each in (_BOOTSTRAP_TIME, _SEQ_NO))
+                if not {len(boot), len(seq)} <= {1, 2, 4, 8}:
+                    raise ValueError
+                vector[name, int.from_bytes(boot, "big")] = int.from_bytes(seq, "big")
+    return vector
+
+
+class Page(NamedTuple):
+    """A vector too long for one packet goes in pages, each of which speaks only for a range of writers.
+
+    This is our extension. A vector that fits has no bounds, and is exactly as in the specification.
+    """
+
+    vector: Vector
+    after: Writer | None = None
+    up_to: Writer | None = None
+
+    def covers(self, writer: Writer) -> bool:
+        return (self.after is None or writer > self.after) and (self.up_to is None or writer <= self.up_to)
+
+
+class Sync:
+    def __init__(self, vector: Vector, period: float, now: float) -> None:
+        self.vector, self.period = vector, period
+        self.deadline = now
+        self._insist = False
+        self._updated: dict[Writer, float] = {}
+        self._behind: dict[Writer, int] | None = None  # In suppression: what the group has not yet shown.
+
+    def _periodic(self, now: float) -> float:
+        return now + self.period * random.uniform(0.9, 1.1)
+
+    def publish(self, writer: Writer, seq: int, now: float) -> None:
+        if seq > self.vector.get(writer, 0):
+            self.vector[writer], self._updated[writer] = seq, now
+            self.hurry(now)
+
+    def hurry(self, now: float) -> None:
+        self.deadline, self._behind = now, None
+
+    def speak_soon(self) -> None:
+        """Speak at the next deadline, even if others seem to have said it all."""
+        self._insist = True
+
+    def receive(self, page: Page, now: float) -> Vector:
+        """Merge it, and return the part that is news."""
+        news = {writer: seq for writer, seq in page.vector.items() if seq > self.vector.get(writer, 0)}
+        self.vector.update(news)
+        self._updated.update(dict.fromkeys(news, now))
+        if self._behind is not None:
+            self._behind = {w: seq for w, seq in self._behind.items() if page.vector.get(w, 0) < seq}
+        elif self.deadline > now:  # Or else we are about to speak anyway.
+            behind = {
+                w: seq for w, seq in self.vector.items() if page.vector.get(w, 0) < seq and page.covers(w)
+            }
+            if any(now - self._updated.get(writer, -math.inf) > SUPPRESSION_PERIOD for writer in behind):
+                self._behind = behind
+                self.deadline = now - SUPPRESSION_PERIOD * math.expm1((random.random() - 1) * _DECAY)
+            elif not behind and page.after is None and not self._insist:
+                self.deadline = self._periodic(now)
+        return news
+
+    def expire(self, now: float) -> list[Page]:
+        """Call at `deadline`. Returns what to send."""
+        suppressed = self._behind == {} and not self._insist
+        self.deadline, self._behind, self._insist = self._periodic(now), None, False
+        return [] if suppressed else list(self._pages())
+
+    def _pages(self) -> Iterator[Page]:
+        vector: Vector = {}
+        after, last, size = None, None, 0
+        for writer, seq in sorted(self.vector.items()):
+            cost = 14 + (0 if last and last[0] == writer[0] else 4 + sum(map(len, writer[0])))
+            if size + cost > _PAGE_BYTES:
+                yield Page(vector, after, last)
+                vector, after, size = {}, last, 0
+            vector[writer], last, size = seq, writer, size + cost
+        yield Page(vector, after)

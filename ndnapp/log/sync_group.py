@@ -1,0 +1,112 @@
+"""State Vector Sync for one group, on a connection. Sync Interests are signed with an HMAC."""
+
+import asyncio
+import hmac
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ndn import encoding
+
+from ndnapp.errors import DecodeError
+from ndnapp.log.replica import LATEST_BOOT
+from ndnapp.log.svs import Page, Sync, Vector, Writer, decode_vector, encode_vector
+from ndnapp.net import packets, tlv
+from ndnapp.net.connection import Connection, Request
+from ndnapp.net.names import Name
+from ndnapp.net.packets import Frame
+from ndnapp.tasks import Service, nap
+
+# Far below the specification's 30 s, so that a link that heals between two routers is noticed at once.
+# Suppression keeps it to about one packet a period for the whole group.
+PERIOD_SECONDS = 1
+_SHORTEST_GAP_SECONDS = 0.02
+_MAX_WRITERS = 50_000
+_SUMMARY, _PAGE_AFTER, _PAGE_UP_TO = 240, 242, 244  # Ours. They follow the Data, where others ignore them.
+
+
+class _HmacSigner(packets.DigestSigner):
+    def __init__(self, key: bytes, key_name: Name) -> None:
+        self._key, self._key_name = key, key_name
+
+    def write_signature_info(self, info: Any) -> None:
+        info.signature_type, info.key_locator = encoding.SignatureType.HMAC_WITH_SHA256, encoding.KeyLocator()
+        info.key_locator.name = list(self._key_name)
+
+    def write_signature_value(self, wire: memoryview, contents: list[bytes]) -> int:
+        wire[:] = hmac.digest(self._key, b"".join(contents), "sha256")
+        return len(wire)
+
+
+class SyncGroup(Service):
+    def __init__(
+        self,
+        connection: Connection,
+        group: Name,
+        key: bytes,
+        vector: Vector,
+        on_heard: Callable[[Vector, bytes], None],
+        summary: Callable[[], bytes] = bytes,
+    ) -> None:
+        """`on_heard` gets each vector's news, and its sender's `summary` if the two vectors are equal."""
+        super().__init__(connection.counters)
+        self._connection, self._key, self._on_heard, self._summary = connection, key, on_heard, summary
+        self._name = (*group, tlv.number(tlv.VERSION_COMPONENT, 3))
+        self._signer = _HmacSigner(key, group)
+        self._now = asyncio.get_running_loop().time
+        self.sync = Sync(vector, PERIOD_SECONDS, self._now())
+        self._wake = asyncio.Event()
+
+    async def _start(self) -> None:
+        self._connection.handle(self._name, self._on_interest)
+        self._cleanup.callback(self._connection.handle, self._name, None)
+        self._tasks.keep_running(self._speak)
+
+    def publish(self, writer: Writer, seq: int) -> None:
+        self.sync.publish(writer, seq, self._now())
+        self._wake.set()
+
+    def hurry(self) -> None:
+        self.sync.hurry(self._now())
+        self._wake.set()
+
+    async def _speak(self) -> None:
+        while True:
+            await self._connection.ready()
+            if self.sync.deadline > self._now():
+                await nap(self._wake, self.sync.deadline - self._now())
+                continue
+            for page in self.sync.expire(self._now()):
+                parameters = packets.make_data(self._name, encode_vector(page.vector), signer=self._signer)
+                parameters += tlv.element(_SUMMARY, self._summary())
+                for kind, bound in ((_PAGE_AFTER, page.after), (_PAGE_UP_TO, page.up_to)):
+                    parameters += tlv.element(kind, encode_vector({bound: 1})) if bound else b""
+                self._connection.send(Frame(packets.make_interest(self._name, parameters, lifetime=1)[1]))
+            await asyncio.sleep(_SHORTEST_GAP_SECONDS)
+
+    async def _on_interest(self, request: Request) -> None:
+        fields = dict(tlv.elements(request.interest.parameters))
+        with packets.parsing("a Sync Interest"):
+            name, _, content, signature = encoding.parse_data(fields.get(tlv.DATA, b""), with_tl=False)
+            expected = hmac.digest(self._key, b"".join(signature.signature_covered_part), "sha256")
+            if tuple(map(bytes, name)) != self._name or not hmac.compare_digest(
+                expected, signature.signature_value_buf
+            ):
+                raise DecodeError("wrong signature")
+            vector = decode_vector(bytes(content))
+        if any(boot > max(time.time(), LATEST_BOOT) + 86_400 for _, boot in vector):
+            self.counters["dropped_future_vector"] += 1
+        elif len(self.sync.vector) >= _MAX_WRITERS and not vector.keys() <= self.sync.vector.keys():
+            self.counters["dropped_too_many_writers"] += 1
+        else:
+            bounds = [
+                next(iter(decode_vector(fields[k])), None) if k in fields else None
+                for k in (_PAGE_AFTER, _PAGE_UP_TO)
+            ]
+            page = Page(vector, *bounds)
+            news = self.sync.receive(page, self._now())
+            agrees = not news and all(
+                vector.get(w) == seq for w, seq in self.sync.vector.items() if page.covers(w)
+            )
+            self._wake.set()
+            self._on_heard(news, fields.get(_SUMMARY, b"") if agrees else b"")

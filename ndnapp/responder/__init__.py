@@ -1,0 +1,3 @@
+"""The long-running program on a responder's device, and the commands that it serves."""
+
+__all__: list[str] = []

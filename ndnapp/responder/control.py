@@ -1,0 +1,107 @@
+"""How a command reaches a device's database: through the running responder, or else by itself.
+
+Only one process may write a database, or two would sign entries under one name.
+"""
+
+import asyncio
+import fcntl
+import hashlib
+import json
+import os
+import socket
+import sqlite3
+import stat
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ndnapp.errors import InputError, NdnappError
+
+_MAX_REQUEST_BYTES = 64_000_000
+_PATIENCE_SECONDS = 20
+
+
+def _socket_path(database: Path) -> Path:
+    """Not beside the database, because a socket's path must be short."""
+    folder = Path(f"/tmp/ndnapp-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    found = folder.lstat()
+    if found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode) or found.st_mode & 0o077:
+        raise NdnappError(f"{folder} must be a folder that only you can enter; remove it")
+    return folder / hashlib.sha256(bytes(database.resolve())).hexdigest()[:24]
+
+
+class InUse(NdnappError):
+    pass
+
+
+@contextmanager
+def exclusive(database: Path) -> Iterator[None]:
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with open(f"{database.resolve()}.lock", "a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InUse(f"another responder is using {database}") from None
+        yield
+
+
+@asynccontextmanager
+async def serving(
+    database: Path, run: Callable[[str, dict[str, Any]], dict[str, Any]]
+) -> AsyncIterator[None]:
+    async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        response: dict[str, Any]
+        try:
+            response = {"result": run(*json.loads(await reader.readline()))}
+        except (NdnappError, sqlite3.Error, ValueError, TypeError) as error:
+            response = {"error": str(error), "is_input": isinstance(error, InputError)}
+        with suppress(ConnectionError):
+            writer.write(json.dumps(response).encode())
+            writer.close()
+            await writer.wait_closed()
+
+    path = _socket_path(database)
+    server = await asyncio.start_unix_server(answer, path, limit=_MAX_REQUEST_BYTES)
+    try:
+        yield
+    finally:
+        server.close()
+        path.unlink(missing_ok=True)
+
+
+def ask_responder(database: Path, command: str, arguments: dict[str, Any]) -> dict[str, Any] | None:
+    """None if no responder is running."""
+    with socket.socket(socket.AF_UNIX) as link:
+        if link.connect_ex(str(_socket_path(database))):
+            return None
+        try:
+            link.sendall(json.dumps([command, arguments]).encode() + b"\n")
+            response = json.load(link.makefile("rb"))
+        except (ValueError, ConnectionError):
+            raise NdnappError(
+                "the responder stopped before it answered; check whether this was recorded"
+            ) from None
+    if "error" in response:
+        raise (InputError if response["is_input"] else NdnappError)(response["error"])
+    return dict(response["result"])
+
+
+def perform(
+    bundle: Path, database: Path, command: str, arguments: dict[str, Any]
+) -> tuple[dict[str, Any], bool]:
+    """The result, and whether a running responder gave it."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while (result := ask_responder(database, command, arguments)) is None:
+        from ndnapp.responder.responder import opened  # Slow to import, and not needed while one runs.
+
+        try:
+            with opened(bundle, database) as commands:
+                return commands.run(command, json.loads(json.dumps(arguments))), False
+        except InUse:  # By a responder that is starting, or by another command.
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.05)
+    return result, True

@@ -1,0 +1,114 @@
+"""What a device does unasked: follow its incidents, pass on keys, acknowledge messages, sign checkpoints."""
+
+import asyncio
+import random
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+
+from ndnapp.chat.messages import Chat
+from ndnapp.errors import DecodeError
+from ndnapp.ledger import checkpoints
+from ndnapp.ledger.device import Device
+from ndnapp.ledger.incident import Incident, State
+from ndnapp.ledger.key_delivery import fetch_key
+from ndnapp.net.connection import NoAnswer
+from ndnapp.responder.uplink import Uplink
+from ndnapp.tasks import Service, nap
+
+_SHORTEST_GAP_SECONDS = 0.1
+_CHECKPOINT_SECONDS = 60
+_KEY_RETRY_SECONDS = 30
+
+
+class Duties(Service):
+    def __init__(self, device: Device, chat: Chat, uplink: Uplink, on_change: Callable[[], None]) -> None:
+        super().__init__(uplink.counters)
+        self._device, self._chat, self._uplink, self._on_change = device, chat, uplink, on_change
+        self._changed, self._key_wanted = asyncio.Event(), asyncio.Event()
+        self._now = asyncio.get_running_loop().time
+        self._due: dict[Hashable, float] = {}
+        self._chat_seen: dict[str, Hashable] = {}
+        self._asked_for: set[str] = set()
+
+    async def _start(self) -> None:
+        self._device.announce()
+        self._device.replica.listeners.append(lambda _: self._changed.set())
+        self._tasks.keep_running(self._attend)
+        self._tasks.keep_running(self._fetch_keys)
+        self._tasks.keep_running(self._propose_checkpoints)
+
+    async def _attend(self) -> None:
+        while True:
+            for incident in self._device.mine():
+                for log in incident.logs:
+                    await self._uplink.replication.follow(log, idle=incident.state == State.INACTIVE)
+            for incident_id in [each.id for each in self._device.mine()]:
+                self._attend_to(incident_id)
+            self._on_change()
+            await asyncio.sleep(_SHORTEST_GAP_SECONDS)
+            await nap(self._changed, 0.2 if self._due else 60)
+
+    def _is_our_turn(self, job: Hashable, needed: object, incident: Incident) -> bool:
+        """One member's doing it is enough. Each waits a random while, and usually finds it done."""
+        if not needed:
+            self._due.pop(job, None)
+            return False
+        spread = 0.05 * len(incident.members)
+        wait = 0 if incident.generator.name == self._device.me.name else random.uniform(0.3, 0.5 + spread)
+        return self._now() >= self._due.setdefault(job, self._now() + wait) and bool(self._due.pop(job))
+
+    def _attend_to(self, incident_id: str) -> None:
+        device = self._device
+        incident = device.incident(incident_id)
+        if self._is_our_turn((incident.id, "keys"), device.keys_owed(incident), incident):
+            device.share_keys(incident)
+            incident = device.incident(incident_id)
+        records = device.records(incident)
+        seen = (
+            records,
+            len(records.of_kind["chat"]) + len(records.of_kind["broadcast"]),
+            len(device.keyring.identities),
+        )
+        if self._chat_seen.get(incident.id) != seen:
+            self._chat.acknowledge(incident, read=False)
+            self._chat_seen[incident.id] = seen
+        incident = device.incident(incident_id)
+        if self._is_our_turn((incident.id, "cosign"), checkpoints.awaiting_us(device, incident), incident):
+            checkpoints.cosign(device, incident)
+        if self._lacking_key(incident) not in (None, *self._asked_for):
+            self._key_wanted.set()
+
+    def _lacking_key(self, incident: Incident) -> str | None:
+        """The report whose identity we should hold: the one that we have told others of, or else the first."""
+        told = incident.keyed.get(self._device.me.name)
+        if told:
+            return None if told in self._device.keyring.identities else told
+        return None if incident.state == State.INACTIVE else incident.id
+
+    async def _fetch_keys(self) -> None:
+        device, pause = self._device, 0.5
+        while True:
+            await self._uplink.connection.ready()
+            for report in filter(None, map(self._lacking_key, device.mine())):
+                if report not in self._asked_for:
+                    self._asked_for.add(report)
+                    pause = 0.5
+                with suppress(NoAnswer, DecodeError):
+                    device.keyring.keep_identity(
+                        report, await fetch_key(self._uplink.connection, device, report)
+                    )
+                    incident = device.incident(report)
+                    if device.me.name in incident.members and device.me.name not in incident.keyed:
+                        device.announce_key(report)
+                    self._changed.set()
+            await nap(self._key_wanted, pause)
+            pause = min(2 * pause, _KEY_RETRY_SECONDS)
+
+    async def _propose_checkpoints(self) -> None:
+        while True:
+            # So that the whole incident proposes about one a minute.
+            crowd = max((len(each.members) for each in self._device.mine()), default=1)
+            await asyncio.sleep(_CHECKPOINT_SECONDS * crowd * random.uniform(0.1, 1.9))
+            for incident in self._device.mine():
+                if checkpoints.needs_checkpoint(self._device, incident):
+                    checkpoints.propose(self._device, incident)

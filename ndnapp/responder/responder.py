@@ -1,0 +1,46 @@
+"""A responder's device, on the network."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from ndnapp.kgc.bundle import Bundle
+from ndnapp.log.store import LogStore
+from ndnapp.responder import views
+from ndnapp.responder.commands import Commands
+from ndnapp.responder.control import exclusive
+from ndnapp.responder.duties import Duties
+from ndnapp.responder.uplink import Uplink
+from ndnapp.responder.views import Json
+from ndnapp.tasks import Service
+
+
+@contextmanager
+def opened(bundle: Path, database: Path) -> Iterator[Commands]:
+    loaded = Bundle.load(bundle, "staff")
+    with exclusive(database), closing(LogStore(database)) as store:
+        yield Commands(loaded, store)
+
+
+class Responder(Service):
+    def __init__(
+        self, commands: Commands, uplink: Uplink, on_alert: Callable[[Json], None] | None = None
+    ) -> None:
+        super().__init__(uplink.counters)
+        self.commands, self.device, self._uplink, self._on_alert = commands, commands.device, uplink, on_alert
+        self._alerted: set[str] = set()
+
+    async def _start(self) -> None:
+        await self._cleanup.enter_async_context(self._uplink)
+        await self._cleanup.enter_async_context(
+            Duties(self.device, self.commands.chat, self._uplink, self.raise_alerts)
+        )
+        self.commands.near = self._uplink.beacons.near
+
+    def raise_alerts(self) -> None:
+        if not self._on_alert:
+            return
+        for alert in views.alerts(self.device, self.commands.chat):
+            if alert["id"] not in self._alerted:
+                self._alerted.add(alert["id"])
+                self._on_alert(alert)

@@ -1,0 +1,43 @@
+"""A replica on the network: routes, replication and beacons."""
+
+from ndnapp.chat.beacons import BEACONS, Beacons
+from ndnapp.log.entry import DIRECTORY
+from ndnapp.log.replica import Replica
+from ndnapp.log.replication import Replication
+from ndnapp.net.connection import Connection
+from ndnapp.net.flooding import Flooding
+from ndnapp.net.management import CAPTURE, CHILD_INHERIT, Management
+from ndnapp.net.names import INCIDENTS
+from ndnapp.tasks import Service
+
+
+class Uplink(Service):
+    def __init__(self, connection: Connection, replica: Replica) -> None:
+        super().__init__(connection.counters)
+        self.connection, self._management = connection, Management(connection)
+        self.replication = Replication(connection, replica)
+        self.beacons = Beacons(connection, replica, self.replication.hurry)
+
+    async def _start(self) -> None:
+        await self._join_network()
+        await self._cleanup.enter_async_context(self.replication)
+        await self._cleanup.enter_async_context(self.beacons)
+        await self.replication.follow(DIRECTORY)
+
+    async def _join_network(self) -> None:
+        self._management.use_local_fields()
+        await self._cleanup.enter_async_context(Flooding(self.connection, [INCIDENTS, BEACONS], self._links))
+        self.connection.on_connect(self._register)
+
+    async def _register(self) -> None:
+        for prefix in (INCIDENTS, BEACONS):
+            await self._management.add_route(prefix, flags=CHILD_INHERIT | CAPTURE)
+        self.replication.hurry()
+
+    async def _links(self) -> list[int]:
+        """The operator's own, and those that staff have made to us."""
+        return [
+            face.id
+            for face in await self._management.faces()
+            if not face.on_demand or face.id in self.beacons.faces()
+        ]

@@ -1,0 +1,150 @@
+"""What commands report, as plain JSON values."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from ndnapp.chat.messages import Chat, Message
+from ndnapp.chat.presence import presences, support_asked_of
+from ndnapp.ledger.checkpoints import final_entries
+from ndnapp.ledger.device import Device
+from ndnapp.ledger.fields import place_fields
+from ndnapp.ledger.incident import Act, Incident, State
+from ndnapp.log.attachments import missing_chunks
+from ndnapp.log.entry import DIRECTORY
+
+Json: TypeAlias = dict[str, Any]
+_HOUSEKEEPING = ("keys", "keyed")
+
+
+def incident_summary(incident: Incident) -> Json:
+    return {
+        "id": incident.id,
+        "state": incident.state.value,
+        "aborted": incident.aborted,
+        "kind": incident.kind,
+        "risk": incident.risk,
+        **place_fields(incident.location),
+        "radius_m": incident.radius_m,
+        "summary": incident.summary,
+        "generator": incident.generator.name,
+        "agency": incident.generator.agency,
+        "ratified_by": incident.ratified_by,
+        "access": {
+            "agencies": None if incident.agencies is None else sorted(incident.agencies),
+            "invite_only": incident.invite_only,
+        },
+        "reports": list(incident.reports),
+        "participants": sorted(incident.members),
+        "resources": incident.resources,
+    }
+
+
+def forks(device: Device, incident: Incident) -> list[Json]:
+    replica, logs = device.replica, (DIRECTORY, *incident.logs)
+    return [
+        {
+            "writer": replica.writers[stream.device].holder,
+            "seq": seq,
+            "entries": sorted(each.hex() for each in hashes),
+        }
+        for (stream, seq), hashes in sorted(replica.graph.forks.items())
+        if stream.log in logs
+    ]
+
+
+def incident_detail(device: Device, incident: Incident) -> Json:
+    staff, present, final = device.ledger.staff, presences(device, incident), final_entries(device, incident)
+
+    def member(name: str) -> Json:
+        known, seen = staff.get(name), present.get(name)
+        return {
+            "name": name,
+            "agency": known and known.agency,
+            "role": known and known.role,
+            "state": seen and seen.state,
+            **place_fields(seen and seen.location),
+            "incident_key": name in incident.keyed,
+        }
+
+    def event(act: Act) -> Json:
+        entry = act.entry
+        return {
+            "act": act.verb,
+            "by": act.author.name,
+            "at": entry.written_at,
+            "provisional": entry.hash not in final,
+        }
+
+    epoch, records = device.current_epoch(incident), device.records(incident)
+    return {
+        **incident_summary(incident),
+        "roster": [member(name) for name in sorted(incident.members)],
+        "removed": sorted(incident.removed),
+        "key_epoch": epoch and epoch.hex(),
+        "notes": [each.body.decode(errors="replace") for each in records.ordered("note")],
+        "history": [event(act) for act in incident.history if act.verb not in _HOUSEKEEPING],
+        "refused_entries": len(records.refused),
+        "forks": forks(device, incident),
+    }
+
+
+def message_view(device: Device, message: Message, final: set[bytes]) -> Json:
+    record, entry = message.record, message.record.entry
+    is_ours = record.author.name == device.me.name
+    return {
+        "id": record.id,
+        "from": record.author.name,
+        "to": message.to,
+        "at": entry.written_at,
+        "text": message.text,
+        "reply_to": message.reply_to,
+        "attachment": message.media
+        and {"media": message.media, "complete": not missing_chunks(device.replica.store, entry.attachment)},
+        "delivered_to": sorted(message.delivered_to) if is_ours else None,
+        "read_by": sorted(message.read_by) if is_ours else None,
+        "provisional": entry.hash not in final,
+    }
+
+
+def alerts(device: Device, chat: Chat) -> Iterator[Json]:
+    """What needs this member's attention now. Each has an `id` that stays the same while it lasts."""
+    me, here = device.me, device.position
+    for incident in device.ledger.incidents.values():
+        if incident.state == State.INACTIVE:
+            continue
+
+        def alert(kind: str, key: str, text: str, incident: Incident = incident) -> Json:
+            return {"id": f"{kind}/{key}", "kind": kind, "incident": incident.id, "text": text}
+
+        what = f"{incident.kind} at {incident.location.lat:.5f}, {incident.location.lon:.5f}"
+        may_ratify = incident.state == State.CREATED and incident.founders - {me.name} and incident.admits(me)
+        if may_ratify and here and incident.is_near(here):
+            yield alert(
+                "ratify", incident.id, f"{incident.generator.name} reports a {what}. Can you confirm it?"
+            )
+        if not (admission := incident.members.get(me.name)):
+            continue
+        if admission.verb == "assign" and me.name not in presences(device, incident):
+            yield alert(
+                "assigned",
+                admission.entry.hash.hex(),
+                f"{admission.author.name} has assigned you to the {what}",
+            )
+        for request in support_asked_of(device, incident):
+            place = f"{request.location.lat:.5f}, {request.location.lon:.5f}"
+            yield alert(
+                "support",
+                request.record.id,
+                f"{request.record.author.name} needs support at {place}: {request.text}",
+            )
+        for message in chat.messages(incident):
+            if (
+                me.name != (sender := message.record.author.name)
+                and sender in incident.members
+                and me.name not in message.read_by
+            ):
+                yield alert("message", message.record.id, f"{sender}: {message.text or f'({message.media})'}")
+        for fork in forks(device, incident):
+            yield alert(
+                "fork", fork["entries"][0], f"{fork['writer']}'s device has signed two entries under one name"
+            )

@@ -1,0 +1,87 @@
+"""Throwaway staff and their devices, on an emulated network."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import AsyncExitStack, closing, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ndnapp.emulator.network import Network
+from ndnapp.emulator.processes import NDNAPP, Process
+from ndnapp.errors import NdnappError
+from ndnapp.kgc.centre import Centre, Member, Recruit, Terms
+from ndnapp.responder.control import ask_responder
+from ndnapp.responder.responder import Responder, opened
+from ndnapp.responder.uplink import Uplink
+from ndnapp.tasks import Service, until
+
+
+class Post(NamedTuple):
+    node: str
+    role: str = "paramedic"
+    agency: str = "ambulance"
+
+
+class Crew(Service):
+    def __init__(self, network: Network, staff: Mapping[str, Post], centre: Centre | None = None) -> None:
+        """The network must be running. Nobody's device is, until `start` or `launch`."""
+        super().__init__()
+        self.network, self.staff, self._given_centre = network, staff, centre
+        self.responders: dict[str, Responder] = {}
+        self.processes: dict[str, Process] = {}
+        self._running: dict[str, AsyncExitStack] = {}
+
+    async def _start(self) -> None:
+        folder = self.network.folder / "kgc"
+        self.centre = self._given_centre or self._cleanup.enter_context(closing(Centre.create(folder)))
+        self.centre.enrol_staff(
+            [Recruit(name, each.role, each.agency) for name, each in self.staff.items()], Terms()
+        )
+
+    def bundle(self, name: str) -> Path:
+        return self.centre.bundle_path(Member("staff", "", name))
+
+    def database(self, name: str) -> Path:
+        return self.bundle(name).with_suffix(".db")
+
+    async def start(self, *names: str) -> None:
+        """In this process; by default, everyone."""
+        for name in names or self.staff:
+            stack = self._running[name] = await self._cleanup.enter_async_context(AsyncExitStack())
+            commands = stack.enter_context(opened(self.bundle(name), self.database(name)))
+            connection = await stack.enter_async_context(self.network.connect(self.staff[name].node))
+            responder = Responder(commands, Uplink(connection, commands.device.replica))
+            self.responders[name] = await stack.enter_async_context(responder)
+
+    async def stop(self, name: str) -> None:
+        del self.responders[name]
+        await self._running.pop(name).aclose()
+
+    def do(self, name: str, command: str, /, **arguments: Any) -> dict[str, Any]:
+        return self.responders[name].commands.run(command, arguments)
+
+    async def launch(self) -> None:
+        """Everyone, as processes that can be killed."""
+        for name, post in self.staff.items():
+            self.processes[name] = self.network.launch(
+                post.node, [*NDNAPP, "responder", "--bundle", self.bundle(name)]
+            )
+        for name in self.staff:
+            await self.wait_for(name)
+
+    async def wait_for(self, name: str) -> None:
+        def is_up() -> bool:
+            with suppress(NdnappError):
+                return ask_responder(self.database(name), "list", {}) is not None
+            return False
+
+        if not await until(is_up, 60, 0.1):
+            raise NdnappError(f"the device of {name} did not start: {self.processes[name].last_words()}")
+
+    async def ask(self, name: str, command: str, /, **arguments: Any) -> dict[str, Any]:
+        """Of a launched device."""
+        if (
+            result := await asyncio.to_thread(ask_responder, self.database(name), command, arguments)
+        ) is None:
+            raise NdnappError(f"the device of {name} is not running")
+        return result

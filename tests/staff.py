@@ -1,0 +1,74 @@
+"""Devices with no network, whose entries a test carries by hand."""
+
+import functools
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from ndnapp.kgc import Bundle
+from ndnapp.kgc.centre import Centre, Recruit, Terms
+from ndnapp.log.store import LogStore
+from ndnapp.responder.commands import Commands
+
+SCENE, NEXT_DOOR, FAR = [34.49, 135.31], [34.493, 135.312], [34.7, 135.5]
+RECRUITS = [
+    Recruit("chief", "commander", "fire"),
+    Recruit("deputy", "commander", "fire"),
+    Recruit("ann", "paramedic", "ambulance"),
+    Recruit("ben", "rescuer", "ambulance"),
+    Recruit("doc", "doctor", "hospital"),
+    Recruit("cop", "police", "police"),
+]
+
+
+@functools.cache
+def bundles():
+    with tempfile.TemporaryDirectory() as folder, closing(Centre.create(Path(folder))) as centre:
+        return {m.name: Bundle.load(centre.bundle_path(m)) for m in centre.enrol_staff(RECRUITS, Terms())}
+
+
+class Person(Commands):
+    def __init__(self, name, path=None):
+        super().__init__(bundles()[name], LogStore(path))
+        self.name, self.replica = name, self.device.replica
+        self.device.announce()
+
+    def __call__(self, command, **arguments):
+        return self.run(command, arguments)
+
+    def found(self, at=SCENE, kind="fire", **more):
+        return self("open", at=at, kind=kind, risk=3, radius_m=300, **more)["id"]
+
+    def texts(self):
+        return [each["text"] for each in self("messages", mark_read=False)["messages"]]
+
+
+def carry(source, target):
+    for device, chain in source.replica.store.writers().items():
+        target.replica.add_writer(device, chain)
+    for chunk in source.replica.store.chunks():
+        target.replica.store.add_chunk(*chunk)
+    target.replica.take(
+        [wire for name, wire in source.replica.store.entries() if name not in target.replica.graph.held]
+    )
+
+
+def meet(*people):
+    """Exchange entries and keys until all hold the same."""
+    for _ in range(3):
+        for person in people[1:]:
+            carry(person, people[0])
+        for person in people[1:]:
+            carry(people[0], person)
+        for person in people:
+            for incident in person.device.mine():
+                person.device.share_keys(incident)
+
+
+def team(*names):
+    """The first founds an incident and assigns the others."""
+    people = list(map(Person, names))
+    people[0].found()
+    people[0]("assign", staff=list(names[1:]))
+    meet(*people)
+    return people
