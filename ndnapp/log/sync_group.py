@@ -13,7 +13,7 @@ from ndnapp.log.replica import LATEST_BOOT
 from ndnapp.log.svs import Page, Sync, Vector, Writer, decode_vector, encode_vector
 from ndnapp.net import packets, tlv
 from ndnapp.net.connection import Connection, Request
-from ndnapp.net.names import Name
+from ndnapp.net.names import Name, component
 from ndnapp.net.packets import Frame
 from ndnapp.tasks import Service, nap
 
@@ -52,7 +52,7 @@ class SyncGroup(Service):
         super().__init__(connection.counters)
         self._connection, self._key, self._on_heard, self._summary = connection, key, on_heard, summary
         self._name = (*group, tlv.number(tlv.VERSION_COMPONENT, 3))
-        self._signer = _HmacSigner(key, group)
+        self._signer = _HmacSigner(key, (*group, component("KEY"), component("sync")))
         self._now = asyncio.get_running_loop().time
         self.sync = Sync(vector, PERIOD_SECONDS, self._now())
         self._wake = asyncio.Event()

@@ -11,7 +11,9 @@ import { SvSync } from "@ndn/svs";
 const [socket, group, key] = process.argv.slice(2);
 const face = await UnixTransport.createFace({}, socket);
 enableNfdPrefixReg(face);
-const [signer, verifier] = await generateSigningKey(group, HMAC, { importRaw: Buffer.from(key, "hex") });
+const [signer, verifier] = await generateSigningKey(`${group}/KEY/sync`, HMAC, {
+  importRaw: Buffer.from(key, "hex"),
+});
 const sync = await SvSync.create({
   syncPrefix: new Name(group),
   svs3: true,
