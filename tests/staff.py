@@ -2,13 +2,17 @@
 
 import functools
 import tempfile
-from contextlib import closing
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
+from ndnapp.emulator.network import Network
+from ndnapp.emulator.topology import topology_of
 from ndnapp.kgc import Bundle
 from ndnapp.kgc.centre import Centre, Recruit, Terms
 from ndnapp.log.store import LogStore
 from ndnapp.responder.commands import Commands
+from ndnapp.testbed.crew import Crew, Post
+from ndnapp.testbed.triage_drills import START_ANSWERS
 
 SCENE, NEXT_DOOR, FAR = [34.49, 135.31], [34.493, 135.312], [34.7, 135.5]
 RECRUITS = [
@@ -72,3 +76,16 @@ def team(*names):
     people[0]("assign", staff=list(names[1:]))
     meet(*people)
     return people
+
+
+@asynccontextmanager
+async def crew_of(forwarder, links, **staff):
+    async with (
+        Network(topology_of(links.split()), forwarder, tapped=True) as network,
+        Crew(network, {name: Post(node) for name, node in staff.items()}) as crew,
+    ):
+        yield crew
+
+
+def start(category):
+    return {"protocol": "start", "answers": START_ANSWERS[category]}

@@ -20,6 +20,7 @@ _MODULES = {
     "responder": "responder",
     "incident": "incident",
     "chat": "chat",
+    "triage": "triage",
     "node": "services",
     "keygen": "responder",
     "forwarder": "forwarder",

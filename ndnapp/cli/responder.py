@@ -56,15 +56,15 @@ def responder(bundle: Path, db: Path | None, at: list[float] | None, as_json: bo
         connection = Connection()
         running = Responder(commands, Uplink(connection, commands.device.replica), show)
 
-        def perform(command: str, arguments: dict[str, Any]) -> dict[str, Any]:
-            result = commands.run(command, arguments)
+        async def perform(command: str, arguments: dict[str, Any]) -> dict[str, Any]:
+            result = await commands.perform(command, arguments)
             if command == "here":  # A new position may bring an incident near.
                 running.raise_alerts()
             return result
 
         async with connection, running, control.serving(database, perform):
             if at:
-                perform("here", {"at": at})
+                await perform("here", {"at": at})
             log.info("the device of %s is running", name)
             await asyncio.Event().wait()
 

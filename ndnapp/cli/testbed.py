@@ -19,6 +19,7 @@ from ndnapp.testbed import replay as replaying
 from ndnapp.testbed.bed import Bed
 from ndnapp.testbed.bench_call import bench_call
 from ndnapp.testbed.bench_incident import bench_chat, bench_log
+from ndnapp.testbed.bench_triage import bench_triage
 from ndnapp.testbed.demo import run_demo
 from ndnapp.testbed.drills import DRILLS
 from ndnapp.testbed.report import Setting
@@ -172,3 +173,11 @@ def _print_figures(figures: dict[str, float], as_json: bool) -> None:
 def log_costs(forwarder: str, entries: int, rounds: int, as_json: bool) -> None:
     """Time 20 devices agreeing after a link heals, and a late joiner catching up."""
     _print_figures(run(bench_log(forwarder, entries, rounds)), as_json)
+
+
+@bench.command("triage")
+@click.option("--victims", type=click.IntRange(min=1), default=10_000)
+@json_option
+def triage_costs(victims: int, as_json: bool) -> None:
+    """Time adding a victim to many, and restarting with them all."""
+    _print_figures(bench_triage(victims), as_json)

@@ -6,9 +6,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 from ndnapp.errors import InputError
 from ndnapp.exchange.locations import location_from, parse_decimal, plain
+from ndnapp.exchange.spreadsheets import unprotected
 from ndnapp.exchange.text import read_text
 from ndnapp.geo.location import Location
 
@@ -16,7 +18,10 @@ COORDINATES = {
     "lat": ("lat", "latitude", "緯度", "y"),
     "lon": ("lon", "longitude", "lng", "long", "経度", "x"),
 }
-_MAX_BYTES = 200_000_000
+Columns: TypeAlias = Mapping[
+    str, Sequence[str]
+]  # For each column, the headings that it may have, best first.
+MAX_TABLE_BYTES = 200_000_000
 _HEADER_WITHIN_ROWS = 50
 _SEPARATORS = ",;\t|"
 
@@ -37,24 +42,25 @@ class Row:
         return location_from(lat, lon)
 
 
-def read_table(
-    path: Path, required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]] | None = None
-) -> list[Row]:
-    """The data rows. Each mapping gives, for a column, the headings that it may have, best first."""
-    text = read_text(path, "the table", _MAX_BYTES)
+def read_table(path: Path, required: Columns, optional: Columns | None = None) -> list[Row]:
+    """The data rows."""
+    return parse_table(read_text(path, "the table", MAX_TABLE_BYTES), path, required, optional)
+
+
+def parse_table(text: str, path: Path, required: Columns, optional: Columns | None) -> list[Row]:
     for separator in _SEPARATORS:
         records = _records(text, separator, path)
         for _, record in zip(range(_HEADER_WITHIN_ROWS), records, strict=False):
-            headings = list(map(_heading, record))
+            headings = list(map(heading_of, record))
             if all(set(names) & set(headings) for names in required.values()):
                 columns = _columns(headings, {**required, **(optional or {})}, path)
-                data = (each for each in records if list(map(_heading, each)) != headings)
+                data = (each for each in records if list(map(heading_of, each)) != headings)
                 return [_row(number, each, columns, len(headings)) for number, each in enumerate(data, 1)]
     wanted = "; ".join(" or ".join(names) for names in required.values())
     raise InputError(f"the table {path} has no header row with the columns: {wanted}")
 
 
-def _heading(cell: str) -> str:
+def heading_of(cell: str) -> str:
     return re.sub(r"[\s_-]+", "_", plain(cell).casefold())
 
 
@@ -66,7 +72,7 @@ def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:
         raise InputError(f"the table {path} cannot be read at line {reader.line_num}: {error}") from None
 
 
-def _columns(headings: list[str], wanted: Mapping[str, Sequence[str]], path: Path) -> dict[str, int]:
+def _columns(headings: list[str], wanted: Columns, path: Path) -> dict[str, int]:
     columns = {}
     for column, names in wanted.items():
         if name := next((name for name in names if name in headings), None):
@@ -81,5 +87,7 @@ def _row(number: int, record: list[str], columns: Mapping[str, int], width: int)
     shifted = any(map(plain, record[width:]))
     problem = f"it has {len(record)} cells but the header has {width}" if shifted else ""
     return Row(
-        number, {name: record[at].strip() for name, at in columns.items() if at < len(record)}, problem
+        number,
+        {name: unprotected(record[at].strip()) for name, at in columns.items() if at < len(record)},
+        problem,
     )

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,16 +21,15 @@ from ndnapp.kgc.coverage import ATTESTATION_ROOM, coverage_details
 from ndnapp.kgc.office_keys import issue_all
 from ndnapp.kgc.public import PublicParameters
 from ndnapp.net.certificates import Identity
-from ndnapp.net.names import name_of
+from ndnapp.net.names import check_name, name_of
 from ndnapp.net.trust import Revocations
 from ndnapp.sealing import digest, new_secret
 from ndnapp.storage import encode_document, from_text, open_database, to_text, transaction, write_atomically
-from ndnapp.wire import utf8
 
 Progress: TypeAlias = Callable[[int, int], None]
 DEFAULT_AGENCY, DEFAULT_DAYS = "main", 730
 _AUTHORITY_DAYS = 30 * 365
-_NAME_BYTES, _AGENCY_BYTES = 120, 32
+_AGENCY_BYTES = 32
 
 _SCHEMA = """
 CREATE TABLE deployment (
@@ -80,13 +78,6 @@ class OfficeOptions:
     level: int = DEFAULT_LEVEL
     backup_m: float | None = None  # It backs up its own area and this far around it.
     backup_only: bool = False
-
-
-def check_name(name: str, what: str = "a name", limit: int = _NAME_BYTES) -> str:
-    utf8(name, what, limit)
-    if not name.strip() or any(unicodedata.category(each) == "Cc" for each in name):
-        raise InputError(f"{what} must be printable and not empty, not {name!r}")
-    return name
 
 
 class Centre:

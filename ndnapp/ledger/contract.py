@@ -6,9 +6,22 @@ Each rule checks everything before it changes anything, and refuses with InputEr
 from collections.abc import Callable, Mapping
 
 from ndnapp.errors import InputError
+from ndnapp.kgc.staff import NAME_BYTES
 from ndnapp.ledger.fields import Fields
-from ndnapp.ledger.incident import KINDS, MAX_MEMBERS, NEARBY_M, Act, Incident, Report, Staff, State
+from ndnapp.ledger.incident import (
+    KINDS,
+    MAX_MEMBERS,
+    MAX_REPORTS,
+    NEARBY_M,
+    Act,
+    Incident,
+    Report,
+    Staff,
+    State,
+)
 from ndnapp.log.entry import LOG_ID_BYTES
+from ndnapp.log.graph import Graph
+from ndnapp.net.names import check_name
 
 _LARGEST_RADIUS_M = 50_000
 
@@ -23,8 +36,8 @@ def _policy(fields: Fields) -> tuple[frozenset[str] | None, bool]:
 
 
 class Contract:
-    def __init__(self, staff: Mapping[str, Staff]) -> None:
-        self.staff = staff
+    def __init__(self, staff: Mapping[str, Staff], graph: Graph) -> None:
+        self.staff, self._graph = staff, graph
         self.incidents: dict[str, Incident] = {}
         self.by_report: dict[str, Incident] = {}
         self._rules: dict[str, Callable[[Incident, Act], None]] = {
@@ -46,8 +59,10 @@ class Contract:
             self._found(act).history.append(act)
         elif act.verb in self._rules:  # Others only announce their writer, or are of a later release.
             incident = self._named(act.fields.text("incident"))
-            if act.verb not in ("remove", "keys", "keyed"):
-                _require(incident.state != State.INACTIVE, "the incident has ended")
+            if (end := incident.ended_by) and act.verb not in ("remove", "keys", "keyed"):
+                # Someone who joined without knowing of the end may have written records, which must count.
+                unaware = end.hash not in self._graph.past(act.entry.parents, end.depth)
+                _require(unaware and act.verb in ("join", "ratify", "assign"), "the incident has ended")
             self._rules[act.verb](incident, act)
             self.by_report[incident.id].history.append(act)
 
@@ -104,6 +119,13 @@ class Contract:
             other is not incident and other.state != State.INACTIVE, "name another incident that is going on"
         )
         _require(all(each.is_managed_by(act.author) for each in (incident, other)), "you must manage both")
+        _require(len(incident.reports) + len(other.reports) <= MAX_REPORTS, "they have too many reports")
+        # The removal would void what they rightly wrote in the other.
+        for one, another in ((incident, other), (other, incident)):
+            for name in sorted(one.removed.keys() & {*another.members, *another.removed}):
+                raise InputError(
+                    f"{name} was removed from {one.id}, and has been in both; assign them again first"
+                )
         self._absorb(incident, other)
 
     def _admit(self, incident: Incident, names: list[str], act: Act) -> None:
@@ -128,7 +150,9 @@ class Contract:
             f"you must be within {NEARBY_M} m of its area to ratify it",
         )
         self._join(incident, act)
-        incident.state, incident.ratified_by = State.VERIFIED, incident.ratified_by or act.author.name
+        incident.ratified_by = incident.ratified_by or act.author.name
+        if incident.aborted or not incident.ended_by:
+            incident.state, incident.aborted, incident.ended_by = State.VERIFIED, False, None
 
     @staticmethod
     def _require_manager(incident: Incident, act: Act) -> None:
@@ -138,18 +162,16 @@ class Contract:
 
     def _assign(self, incident: Incident, act: Act) -> None:
         self._require_manager(incident, act)
-        names = act.fields.texts("staff")
+        names = [check_name(each, "a staff id", NAME_BYTES) for each in act.fields.texts("staff")]
         for removal in filter(None, map(incident.removed.get, names)):
-            junior = incident.seniority(act.author) > incident.seniority(removal.author)
+            junior = act.author.seniority > removal.author.seniority
             _require(not junior, f"{removal.author.name} removed them, and is senior to you")
         self._admit(incident, names, act)
 
     def _remove(self, incident: Incident, act: Act) -> None:
         self._require_manager(incident, act)
         name, _ = act.fields.text("staff"), act.fields.hashes("last_accepted")
-        is_senior = name not in self.staff or incident.seniority(act.author) < incident.seniority(
-            self.staff[name]
-        )
+        is_senior = name not in self.staff or act.author.seniority < self.staff[name].seniority
         _require(is_senior and name != act.author.name, f"only someone senior to {name} may remove them")
         incident.members.pop(name, None)
         incident.removed.setdefault(name, act)
@@ -182,7 +204,7 @@ class Contract:
         _require(
             set(act.fields.texts("reports")) >= incident.reports.keys(), "another report has joined it since"
         )
-        incident.state = State.INACTIVE
+        incident.state, incident.ended_by = State.INACTIVE, act.entry
 
     def _abort(self, incident: Incident, act: Act) -> None:
         self._require_manager(incident, act)
@@ -227,6 +249,7 @@ def _is_same_incident(old: Incident, new: Incident) -> bool:
     return (
         old.state != State.INACTIVE
         and old.kind == new.kind
+        and len(old.reports) < MAX_REPORTS
         and old.is_near(new.location)
         and old.admits(new.generator)
         and new.admits(old.generator)

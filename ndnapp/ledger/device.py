@@ -77,16 +77,18 @@ class Device:
     def _append(self, acts: Sequence[Mapping[str, object]]) -> list[Entry]:
         return self.replica.append_all(DIRECTORY, [Content(encode_fields(each)) for each in acts])
 
+    def _check(self, fields: Mapping[str, object]) -> None:
+        _, graph = self.ledger, self.replica.graph
+        stream, parents = Stream(DIRECTORY, self.replica.device, 0), tuple(graph.heads[DIRECTORY])
+        trial = Entry(b"\xff" * HASH_BYTES, stream, 1, parents, 0, b"", b"", b"", 1 << 62)
+        acts = [*self._directory.acts, Act(trial, self.me, Fields(fields))]
+        if reason := fold(acts, graph).refused.get(trial.hash):
+            raise InputError(reason)
+
     def act(self, verb: str, incident: Incident | None, **given: object) -> Incident:
         """Write an act, or raise InputError and write nothing if the contract would refuse it."""
         fields = {"verb": verb, "incident": incident.id if incident else None, **given}
-        _ = self.ledger
-        trial = Entry(
-            b"\xff" * HASH_BYTES, Stream(DIRECTORY, self.replica.device, 0), 1, (), 0, b"", b"", b"", 1 << 62
-        )
-        acts = [*self._directory.acts, Act(trial, self.me, Fields(fields))]
-        if reason := fold(acts, self.replica.graph.chains).refused.get(trial.hash):
-            raise InputError(reason)
+        self._check(fields)
         (entry,) = self._append([fields])
         return self.ledger.by_report[incident.id if incident else entry.hash[:LOG_ID_BYTES].hex()]
 
@@ -97,17 +99,20 @@ class Device:
         """Whatever they wrote that this device does not hold by now will never count."""
         if name not in incident.members:
             raise InputError(f"{name} is not a member of this incident")
-        last: dict[Stream, Entry] = {}
-        for log in (DIRECTORY, *incident.logs):
-            theirs = (
-                each for each in self.replica.graph.logs[log] if self.replica.author(each).holder == name
-            )
-            last |= {each.stream: each for each in theirs}
-        incident = self.act(
-            "remove", incident, staff=name, last_accepted=[each.hash.hex() for each in last.values()]
-        )
+        self._check({"verb": "remove", "incident": incident.id, "staff": name})
+        # An empty entry that cites all that we hold, however many streams they have written.
+        cut = self.replica.append(incident.logs[0], Content(b""), incident.logs)
+        incident = self.act("remove", incident, staff=name, last_accepted=[cut.hash.hex()])
         self.writing_key(incident)
         return self.incident(incident.id)
+
+    def revoked(self) -> set[str]:
+        """Those whom our bundle lists. It is no part of any fold, since bundles differ."""
+        key_ids = self.replica.credentials.trust.revocations.key_ids
+        return {each.holder for device, each in self.replica.writers.items() if device in key_ids}
+
+    def _readers(self, incident: Incident) -> set[str]:
+        return incident.members.keys() - (self.revoked() - {self.me.name})
 
     def current_epoch(self, incident: Incident) -> bytes | None:
         """The newest that we hold, that was made for all its reports, and that no outsider was ever sent."""
@@ -117,7 +122,7 @@ class Device:
             for epoch, reports in reversed(incident.epochs.items())
             if epoch in keys
             and reports == incident.reports.keys()
-            and exposed[epoch] <= incident.members.keys()
+            and exposed[epoch] <= self._readers(incident)
         )
         return next(usable, None)
 
@@ -126,7 +131,10 @@ class Device:
         self.require_membership(incident)
         if epoch := self.current_epoch(incident):
             return self.keyring.keys_of(incident)[epoch]
-        key, names = sealing.new_secret(), sorted(incident.members, key=lambda name: name != self.me.name)
+        key, names = (
+            sealing.new_secret(),
+            sorted(self._readers(incident), key=lambda name: name != self.me.name),
+        )
         self._append(
             [
                 {**each, "made_for": list(incident.reports)}
@@ -143,7 +151,7 @@ class Device:
     def keys_owed(self, incident: Incident) -> dict[tuple[bytes, ...], list[str]]:
         """Sets of our keys, each with the members who have not been sent them."""
         keys, owed = self.keyring.keys_of(incident), dict[tuple[bytes, ...], list[str]]()
-        for name in incident.members:
+        for name in sorted(self._readers(incident)):
             if lacking := tuple(
                 key for epoch, key in keys.items() if name not in incident.granted.get(epoch, ())
             ):
@@ -163,6 +171,14 @@ class Device:
         records = self._records[incident.id][1]
         records.refresh()
         return records
+
+    def open_apart(self, incident: Incident, entries: Sequence[Entry], kind: str) -> list[Record]:
+        """The records in entries that were fetched ahead of their ancestors. Nothing is kept."""
+        records = Records(self.replica, incident, self.keyring.keys_of(incident), {})
+        for entry in entries:
+            if entry.stream.log in incident.logs:
+                records.read(entry)
+        return records.of_kind[kind]
 
     def write(self, incident: Incident, kind: str, *bodies: bytes, attachment: bytes = b"") -> list[Entry]:
         """All or none. They are on disk when this returns."""

@@ -13,7 +13,7 @@ class Directory:
     def __init__(self, replica: Replica, on_act: Callable[[Act], None] = lambda _: None) -> None:
         self._replica, self._on_act = replica, on_act
         self.acts: list[Act] = []
-        self._ledger = fold([], replica.graph.chains)
+        self._ledger = fold([], replica.graph)
 
     @property
     def ledger(self) -> Ledger:
@@ -23,5 +23,5 @@ class Directory:
                     Act(entry, Staff.of(self._replica.author(entry)), Fields.decode(entry.payload))
                 )
                 self._on_act(self.acts[-1])
-            self._ledger = fold(self.acts, self._replica.graph.chains)
+            self._ledger = fold(self.acts, self._replica.graph)
         return self._ledger

@@ -18,6 +18,14 @@ def place_fields(location: Location | None) -> dict[str, float | None]:
     return {"lat": location.lat if location else None, "lon": location.lon if location else None}
 
 
+def _is_shallow(value: object, levels: int = 8) -> bool:
+    """A fixed limit, because the depth at which the parser gives up differs from replica to replica."""
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return levels > 0 and all(
+        _is_shallow(each, levels - 1) for each in inner if isinstance(each, dict | list)
+    )
+
+
 class Fields:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self.values = {name: value for name, value in values.items() if value is not None}
@@ -29,7 +37,7 @@ class Fields:
             values = json.loads(body.decode())
         except (ValueError, RecursionError):
             values = {}
-        return cls(values if isinstance(values, dict) else {})
+        return cls(values if isinstance(values, dict) and _is_shallow(values) else {})
 
     def __contains__(self, name: str) -> bool:
         return name in self.values

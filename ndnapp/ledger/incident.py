@@ -12,7 +12,7 @@ from ndnapp.net.certificates import Certificate
 from ndnapp.net.names import value_of
 
 KINDS = ("fire", "weather", "earthquake", "volcano", "flood", "pollution", "accident", "medical", "other")
-MAX_MEMBERS = 250
+MAX_MEMBERS, MAX_REPORTS = 250, 100
 NEARBY_M = 1000  # Beyond an incident's own radius.
 
 
@@ -27,6 +27,11 @@ class Staff(NamedTuple):
     agency: str
     role: str
     enrolled: bytes  # The certificate's time of issue, which its holder cannot choose.
+
+    @property
+    def seniority(self) -> tuple[bool, bytes, str]:
+        """Lower is senior: commanders, then the longest enrolled. Nothing that a member writes can raise it."""
+        return self.role != "commander", self.enrolled, self.name
 
     @classmethod
     def of(cls, certificate: Certificate) -> "Staff":
@@ -68,6 +73,7 @@ class Incident:
     members: dict[str, Act]  # With the act that admitted each.
     state: State = State.CREATED
     aborted: bool = False
+    ended_by: Entry | None = None
     ratified_by: str | None = None
     resources: dict[str, int] = field(default_factory=dict)
     removed: dict[str, Act] = field(default_factory=dict)
@@ -101,7 +107,3 @@ class Incident:
     def is_near(self, place: Location) -> bool:
         circles = [(self.location, self.radius_m), *((r.location, r.radius_m) for r in self.reports.values())]
         return any(place.distance_m(centre) <= radius + NEARBY_M for centre, radius in circles)
-
-    def seniority(self, staff: Staff) -> tuple[bool, bool, bytes, str]:
-        """Lower is senior: commanders, then founders, then the longest enrolled. No two can remove each other."""
-        return staff.role != "commander", staff.name not in self.founders, staff.enrolled, staff.name

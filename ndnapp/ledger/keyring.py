@@ -10,7 +10,7 @@ from ndnapp.ledger.incident import Act, Incident
 from ndnapp.log.store import LogStore
 from ndnapp.storage import from_text, to_text
 
-_RECIPIENTS_AT_ONCE, _KEYS_AT_ONCE = 40, 16
+_RECIPIENTS_AT_ONCE, _KEYS_AT_ONCE = 30, 16  # So that a grant fits an entry, with the longest names.
 
 
 def epoch_id(key: bytes) -> bytes:
@@ -46,10 +46,8 @@ class Keyring:
             own = self.signcryption
             opened = unsigncrypt(own.parameters, [own.standing_key], sealed, _context(report))
             if opened and name_in(opened.sender) == act.author.name:
-                for key in (
-                    opened.message[at : at + sealing.KEY_BYTES]
-                    for at in range(0, len(opened.message), sealing.KEY_BYTES)
-                ):
+                for at in range(sealing.KEY_BYTES, len(opened.message) + 1, sealing.KEY_BYTES):
+                    key = opened.message[at - sealing.KEY_BYTES : at]
                     self.epochs[report, epoch_id(key)] = key
 
     def grants(

@@ -53,10 +53,10 @@ class Records:
         """`opened` keeps decrypted records from one of these to the next."""
         self._replica, self._keys, self._opened = replica, keys, opened
         self._members = set(incident.members)
-        self._accepted = {
-            name: replica.graph.chains(removal.fields.hashes("last_accepted"))
-            for name, removal in incident.removed.items()
-        }
+        cuts = {name: removal.fields.hashes("last_accepted") for name, removal in incident.removed.items()}
+        self._accepted = {name: replica.graph.past(cut) for name, cut in cuts.items()}
+        # Until a removal's cut arrives, it is safer to show too much than to hide a victim.
+        self._members |= {name for name, cut in cuts.items() if not replica.graph.entries.keys() >= set(cut)}
         self._read_so_far = dict.fromkeys(incident.logs, 0)
         self._authors: dict[bytes, Staff] = {}
         self.of_kind: dict[str, list[Record]] = defaultdict(list)  # In order of arrival.
@@ -67,10 +67,10 @@ class Records:
         for log, done in self._read_so_far.items():
             entries = self._replica.graph.logs[log]
             for entry in entries[done:]:
-                self._read(entry)
+                self.read(entry)
             self._read_so_far[log] = len(entries)
 
-    def _read(self, entry: Entry) -> None:
+    def read(self, entry: Entry) -> None:
         device = entry.stream.device
         author = self._authors.get(device) or self._authors.setdefault(
             device, Staff.of(self._replica.author(entry))

@@ -1,6 +1,8 @@
 """Getting what the state vectors, entries' parents and attachments say is out there."""
 
 import asyncio
+import random
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Hashable
 from contextlib import suppress
 from functools import partial
@@ -29,7 +31,8 @@ class Fetcher(Service):
         super().__init__(connection.counters)
         self._connection, self._replica, self._graph = connection, replica, replica.graph
         self._known: dict[Stream, int] = {}
-        self._jobs: set[Hashable] = set()
+        # By kind, so that attachments that never come cannot crowd out entries.
+        self._jobs: dict[str, set[Hashable]] = defaultdict(set)
         self._attachments: dict[bytes, None] = {}
         self._window = asyncio.Semaphore(_IN_FLIGHT)
         # A window of their own, so that a large photo does not hold up a triage record.
@@ -48,6 +51,7 @@ class Fetcher(Service):
     def want(self, stream: Stream, seq: int) -> None:
         self._known[stream] = max(seq, self._known.get(stream, 0))
         self._pursue(
+            "stream",
             stream,
             lambda: self._graph.unbroken[stream] < self._known[stream],
             partial(self._catch_up, stream),
@@ -64,7 +68,7 @@ class Fetcher(Service):
                         await self._by_hash(each)
 
         once = iter([True])
-        self._pursue(("heads", log), lambda: next(once, False), compare)
+        self._pursue("heads", log, lambda: next(once, False), compare)
 
     def _on_entries(self, entries: list[Entry]) -> None:
         for entry in entries:
@@ -76,10 +80,15 @@ class Fetcher(Service):
         while True:
             # A parent usually comes by itself, with its stream. One that does not is a fork's, or another log's.
             for each in seen_missing & (seen_missing := self._graph.missing):
-                self._pursue(each, partial(self._lacks, each), partial(self._by_hash, each))
-            for root in list(self._attachments):
-                self._pursue(root, partial(self._attachments.__contains__, root), partial(self._fill, root))
-            for stream, seq in list(self._known.items()):
+                self._pursue("parent", each, partial(self._lacks, each), partial(self._by_hash, each))
+            for root in random.sample(list(self._attachments), len(self._attachments)):
+                self._pursue(
+                    "attachment",
+                    root,
+                    partial(self._attachments.__contains__, root),
+                    partial(self._fill, root),
+                )
+            for stream, seq in random.sample(list(self._known.items()), len(self._known)):
                 if seq > self._graph.unbroken[stream]:
                     self.want(stream, seq)
             await asyncio.sleep(0.25)
@@ -87,7 +96,11 @@ class Fetcher(Service):
     def _lacks(self, entry_hash: bytes) -> bool:
         return entry_hash not in self._graph.held
 
-    def _pursue(self, job: Hashable, needed: Callable[[], bool], step: Callable[[], Awaitable[None]]) -> None:
+    def _pursue(
+        self, kind: str, job: Hashable, needed: Callable[[], bool], step: Callable[[], Awaitable[None]]
+    ) -> None:
+        jobs = self._jobs[kind]
+
         async def pursue() -> None:
             pause = 0.05
             try:
@@ -96,13 +109,15 @@ class Fetcher(Service):
                         await step()
                         pause = 0.05
                     except (NoAnswer, DecodeError):
+                        if len(jobs) >= _MAX_JOBS:  # Give another its turn.
+                            return
                         await asyncio.sleep(pause)
                         pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             finally:
-                self._jobs.discard(job)
+                jobs.discard(job)
 
-        if job not in self._jobs and len(self._jobs) < _MAX_JOBS:
-            self._jobs.add(job)
+        if job not in jobs and len(jobs) < _MAX_JOBS:
+            jobs.add(job)
             self._tasks.spawn(pursue())
 
     async def _get(

@@ -67,12 +67,3 @@ class Graph:
                 found.add(each)
                 pending += self.entries[each].parents
         return found
-
-    def chains(self, hashes: Iterable[bytes]) -> set[bytes]:
-        """These entries, and those before them in their own streams."""
-        found: set[bytes] = set()
-        for each in hashes:
-            while each in self.entries and each not in found:
-                found.add(each)
-                each = self.entries[each].parents[0] if self.entries[each].seq > 1 else b""
-        return found

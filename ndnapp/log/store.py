@@ -40,6 +40,10 @@ class LogStore:
     def wire(self, entry_hash: bytes) -> bytes | None:
         return self._value("SELECT wire FROM entries WHERE hash = ?", entry_hash)
 
+    def holds(self, hash_start: bytes) -> bool:
+        query = "SELECT hash FROM entries WHERE hash BETWEEN ? AND ?"
+        return self._value(query, hash_start, hash_start + b"\xff" * 32) is not None
+
     def add_entry(self, entry_hash: bytes, wire: bytes) -> None:
         self._database.execute("REPLACE INTO entries (hash, wire) VALUES (?, ?)", (entry_hash, wire))
 

@@ -15,7 +15,7 @@ Vector: TypeAlias = dict[Writer, int]
 STATE_VECTOR, _ENTRY, _SEQ_NO_ENTRY, _BOOTSTRAP_TIME, _SEQ_NO = 201, 202, 210, 212, 214
 SUPPRESSION_PERIOD = 0.2
 _DECAY = 10
-_PAGE_BYTES = 7400
+_PAGE_BYTES, _LONGEST_NAME_BYTES = 7400, 100  # A page, and the two names that bound it, fit a packet.
 
 
 def encode_vector(vector: Mapping[Writer, int]) -> bytes:
@@ -84,6 +84,9 @@ class Sync:
     def receive(self, page: Page, now: float) -> Vector:
         """Merge it, and return the part that is news."""
         news = {writer: seq for writer, seq in page.vector.items() if seq > self.vector.get(writer, 0)}
+        news = {
+            writer: seq for writer, seq in news.items() if sum(map(len, writer[0])) <= _LONGEST_NAME_BYTES
+        }
         self.vector.update(news)
         self._updated.update(dict.fromkeys(news, now))
         if self._behind is not None:
@@ -109,9 +112,11 @@ class Sync:
         vector: Vector = {}
         after, last, size = None, None, 0
         for writer, seq in sorted(self.vector.items()):
-            cost = 14 + (0 if last and last[0] == writer[0] else 4 + sum(map(len, writer[0])))
+            cost = 2 + len(tlv.number(_BOOTSTRAP_TIME, writer[1]) + tlv.number(_SEQ_NO, seq))
+            name_cost = 6 + sum(map(len, writer[0]))
+            cost += 0 if last and last[0] == writer[0] else name_cost
             if size + cost > _PAGE_BYTES:
                 yield Page(vector, after, last)
-                vector, after, size = {}, last, 0
+                vector, after, size = {}, last, name_cost
             vector[writer], last, size = seq, writer, size + cost
         yield Page(vector, after)

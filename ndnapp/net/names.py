@@ -1,6 +1,7 @@
 """Names as tuples of encoded components: python-ndn's form, but hashable."""
 
 import os
+import unicodedata
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -9,6 +10,7 @@ from ndn.encoding import Name as NdnName
 
 from ndnapp.errors import InputError
 from ndnapp.net import tlv
+from ndnapp.wire import utf8
 
 Name: TypeAlias = tuple[bytes, ...]
 
@@ -60,6 +62,13 @@ def is_prefix(prefix: Name, name: Name) -> bool:
 def prefixes(name: Name) -> Iterator[Name]:
     """Longest first, from the name itself down to the root."""
     return (name[:length] for length in range(len(name), -1, -1))
+
+
+def check_name(name: str, what: str = "a name", limit: int = 120) -> str:
+    utf8(name, what, limit)
+    if not name.strip() or any(unicodedata.category(each) == "Cc" for each in name):
+        raise InputError(f"{what} must be printable and not empty, not {name!r}")
+    return name
 
 
 LOCALHOST = name_of("localhost")

@@ -1,7 +1,8 @@
 """Everything that a responder can ask of their device. Arguments and results are plain JSON values."""
 
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from ndnapp.chat import presence
 from ndnapp.chat.messages import Chat, media_of
@@ -16,6 +17,7 @@ from ndnapp.ledger.incident import Incident, State
 from ndnapp.log.replica import Replica
 from ndnapp.log.store import LogStore
 from ndnapp.responder import views
+from ndnapp.responder.triage_commands import TriageCommands
 from ndnapp.responder.views import Json
 from ndnapp.storage import from_text, to_text
 from ndnapp.wire import utf8
@@ -27,12 +29,24 @@ class Commands:
     def __init__(self, bundle: Bundle, store: LogStore) -> None:
         self.device = Device(Replica(store, credentials_of(bundle)), Signcryption.of(bundle))
         self.chat = Chat(self.device)
+        self.triage = TriageCommands(self.device)
         self.near: Callable[[], set[str]] | None = None  # Set while the device is on the network.
 
+    def _method(self, command: str) -> Callable[..., Any]:
+        for group in (self, self.triage):
+            if method := getattr(group, f"do_{command}", None):
+                return cast(Callable[..., Any], method)
+        raise InputError(f"this responder does not know the command {command}; restart it")
+
     def run(self, command: str, arguments: Json) -> Json:
-        if not callable(method := getattr(self, f"do_{command}", None)):
-            raise InputError(f"this responder does not know the command {command}; restart it")
+        """For the commands that need no network."""
+        if inspect.iscoroutinefunction(method := self._method(command)):
+            raise NdnappError("this needs `ndnapp responder` to be running")
         return dict(method(**arguments))
+
+    async def perform(self, command: str, arguments: Json) -> Json:
+        result = self._method(command)(**arguments)
+        return dict(await result if inspect.isawaitable(result) else result)
 
     def _at(self, at: list[float] | None) -> Location | None:
         if at:
@@ -74,10 +88,8 @@ class Commands:
         return self._settled(self.device.act("join", self.device.incident(incident)))
 
     def do_assign(self, staff: list[str], incident: str | None = None) -> Json:
-        revoked = self.device.replica.credentials.trust.revocations.key_ids
-        for device_id, certificate in self.device.replica.writers.items():
-            if certificate.holder in staff and device_id in revoked:
-                raise InputError(f"{certificate.holder} has been revoked")
+        for name in self.device.revoked() & set(staff):
+            raise InputError(f"{name} has been revoked")
         summary = self._settled(self.device.act("assign", self.device.incident(incident), staff=staff))
         return {
             **summary,

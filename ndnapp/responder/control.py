@@ -12,7 +12,7 @@ import socket
 import sqlite3
 import stat
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -50,12 +50,12 @@ def exclusive(database: Path) -> Iterator[None]:
 
 @asynccontextmanager
 async def serving(
-    database: Path, run: Callable[[str, dict[str, Any]], dict[str, Any]]
+    database: Path, run: Callable[[str, dict[str, Any]], Awaitable[dict[str, Any]]]
 ) -> AsyncIterator[None]:
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         response: dict[str, Any]
         try:
-            response = {"result": run(*json.loads(await reader.readline()))}
+            response = {"result": await run(*json.loads(await reader.readline()))}
         except (NdnappError, sqlite3.Error, ValueError, TypeError) as error:
             response = {"error": str(error), "is_input": isinstance(error, InputError)}
         with suppress(ConnectionError):

@@ -13,6 +13,7 @@ from ndnapp.responder.duties import Duties
 from ndnapp.responder.uplink import Uplink
 from ndnapp.responder.views import Json
 from ndnapp.tasks import Service
+from ndnapp.triage.lookup import Lookup
 
 
 @contextmanager
@@ -36,6 +37,7 @@ class Responder(Service):
             Duties(self.device, self.commands.chat, self._uplink, self.raise_alerts)
         )
         self.commands.near = self._uplink.beacons.near
+        self.commands.triage.lookup = Lookup(self._uplink.connection, self.commands.triage.casebook)
 
     def raise_alerts(self) -> None:
         if not self._on_alert:

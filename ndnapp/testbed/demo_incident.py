@@ -6,6 +6,7 @@ from ndnapp.errors import NdnappError
 from ndnapp.tasks import until
 from ndnapp.testbed.bed import Bed
 from ndnapp.testbed.crew import Crew, Post
+from ndnapp.testbed.triage_drills import START_ANSWERS
 
 _STAFF = {
     "chief": Post("access", "commander", "fire"),
@@ -45,3 +46,21 @@ async def play_incident(bed: Bed, say: Callable[[str], None]) -> None:
         if crew.do("chief", "messages")["messages"]:
             raise NdnappError("the chief could read a message that was for doctors")
         say("  chief          holds that message for others, and cannot read it")
+        await _play_triage(crew, say)
+
+
+async def _play_triage(crew: Crew, say: Callable[[str], None]) -> None:
+    say("\nThe medic triages with START, and everyone sees it")
+    victims = []
+    for number, answers in enumerate(START_ANSWERS.values()):
+        at = [34.4903 + number / 5000, 135.3105]
+        victims.append(crew.do("medic", "add_victim", protocol="start", answers=answers, at=at))
+        told = " ".join(f"{name}={value}" for name, value in answers.items())
+        say(f"  medic          tags {victims[-1]['id']} {victims[-1]['category']:7} {told}")
+    await _expect(lambda: all(crew.do(n, "counts")["total"] == len(victims) for n in _STAFF), "the victims")
+    counts = crew.do("chief", "counts")["by_category"]
+    say(f"  chief          counts {', '.join(f'{n} {category}' for category, n in counts.items() if n)}")
+    tag = crew.do("medic", "write_tag", victim=victims[0]["id"], chip="04a224b2c35e80")
+    for which, chip in (("its own chip", "04a224b2c35e80"), ("another chip", "04ffffb2c35e80")):
+        verdict = crew.do("doctor", "read_tag", data=tag["ndef"], chip=chip)["verdict"]
+        say(f"  doctor         reads the {tag['bytes']} bytes of {tag['id']} from {which}: {verdict}")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from ndnapp.testbed import call_drills, incident_drills
+from ndnapp.testbed import call_drills, incident_drills, triage_drills
 from ndnapp.testbed.report import Report, Setting
 
 DRILLS: dict[str, Callable[[Setting], Coroutine[Any, Any, Report]]] = {
@@ -20,5 +20,6 @@ DRILLS: dict[str, Callable[[Setting], Coroutine[Any, Any, Report]]] = {
         call_drills.flood,
         incident_drills.incident_partition,
         incident_drills.incident_kill,
+        triage_drills.triage_partition,
     )
 }

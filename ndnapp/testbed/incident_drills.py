@@ -49,7 +49,7 @@ class Tracker(Service):
             await asyncio.sleep(0.1)
 
     def holds(self, names: Iterable[str], *entries: bytes) -> bool:
-        return all(self._stores[name].wire(each) for name in names for each in entries)
+        return all(self._stores[name].holds(each) for name in names for each in entries)
 
     def track(self, entry_id: str) -> bytes:
         self._written[bytes.fromhex(entry_id)] = time.monotonic()
@@ -67,6 +67,9 @@ class Tracker(Service):
             await asyncio.sleep(self.random.uniform(0, 0.15))
         return sent
 
+    async def delivery(self) -> None:
+        await until(lambda: len(self._delays) == len(self._written), 30)
+
     async def agreed(
         self, view: Callable[[dict[str, Any]], Any], command: str, **arguments: Any
     ) -> list[Any]:
@@ -80,7 +83,6 @@ class Tracker(Service):
 
     async def report(self, shown: list[list[str]], **details: object) -> Report:
         """`shown` has, for each device, the ids of the entries in its view. One missing from any is lost."""
-        await until(lambda: len(self._delays) == len(self._written), 10)
         counts = [Counter(map(bytes.fromhex, ids)) for ids in shown]
         forks = [len((await self.crew.ask(name, "show"))["forks"]) for name in self.crew.staff]
         return Report(
@@ -93,7 +95,7 @@ class Tracker(Service):
         )
 
     async def chat_report(self, **details: object) -> Report:
-        await until(lambda: len(self._delays) == len(self._written), 20)
+        await self.delivery()
         shown = await self.agreed(
             lambda found: [each["id"] for each in found["messages"]], "messages", mark_read=False
         )

@@ -1,10 +1,11 @@
 import random
+from types import SimpleNamespace
 
 import pytest
 
 from ndnapp.errors import InputError
 from ndnapp.ledger import checkpoints
-from ndnapp.ledger.fields import encode_fields
+from ndnapp.ledger.fields import Fields, encode_fields
 from ndnapp.ledger.keyring import epoch_id
 from ndnapp.ledger.records import seal_record
 from ndnapp.log.entry import DIRECTORY, Content
@@ -237,3 +238,89 @@ def test_nonsense_in_the_directory_breaks_nothing():
     chief.replica.append(DIRECTORY, Content(b'\xff{"verb": "\\ud800"'))
     meet(chief, ann)
     assert chief("show", incident=incident) == ann("show", incident=incident)
+
+
+def test_a_backdated_report_does_not_undo_a_removal():
+    ann, ben = team("ann", "ben")
+    ann("remove", staff="ben")
+    ann("send", text="secret")
+    backdated = Person("ben")  # An empty database, so it cites nothing.
+    backdated.found()
+    meet(ann, ben, backdated)
+    assert "ben" not in ann("show")["participants"]
+    assert ben("messages", incident=ann("show")["id"]) == {"messages": []}
+
+
+def test_a_merge_that_would_void_honest_records_is_refused():
+    chief, ann = team("chief", "ann")
+    first = chief("remove", staff="ann")["id"]
+    meet(chief, ann)
+    second = ann.found(FAR)
+    meet(chief, ann)
+    chief("join", incident=second)
+    with pytest.raises(InputError, match="ann was removed"):
+        chief("merge", incident=first, other=second)
+
+
+def test_someone_who_joined_without_knowing_of_the_end_keeps_their_records():
+    chief, ann = Person("chief"), Person("ann")
+    incident = chief.found()
+    meet(chief, ann)
+    chief("close")
+    ann.found(FAR, kind="flood")  # So that the join is ordered after the end.
+    ann("join", incident=incident)
+    ann("send", text="three trapped", incident=incident)
+    meet(chief, ann)
+    assert chief("show", incident=incident)["state"] == "inactive"
+    assert [each["text"] for each in chief("messages", incident=incident)["messages"]] == ["three trapped"]
+
+
+def test_a_member_can_be_removed_after_any_number_of_restarts():
+    chief, ann = team("chief", "ann")
+    for boot in range(1, 200):
+        ann.replica.boot = boot
+        ann("send", text=str(boot))
+    meet(chief, ann)
+    assert chief("remove", staff="ann")["participants"] == ["chief"]
+    assert len(chief.texts()) == 199
+
+
+def test_the_longest_names_leave_room_for_keys():
+    chief, ann = team("chief", "ann")
+    with pytest.raises(InputError, match="too long"):
+        chief("assign", staff=["x" * 65])
+    chief("assign", staff=['"' * 62 + f"{number:02}" for number in range(45)])
+    chief("remove", staff="ann")
+    chief("send", text="still works")
+    assert chief.texts() == ["still works"] and ann.texts() == []
+
+
+def test_a_key_of_the_wrong_length_is_not_kept():
+    chief, cop, doc = Person("chief"), Person("cop"), Person("doc")
+    incident = chief.found(invite_only=True)
+    meet(chief, cop)
+    forge(cop, **next(cop.device.keyring.grants(cop.device.incident(incident), [b"x"], ["chief"])))
+    meet(chief, cop)
+    assert list(map(len, chief.device.keyring.keys_of(chief.device.incident(None)).values())) == [32]
+    chief("send", text="hello")
+    chief("assign", staff=["doc"])
+    meet(chief, doc)
+    assert doc.texts() == ["hello"]
+
+
+def test_a_device_that_knows_of_a_revocation_gives_no_keys(monkeypatch):
+    chief, cop = Person("chief"), Person("cop")
+    incident, trust = chief.found(), chief.replica.credentials.trust
+    monkeypatch.setattr(trust, "revocations", SimpleNamespace(key_ids={cop.replica.device}))
+    meet(chief, cop)
+    cop("join", incident=incident)
+    cop("send", text="under a key of my own")
+    meet(chief, cop)
+    chief("send", text="secret")
+    meet(chief, cop)
+    assert cop.texts() == ["under a key of my own"]
+
+
+def test_deep_nesting_reads_the_same_at_any_depth_of_stack():
+    assert "verb" in Fields.decode(b'{"verb": "found", "x": [[[1]]]}')
+    assert "verb" not in Fields.decode(b'{"verb": "found", "x": ' + b"[" * 20 + b"]" * 20 + b"}")

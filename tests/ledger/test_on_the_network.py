@@ -3,15 +3,12 @@
 import asyncio
 import json
 import random
-from contextlib import asynccontextmanager
 
 import pytest
 
 from ndnapp.call.body import Kind
 from ndnapp.chat.beacons import BEACONS
-from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP
-from ndnapp.emulator.topology import topology_of
 from ndnapp.ibsc import unsigncrypt
 from ndnapp.kgc.centre import Member, Terms
 from ndnapp.ledger.key_delivery import fetch_key
@@ -21,18 +18,8 @@ from ndnapp.net.connection import NoAnswer
 from ndnapp.net.names import is_prefix, random_component
 from ndnapp.storage import from_text, to_text
 from ndnapp.testbed.bench_incident import assemble
-from ndnapp.testbed.crew import Crew, Post
-from tests.staff import SCENE
+from tests.staff import SCENE, crew_of
 from tests.support import PNG, bed_of, confirmed, draft, eventually, ndnapp, site
-
-
-@asynccontextmanager
-async def crew_of(forwarder, links, **staff):
-    async with (
-        Network(topology_of(links.split()), forwarder, tapped=True) as network,
-        Crew(network, {name: Post(node) for name, node in staff.items()}) as crew,
-    ):
-        yield crew
 
 
 async def test_ten_megabytes_and_its_message_arrive_through_a_third_device_unread(forwarder):

@@ -94,3 +94,12 @@ async def test_our_sync_converges_with_ndnts(forwarder):
             peer.kill()
             await peer.communicate()
     assert len(ours) == 203
+
+
+def test_pages_fit_a_packet_whatever_a_peer_announces():
+    sync = Sync({}, 1, 0)
+    sync.receive(Page({((b"\x08\x01a",), boot): 1 << 60 for boot in range(1 << 20, (1 << 20) + 900)}), 0)
+    sync.receive(Page({((b"\x08\xfa" + bytes(250),), 1): 1}), 0)
+    pages = sync.expire(0)
+    assert sum(len(page.vector) for page in pages) == 900
+    assert max(len(encode_vector(page.vector)) for page in pages) <= 7410

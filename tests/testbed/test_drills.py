@@ -18,6 +18,7 @@ EVIDENCE = {
     "incident-partition": lambda d: (
         d["views_identical"] and d["incidents_after_merging"] == 1 and d["relayed_after_writer_left"]
     ),
+    "triage-partition": lambda d: d["lists_identical"] and d["conflicts"] > 0 and d["wrongly_shown"] == 0,
     "incident-kill": lambda d: d["views_identical"],
 }
 

@@ -1,0 +1,115 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import FILE, db_option, say
+from ndnapp.cli.staff_common import Handle, incident_option, on_device
+from ndnapp.cli.triage_display import print_headline
+from ndnapp.errors import NdnappError
+from ndnapp.storage import from_text, read_bytes, to_text, write_atomically
+from ndnapp.triage.tag_id import new_id, read_id
+
+_MAX_DUMP_BYTES = 8192
+chip_option = click.option("--chip", metavar="HEX", help="The chip's serial number, which reveals a copy.")
+
+
+@click.group()
+def tag() -> None:
+    """Write, print and read tags. A QR tag cannot reveal a copy."""
+
+
+@tag.command()
+@on_device
+@incident_option
+@click.argument("victim")
+@click.argument("file", type=FILE)
+@chip_option
+@click.option("--form", type=click.Choice(["compact", "jwt"]), default="compact")
+@click.option(
+    "--model", help="ntag213, ntag215, ntag216 or desfire. By default ntag213, or ntag216 for a JWT."
+)
+def write(device: Handle, file: Path, **wanted: Any) -> None:
+    """Put the NDEF message for a VICTIM's chip in FILE."""
+    made = device.ask("write_tag", **wanted)
+    write_atomically(file, from_text(made["ndef"]))
+    unbound = "" if wanted["chip"] else " With no --chip, a copy will not show."
+    device.report(made, lambda _: say(f"Wrote {made['bytes']} bytes for {made['id']} to {file}.{unbound}"))
+
+
+@tag.command()
+@on_device
+@incident_option
+@click.argument("text", required=False)
+@click.option("--ndef", type=FILE, help="The NDEF message that was read from a chip.")
+@click.option("--photo", type=FILE, help="A photo of a QR tag.")
+@chip_option
+def read(device: Handle, text: str | None, ndef: Path | None, photo: Path | None, **wanted: Any) -> None:
+    """Check a tag, and show its victim. TEXT is a typed id, or what a QR scanner read.
+
+    Exits with 1 if the tag is altered, copied or another incident's.
+    """
+    if sum(each is not None for each in (text, ndef, photo)) != 1:
+        raise click.UsageError("give one of TEXT, --ndef and --photo")
+    if photo:
+        from ndnapp.triage.sheets import MAX_PHOTO_BYTES, scan_photo
+
+        wanted["data"] = to_text(scan_photo(read_bytes(photo, "the photo", MAX_PHOTO_BYTES)))
+    elif ndef:
+        wanted["data"] = to_text(read_bytes(ndef, "the tag", _MAX_DUMP_BYTES))
+    elif text and ":" in text:
+        wanted["data"] = to_text(text.strip().upper().encode(errors="replace"))
+    reading = device.ask("read_tag", typed=text, **wanted)
+
+    def in_words(_: object) -> None:
+        say(f"{reading['verdict'].replace('_', ' ').upper()}. {reading['explanation']}")
+        if reading["victim"]:
+            print_headline(reading["victim"])
+        elif reading["tag"]:
+            say(f"No victim here has the tag {reading['tag']['id']}.")
+
+    device.report(reading, in_words)
+    if reading["verdict"] in ("altered", "copied", "other_incident"):
+        raise NdnappError("do not rely on this tag")
+
+
+@tag.command()
+@on_device
+@incident_option
+@click.argument("victim")
+@click.option("--tag", metavar="ID", help="The id on the new tag. By default, a new one.")
+def replace(device: Handle, **wanted: Any) -> None:
+    """Give a new tag to the VICTIM whose tag is lost."""
+    device.report(device.ask("replace_tag", **wanted), print_headline)
+
+
+@tag.command()
+@click.argument("file", type=FILE)
+@click.option("--count", type=click.IntRange(1, 800), default=8)
+@click.option("--id", "ids", multiple=True, help="Print these ids, in place of new ones.")
+@click.option("--bundle", type=FILE, envvar="NDNAPP_BUNDLE", help="From `kgc enrol`.")
+@click.option("--stock", is_flag=True, help="For any incident, so with ids alone. Needs no bundle.")
+@db_option
+@incident_option
+def sheet(
+    file: Path,
+    count: int,
+    ids: tuple[str, ...],
+    bundle: Path | None,
+    stock: bool,
+    db: Path | None,
+    incident: str | None,
+) -> None:
+    """Write a PDF of QR tags to FILE. Print it once: each id must be on one victim."""
+    from ndnapp.triage.sheets import draw_sheets
+    from ndnapp.triage.tag_forms import stock_text
+
+    tags = list(map(read_id, ids)) or [new_id() for _ in range(count)]
+    if stock:
+        texts = list(map(stock_text, tags))
+    elif bundle:
+        texts = Handle(bundle, db, False).ask("qr_tags", tags=tags, incident=incident)["texts"]
+    else:
+        raise click.UsageError("give --bundle for an incident's tags, or --stock")
+    write_atomically(file, draw_sheets(texts))
+    say(f"Wrote {len(tags)} tags to {file}. A QR tag cannot reveal a copy.")

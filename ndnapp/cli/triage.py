@@ -1,0 +1,183 @@
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.cli import triage_display as display
+from ndnapp.cli.common import FILE, json_option, print_json, say
+from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
+from ndnapp.cli.tags import tag
+from ndnapp.exchange.locations import parse_decimal
+from ndnapp.storage import write_atomically
+from ndnapp.triage.answers import split_pairs
+from ndnapp.triage.protocols import PROTOCOLS
+from ndnapp.triage.vocabulary import CATEGORIES, STAGES
+
+_PROTOCOL_HELP = f"One of {', '.join(PROTOCOLS)}."
+
+
+@click.group()
+def triage() -> None:
+    """Assess victims, tag them, and follow them to hospital. No clinician has reviewed these protocols.
+
+    \b
+    Examples:
+      ndnapp triage assess --protocol start walks=no rr=34
+      ndnapp triage add --protocol start walks=no rr=34 --at 34.49,135.31
+    """
+
+
+triage.add_command(tag)
+
+
+@triage.command()
+@click.option("--protocol", required=True, metavar="NAME", help=_PROTOCOL_HELP)
+@click.argument("answers", nargs=-1, metavar="[ANSWER=VALUE]...")
+@json_option
+def assess(protocol: str, answers: tuple[str, ...], as_json: bool) -> None:
+    """Give a category, with no network or keys. On a terminal, it asks for what is missing."""
+    result = display.interview(protocol, split_pairs(answers), as_json=as_json)
+    (print_json if as_json else display.print_result)(result._asdict())
+
+
+def _observations(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--note"),
+        click.option("--level", type=click.IntRange(1, 5), help="A clinician's MAT/SET level."),
+        click.option("--place", help="The post or hospital of that stage."),
+        click.option("--stage", help=f"One of {', '.join(STAGES)}."),
+        at_option("Where they are. A new victim is by default where you last said you were."),
+        click.option("--reason", help="Why a clinician overrides the category."),
+        click.option("--category", help=f"Given outright: one of {', '.join(CATEGORIES)}."),
+        click.option("--protocol", metavar="NAME", help=_PROTOCOL_HELP),
+        click.argument("answers", nargs=-1, metavar="[ANSWER=VALUE]..."),
+    ):
+        command = option(command)
+    return command
+
+
+def _observe(device: Handle, command: str, observed: dict[str, Any]) -> None:
+    answers = split_pairs(observed.pop("answers"))
+    if observed["protocol"]:
+        observed["answers"] = display.interview(observed["protocol"], answers, as_json=device.as_json).answers
+    device.report(device.ask(command, **{"answers": answers, **observed}), display.print_headline)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.option("--tag", metavar="ID", help="The id on a printed tag. By default, a new one.")
+@_observations
+def add(device: Handle, **observed: Any) -> None:
+    """Record a new victim."""
+    if not observed["protocol"] and not observed["category"]:
+        raise click.UsageError("give --protocol or --category")
+    _observe(device, "add_victim", observed)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("victim")
+@_observations
+def update(device: Handle, **observed: Any) -> None:
+    """Assess a VICTIM again, or note a move, a stage or anything else."""
+    _observe(device, "update_victim", observed)
+
+
+@triage.command("list")
+@on_device
+@incident_option
+@click.option("--category")
+@click.option("--stage")
+@click.option("--overdue-after", multiple=True, metavar="CATEGORY=MINUTES", help="As in yellow=30.")
+def list_victims(device: Handle, overdue_after: tuple[str, ...], **filters: Any) -> None:
+    """List the victims, as they were found."""
+    minutes = {name: parse_decimal(text, "time") for name, text in split_pairs(overdue_after).items()}
+    device.report(device.ask("victims", overdue_after=minutes, **filters), display.print_victims)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("victim")
+@click.option(
+    "--fetch", is_flag=True, help="Ask the network by name, without waiting for the log to catch up."
+)
+def show(device: Handle, fetch: bool, **wanted: Any) -> None:
+    """Show a VICTIM, with every record of them."""
+    device.report(device.ask("fetch_victim" if fetch else "victim", **wanted), display.print_victim)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.option("--place", help="Only this post.")
+def queue(device: Handle, **wanted: Any) -> None:
+    """List those at a post, in the order in which to evacuate them."""
+    device.report(device.ask("queue", **wanted), display.print_victims)
+
+
+@triage.command()
+@on_device
+@incident_option
+def counts(device: Handle, incident: str | None) -> None:
+    """Count the victims by category and stage."""
+    device.report(device.ask("counts", incident=incident), display.print_counts)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("victim")
+@click.argument("other")
+def merge(device: Handle, **tags: Any) -> None:
+    """Say that the tags VICTIM and OTHER are on one person."""
+    device.report(device.ask("merge_victims", **tags), display.print_headline)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("victim")
+@click.option("--record", metavar="ID", help="From `triage show`. By default, all: there is no such victim.")
+@click.option("--reason", required=True)
+def retract(device: Handle, **wanted: Any) -> None:
+    """Withdraw a mistake. It stays in the history, and what it superseded stands again."""
+    device.report(
+        device.ask("retract", **wanted),
+        lambda left: display.print_headline(left["victim"]) if left["victim"] else say("Retracted."),
+    )
+
+
+@triage.command("import")
+@on_device
+@incident_option
+@click.argument("file", type=FILE)
+@click.option("--update", is_flag=True, help="Change victims who are already known.")
+def import_victims(device: Handle, file: Path, **options: Any) -> None:
+    """Add the victims of a CSV or GeoJSON FILE: all of them, or none."""
+    from ndnapp.triage.files import read_victims
+
+    device.report(
+        device.ask("import_victims", rows=read_victims(file), **options),
+        lambda done: say(", ".join(f"{count} {what}" for what, count in done.items())),
+    )
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("file", type=FILE)
+def export(device: Handle, incident: str | None, file: Path) -> None:
+    """Write the victims to a FILE that ends in .csv or .geojson."""
+    from ndnapp.triage.files import write_victims
+
+    if not (form := {".csv": "csv", ".geojson": "geojson", ".json": "geojson"}.get(file.suffix.lower())):
+        raise click.UsageError("the file's name must end in .csv or .geojson")
+    victims = device.ask("victims", incident=incident)["victims"]
+    write_atomically(file, write_victims(victims, form))
+    device.report(
+        {"file": str(file), "victims": len(victims)}, lambda _: say(f"Wrote {len(victims)} to {file}")
+    )

@@ -1,0 +1,92 @@
+"""Assessments and victims on a terminal."""
+
+import sys
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import clock, print_table, say
+from ndnapp.errors import InputError
+from ndnapp.triage.answers import QUESTIONS
+from ndnapp.triage.protocols import Result, assess, question_text
+from ndnapp.triage.vocabulary import CATEGORIES, STAGES
+
+Json = dict[str, Any]
+
+
+def interview(protocol: str, given: dict[str, str], *, as_json: bool) -> Result:
+    """On a terminal, ask for what is missing, one question at a time."""
+    is_asking = sys.stdin.isatty() and not as_json
+    result = assess(protocol, given, ask_all=is_asking)
+    while is_asking and (name := result.next):
+        choices = "/".join(QUESTIONS[name].choices)
+        typed = click.prompt(question_text(result.protocol, name) + f" [{choices}]" * bool(choices), err=True)
+        try:
+            result = assess(protocol, {**result.answers, name: typed}, ask_all=True)
+        except InputError as error:
+            say(str(error))
+            if name == "rr":  # The breathing may have stopped since it was asked about.
+                result.answers.pop("breathing", None)
+    return result
+
+
+def print_result(result: Json) -> None:
+    if result["next"]:
+        say(f"Not decided. Next: {result['next']} ({question_text(result['protocol'], result['next'])})")
+    else:
+        basis = f"step {result['step']}" if result["score"] is None else f"score {result['score']}"
+        say(f"{result['category'].upper()} ({result['protocol']}, {basis})")
+    for warning in result["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def _flags(victim: Json) -> str:
+    flags = [f"CONFLICT: {' or '.join(victim['conflict'])}"] if victim["conflict"] else []
+    return "; ".join(flags + ["OVERDUE"] * victim["overdue"] + ["provisional"] * victim["provisional"])
+
+
+def print_victims(found: Json) -> None:
+    columns = ["id", "label", "category", "score", "stage", "place", "lat", "lon"]
+    print_table([*columns, ""], ([*(each[c] for c in columns), _flags(each)] for each in found["victims"]))
+
+
+def print_headline(victim: Json) -> None:
+    place = "position unknown" if victim["lat"] is None else f"at lat {victim['lat']}, lon {victim['lon']}"
+    stage = " ".join(filter(None, [victim["stage"].replace("_", " "), victim["place"]]))
+    say(
+        f"{victim['id']}: {(victim['category'] or 'unassessed').upper()}, {stage}, {place}. {_flags(victim)}".strip()
+    )
+    for warning in victim.get("warnings", ()):
+        say(f"Warning: {warning}")
+
+
+def _what_happened(event: Json) -> str:
+    parts = ["RETRACTED"] * event["retracted"] + ["read from a tag"] * event["from_tag"]
+    if found := event["assessment"]:
+        answers = " ".join(f"{name}={value}" for name, value in found["answers"].items())
+        basis = f" by {found['protocol']} step {found['step']} ({answers})" if found["protocol"] else ""
+        parts += [f"{found['computed'] or found['category']}{basis}"]
+        parts += [f"set to {found['category']}: {found['reason']}"] if found["reason"] else []
+    parts += [f"MAT/SET level {event['level']}"] if event["level"] else []
+    parts += [f"lat {event['lat']}, lon {event['lon']}"] if event["lat"] is not None else []
+    parts += [f"{event['tag']} is also {event['same_as']}"] if event["same_as"] else []
+    parts += [f"retracts {each}" for each in event["retracts"]]
+    return "; ".join(filter(None, [*parts, event["stage"], event["place"], event["note"]]))
+
+
+def print_victim(victim: Json) -> None:
+    print_headline(victim)
+    print_table(
+        ["record", "at", "by", ""],
+        ([each["record"], clock(each["at"]), each["by"], _what_happened(each)] for each in victim["history"]),
+    )
+
+
+def print_counts(found: Json) -> None:
+    table = found["by_category_and_stage"]
+    rows = [
+        [c, *table[c].values(), total]
+        for c, total in found["by_category"].items()
+        if total or c in CATEGORIES
+    ]
+    print_table(["", *STAGES, "all"], [*rows, ["all", *found["by_stage"].values(), found["total"]]])

@@ -1,0 +1,57 @@
+"""Tables of places, as CSV or as GeoJSON points."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ndnapp.errors import InputError
+from ndnapp.exchange.tables import MAX_TABLE_BYTES, Columns, Row, heading_of, parse_table
+from ndnapp.exchange.text import read_text
+
+
+def _row(number: int, feature: Any, columns: Columns) -> Row:
+    try:
+        given = {heading_of(k): v for k, v in (feature.get("properties") or {}).items() if v is not None}
+        if feature.get("id") is not None:
+            given.setdefault("id", feature["id"])
+        cells = {
+            column: next((str(given[name]).strip() for name in names if name in given), "")
+            for column, names in columns.items()
+        }
+        if geometry := feature["geometry"]:
+            if geometry["type"] != "Point":
+                return Row(number, {}, f"it is a {geometry['type']}, not a Point")
+            cells["lon"], cells["lat"] = map(str, geometry["coordinates"][:2])
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return Row(number, {}, "it is not a GeoJSON feature")
+    return Row(number, cells, "")
+
+
+def read_points(path: Path, required: Columns, optional: Columns) -> list[Row]:
+    text = read_text(path, "the table", MAX_TABLE_BYTES)
+    if not text.lstrip().startswith("{"):
+        return parse_table(text, path, required, optional)
+    try:
+        document = json.loads(text)
+        features = [document] if document.get("type") == "Feature" else list(document["features"])
+    except (ValueError, RecursionError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not a GeoJSON FeatureCollection: {error}") from None
+    return [_row(number, each, {**required, **optional}) for number, each in enumerate(features, 1)]
+
+
+def feature(geometry: Mapping[str, object] | None, properties: Mapping[str, object]) -> dict[str, object]:
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def write_features(features: Iterable[Mapping[str, object]]) -> bytes:
+    return json.dumps({"type": "FeatureCollection", "features": list(features)}, ensure_ascii=False).encode()
+
+
+def point_feature(row: Mapping[str, object]) -> dict[str, object]:
+    point = None if row["lat"] is None else {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
+    return feature(point, {name: value for name, value in row.items() if name not in ("lat", "lon")})
+
+
+def write_points(rows: Iterable[Mapping[str, object]]) -> bytes:
+    return write_features(map(point_feature, rows))

@@ -1,0 +1,24 @@
+"""CSV that a spreadsheet opens with the right encoding, and without running any of it."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
+
+
+def _protected(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unprotected(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def write_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    # All text is quoted, or a spreadsheet that splits at semicolons would find formulas inside a cell.
+    writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows([_protected(row[name]) for name in columns] for row in rows)
+    return text.getvalue().encode("utf-8-sig")

@@ -1,0 +1,75 @@
+"""What a protocol can ask, and the values that each answer can have."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeAlias
+
+from ndnapp.errors import InputError
+from ndnapp.exchange.locations import parse_decimal, plain
+
+Answers: TypeAlias = dict[str, str | float]
+YES_NO = ("yes", "no")
+_SPELLINGS = {"y": "yes", "true": "yes", "はい": "yes", "n": "no", "false": "no", "いいえ": "no"}
+
+
+class Question(NamedTuple):
+    text: str
+    choices: tuple[str, ...] = YES_NO
+    span: tuple[float, float] | None = None  # Of a number, in place of choices.
+
+
+QUESTIONS = {
+    "infant": Question("Is this an infant, too young to walk?"),
+    "walks": Question("Can they walk?"),
+    "breathing": Question("Are they breathing?"),
+    "breathes_after_airway": Question("Open the airway. Do they breathe now?"),
+    "breathes_after_breaths": Question("Give five rescue breaths. Do they breathe now?"),
+    "rr": Question("Breaths per minute", (), (0, 150)),
+    "hr": Question("Heart beats per minute", (), (0, 350)),
+    "pulse": Question("Is there a pulse at the wrist or another limb?"),
+    "crt": Question("Capillary refill, in seconds", (), (0, 60)),
+    "obeys": Question("Do they obey commands?"),
+    "avpu": Question("What is their best response?", ("alert", "voice", "pain", "posturing", "unresponsive")),
+    "visible_injury": Question("Is there a significant visible injury?"),
+    "distress": Question("Are they in respiratory distress?"),
+    "bleeding": Question("Is there major bleeding that is not controlled?"),
+    "survivable": Question("Can they survive with the resources at hand?"),
+    "minor": Question("Are their injuries only minor?"),
+    "gcs": Question("Glasgow Coma Scale", (), (3, 15)),
+    "sbp": Question("Systolic pressure, in mmHg", (), (0, 350)),
+}
+
+
+def read_answer(name: str, given: object) -> str | float:
+    if not (question := QUESTIONS.get(name)):
+        raise InputError(f"{name!r} is no answer; choose from {', '.join(QUESTIONS)}")
+    text = plain(str(given)).casefold()
+    if question.span:
+        number, (least, most) = parse_decimal(text, f"answer {name}"), question.span
+        if not least <= number <= most or (name == "gcs" and not number.is_integer()):
+            raise InputError(f"{name}={text} is impossible: it is a number from {least} to {most}")
+        return int(number) if number.is_integer() else number
+    if (choice := _SPELLINGS.get(text, text)) not in question.choices:
+        raise InputError(f"{name}={text} is not understood; choose from {', '.join(question.choices)}")
+    return choice
+
+
+def read_answers(given: Mapping[str, object]) -> Answers:
+    answers = {name: read_answer(name, value) for name, value in given.items()}
+    revived = "yes" in (answers.get("breathes_after_airway"), answers.get("breathes_after_breaths"))
+    if "rr" in answers and "breathing" in answers:
+        # A rate may have been counted once the breathing was restored.
+        if (answers["rr"] == 0) != (answers["breathing"] == "no") and not (revived and answers["rr"]):
+            raise InputError(f"breathing={answers['breathing']} and rr={answers['rr']} contradict each other")
+    return answers
+
+
+def split_pairs(pairs: Iterable[str]) -> dict[str, str]:
+    """From NAME=VALUE, as typed."""
+    given: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, value = plain(pair).casefold().partition("=")
+        if not equals:
+            raise InputError(f"cannot read {pair!r}; write NAME=VALUE, with no spaces")
+        if given.setdefault(name.replace("-", "_"), value) != value:
+            raise InputError(f"{name} is given twice, with different values")
+    return given

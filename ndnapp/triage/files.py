@@ -1,0 +1,56 @@
+"""Tables of victims, as CSV or GeoJSON."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ndnapp.errors import InputError
+from ndnapp.exchange.points import read_points, write_points
+from ndnapp.exchange.spreadsheets import write_csv
+from ndnapp.exchange.tables import COORDINATES, Row
+from ndnapp.ledger.fields import place_fields
+from ndnapp.triage.vocabulary import read_category, read_stage
+
+CATEGORY = {"category": ("category", "triage", "colour", "color", "priority", "区分", "トリアージ区分", "色")}
+ID = {"id": ("id", "tag", "tag_id", "victim", "victim_id", "番号")}
+_OPTIONAL = {"stage": ("stage", "status"), "place": ("place",), "note": ("note", "notes", "備考")}
+_EXPORTED = (
+    *("id", "label", "category", "stage", "place", "lat", "lon", "protocol", "score", "level"),
+    *("assessed_at", "assessed_by", "conflict", "provisional", "note"),
+)
+_UNASSESSED = "unassessed"
+
+
+def _victim(row: Row) -> dict[str, Any]:
+    category = row.get("category")
+    return {
+        "id": row.get("id"),
+        "category": None if category.lower() == _UNASSESSED else read_category(category),
+        "stage": read_stage(row.get("stage")) if row.get("stage") else None,
+        "place": row.get("place"),
+        "note": row.get("note"),
+        **place_fields(row.location() if row.get("lat") or row.get("lon") else None),
+    }
+
+
+def read_victims(path: Path) -> list[dict[str, Any]]:
+    """One for each data row, in order."""
+    victims = []
+    for row in read_points(path, {**COORDINATES, **CATEGORY}, {**ID, **_OPTIONAL}):
+        try:
+            victims.append(_victim(row))
+        except InputError as error:
+            raise InputError(f"row {row.number} of {path}: {error}") from None
+    return victims
+
+
+def write_victims(victims: Sequence[Mapping[str, Any]], form: str) -> bytes:
+    rows = [
+        {
+            **{name: each[name] for name in _EXPORTED},
+            "category": each["category"] or _UNASSESSED,
+            "conflict": " ".join(each["conflict"]),
+        }
+        for each in victims
+    ]
+    return write_points(rows) if form == "geojson" else write_csv(_EXPORTED, rows)

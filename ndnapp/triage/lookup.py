@@ -1,0 +1,84 @@
+"""Fetching one victim by name, for a device that has not caught up with the log."""
+
+import asyncio
+from contextlib import suppress
+
+from ndnapp import sealing
+from ndnapp.errors import DecodeError, NdnappError
+from ndnapp.ledger.incident import Incident
+from ndnapp.ledger.keyring import epoch_id
+from ndnapp.log.entry import HASH_BYTES, Entry
+from ndnapp.log.replica import UnknownWriter, check_signature
+from ndnapp.log.serving import BY_HASH, WRITER
+from ndnapp.net.connection import Connection, NoAnswer, Request
+from ndnapp.net.names import INCIDENTS, Name, component, value_of
+from ndnapp.triage.casebook import Casebook
+from ndnapp.triage.events import KIND
+from ndnapp.triage.register import Register
+from ndnapp.triage.victim import Victim
+
+VICTIMS = (*INCIDENTS, component("victim"))
+_MOST_RECORDS = 350
+
+
+def _lookup_key(epoch_key: bytes) -> bytes:
+    return sealing.derive(epoch_key, "victim lookup")
+
+
+def victim_name(epoch_key: bytes, tag: str) -> Name:
+    """Only members can tell whose name it is."""
+    blinded = sealing.seal_repeatably(_lookup_key(epoch_key), tag.encode())
+    return (*VICTIMS, component(epoch_id(epoch_key)), component(blinded))
+
+
+class Lookup:
+    """A victim's name gives the hashes of their records, newest last: the latest alone could hide a conflict."""
+
+    def __init__(self, connection: Connection, casebook: Casebook) -> None:
+        self._connection, self._casebook, self._device = connection, casebook, casebook.device
+        connection.handle(VICTIMS, self._answer)
+
+    async def _answer(self, request: Request) -> bytes | None:
+        name = request.interest.name
+        if len(name) != len(VICTIMS) + 2:
+            return None
+        for incident in self._device.mine():
+            if key := self._device.keyring.keys_of(incident).get(value_of(name[-2])):
+                tag = sealing.unseal_repeatable(_lookup_key(key), value_of(name[-1]))
+                if victim := self._casebook.register(incident).by_tag.get(tag.decode(errors="replace")):
+                    hashes = [each.hash for each in victim.history[-_MOST_RECORDS:]]
+                    return sealing.seal(_lookup_key(key), b"".join(hashes))
+        return None
+
+    async def _get(self, name: Name, *, fresh: bool = False) -> bytes:
+        return (await self._connection.express(name, lifetime=1.5, resend=0.4, must_be_fresh=fresh)).content
+
+    async def _entry(self, entry_hash: bytes) -> Entry:
+        replica = self._device.replica
+        wire = replica.store.wire(entry_hash) or await self._get((*BY_HASH, component(entry_hash)))
+        entry = Entry.parse(wire, replica.envelope_key)
+        try:
+            check_signature(entry, wire, replica.writers)
+        except UnknownWriter as unknown:
+            chain = await self._get((*WRITER, component(unknown.device)))
+            replica.add_writer(unknown.device, sealing.unseal(replica.envelope_key, chain))
+            check_signature(entry, wire, replica.writers)
+        if entry.hash != entry_hash:
+            raise DecodeError("another entry came than the one asked for")
+        return entry
+
+    async def fetch(self, incident: Incident, tag: str) -> Victim:
+        """Each record is checked against its author. Which they are, and their order, is the answerer's word."""
+        for key in reversed(self._device.keyring.keys_of(incident).values()):
+            with suppress(NoAnswer, DecodeError):
+                answer = await self._get(victim_name(key, tag), fresh=True)
+                listing = sealing.unseal(_lookup_key(key), answer)
+                hashes = [listing[at : at + HASH_BYTES] for at in range(0, len(listing), HASH_BYTES)]
+                entries = await asyncio.gather(*map(self._entry, hashes))
+                for depth, entry in enumerate(entries):
+                    entry.depth = depth
+                register = Register()
+                register.add(self._device.open_apart(incident, entries, KIND))
+                if tag in register.by_tag:
+                    return register.by_tag[tag]
+        raise NdnappError(f"no device in reach has a record of {tag}")

@@ -1,0 +1,89 @@
+"""An incident's victims. A new record refolds only the victim that it is about."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+
+from ndnapp.errors import InputError
+from ndnapp.ledger.records import Record
+from ndnapp.triage.events import REFERENCE_BYTES, Event
+from ndnapp.triage.tag_id import read_id
+from ndnapp.triage.victim import Victim, fold_victim
+
+
+class Register:
+    def __init__(self) -> None:
+        self.victims: dict[str, Victim] = {}
+        self.by_tag: dict[str, Victim] = {}
+        self.events: dict[str, Event] = {}
+        self.records_read = 0
+        self._about: dict[str, list[Event]] = defaultdict(list)  # By each tag that they name.
+        self._retractions: dict[str, list[Event]] = defaultdict(list)
+
+    def add(self, records: Iterable[Record]) -> None:
+        changed: set[str] = set()
+        for record in records:
+            self.records_read += 1
+            with suppress(InputError):
+                event, entry = Event.read(record.fields, record.author, record.entry.written_at), record.entry
+                event.id, event.hash, event.order = (
+                    entry.hash[:REFERENCE_BYTES].hex(),
+                    entry.hash,
+                    entry.order,
+                )
+                changed |= self._index(event)
+        for tag in changed.copy():
+            changed.update(self.by_tag[tag].tags if tag in self.by_tag else ())
+        for tag in changed:
+            if victim := self.by_tag.pop(tag, None):
+                self.victims.pop(victim.id, None)
+        while changed:
+            changed -= self._refold(changed.pop())
+
+    def _index(self, event: Event) -> set[str]:
+        """Returns the tags that it bears on."""
+        self.events[event.id] = event
+        for tag in {event.tag, event.same_as or event.tag}:
+            self._about[tag].append(event)
+        for each in event.retracts:
+            self._retractions[each].append(event)
+        touched = [event, *filter(None, map(self.events.get, event.retracts))]
+        return {tag for each in touched for tag in (each.tag, each.same_as) if tag}
+
+    def _is_retracted(self, event: Event) -> bool:
+        return any(each.may_retract(event) for each in self._retractions.get(event.id, ()))
+
+    def _refold(self, first: str) -> set[str]:
+        """Returns the tags that are one victim with this one."""
+        tags, pending, events = set[str](), [first], dict[str, Event]()
+        while pending:
+            if (tag := pending.pop()) not in tags:
+                tags.add(tag)
+                for each in self._about[tag]:
+                    if each.tag == tag:
+                        events[each.id] = each
+                    if each.same_as and not self._is_retracted(each):
+                        pending += [each.tag, each.same_as]
+        retracted = {name for name, each in events.items() if self._is_retracted(each)}
+        if victim := fold_victim(list(events.values()), retracted):
+            self.victims[victim.id] = victim
+            self.by_tag.update(dict.fromkeys(victim.tags, victim))
+        return tags
+
+    def find(self, wanted: str) -> Victim:
+        """By any of their tags, or by the id that an imported table gave them."""
+        try:
+            tag = read_id(wanted)
+        except InputError:
+            if found := next(
+                (each for each in self.victims.values() if wanted and each.label == wanted), None
+            ):
+                return found
+            raise
+        if tag not in self.by_tag:
+            raise InputError(f"no victim has the tag {tag}")
+        return self.by_tag[tag]
+
+    def in_order(self) -> list[Victim]:
+        """As they were found."""
+        return sorted(self.victims.values(), key=lambda each: each.history[0].order)
