@@ -22,6 +22,7 @@ RECRUITS = [
     Recruit("ben", "rescuer", "ambulance"),
     Recruit("doc", "doctor", "hospital"),
     Recruit("cop", "police", "police"),
+    Recruit("bearers", "stretcher", "fire"),
 ]
 
 

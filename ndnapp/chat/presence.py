@@ -11,7 +11,8 @@ from ndnapp.ledger.incident import Incident
 from ndnapp.ledger.records import Record
 from ndnapp.wire import utf8
 
-STATES = ("free", "travelling", "treating")
+STATES = ("free", "travelling", "treating", "away")
+_BUSY = ("treating", "away")
 _ALERTED = 3
 
 
@@ -54,9 +55,7 @@ def request_support(device: Device, incident: Incident, text: str) -> list[str]:
     utf8(text, "the request", 500)
     known = presences(device, incident)
     able = [
-        n
-        for n in incident.members
-        if n != device.me.name and (n not in known or known[n].state != "treating")
+        n for n in incident.members if n != device.me.name and (n not in known or known[n].state not in _BUSY)
     ]
     distances = {n: here.distance_m(place) for n in able if n in known and (place := known[n].location)}
     alerted = sorted(distances, key=lambda name: (distances[name], name))[:_ALERTED]
@@ -79,7 +78,7 @@ def support_asked_of(device: Device, incident: Incident) -> list[Support]:
             fields = record.fields
             request = Support(record, fields.location(), fields.text("text"), fields.texts("alerted"))
             if name != me and (
-                me in request.alerted or not (request.alerted or (own and own.state == "treating"))
+                me in request.alerted or not (request.alerted or (own and own.state in _BUSY))
             ):
                 requests.append(request)
     return requests

@@ -1,5 +1,6 @@
 """The `ndnapp` command. Each subcommand's module loads only when it is used, so that a call starts fast."""
 
+import gc
 import logging
 import sqlite3
 import sys
@@ -21,6 +22,9 @@ _MODULES = {
     "incident": "incident",
     "chat": "chat",
     "triage": "triage",
+    "next": "tasks",
+    "post": "tasks",
+    "plan": "plan",
     "node": "services",
     "keygen": "responder",
     "forwarder": "forwarder",
@@ -40,8 +44,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = getattr(import_module(f"{__name__}.{_MODULES[cmd_name]}"), cmd_name)
-        return command
+        defined = vars(import_module(f"{__name__}.{_MODULES[cmd_name]}")).values()
+        return next(each for each in defined if isinstance(each, click.Command) and each.name == cmd_name)
 
 
 class _PlainFormatter(logging.Formatter):
@@ -69,6 +73,7 @@ def main() -> None:
     """Exits with 2 for input that cannot be used, and with 1 for any other failure."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+    gc.set_threshold(20_000)  # By default, loading a large log spends a fifth of its time collecting nothing.
     try:
         _ndnapp(prog_name="ndnapp")
     except InputError as error:

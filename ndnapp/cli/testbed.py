@@ -19,6 +19,7 @@ from ndnapp.testbed import replay as replaying
 from ndnapp.testbed.bed import Bed
 from ndnapp.testbed.bench_call import bench_call
 from ndnapp.testbed.bench_incident import bench_chat, bench_log
+from ndnapp.testbed.bench_plan import bench_plan
 from ndnapp.testbed.bench_triage import bench_triage
 from ndnapp.testbed.demo import run_demo
 from ndnapp.testbed.drills import DRILLS
@@ -181,3 +182,17 @@ def log_costs(forwarder: str, entries: int, rounds: int, as_json: bool) -> None:
 def triage_costs(victims: int, as_json: bool) -> None:
     """Time adding a victim to many, and restarting with them all."""
     _print_figures(bench_triage(victims), as_json)
+
+
+@bench.command("plan")
+@click.option("--seeds", type=click.IntRange(min=1), default=3, help="Fields of each size and kind.")
+@click.option("--runs", type=click.IntRange(min=1), default=100, help="Of the 2021 paper's experiment.")
+@json_option
+def plan_costs(seeds: int, runs: int, as_json: bool) -> None:
+    """Hold the planners against the papers, OR-Tools and the optimum. It takes some minutes."""
+    tables = bench_plan(seeds, runs)
+    if as_json:
+        print_json(tables)
+    for title, rows in () if as_json else tables.items():
+        say(f"\n{title}")
+        print_table(list(rows[0]), (list(row.values()) for row in rows))

@@ -13,6 +13,8 @@ _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", re.ASCII
 
 def plain(text: str) -> str:
     """Without full-width forms, typographic minus signs, invisible marks or outer spaces."""
+    if text.isascii():
+        return text.strip()
     text = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
     return re.sub("[\u2010-\u2015\u2212]", "-", text).strip()
 

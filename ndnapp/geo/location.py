@@ -34,6 +34,12 @@ class Location:
         half_chord_squared = math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2
         return 2 * EARTH_RADIUS_M * math.asin(min(1, math.sqrt(half_chord_squared)))
 
+    def bearing(self, other: "Location") -> float:
+        """Degrees clockwise from true north, on setting out."""
+        here, there, east = map(math.radians, (self.lat, other.lat, other.lon - self.lon))
+        northward = math.cos(here) * math.sin(there) - math.sin(here) * math.cos(there) * math.cos(east)
+        return math.degrees(math.atan2(math.sin(east) * math.cos(there), northward)) % 360
+
     def _to_bytes(self) -> bytes:
         return doubles(self.lat, self.lon, -1 if self.accuracy_m is None else self.accuracy_m)
 

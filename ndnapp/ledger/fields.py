@@ -8,6 +8,8 @@ from ndnapp.errors import InputError
 from ndnapp.geo.location import Location
 from ndnapp.wire import utf8
 
+_DEEPEST = 8
+
 
 def encode_fields(fields: Mapping[str, object]) -> bytes:
     kept = {name: value for name, value in fields.items() if value is not None}
@@ -18,7 +20,7 @@ def place_fields(location: Location | None) -> dict[str, float | None]:
     return {"lat": location.lat if location else None, "lon": location.lon if location else None}
 
 
-def _is_shallow(value: object, levels: int = 8) -> bool:
+def _is_shallow(value: object, levels: int = _DEEPEST) -> bool:
     """A fixed limit, because the depth at which the parser gives up differs from replica to replica."""
     inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     return levels > 0 and all(
@@ -37,7 +39,8 @@ class Fields:
             values = json.loads(body.decode())
         except (ValueError, RecursionError):
             values = {}
-        return cls(values if isinstance(values, dict) and _is_shallow(values) else {})
+        is_shallow = body.count(b"[") + body.count(b"{") <= _DEEPEST or _is_shallow(values)
+        return cls(values if isinstance(values, dict) and is_shallow else {})
 
     def __contains__(self, name: str) -> bool:
         return name in self.values
@@ -45,7 +48,8 @@ class Fields:
     def text(self, name: str, default: str | None = None, limit: int = 1000) -> str:
         if not isinstance(value := self.values.get(name, default), str):
             raise InputError(f"the {name} is missing")
-        utf8(value, f"the {name}", limit)
+        if not value.isascii() or len(value) > limit:
+            utf8(value, f"the {name}", limit)
         return value
 
     def choice(self, name: str, choices: Collection[str]) -> str:

@@ -5,6 +5,7 @@ incident's log, the payload inside is sealed again, under a key of that incident
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from ndnapp import sealing
@@ -49,19 +50,21 @@ def group_name(log: bytes) -> Name:
     return (*INCIDENTS, component(log))
 
 
+@lru_cache(maxsize=4096)
+def _parse_stream(prefix: Name) -> Stream:
+    _, device, _, log, boot = map(value_of, prefix)
+    stream = Stream(log, device, int.from_bytes(boot, "big"))
+    if (len(device), len(log)) != (KEY_ID_BYTES, LOG_ID_BYTES) or len(boot) > 4 or stream.prefix != prefix:
+        raise ValueError
+    return stream
+
+
 def parse_entry_name(name: Name) -> tuple[Stream, int]:
     with parsing("an entry's name"):
-        _, device, _, log, boot, seq = map(value_of, name)
-        stream, number = Stream(log, device, int.from_bytes(boot, "big")), int.from_bytes(seq, "big")
-        if (
-            (len(device), len(log)) != (KEY_ID_BYTES, LOG_ID_BYTES)
-            or max(len(boot), len(seq)) > 4
-            or not number
-        ):
+        seq = int.from_bytes(value_of(name[-1]), "big")
+        if not 0 < seq < 1 << 32 or name[-1] != tlv.number(tlv.SEQUENCE_COMPONENT, seq):
             raise ValueError
-        if stream.name(number) != name:
-            raise ValueError
-        return stream, number
+        return _parse_stream(name[:-1]), seq
 
 
 def _signature_info(device: bytes) -> bytes:

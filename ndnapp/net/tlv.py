@@ -37,6 +37,8 @@ def number(kind: int, value: int) -> bytes:
 def header(buffer: bytes | bytearray, offset: int) -> tuple[int, int, int] | None:
     """An element's type and where its value starts and ends, or None if the header is cut short."""
     try:
+        if (kind := buffer[offset]) < _ONE_BYTE and (length := buffer[offset + 1]) < _ONE_BYTE:
+            return kind, offset + 2, offset + 2 + length
         kind, kind_size = parse_tl_num(buffer, offset)
         length, length_size = parse_tl_num(buffer, offset + kind_size)
     except (IndexError, struct.error):

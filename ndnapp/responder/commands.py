@@ -1,5 +1,6 @@
 """Everything that a responder can ask of their device. Arguments and results are plain JSON values."""
 
+import asyncio
 import inspect
 from collections.abc import Callable
 from typing import Any, cast
@@ -17,6 +18,7 @@ from ndnapp.ledger.incident import Incident, State
 from ndnapp.log.replica import Replica
 from ndnapp.log.store import LogStore
 from ndnapp.responder import views
+from ndnapp.responder.plan_commands import PlanCommands
 from ndnapp.responder.triage_commands import TriageCommands
 from ndnapp.responder.views import Json
 from ndnapp.storage import from_text, to_text
@@ -30,19 +32,19 @@ class Commands:
         self.device = Device(Replica(store, credentials_of(bundle)), Signcryption.of(bundle))
         self.chat = Chat(self.device)
         self.triage = TriageCommands(self.device)
+        self.planning = PlanCommands(self.triage.casebook)
         self.near: Callable[[], set[str]] | None = None  # Set while the device is on the network.
 
     def _method(self, command: str) -> Callable[..., Any]:
-        for group in (self, self.triage):
+        for group in (self, self.triage, self.planning):
             if method := getattr(group, f"do_{command}", None):
                 return cast(Callable[..., Any], method)
         raise InputError(f"this responder does not know the command {command}; restart it")
 
     def run(self, command: str, arguments: Json) -> Json:
-        """For the commands that need no network."""
-        if inspect.iscoroutinefunction(method := self._method(command)):
-            raise NdnappError("this needs `ndnapp responder` to be running")
-        return dict(method(**arguments))
+        """Inside an event loop, commands that wait need `perform` instead."""
+        result = self._method(command)(**arguments)
+        return dict(asyncio.run(result) if inspect.iscoroutine(result) else result)
 
     async def perform(self, command: str, arguments: Json) -> Json:
         result = self._method(command)(**arguments)
@@ -128,6 +130,7 @@ class Commands:
         going_on = [each.id for each in self.device.mine() if each.state != State.INACTIVE]
         for each in going_on:
             presence.share_presence(self.device, self.device.incident(each), state)
+            self.planning.follow_state(self.device.incident(each), state)
         return {**place_fields(here), "shared_with": going_on}
 
     def do_near(self, incident: str | None = None) -> Json:

@@ -133,7 +133,7 @@ class TriageCommands:
         return {"victims": [victim_summary(each, now) for each in sorted(waiting, key=evacuation_order)]}
 
     def do_counts(self, incident: str | None = None) -> Json:
-        return counts(self._open(incident)[1].victims.values())
+        return counts(self._open(incident)[1])
 
     def do_import_victims(self, rows: list[Json], update: bool = False, incident: str | None = None) -> Json:
         return dict(import_rows(self.casebook, self._open(incident)[0], rows, update=update))

@@ -1,11 +1,11 @@
 """Victims, as plain JSON values."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from ndnapp.ledger.fields import place_fields
 from ndnapp.responder.views import Json
 from ndnapp.triage.events import Event
+from ndnapp.triage.register import Register
 from ndnapp.triage.victim import OVERDUE_MINUTES, Victim
 from ndnapp.triage.vocabulary import CATEGORIES, STAGES
 
@@ -59,11 +59,10 @@ def victim_detail(victim: Victim, now: float) -> Json:
     }
 
 
-def counts(victims: Collection[Victim]) -> Json:
-    tally = Counter((each.category or "unassessed", each.stage) for each in victims)
-    table = {c: {stage: tally[c, stage] for stage in STAGES} for c in (*CATEGORIES, "unassessed")}
+def counts(register: Register) -> Json:
+    table = {c or "unassessed": {s: register.tally[c, s] for s in STAGES} for c in (*CATEGORIES, None)}
     return {
-        "total": len(victims),
+        "total": len(register.victims),
         "by_category": {category: sum(row.values()) for category, row in table.items()},
         "by_stage": {stage: sum(row[stage] for row in table.values()) for stage in STAGES},
         "by_category_and_stage": table,

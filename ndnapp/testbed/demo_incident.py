@@ -60,6 +60,8 @@ async def _play_triage(crew: Crew, say: Callable[[str], None]) -> None:
     await _expect(lambda: all(crew.do(n, "counts")["total"] == len(victims) for n in _STAFF), "the victims")
     counts = crew.do("chief", "counts")["by_category"]
     say(f"  chief          counts {', '.join(f'{n} {category}' for category, n in counts.items() if n)}")
+    target = (await crew.responders["medic"].commands.perform("next", {}))["next"]
+    say(f"  medic          is sent to {target['id']}, {target['distance_m']} m {target['direction']}")
     tag = crew.do("medic", "write_tag", victim=victims[0]["id"], chip="04a224b2c35e80")
     for which, chip in (("its own chip", "04a224b2c35e80"), ("another chip", "04ffffb2c35e80")):
         verdict = crew.do("doctor", "read_tag", data=tag["ndef"], chip=chip)["verdict"]

@@ -1,6 +1,7 @@
 """What a protocol can ask, and the values that each answer can have."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from ndnapp.errors import InputError
@@ -39,10 +40,11 @@ QUESTIONS = {
 }
 
 
-def read_answer(name: str, given: object) -> str | float:
+@lru_cache(maxsize=1024)
+def _read_answer(name: str, given: str) -> str | float:
     if not (question := QUESTIONS.get(name)):
         raise InputError(f"{name!r} is no answer; choose from {', '.join(QUESTIONS)}")
-    text = plain(str(given)).casefold()
+    text = plain(given).casefold()
     if question.span:
         number, (least, most) = parse_decimal(text, f"answer {name}"), question.span
         if not least <= number <= most or (name == "gcs" and not number.is_integer()):
@@ -54,7 +56,7 @@ def read_answer(name: str, given: object) -> str | float:
 
 
 def read_answers(given: Mapping[str, object]) -> Answers:
-    answers = {name: read_answer(name, value) for name, value in given.items()}
+    answers = {name: _read_answer(name, str(value)) for name, value in given.items()}
     revived = "yes" in (answers.get("breathes_after_airway"), answers.get("breathes_after_breaths"))
     if "rr" in answers and "breathing" in answers:
         # A rate may have been counted once the breathing was restored.

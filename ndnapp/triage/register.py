@@ -1,6 +1,6 @@
 """An incident's victims. A new record refolds only the victim that it is about."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -16,6 +16,7 @@ class Register:
         self.victims: dict[str, Victim] = {}
         self.by_tag: dict[str, Victim] = {}
         self.events: dict[str, Event] = {}
+        self.tally: Counter[tuple[str | None, str]] = Counter()  # By category and stage.
         self.records_read = 0
         self._about: dict[str, list[Event]] = defaultdict(list)  # By each tag that they name.
         self._retractions: dict[str, list[Event]] = defaultdict(list)
@@ -35,8 +36,8 @@ class Register:
         for tag in changed.copy():
             changed.update(self.by_tag[tag].tags if tag in self.by_tag else ())
         for tag in changed:
-            if victim := self.by_tag.pop(tag, None):
-                self.victims.pop(victim.id, None)
+            if (victim := self.by_tag.pop(tag, None)) and self.victims.pop(victim.id, None):
+                self.tally[victim.category, victim.stage] -= 1
         while changed:
             changed -= self._refold(changed.pop())
 
@@ -67,6 +68,7 @@ class Register:
         retracted = {name for name, each in events.items() if self._is_retracted(each)}
         if victim := fold_victim(list(events.values()), retracted):
             self.victims[victim.id] = victim
+            self.tally[victim.category, victim.stage] += 1
             self.by_tag.update(dict.fromkeys(victim.tags, victim))
         return tags
 

@@ -1,25 +1,29 @@
 """The id on a tag: nine characters of Crockford's base 32 and a check character, as in 7K3QD-W9XM2."""
 
-import re
 import secrets
-from functools import lru_cache
+from collections.abc import Iterable
 
 from ndnapp.errors import InputError
 from ndnapp.exchange.locations import plain
 
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
-_LOOKALIKES = str.maketrans("OIL", "011")
+_LOOKALIKES = str.maketrans("OIL", "011", "-ー")
 _DIGITS = 9
 ID_BITS = 5 * _DIGITS
 
 
-def id_of(number: int) -> str:
-    """The check is a polynomial over GF(32), so it catches any one wrong character and any two swapped."""
-    digits, check = [number >> 5 * place & 31 for place in reversed(range(_DIGITS))], 0
+def _check(digits: Iterable[int]) -> int:
+    """A polynomial over GF(32), so it catches any one wrong character and any two swapped."""
+    check = 0
     for digit in digits:
         check = (check ^ digit) << 1
         check ^= 0b100101 * (check >> 5)
-    text = "".join(_ALPHABET[each] for each in (*digits, check))
+    return check
+
+
+def id_of(number: int) -> str:
+    digits = [number >> 5 * place & 31 for place in reversed(range(_DIGITS))]
+    text = "".join(_ALPHABET[each] for each in (*digits, _check(digits)))
     return f"{text[:5]}-{text[5:]}"
 
 
@@ -34,11 +38,10 @@ def new_id() -> str:
     return id_of(secrets.randbits(ID_BITS))
 
 
-@lru_cache(maxsize=1024)
 def read_id(text: str) -> str:
-    bare = re.sub(r"[\sー-]", "", plain(text)).upper().translate(_LOOKALIKES)
+    bare = "".join(plain(text).split()).upper().translate(_LOOKALIKES)
     if len(bare) != _DIGITS + 1 or bare.strip(_ALPHABET):
         raise InputError(f"{text!r} is no tag id: one has ten letters and digits")
-    if (tag_id := id_of(number_of(bare))).replace("-", "") != bare:
+    if _check(map(_ALPHABET.index, bare)):
         raise InputError(f"the tag id {text} is mistyped: its check character does not match")
-    return tag_id
+    return f"{bare[:5]}-{bare[5:]}"

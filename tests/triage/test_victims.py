@@ -2,6 +2,7 @@ import csv
 import json
 import random
 import time
+from collections import Counter
 from contextlib import suppress
 
 import pytest
@@ -186,6 +187,7 @@ def test_the_view_depends_only_on_the_records_held(seed):
     for record in rng.sample(records, len(records)):
         registers[-1].add([record])
     views = [[victim_detail(victim, 0) for victim in each.in_order()] for each in registers]
+    assert all(+each.tally == Counter((v["category"], v["stage"]) for v in views[0]) for each in registers)
     assert views[0] and all(each == views[0] for each in views)
 
 

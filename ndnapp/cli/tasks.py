@@ -1,0 +1,106 @@
+"""Planning on an incident: next and post."""
+
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import print_table, say
+from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
+
+Json = dict[str, Any]
+
+
+def _way(each: Json) -> str:
+    return f"{each['distance_m']} m {each['direction']} ({each['bearing']}°), at lat {each['lat']}, lon {each['lon']}"
+
+
+def _print_next(found: Json) -> None:
+    if found["beaten_by"]:
+        say(f"{found['beaten_by']} claimed your victim first, so you have a new one.")
+    if target := found["next"]:
+        verb = "Going to" if found["claimed"] else "Next:"
+        say(f"{verb} {target['id']} ({target['category'].upper()}), {_way(target)}")
+    else:
+        say("Nobody is waiting for you.")
+    if found["post"] and found["job"] == "carry":
+        say(f"Carry them to {found['post']['name']}, a further {_way(found['post'])}")
+    if later := found["route"][1:]:
+        say(
+            f"Then {', '.join(each['id'] for each in later[:3])}"
+            + f" and {len(later) - 3} more" * (len(later) > 3)
+        )
+    for name, problem in (("unlocated", "No position for"), ("unplaced", "No post has room for")):
+        if found[name]:
+            say(f"{problem} {len(found[name])}: {', '.join(found[name][:5])}")
+
+
+@click.command("next")
+@on_device
+@incident_option
+@at_option("Where you are.")
+@click.option("--go", "step", flag_value="go", help="Claim them, so that nobody else is sent.")
+@click.option("--victim", metavar="ID", help="With --go: claim this one instead.")
+@click.option("--arrived", "step", flag_value="arrive", help="You are with them.")
+@click.option(
+    "--done", "step", flag_value="finish", help="You have treated them, or carried them to the post."
+)
+@click.option("--release", "step", flag_value="release", help="Give up your claim.")
+def next_victim(
+    device: Handle, incident: str | None, at: list[float] | None, step: str | None, victim: str | None
+) -> None:
+    """Say whom to reach next, how far and in which direction.
+
+    \b
+    Example:
+      ndnapp next --at 34.49,135.31 --go
+    """
+    if victim and step != "go":
+        raise click.UsageError("--victim goes with --go")
+    if at and step:
+        device.ask("here", at=at)
+    found = (
+        device.ask(step, incident=incident, victim=victim)
+        if step
+        else device.ask("next", incident=incident, at=at)
+    )
+    device.report(found, _print_next)
+
+
+def _print_posts(found: Json) -> None:
+    columns = ["name", "lat", "lon", "capacity", "present"]
+    print_table(columns, ([each[c] for c in columns] for each in found["posts"]))
+
+
+@click.group()
+def post() -> None:
+    """Place and close an incident's medical posts."""
+
+
+@post.command()
+@on_device
+@incident_option
+@click.argument("name")
+@at_option("Where it is.")
+@click.option("--capacity", type=click.IntRange(0, 1_000_000), help="By default, no limit.")
+def place(device: Handle, **fields: Any) -> None:
+    """Open the post NAME, or move or resize it."""
+    if not fields["at"]:
+        raise click.UsageError("give --at")
+    device.report(device.ask("place_post", **fields), _print_posts)
+
+
+@post.command()
+@on_device
+@incident_option
+@click.argument("name")
+def close(device: Handle, **fields: Any) -> None:
+    """Send nobody more to the post NAME."""
+    device.report(device.ask("close_post", **fields), _print_posts)
+
+
+@post.command("list")
+@on_device
+@incident_option
+def list_posts(device: Handle, incident: str | None) -> None:
+    """List the open posts."""
+    device.report(device.ask("posts", incident=incident), _print_posts)
