@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/ndnapp demo
 
 test: lint tests/ndnts/node_modules
+	$(BIN)/python -m compileall -q ndnapp
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-dev
@@ -18,6 +19,7 @@ lint: .venv/installed-dev
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	$(BIN)/python -m compileall -q ndnapp
 	touch $@
 
 .venv/installed-dev: .venv/installed

@@ -65,10 +65,11 @@ class Reader:
             raise self.fail(f"has format version {found[1]}, which this release of ndnapp cannot read")
 
     def take(self, size: int) -> bytes:
-        if not 0 <= size <= self.remaining:
+        start = self.offset
+        if not 0 <= size <= len(self._data) - start:
             raise self.fail("is cut short")
-        self.offset += size
-        return self._data[self.offset - size : self.offset]
+        self.offset = start + size
+        return self._data[start : start + size]
 
     def uint(self, size: int) -> int:
         return int.from_bytes(self.take(size), "big")

@@ -30,7 +30,10 @@ def _is_shallow(value: object, levels: int = _DEEPEST) -> bool:
 
 class Fields:
     def __init__(self, values: Mapping[str, Any]) -> None:
-        self.values = {name: value for name, value in values.items() if value is not None}
+        has_nulls = None in values.values()
+        self.values = (
+            {name: value for name, value in values.items() if value is not None} if has_nulls else values
+        )
 
     @classmethod
     def decode(cls, body: bytes) -> Self:

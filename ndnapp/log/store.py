@@ -49,8 +49,12 @@ class LogStore:
 
     def mark_counted(self, hashes: list[bytes]) -> None:
         """So that an audit can tell a deleted parent from one that has not arrived."""
-        with self.atomically():
-            self._database.executemany("UPDATE entries SET counted = 1 WHERE hash = ?", zip(hashes))
+        self._database.execute("PRAGMA synchronous = NORMAL")  # Not worth a second wait for the disk.
+        try:
+            with self.atomically():
+                self._database.executemany("UPDATE entries SET counted = 1 WHERE hash = ?", zip(hashes))
+        finally:
+            self._database.execute("PRAGMA synchronous = FULL")
 
     def counted(self) -> set[bytes]:
         return {row[0] for row in self._database.execute("SELECT hash FROM entries WHERE counted")}

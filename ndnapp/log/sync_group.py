@@ -19,7 +19,7 @@ from ndnapp.tasks import Service, nap
 
 # Far below the specification's 30 s, so that a link that heals between two routers is noticed at once.
 # Suppression keeps it to about one packet a period for the whole group.
-PERIOD_SECONDS = 1
+PERIOD_SECONDS = 0.5
 _SHORTEST_GAP_SECONDS = 0.02
 _MAX_WRITERS = 50_000
 _SUMMARY, _PAGE_AFTER, _PAGE_UP_TO = 240, 242, 244  # Ours. They follow the Data, where others ignore them.

@@ -2,8 +2,6 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -88,13 +86,18 @@ def _number(fields: dict[int, bytes], kind: int) -> int | None:
     return int.from_bytes(fields[kind], "big")
 
 
-@contextmanager
-def parsing(what: str) -> Iterator[None]:
-    """Turn the many errors of python-ndn's parsers into one."""
-    try:
-        yield
-    except (encoding.DecodeError, *tlv.PARSE_ERRORS):
-        raise DecodeError(f"{what} is malformed") from None
+class parsing:
+    """Turns the many errors of python-ndn's parsers into one. A generator would cost more than the parsing."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if error and isinstance(error, (encoding.DecodeError, *tlv.PARSE_ERRORS)):
+            raise DecodeError(f"{self._what} is malformed") from None
 
 
 def _check_lengths(wire: bytes) -> None:

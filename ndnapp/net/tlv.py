@@ -25,6 +25,8 @@ PARSE_ERRORS = (ValueError, TypeError, IndexError, AttributeError, struct.error)
 def element(kind: int, value: bytes) -> bytes:
     if kind < _ONE_BYTE and len(value) < _ONE_BYTE:
         return bytes((kind, len(value))) + value
+    if kind < _ONE_BYTE and len(value) < 1 << 16:
+        return struct.pack(">BBH", kind, _ONE_BYTE, len(value)) + value
     header = bytearray(get_tl_num_size(kind) + get_tl_num_size(len(value)))
     write_tl_num(len(value), header, write_tl_num(kind, header))
     return bytes(header) + value
@@ -37,8 +39,11 @@ def number(kind: int, value: int) -> bytes:
 def header(buffer: bytes | bytearray, offset: int) -> tuple[int, int, int] | None:
     """An element's type and where its value starts and ends, or None if the header is cut short."""
     try:
-        if (kind := buffer[offset]) < _ONE_BYTE and (length := buffer[offset + 1]) < _ONE_BYTE:
+        kind, length = buffer[offset], buffer[offset + 1]
+        if kind < _ONE_BYTE and length < _ONE_BYTE:
             return kind, offset + 2, offset + 2 + length
+        if kind < _ONE_BYTE and length == _ONE_BYTE:
+            return kind, offset + 4, offset + 4 + (buffer[offset + 2] << 8 | buffer[offset + 3])
         kind, kind_size = parse_tl_num(buffer, offset)
         length, length_size = parse_tl_num(buffer, offset + kind_size)
     except (IndexError, struct.error):
@@ -48,12 +53,14 @@ def header(buffer: bytes | bytearray, offset: int) -> tuple[int, int, int] | Non
 
 
 def elements(buffer: bytes) -> Iterator[tuple[int, bytes]]:
-    offset = 0
-    while offset < len(buffer):
-        found = header(buffer, offset)
-        if found is None or found[2] > len(buffer):
+    offset, size = 0, len(buffer)
+    while offset < size:
+        if offset + 1 < size and (kind := buffer[offset]) < _ONE_BYTE > (length := buffer[offset + 1]):
+            start, offset = offset + 2, offset + 2 + length
+        else:
+            kind, start, offset = header(buffer, offset) or (0, 0, size + 1)
+        if offset > size:
             raise DecodeError("a TLV element is cut short")
-        kind, start, offset = found
         yield kind, buffer[start:offset]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from ndnapp.errors import InputError
+from ndnapp.ledger.fields import Fields
 from ndnapp.ledger.records import Record
 from ndnapp.triage.events import REFERENCE_BYTES, Event
 from ndnapp.triage.tag_id import read_id
@@ -26,7 +27,10 @@ class Register:
         for record in records:
             self.records_read += 1
             with suppress(InputError):
-                event, entry = Event.read(record.fields, record.author, record.entry.written_at), record.entry
+                event, entry = (
+                    Event.read(Fields.decode(record.body), record.author, record.entry.written_at),
+                    record.entry,
+                )
                 event.id, event.hash, event.order = (
                     entry.hash[:REFERENCE_BYTES].hex(),
                     entry.hash,
