@@ -27,7 +27,7 @@ def digest(purpose: str, *parts: bytes) -> bytes:
     """SHA-256 over parts whose borders cannot be shifted."""
     state = hashlib.sha256(sized(f"ndnapp {purpose}"))
     for part in parts:
-        state.update(sized(part, 4))
+        state.update(len(part).to_bytes(4, "big") + part)
     return state.digest()
 
 

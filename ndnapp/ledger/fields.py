@@ -67,7 +67,8 @@ class Fields:
         return value
 
     def texts(self, name: str) -> list[str]:
-        values = self.values.get(name, [])
+        if (values := self.values.get(name)) is None:
+            return []
         if not isinstance(values, list):
             raise InputError(f"the {name} must be a list")
         return [Fields({name: each}).text(name, limit=200) for each in values]

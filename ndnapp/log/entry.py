@@ -21,6 +21,7 @@ DIRECTORY = bytes(LOG_ID_BYTES)  # The log that all staff read.
 MAX_ENTRY_BYTES = 7800
 MAX_PARENTS = 32
 _HEADER = b"e\x01"
+_BOOT_AT = 2 * len(INCIDENTS[0]) + 4 + KEY_ID_BYTES + LOG_ID_BYTES  # In the components of a name.
 
 
 class Stream(NamedTuple):
@@ -51,20 +52,23 @@ def group_name(log: bytes) -> Name:
 
 
 @lru_cache(maxsize=4096)
-def _parse_stream(prefix: Name) -> Stream:
-    _, device, _, log, boot = map(value_of, prefix)
+def _parse_stream(components: bytes) -> Stream:
+    _, device, _, log, boot = map(value_of, decode_components(components))
     stream = Stream(log, device, int.from_bytes(boot, "big"))
-    if (len(device), len(log)) != (KEY_ID_BYTES, LOG_ID_BYTES) or len(boot) > 4 or stream.prefix != prefix:
+    if (len(device), len(log)) != (KEY_ID_BYTES, LOG_ID_BYTES) or len(boot) > 4:
+        raise ValueError
+    if b"".join(stream.prefix) != components:
         raise ValueError
     return stream
 
 
-def parse_entry_name(name: Name) -> tuple[Stream, int]:
+def parse_entry_name(components: bytes) -> tuple[Stream, int]:
     with parsing("an entry's name"):
-        seq = int.from_bytes(value_of(name[-1]), "big")
-        if not 0 < seq < 1 << 32 or name[-1] != tlv.number(tlv.SEQUENCE_COMPONENT, seq):
+        seq_at = _BOOT_AT + 2 + components[_BOOT_AT + 1]
+        seq = int.from_bytes(components[seq_at + 2 :], "big")
+        if not 0 < seq < 1 << 32 or components[seq_at:] != tlv.number(tlv.SEQUENCE_COMPONENT, seq):
             raise ValueError
-        return _parse_stream(name[:-1]), seq
+        return _parse_stream(components[:seq_at]), seq
 
 
 def _signature_info(device: bytes) -> bytes:
@@ -100,7 +104,7 @@ class Entry:
         signed, _ = split_signed(wire)
         with parsing("an entry"):
             (_, name), (content_type, content), _ = tlv.elements(signed)
-        stream, seq = parse_entry_name(decode_components(name))
+        stream, seq = parse_entry_name(name)
         outer = Reader(content, "an entry")
         outer.header(_HEADER)
         reader = Reader(sealing.unseal(staff_key, outer.rest()), "an entry")

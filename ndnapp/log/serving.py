@@ -43,7 +43,7 @@ def serve(connection: Connection, replica: Replica) -> None:
         name = request.interest.name
         if len(name) < _ENTRY_NAME_LENGTH:  # Another group's Sync Interest.
             return None
-        stream, first = parse_entry_name(name[:_ENTRY_NAME_LENGTH])
+        stream, first = parse_entry_name(b"".join(name[:_ENTRY_NAME_LENGTH]))
         held, run = replica.graph.streams.get(stream, {}), b""
         for seq in range(first, run_end(first) + 1):
             wire = replica.store.wire(held[seq]) if seq in held else None

@@ -52,11 +52,15 @@ class Register:
             self._about[tag].append(event)
         for each in event.retracts:
             self._retractions[each].append(event)
+        if not event.retracts and not event.same_as:
+            return {event.tag}
         touched = [event, *filter(None, map(self.events.get, event.retracts))]
         return {tag for each in touched for tag in (each.tag, each.same_as) if tag}
 
     def _is_retracted(self, event: Event) -> bool:
-        return any(each.may_retract(event) for each in self._retractions.get(event.id, ()))
+        return event.id in self._retractions and any(
+            e.may_retract(event) for e in self._retractions[event.id]
+        )
 
     def _refold(self, first: str) -> set[str]:
         """Returns the tags that are one victim with this one."""

@@ -76,8 +76,23 @@ def _current(live: list[Event], by_id: Mapping[str, Event], has: Callable[[Event
     return [each for each in having if each.id not in superseded]
 
 
+def _seen_once(event: Event) -> Victim:
+    """The usual case, and most of the cost of loading a large register."""
+    assessed, stage = [event] if event.assessment else [], event.stage or "found"
+    state = (
+        event.place if event.stage else "",
+        event.location,
+        event.level,
+        event.label,
+        bool(event.stands_for),
+    )
+    return Victim(event.tag, [event.tag], [], [event], set(), assessed, stage, *state)
+
+
 def fold_victim(events: list[Event], retracted: set[str]) -> Victim | None:
     """None if every record of them has been retracted."""
+    if len(events) == 1 and not retracted and not (events[0].same_as or events[0].retracts):
+        return _seen_once(events[0])
     history = sorted(events, key=lambda each: each.order)
     by_id = {each.id: each for each in history}
     live = [
