@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/ndnapp demo
 
-test: lint tests/ndnts/node_modules
+test: lint tests/javascript/node_modules
 	$(BIN)/python -m compileall -q ndnapp
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
@@ -26,6 +26,6 @@ lint: .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
 	touch $@
 
-# NDNts, to test our sync against. Without npm that test skips, and says so.
-tests/ndnts/node_modules: tests/ndnts/package.json
-	if command -v npm >/dev/null; then cd tests/ndnts && npm install --silent --no-package-lock --ignore-scripts && touch node_modules; fi
+# NDNts, to test our sync against, and axe-core for the pages. Without npm those tests skip, and say so.
+tests/javascript/node_modules: tests/javascript/package.json
+	if command -v npm >/dev/null; then cd tests/javascript && npm install --silent --no-package-lock --ignore-scripts && touch node_modules; fi

@@ -18,6 +18,19 @@ class Dispatcher:
             raise InputError(f"call {number} is {'closed' if call.closed_at else call.standing}")
         return call
 
+    def take(self, number: int, name: str) -> None:
+        """From now on it is this dispatcher's, and the caller sees that it has been read."""
+        with self._store.atomically():
+            call = self._open_call(number)
+            if call.taken_by not in (None, name):
+                raise InputError(f"{call.taken_by} has already taken call {number}")
+            if not call.taken_by:
+                self._store.update(self.read(number), taken_by=name)
+
+    def release(self, number: int) -> None:
+        with self._store.atomically():
+            self._store.update(self._open_call(number), taken_by=None)
+
     def read(self, number: int) -> StoredCall:
         """Tell the caller that a dispatcher has seen the call and its messages so far."""
         with self._store.atomically():

@@ -41,12 +41,14 @@ CREATE TABLE calls (
     signed_body BLOB NOT NULL,
     read_up_to INTEGER,
     closed_at REAL,
+    taken_by TEXT,
     transfer_to TEXT,
     transfer_epoch INTEGER NOT NULL DEFAULT 0,
     transfer_from TEXT,
     history TEXT NOT NULL DEFAULT ''
 );
 CREATE INDEX calls_by_touch ON calls (touched_at);
+CREATE INDEX open_calls ON calls (number) WHERE closed_at IS NULL;
 {transcript.SCHEMA}
 """
 
@@ -77,6 +79,7 @@ class StoredCall:
     signed_body: bytes
     read_up_to: int | None
     closed_at: float | None
+    taken_by: str | None
     transfer_to: str | None
     transfer_epoch: int
     transfer_from: str | None
@@ -102,7 +105,7 @@ class StoredCall:
 
 class OfficeStore:
     def __init__(self, path: Path | None) -> None:
-        self._path = path
+        self.path = path
         self.is_shared = path is not None
         self._database = open_database(path, "office", [_SCHEMA])
 
@@ -127,7 +130,7 @@ class OfficeStore:
                 self._database.execute("INSERT INTO office VALUES (?, ?)", (name, service))
             elif owner != (name, service):
                 raise InputError(
-                    f"{self._path} belongs to the {owner[1]} office {owner[0]}; name another file"
+                    f"{self.path} belongs to the {owner[1]} office {owner[0]}; name another file"
                 )
 
     def others_changes(self) -> int:
@@ -140,6 +143,11 @@ class OfficeStore:
 
     def calls(self) -> list[StoredCall]:
         return self._select("1")
+
+    def open_calls(self) -> list[StoredCall]:
+        return self._select(
+            "closed_at IS NULL AND standing NOT IN (?, ?)", Standing.STOOD_DOWN, Standing.TRANSFERRED
+        )
 
     def by_id(self, call_id: bytes) -> StoredCall | None:
         return next(iter(self._select("id = ?", call_id)), None)

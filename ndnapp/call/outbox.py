@@ -73,9 +73,9 @@ class Outbox:
     def close(self) -> None:
         self._database.close()
 
-    def add(self, draft: Draft) -> bytes:
+    def add(self, draft: Draft, keys: CallerKeys | None = None) -> bytes:
         check_words(draft.text, draft.note)
-        keys = CallerKeys(sealing.new_secret())
+        keys = keys or CallerKeys(sealing.new_secret())
         call_id, fix = keys.public.call_id, draft.fix._to_bytes() if draft.fix else None
         self._database.execute(
             "INSERT INTO calls (id, secret, service, kind, text, note, fix, made_at) "
@@ -138,3 +138,16 @@ class Outbox:
 
     def mark_ended(self, call_id: bytes) -> None:
         self._database.execute("UPDATE calls SET ended = 1 WHERE id = ?", (call_id,))
+
+    def last_activity(self, call_id: bytes) -> float:
+        latest = "SELECT coalesce(max(at), 0) FROM messages WHERE call = :id"
+        query = f"SELECT max(made_at, coalesce(answered_at, 0), ({latest})) FROM calls WHERE id = :id"
+        return float(self._database.execute(query, {"id": call_id}).fetchone()[0])
+
+    def forget(self, call_id: bytes) -> None:
+        self._database.execute("PRAGMA secure_delete = ON")
+        with transaction(self._database):
+            conversation = self.transcript(self.get(call_id)).conversation
+            self._database.execute("DELETE FROM parts WHERE conversation = ?", (conversation,))
+            for table, column in (("messages", "call"), ("attempts", "call"), ("calls", "id")):
+                self._database.execute(f"DELETE FROM {table} WHERE {column} = ?", (call_id,))

@@ -70,7 +70,7 @@ class Chat:
             keyring.signcryption.standing_key,
         ]
 
-    def _send(
+    def send_sealed(
         self, incident: Incident, names: Collection[str], fields: dict[str, object], attachment: bytes = b""
     ) -> Entry:
         def identity(name: str) -> str:
@@ -123,9 +123,9 @@ class Chat:
             fields["key"] = [key.hex()]
         if audience == "everyone":
             return device.write(incident, "broadcast", encode_fields(fields), attachment=root)[0], names
-        return self._send(incident, names, fields, root), names
+        return self.send_sealed(incident, names, fields, root), names
 
-    def _plaintexts(self, incident: Incident) -> list[tuple[Record, Fields]]:
+    def plaintexts(self, incident: Incident) -> list[tuple[Record, Fields]]:
         keys, records, known = self._keys(incident), self._device.records(incident).of_kind, self._opened
         not_ours = bytes([0, min(len(keys), 255)])
         unopened = [each for each in records["chat"] if not known.get(each.entry.hash, b"\x00")[0]]
@@ -152,7 +152,7 @@ class Chat:
         """Those that we sent or were sent. A reply comes after its question, and waits while that is locked."""
         messages: dict[str, Message] = {}
         waiting = {each.hex() for each in self._device.records(incident).locked}
-        for record, fields in self._plaintexts(incident):
+        for record, fields in self.plaintexts(incident):
             with suppress(InputError):
                 for message in filter(
                     None, map(messages.get, fields.texts("delivered") + fields.texts("read"))
@@ -194,7 +194,7 @@ class Chat:
                 owed[sender].append(message.record.id)
         for sender, ids in owed.items():
             for start in range(0, len(ids), _RECEIPTS_AT_ONCE):
-                self._send(
+                self.send_sealed(
                     incident,
                     [sender],
                     {"read" if read else "delivered": ids[start : start + _RECEIPTS_AT_ONCE]},

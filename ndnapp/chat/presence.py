@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ndnapp.errors import InputError
 from ndnapp.geo.location import Location
 from ndnapp.ledger.device import Device
-from ndnapp.ledger.fields import encode_fields, place_fields
+from ndnapp.ledger.fields import Fields, encode_fields, place_fields
 from ndnapp.ledger.incident import Incident
 from ndnapp.ledger.records import Record
 from ndnapp.wire import utf8
@@ -44,6 +44,8 @@ def presences(device: Device, incident: Incident) -> dict[str, Presence]:
 def share_presence(device: Device, incident: Incident, state: str | None) -> None:
     """Our position, with this state or the one before."""
     before = presences(device, incident).get(device.me.name)
+    if state is not None:
+        Fields({"state": state}).choice("state", STATES)
     fields = {"state": state or (before.state if before else "free"), **place_fields(device.position)}
     device.write(incident, "presence", encode_fields(fields))
 

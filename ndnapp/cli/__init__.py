@@ -27,6 +27,7 @@ _MODULES = {
     "plan": "plan",
     "node": "services",
     "keygen": "responder",
+    "sign-in": "pages",
     "forwarder": "forwarder",
     "kgc": "kgc",
     "status": "diagnostics",

@@ -8,8 +8,9 @@ import click
 
 from ndnapp.call.caller import Call, State
 from ndnapp.call.transcript import Message, MessageKind
+from ndnapp.call.views import SHOWN_KINDS
 from ndnapp.cli.common import printable
-from ndnapp.cli.conversation import SHOWN_KINDS, message_text, save_photo
+from ndnapp.cli.conversation import message_text, save_photo
 
 log = logging.getLogger(__name__)
 _WORDS = {

@@ -5,13 +5,6 @@ from pathlib import Path
 from ndnapp.call.transcript import MAX_PHOTO_BYTES, Message, MessageKind, photo_body, photo_suffix
 from ndnapp.storage import read_bytes, write_atomically
 
-SHOWN_KINDS = {
-    MessageKind.TEXT: "text",
-    MessageKind.PHOTO: "photo",
-    MessageKind.CALLBACK: "callback",
-    MessageKind.CLOSE: "close",
-}
-
 
 def read_photo(path: Path) -> bytes:
     return photo_body(read_bytes(path, "the photo", MAX_PHOTO_BYTES))

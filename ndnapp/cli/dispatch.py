@@ -2,15 +2,15 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 import click
 
 from ndnapp.call.dispatch import Dispatcher
 from ndnapp.call.office_store import OfficeStore, Standing, StoredCall
 from ndnapp.call.transcript import MessageKind
+from ndnapp.call.views import SHOWN_KINDS, call_fields
 from ndnapp.cli.common import FILE, FOLDER, Amount, clock, json_option, print_json, print_table, say
-from ndnapp.cli.conversation import SHOWN_KINDS, message_text, read_photo, save_photo
+from ndnapp.cli.conversation import message_text, read_photo, save_photo
 from ndnapp.errors import InputError, NdnappError
 from ndnapp.geo.location import Location
 
@@ -31,10 +31,6 @@ def _place(location: Location) -> str:
     return f"lat {location.lat:.6f}, lon {location.lon:.6f}{radius}"
 
 
-def _place_fields(location: Location) -> dict[str, float | None]:
-    return {"lat": location.lat, "lon": location.lon, "accuracy_m": location.accuracy_m}
-
-
 def _standing(call: StoredCall) -> str:
     return "closed" if call.closed_at else call.standing
 
@@ -53,32 +49,13 @@ def describe_call(call: StoredCall) -> Iterator[str]:
         yield f"  Made at {clock(body.made_at)} by the caller's clock, which may be wrong"
     if call.came_as == "backup":
         yield "  No covering office answered, so it came to this one as a backup"
+    if call.taken_by:
+        yield f"  Taken by {call.taken_by}"
     if call.transfer_from:
         yield f"  Transferred from {call.transfer_from}"
     if call.transfer_to:
         yield f"  Transfer to {call.transfer_to}"
     yield from (f"  Earlier | {line}" for line in call.history.splitlines())
-
-
-def _fields(call: StoredCall) -> dict[str, Any]:
-    body, circle = call.body, call.assessment.circle
-    return {
-        "number": call.number,
-        "id": call.id.hex(),
-        "received_at": call.received_at,
-        "standing": call.standing,
-        "closed": call.closed_at is not None,
-        "came_as": call.came_as,
-        "kind": body.kind.name.lower(),
-        "text": body.text,
-        "medical_note": body.note,
-        **_place_fields(body.location),
-        "has_fix": body.has_fix,
-        "location_status": call.verdict,
-        "carrier": _place_fields(circle) if circle else None,
-        "transfer_from": call.transfer_from,
-        "transfer_to": call.transfer_to,
-    }
 
 
 @click.group()
@@ -99,11 +76,11 @@ def dispatch() -> None:
 def list_calls(db: Path, everything: bool, as_json: bool) -> None:
     """List the office's open calls, oldest first."""
     with opened_office(db) as store:
-        calls = [call for call in store.calls() if everything or not call.finished]
+        calls = store.calls() if everything else store.open_calls()
         unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
     if as_json:
         print_json(
-            {"calls": [{**_fields(call), "unread": new} for call, new in zip(calls, unread, strict=True)]}
+            {"calls": [{**call_fields(call), "unread": new} for call, new in zip(calls, unread, strict=True)]}
         )
         return
     print_table(
@@ -148,7 +125,7 @@ def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
         for each in messages
     ]
     if as_json:
-        print_json({**_fields(call), "history": call.history, "messages": listed})
+        print_json({**call_fields(call), "history": call.history, "messages": listed})
         return
     for line in describe_call(call):
         say(line)
@@ -224,3 +201,13 @@ def close(db: Path, number: int) -> None:
     with opened_office(db) as store:
         Dispatcher(store).close(number)
     say(f"Closed call {number}.")
+
+
+@dispatch.command()
+@db_option
+@number_argument
+def release(db: Path, number: int) -> None:
+    """Put a call back in the queue, when the dispatcher who took it has gone."""
+    with opened_office(db) as store:
+        Dispatcher(store).release(number)
+    say(f"Anyone can take call {number}.")

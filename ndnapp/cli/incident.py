@@ -48,16 +48,13 @@ def open_incident(device: Handle, from_call: int | None, office_db: Path | None,
     if (from_call is None) != (office_db is None):
         raise click.UsageError("--from-call and --office-db go together")
     if from_call and office_db:
+        from ndnapp.call.views import incident_fields
         from ndnapp.cli.dispatch import opened_office
 
         with opened_office(office_db) as store:
-            body = store.by_number(from_call).body
-        fields["at"] = fields["at"] or [body.location.lat, body.location.lon]
-        fields["kind"] = fields["kind"] or {"FIRE": "fire", "AMBULANCE": "medical"}.get(
-            body.kind.name, "other"
-        )
-        fields["radius_m"] = min(max(fields["radius_m"], body.location.accuracy_m or 0), 50_000)
-        fields["note"] = "\n".join(filter(None, [f"Call {from_call}: {body.text}", body.note]))
+            called = incident_fields(store.by_number(from_call))
+        fields |= {name: value for name, value in called.items() if not fields.get(name)}
+        fields["radius_m"] = max(fields["radius_m"], called["radius_m"])
     if not fields["at"] or not fields["kind"]:
         raise click.UsageError("give --kind and --at, or --from-call")
     device.report(device.ask("open", **fields), _headline)

@@ -14,10 +14,11 @@ from ndnapp.exchange.roster import read_roster
 from ndnapp.geo.area import Area
 from ndnapp.geo.cells import COARSEST, FINEST, LEVELS, side
 from ndnapp.geo.location import METRES_PER_DEGREE
+from ndnapp.kgc import web_authority
 from ndnapp.kgc.area_key import DEFAULT_GATE, DEFAULT_LEVEL, AreaKey
 from ndnapp.kgc.centre import DEFAULT_AGENCY, DEFAULT_DAYS, Centre, Member, OfficeOptions, Recruit, Terms
 from ndnapp.kgc.staff import ROLES
-from ndnapp.storage import from_text
+from ndnapp.storage import from_text, write_atomically
 
 dir_option = click.option(
     "--dir", "folder", type=FOLDER, default="kgc", envvar="NDNAPP_KGC", help="The centre's folder."
@@ -290,3 +291,25 @@ def reissue(folder: Path) -> None:
     with closing(Centre(folder)) as centre:
         centre.reissue()
     say(f"Wrote them in {folder}")
+
+
+@kgc.command()
+@dir_option
+@click.argument("hosts", nargs=-1, required=True)
+@click.option("--days", type=click.IntRange(1, web_authority.MOST_SERVER_DAYS), default=DEFAULT_DAYS)
+def https(folder: Path, hosts: tuple[str, ...], days: int) -> None:
+    """Certify a server of pages, by its local names and private addresses.
+
+    \b
+    Example:
+      ndnapp kgc https van.internal 192.168.4.1
+    """
+    with closing(Centre(folder)) as centre:
+        authority = centre.web_authority()
+    pem, path = (
+        web_authority.certify_server(authority, list(hosts), days),
+        folder / "https" / f"{hosts[0]}.pem",
+    )
+    write_atomically(path, pem)
+    write_atomically(folder / "authority.crt", web_authority.public_part(authority), 0o644)
+    say(f"Wrote {path}, for --web-tls. Browsers must trust {folder / 'authority.crt'}.")

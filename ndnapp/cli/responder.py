@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import sys
-from contextlib import closing, suppress
+from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ndnapp.cli.common import bundle_option, db_option, json_option, print_json, run, say
+from ndnapp.cli.pages import announce_pages, web_options
 from ndnapp.cli.services import load_service_bundle
 from ndnapp.cli.staff_common import at_option
 from ndnapp.ibsc import Generator
@@ -22,6 +23,8 @@ from ndnapp.responder import control
 from ndnapp.responder.commands import Commands
 from ndnapp.responder.responder import Responder, opened
 from ndnapp.responder.uplink import Uplink
+from ndnapp.web.options import WebOptions
+from ndnapp.web.sign_ins import SignIns, sign_ins_path
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +34,10 @@ log = logging.getLogger(__name__)
 @db_option
 @at_option("Where you are, so that you are asked to ratify what is near.")
 @json_option
-def responder(bundle: Path, db: Path | None, at: list[float] | None, as_json: bool) -> None:
+@web_options("the responder's and commander's pages")
+def responder(
+    bundle: Path, db: Path | None, at: list[float] | None, as_json: bool, web: WebOptions | None
+) -> None:
     """Run a member of staff's device: keep its incidents in step with everyone else's, and raise alerts.
 
     Alerts are printed on a terminal, or with --json one to a line. A log gets only their kind.
@@ -62,7 +68,12 @@ def responder(bundle: Path, db: Path | None, at: list[float] | None, as_json: bo
                 running.raise_alerts()
             return result
 
-        async with connection, running, control.serving(database, perform):
+        async with connection, running, control.serving(database, perform), AsyncExitStack() as stack:
+            if web:
+                from ndnapp.web.staff import StaffServer
+
+                sign_ins = stack.enter_context(closing(SignIns(sign_ins_path(database))))
+                announce_pages(await stack.enter_async_context(StaffServer(web, sign_ins, commands)))
             if at:
                 await perform("here", {"at": at})
             log.info("the device of %s is running", name)

@@ -5,14 +5,16 @@ import ipaddress
 import logging
 import math
 import sys
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import AsyncExitStack, closing, nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ndnapp.cli.common import bundle_option, db_option, run, say
+from ndnapp.cli.common import FILE, bundle_option, db_option, run, say
 from ndnapp.cli.metrics import metrics_option, serving_metrics
+from ndnapp.cli.pages import announce_pages, web_options
 from ndnapp.errors import InputError
 from ndnapp.kgc.bundle import Bundle
 from ndnapp.net.connection import Connection
@@ -21,6 +23,8 @@ from ndnapp.net.management import Management
 from ndnapp.net.names import INCIDENTS
 from ndnapp.net.trust import Untrusted
 from ndnapp.tasks import until
+from ndnapp.web.options import WebOptions
+from ndnapp.web.sign_ins import SignIns, sign_ins_path
 
 if TYPE_CHECKING:
     from ndnapp.call.office_store import StoredCall
@@ -52,12 +56,14 @@ def load_service_bundle(path: Path, role: str) -> Bundle:
 )
 @click.option("--carry-incidents", is_flag=True, help="Also pass responders' logs between this node's links.")
 @metrics_option
+@web_options("the caller's page")
 def node(
     bundle: Path,
     db: Path | None,
     access_networks: tuple[str, ...],
     carry_incidents: bool,
     metrics: str | None,
+    web: WebOptions | None,
 ) -> None:
     """Run the COPSS agent beside a forwarder.
 
@@ -70,7 +76,7 @@ def node(
     from ndnapp.call.carrier import Carrier
     from ndnapp.copss.agent import Agent
 
-    loaded = load_service_bundle(bundle, "node")
+    loaded, database = load_service_bundle(bundle, "node"), db or bundle.with_suffix(".db")
     try:
         networks = [ipaddress.ip_network(each) for each in access_networks]
     except ValueError as error:
@@ -80,9 +86,7 @@ def node(
 
     async def serve() -> None:
         connection = Connection()
-        agent = Agent(
-            connection, loaded._identity, loaded._public.new_trust(), db or bundle.with_suffix(".db")
-        )
+        agent = Agent(connection, loaded._identity, loaded._public.new_trust(), database)
 
         async def links() -> list[int]:
             return [
@@ -104,13 +108,54 @@ def node(
             Carrier(connection, loaded._carrier, agent.is_neighbour, networks) if loaded._carrier else None
         )
         flooding = Flooding(connection, [INCIDENTS], links) if carry_incidents else None
-        async with connection, agent, carrier or nullcontext(), flooding or nullcontext():
+        async with (
+            connection,
+            agent,
+            carrier or nullcontext(),
+            flooding or nullcontext(),
+            AsyncExitStack() as stack,
+        ):
+            if web:
+                from ndnapp.kgc.coverage import coverage_of
+                from ndnapp.web.caller import CallerServer
+
+                coverage = coverage_of(loaded._carrier.certificate) if loaded._carrier else None
+                outbox = database.with_name(f"{database.name}.callers")
+                own = await stack.enter_async_context(Connection(quiet=True))
+                announce_pages(
+                    await stack.enter_async_context(CallerServer(web, own, loaded._public, outbox, coverage))
+                )
             with serving_metrics(metrics, "node", agent.counters, gauges):
                 await connection.ready()
                 log.info("the node %s is running", loaded.name)
                 await asyncio.Event().wait()
 
     run(serve(), is_service=True)
+
+
+async def _serve_dispatchers(
+    stack: AsyncExitStack,
+    web: WebOptions,
+    office: Bundle,
+    database: Path,
+    is_subscribed: Callable[[], bool],
+    staff: Path | None,
+) -> None:
+    from ndnapp.call.office_store import OfficeStore
+    from ndnapp.responder.control import perform
+    from ndnapp.web.dispatcher import DispatcherServer
+
+    async def open_incident(fields: dict[str, Any]) -> dict[str, Any]:
+        assert staff
+        result, is_running = await asyncio.to_thread(perform, staff, staff.with_suffix(".db"), "open", fields)
+        return {**result, "unheard": not is_running}
+
+    if staff:
+        Bundle.load(staff, "staff")
+    sign_ins = stack.enter_context(closing(SignIns(sign_ins_path(database))))
+    store = stack.enter_context(closing(OfficeStore(database)))
+    server = DispatcherServer(web, sign_ins, office, store, is_subscribed, open_incident if staff else None)
+    announce_pages(await stack.enter_async_context(server))
 
 
 @click.command()
@@ -124,8 +169,18 @@ def node(
     default=None,
     help="Print each call's text and place. By default only on a terminal, so that no log holds them.",
 )
+@click.option("--staff-bundle", type=FILE, help="A dispatcher's, with which the page opens incidents.")
 @metrics_option
-def office(bundle: Path, db: Path | None, workers: int, show: bool | None, metrics: str | None) -> None:
+@web_options("the dispatcher's page")
+def office(
+    bundle: Path,
+    db: Path | None,
+    workers: int,
+    show: bool | None,
+    staff_bundle: Path | None,
+    metrics: str | None,
+    web: WebOptions | None,
+) -> None:
     """Run an emergency office: store the calls of its area, and answer them.
 
     Dispatchers work on its database with `ndnapp dispatch`.
@@ -138,7 +193,7 @@ def office(bundle: Path, db: Path | None, workers: int, show: bool | None, metri
     from ndnapp.call.office_store import OfficeStore
     from ndnapp.cli.dispatch import describe_call
 
-    loaded = load_service_bundle(bundle, "office")
+    loaded, database = load_service_bundle(bundle, "office"), db or bundle.with_suffix(".db")
 
     def announce(call: "StoredCall") -> None:
         with suppress(OSError):
@@ -154,7 +209,11 @@ def office(bundle: Path, db: Path | None, workers: int, show: bool | None, metri
             queued, talking = len(running.intake.queue), len(running.desk.channels)
             return {"subscribed": running.subscribed, "queued": queued, "conversations": talking}
 
-        async with connection, running:
+        async with connection, running, AsyncExitStack() as stack:
+            if web:
+                await _serve_dispatchers(
+                    stack, web, loaded, database, lambda: running.subscribed, staff_bundle
+                )
             with serving_metrics(metrics, "office", running.counters, gauges):
                 while True:
                     if not await until(lambda: running.subscribed, 3, 0.05):
@@ -166,5 +225,5 @@ def office(bundle: Path, db: Path | None, workers: int, show: bool | None, metri
                     log.info("the office %s is taking calls to /%s", running.name, running.service)
                     await until(lambda: not running.subscribed, math.inf, 0.5)
 
-    with closing(OfficeStore(db or bundle.with_suffix(".db"))) as store:
+    with closing(OfficeStore(database)) as store:
         run(serve(store), is_service=True)

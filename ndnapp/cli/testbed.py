@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from ndnapp.cli.common import FILE, json_option, print_json, print_table, progress_bar, run, say
+from ndnapp.cli.pages import tiles_option
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import read_topology
 from ndnapp.errors import InputError, NdnappError
@@ -33,9 +34,19 @@ name_field_option = click.option(
 
 @click.command()
 @forwarder_option
-def demo(forwarder: str) -> None:
+@click.option("--serve", is_flag=True, help="Keep a scenario running, with all four web pages.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, help="Of its front page. 0 is any free one."
+)
+@tiles_option
+def demo(forwarder: str, serve: bool, port: int, tiles: Path | None) -> None:
     """Start a small network, make some calls, and show who could read each."""
-    run(run_demo(forwarder, click.echo))
+    if serve:
+        from ndnapp.testbed.scenario import serve_demo
+
+        run(serve_demo(forwarder, port, tiles, click.echo), is_service=True)
+    else:
+        run(run_demo(forwarder, click.echo))
 
 
 @click.group()

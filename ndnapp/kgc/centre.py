@@ -20,6 +20,7 @@ from ndnapp.kgc.attributes import check_service
 from ndnapp.kgc.coverage import ATTESTATION_ROOM, coverage_details
 from ndnapp.kgc.office_keys import issue_all
 from ndnapp.kgc.public import PublicParameters
+from ndnapp.kgc.web_authority import new_authority
 from ndnapp.net.certificates import Identity
 from ndnapp.net.names import check_name, name_of
 from ndnapp.net.trust import Revocations
@@ -37,6 +38,7 @@ CREATE TABLE deployment (
     revocations BLOB NOT NULL
 );
 CREATE TABLE generations (number INTEGER PRIMARY KEY AUTOINCREMENT, master BLOB NOT NULL);
+CREATE TABLE web_authority (pem BLOB NOT NULL);
 CREATE TABLE agencies (name TEXT PRIMARY KEY, identity BLOB NOT NULL);
 CREATE TABLE members (
     role TEXT NOT NULL, service TEXT NOT NULL, name TEXT NOT NULL, fields TEXT NOT NULL,
@@ -178,6 +180,14 @@ class Centre:
         agency = Identity.create(subject, self._anchor, _AUTHORITY_DAYS)
         self._database.execute("INSERT INTO agencies VALUES (?, ?)", (name, agency.to_bytes()))
         return agency
+
+    def web_authority(self) -> bytes:
+        """Made on first use."""
+        with transaction(self._database):
+            if not (row := self._database.execute("SELECT pem FROM web_authority").fetchone()):
+                row = (new_authority(self._anchor.certificate.holder),)
+                self._database.execute("INSERT INTO web_authority VALUES (?)", row)
+        return bytes(row[0])
 
     def _check_new(self, member: Member, terms: Terms) -> None:
         check_name(member.name)

@@ -52,8 +52,18 @@ def forks(device: Device, incident: Incident) -> list[Json]:
     ]
 
 
-def incident_detail(device: Device, incident: Incident) -> Json:
-    staff, present, final = device.ledger.staff, presences(device, incident), final_entries(device, incident)
+def _last_written(device: Device) -> dict[str, int]:
+    """By each writer's own clock."""
+    graph, latest = device.replica.graph, dict[str, int]()
+    for stream, seq in graph.unbroken.items():
+        if seq and (entry := graph.entries.get(graph.streams[stream][seq])):
+            name = device.replica.author(entry).holder
+            latest[name] = max(latest.get(name, 0), entry.written_at)
+    return latest
+
+
+def roster(device: Device, incident: Incident) -> list[Json]:
+    staff, present, written = device.ledger.staff, presences(device, incident), _last_written(device)
 
     def member(name: str) -> Json:
         known, seen = staff.get(name), present.get(name)
@@ -63,8 +73,22 @@ def incident_detail(device: Device, incident: Incident) -> Json:
             "role": known and known.role,
             "state": seen and seen.state,
             **place_fields(seen and seen.location),
+            "last_heard": written.get(name),
             "incident_key": name in incident.keyed,
         }
+
+    return [member(name) for name in sorted(incident.members)]
+
+
+def is_asking_for_support(device: Device, incident: Incident) -> bool:
+    ours = [
+        each for each in device.records(incident).ordered("support") if each.author.name == device.me.name
+    ]
+    return bool(ours) and "lat" in ours[-1].fields
+
+
+def incident_detail(device: Device, incident: Incident) -> Json:
+    final = final_entries(device, incident)
 
     def event(act: Act) -> Json:
         entry = act.entry
@@ -78,7 +102,7 @@ def incident_detail(device: Device, incident: Incident) -> Json:
     epoch, records = device.current_epoch(incident), device.records(incident)
     return {
         **incident_summary(incident),
-        "roster": [member(name) for name in sorted(incident.members)],
+        "roster": roster(device, incident),
         "removed": sorted(incident.removed),
         "key_epoch": epoch and epoch.hex(),
         "notes": [each.body.decode(errors="replace") for each in records.ordered("note")],
@@ -113,8 +137,8 @@ def alerts(device: Device, chat: Chat) -> Iterator[Json]:
         if incident.state == State.INACTIVE:
             continue
 
-        def alert(kind: str, key: str, text: str, incident: Incident = incident) -> Json:
-            return {"id": f"{kind}/{key}", "kind": kind, "incident": incident.id, "text": text}
+        def alert(kind: str, key: str, text: str, incident: Incident = incident, **more: object) -> Json:
+            return {"id": f"{kind}/{key}", "kind": kind, "incident": incident.id, "text": text, **more}
 
         what = f"{incident.kind} at {incident.location.lat:.5f}, {incident.location.lon:.5f}"
         may_ratify = incident.state == State.CREATED and incident.founders - {me.name} and incident.admits(me)
@@ -136,6 +160,11 @@ def alerts(device: Device, chat: Chat) -> Iterator[Json]:
                 "support",
                 request.record.id,
                 f"{request.record.author.name} needs support at {place}: {request.text}",
+                by=request.record.author.name,
+                words=request.text,
+                distance_m=here and round(here.distance_m(request.location)),
+                lat=request.location.lat,
+                lon=request.location.lon,
             )
         for message in chat.messages(incident):
             if (

@@ -60,7 +60,7 @@ def test_200_devices_fit_one_packet_and_more_go_in_pages_that_provoke_no_answer(
 
 
 async def test_our_sync_converges_with_ndnts(forwarder):
-    if not shutil.which("node") or not (ROOT / "tests/ndnts/node_modules").exists():
+    if not shutil.which("node") or not (ROOT / "tests/javascript/node_modules").exists():
         pytest.skip("NDNts WAS NOT TESTED: it needs Node.js, and `make test` to install it")
     group, key, pipe = name_of("group"), bytes(range(32)), asyncio.subprocess.PIPE
     async with Network(topology_of(["a"]), forwarder) as network, network.connect("a") as connection:
@@ -72,7 +72,7 @@ async def test_our_sync_converges_with_ndnts(forwarder):
         }
         command = (
             "node",
-            ROOT / "tests/ndnts/peer.js",
+            ROOT / "tests/javascript/ndnts_peer.js",
             network.transport("a").removeprefix("unix://"),
             "/group",
             key.hex(),

@@ -1,0 +1,88 @@
+"""The options of the commands that serve pages, and signing in to those pages."""
+
+import functools
+import logging
+import re
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ndnapp.cli.common import FILE, db_option, say
+from ndnapp.errors import InputError
+from ndnapp.web.options import WebOptions
+from ndnapp.web.sign_ins import LINK_SECONDS, SignIns, sign_ins_path
+
+if TYPE_CHECKING:
+    from ndnapp.web.server import WebServer
+
+log = logging.getLogger(__name__)
+tiles_option = click.option("--tiles", type=FILE, help="A raster MBTiles file, for the maps' background.")
+
+
+def web_options(page: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Passes them to the command as `web`, which is None without --web."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @click.option(
+            "--web", metavar="[HOST:]PORT", help=f"Serve {page}; on loopback, unless HOST says otherwise."
+        )
+        @click.option("--web-tls", type=FILE, help="Serve HTTPS with this file, from `kgc https`.")
+        @click.option(
+            "--web-name", multiple=True, help="A host name that it answers to. Links use the first."
+        )
+        @tiles_option
+        @functools.wraps(command)
+        def with_options(
+            web: str | None, web_tls: Path | None, web_name: tuple[str, ...], tiles: Path | None, **rest: Any
+        ) -> None:
+            match = re.fullmatch(r"(?:\[?([^\[\]]+?)\]?:)?([0-9]{1,5})", web or "")
+            if (web or web_tls or web_name or tiles) and not (match and int(match[2]) < 1 << 16):
+                raise click.UsageError("give --web as PORT or HOST:PORT")
+            options = match and WebOptions(match[1] or "127.0.0.1", int(match[2]), web_tls, web_name, tiles)
+            command(web=options, **rest)
+
+        return with_options
+
+    return decorate
+
+
+def announce_pages(server: "WebServer") -> None:
+    log.info("serving %s/%s", server.address, "; `ndnapp sign-in` gives a link" * bool(server.sign_ins))
+    if not server.options.tls and server.options.host not in ("127.0.0.1", "::1", "localhost"):
+        log.warning("without --web-tls, anyone on this network can read and change what the pages carry")
+
+
+@click.command("sign-in")
+@click.argument("name")
+@click.option(
+    "--bundle", type=FILE, envvar="NDNAPP_BUNDLE", help="Of the office or responder that serves it."
+)
+@db_option
+@click.option("--view-only", is_flag=True, help="For a wall display of the dispatcher's or commander's page.")
+@click.option("--qr", is_flag=True, help="Also draw the link, for a phone's camera.")
+@click.option("--revoke", is_flag=True, help="Sign NAME out everywhere instead.")
+def sign_in(name: str, bundle: Path | None, db: Path | None, view_only: bool, qr: bool, revoke: bool) -> None:
+    """Print a one-time link that signs NAME in to an office's or a responder's pages.
+
+    \b
+    Example:
+      ndnapp sign-in desk-1 --db misaki.db --qr
+    """
+    if not (database := db or (bundle and bundle.with_suffix(".db"))):
+        raise click.UsageError("give --db or --bundle")
+    if not (path := sign_ins_path(database)).exists():
+        raise InputError(f"nothing has served pages from {database}; start it with --web first")
+    with closing(SignIns(path)) as sign_ins:
+        if revoke:
+            say(f"Ended {sign_ins.end_all(name)} links and sign-ins.")
+            return
+        link = sign_ins.new_link(name, view_only=view_only)
+    say(link)
+    if qr:
+        import segno
+
+        segno.make_qr(link).terminal(compact=True)
+    click.echo(f"It works once, within {LINK_SECONDS // 60} minutes.", err=True)

@@ -1,0 +1,97 @@
+"""The deployment's X.509 authority, for HTTPS. Phones will trust it, so it can vouch only for local names."""
+
+import datetime
+import ipaddress
+import re
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from ndnapp.errors import InputError
+
+_DOMAINS = ("localhost", "local", "internal", "home.arpa", "lan")
+_NETWORKS = tuple(
+    map(
+        ipaddress.ip_network,
+        (
+            "127.0.0.0/8",
+            "10.0.0.0/8",
+            "172.16.0.0/12",
+            "192.168.0.0/16",
+            "169.254.0.0/16",
+            "::1/128",
+            "fc00::/7",
+        ),
+    )
+)
+_AUTHORITY_DAYS, MOST_SERVER_DAYS = 30 * 365, 820  # Apple's devices refuse over 825.
+_PEM = serialization.Encoding.PEM
+
+
+def _general_name(host: str) -> x509.GeneralName:
+    try:
+        address = ipaddress.ip_address(host)
+        if any(address in each for each in _NETWORKS):
+            return x509.IPAddress(address)
+    except ValueError:
+        if re.fullmatch(rf"([a-z0-9-]{{1,63}}\.)*({'|'.join(map(re.escape, _DOMAINS))})", host.lower()):
+            return x509.DNSName(host.lower())
+    raise InputError(f"{host!r} must be a private address, or a name under {', '.join(_DOMAINS)}")
+
+
+def _start(key: ec.EllipticCurvePrivateKey, subject: str, days: float) -> x509.CertificateBuilder:
+    now = datetime.datetime.now(datetime.UTC)
+    return (
+        x509.CertificateBuilder()
+        .subject_name(x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, subject)]))
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now - datetime.timedelta(days=2))
+        .not_valid_after(now + datetime.timedelta(days=days))
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
+    )
+
+
+def _pem(key: ec.EllipticCurvePrivateKey, certificate: x509.Certificate) -> bytes:
+    secret = key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    return secret + certificate.public_bytes(_PEM)
+
+
+def new_authority(deployment: str) -> bytes:
+    """Its key and certificate, as PEM."""
+    key, name = ec.generate_private_key(ec.SECP256R1()), f"ndnapp {deployment}"
+    permitted = [*map(x509.DNSName, _DOMAINS), *map(x509.IPAddress, _NETWORKS)]
+    certificate = (
+        _start(key, name, _AUTHORITY_DAYS)
+        .issuer_name(x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, name)]))
+        .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
+        .add_extension(
+            x509.KeyUsage(False, False, False, False, False, True, True, False, False), critical=True
+        )
+        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
+        .add_extension(x509.NameConstraints(permitted, None), critical=True)
+    )
+    return _pem(key, certificate.sign(key, hashes.SHA256()))
+
+
+def public_part(authority: bytes) -> bytes:
+    return x509.load_pem_x509_certificate(authority).public_bytes(_PEM)
+
+
+def certify_server(authority: bytes, hosts: list[str], days: float) -> bytes:
+    """A new key and its certificate, as PEM."""
+    issuer_key = serialization.load_pem_private_key(authority, None)
+    assert isinstance(issuer_key, ec.EllipticCurvePrivateKey)
+    key = ec.generate_private_key(ec.SECP256R1())
+    certificate = (
+        _start(key, "ndnapp pages", days)
+        .issuer_name(x509.load_pem_x509_certificate(authority).subject)
+        .add_extension(x509.SubjectAlternativeName(list(map(_general_name, hosts))), critical=False)
+        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
+        .add_extension(
+            x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer_key.public_key()), critical=False
+        )
+    )
+    return _pem(key, certificate.sign(issuer_key, hashes.SHA256()))

@@ -1,0 +1,177 @@
+"""The caller's page. This node makes the call for the browser, and so sees all of it."""
+
+import asyncio
+import re
+import time
+from collections import Counter
+from contextlib import aclosing, closing, suppress
+from pathlib import Path
+
+from ndnapp import sealing
+from ndnapp.call.body import CallerKeys, Kind
+from ndnapp.call.caller import Call
+from ndnapp.call.outbox import Draft, Outbox
+from ndnapp.call.transcript import MAX_PHOTO_BYTES, MessageKind
+from ndnapp.call.views import SHOWN_KINDS, circle_fields, message_fields
+from ndnapp.copss.client import Client
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.exchange.locations import location_from, parse_location
+from ndnapp.geo.location import Location
+from ndnapp.kgc.public import PublicParameters
+from ndnapp.net.connection import Connection
+from ndnapp.storage import from_text
+from ndnapp.web.common import locate, photo_among
+from ndnapp.web.options import WebOptions
+from ndnapp.web.server import Json, Route, Visitor, WebServer, upload_bytes
+
+_KEEP_SECONDS = 24 * 3600
+_CALLS_A_MINUTE, _MOST_SENT_BYTES = 20, 20_000_000  # From one address; in one call.
+
+
+def _keys(token: str) -> CallerKeys:
+    """The page's own random token is the call's secret. So asking twice makes one call."""
+    if not re.fullmatch("[0-9a-f]{64}", token):
+        raise InputError("the page's token is missing; load it again")
+    return CallerKeys(sealing.derive(bytes.fromhex(token), "web caller"))
+
+
+class CallerServer(WebServer):
+    def __init__(
+        self,
+        options: WebOptions,
+        connection: Connection,
+        public: PublicParameters,
+        outbox: Path | None,
+        coverage: Location | None,
+    ) -> None:
+        super().__init__(options, {"/": "caller"}, None)
+        self._connection, self._public, self._outbox_path, self._coverage = (
+            connection,
+            public,
+            outbox,
+            coverage,
+        )
+        self._trust = public.new_trust()
+        self._calls: dict[bytes, tuple[Call, asyncio.Task[None]]] = {}
+        self._tokens: dict[bytes, str] = {}
+        self._recent: Counter[str] = Counter()
+        self.routes = {
+            "state": Route(self._state),
+            "locate": Route(locate),
+            "call": Route(self._place),
+            "say": Route(self._say, max_bytes=upload_bytes(MAX_PHOTO_BYTES)),
+            "photo": Route(lambda visitor, id: photo_among(self._call_of(visitor).messages(), id)),
+        }
+
+    async def _start(self) -> None:
+        self._outbox = self._cleanup.enter_context(closing(Outbox(self._outbox_path)))
+        self._client = await self._cleanup.enter_async_context(Client(self._connection))
+        for each in self._outbox.calls():
+            self._follow(each.id)
+        self._tasks.keep_running(self._forget_old_calls)
+        await super()._start()
+
+    def _follow(self, call_id: bytes) -> None:
+        call = Call(self._client, self._public, self._trust, self._outbox, call_id)
+
+        async def follow() -> None:
+            if call.record.ended:
+                return
+            try:
+                async with call, aclosing(call.changes()) as changes:
+                    async for _ in changes:
+                        self.changed(self._tokens.get(call_id, "-"))
+                        if call.record.ended:
+                            return
+            except InputError:  # It has no location, which its state shows.
+                self.changed(self._tokens.get(call_id, "-"))
+
+        self._calls[call_id] = call, self._tasks.spawn(follow())
+
+    async def _forget_old_calls(self) -> None:
+        while True:
+            await asyncio.sleep(60)
+            self._recent.clear()
+            for call_id, (call, task) in list(self._calls.items()):
+                if call.record.answer or call.record.ended:  # One that no office has is never given up.
+                    if time.time() - self._outbox.last_activity(call_id) > _KEEP_SECONDS:
+                        task.cancel()
+                        del self._calls[call_id]
+                        self._tokens.pop(call_id, None)
+                        self._outbox.forget(call_id)
+
+    def _find(self, visitor: Visitor) -> Call | None:
+        if not (found := self._calls.get(call_id := _keys(visitor.token).public.call_id)):
+            return None
+        self._tokens[call_id] = visitor.token
+        return found[0]
+
+    def _call_of(self, visitor: Visitor) -> Call:
+        if not (call := self._find(visitor)):
+            raise InputError("there is no call")
+        return call
+
+    def _state(self, visitor: Visitor) -> Json:
+        node = {
+            "services": self._public.services,
+            "coverage": self._coverage and circle_fields(self._coverage),
+        }
+        if not (call := self._find(visitor)):
+            return {**node, "call": None}
+        record, shown = call.record, (each for each in call.messages() if each.kind in SHOWN_KINDS)
+        return {
+            **node,
+            "call": {
+                "state": "failed" if record.ended and not record.body else call.state.name.lower(),
+                "office": record.answer and record.answer.office,
+                "ended": record.ended,
+                "kind": record.draft.kind.name.lower(),
+                "text": record.draft.text,
+                "place": record.draft.fix and circle_fields(record.draft.fix),
+                "messages": [{**message_fields(m), "state": call.state_of(m).name.lower()} for m in shown],
+            },
+        }
+
+    def _place(
+        self,
+        visitor: Visitor,
+        kind: str,
+        text: str = "",
+        note: str = "",
+        typed: str = "",
+        fix: Json | None = None,
+        service: str | None = None,
+    ) -> Json:
+        if self._find(visitor):
+            return {"problem": None}
+        if self._recent[visitor.address] >= _CALLS_A_MINUTE:
+            raise NdnappError("too many calls from this device in a minute; still trying")
+        if (service := service or self._public.services[0]) not in self._public.services:
+            raise InputError(f"there is no service {service}")
+        place, problem = None, None
+        with suppress(InputError):
+            place = location_from(**fix) if fix else None
+        try:
+            place = parse_location(typed) if typed else place
+        except InputError as error:  # The call goes on, and the dispatcher may make sense of the words.
+            problem = str(error)
+        call_id = self._outbox.add(
+            Draft(service, text, place, Kind[kind.upper()], note), _keys(visitor.token)
+        )
+        if problem:
+            words = f"Place as typed: {typed[:250]}".encode(errors="replace")
+            self._outbox.transcript(self._outbox.get(call_id)).append(MessageKind.TEXT, words)
+        self._recent[visitor.address] += 1
+        self._tokens[call_id] = visitor.token
+        self._follow(call_id)
+        return {"problem": problem}
+
+    def _say(self, visitor: Visitor, text: str = "", photo: str | None = None) -> Json:
+        call = self._call_of(visitor)
+        if (
+            sum(len(each.body) + 4000 for each in call.messages())
+            > _MOST_SENT_BYTES - bool(photo) * 4_000_000
+        ):
+            raise InputError("this call has no room for more photos" if photo else "this call is full")
+        call.send_photo(from_text(photo)) if photo else call.say(text)
+        return {}

@@ -1,0 +1,22 @@
+"""Routes and results that more than one page uses."""
+
+from collections.abc import Iterable
+
+from ndnapp.call.transcript import Message, MessageKind
+from ndnapp.call.views import circle_fields
+from ndnapp.errors import InputError
+from ndnapp.exchange.locations import parse_location
+from ndnapp.storage import to_text
+from ndnapp.web.server import Json, Visitor
+
+
+def locate(_: Visitor, text: str) -> Json:
+    """So that whoever typed a place sees how it was understood."""
+    return circle_fields(parse_location(text))
+
+
+def photo_among(messages: Iterable[Message], wanted: int) -> Json:
+    for each in messages:
+        if (each.id, each.kind) == (wanted, MessageKind.PHOTO):
+            return {"data": to_text(each.body)}
+    raise InputError("there is no such photo")

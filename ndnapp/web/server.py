@@ -1,0 +1,176 @@
+"""A server of pages: files, commands as POST /api/NAME, and a socket that says when to ask again.
+
+A page proves who it is with a bearer token, not a cookie. So no other site can make it act, and no other
+server on the same host is sent its token.
+"""
+
+import asyncio
+import inspect
+import json
+import logging
+import sqlite3
+from collections.abc import Awaitable, Callable, Collection, Mapping
+from contextlib import closing, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+from aiohttp import web
+
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.tasks import Service, first_of
+from ndnapp.web.guards import add_headers, load_tls, same_site_only
+from ndnapp.web.options import WebOptions
+from ndnapp.web.sign_ins import Person, SignIns
+from ndnapp.web.tiles import Tiles
+
+log = logging.getLogger(__name__)
+Json: TypeAlias = dict[str, Any]
+STATIC = Path(__file__).parent / "static"
+_HEARTBEAT_SECONDS, _SHORTEST_GAP_SECONDS = 2, 0.1
+_MOST_SOCKETS = 800
+
+
+class Visitor(NamedTuple):
+    token: str
+    address: str
+    name: str = ""
+    role: str = ""
+
+
+class Route(NamedTuple):
+    run: Callable[..., Json | Awaitable[Json]]  # Given the visitor, then the request's fields by name.
+    roles: Collection[str] = ()  # On a server with sign-ins, only these may use it.
+    max_bytes: int = 32_000
+
+
+def upload_bytes(limit: int) -> int:
+    """The size of a request that carries so many bytes in base 64."""
+    return limit * 4 // 3 + 32_000
+
+
+def _refusal(status: int, reason: str) -> web.Response:
+    return web.json_response({"error": reason}, status=status)
+
+
+class WebServer(Service):
+    def __init__(self, options: WebOptions, pages: Mapping[str, str], sign_ins: SignIns | None) -> None:
+        """`pages` gives each path's script. With no `sign_ins`, anyone may use every route."""
+        super().__init__()
+        self.options, self.sign_ins, self._pages = options, sign_ins, pages
+        self.routes: dict[str, Route] = {}
+        self._watchers: dict[asyncio.Event, str] = {}
+        self._tiles: Tiles | None = None
+
+    async def _start(self) -> None:
+        options = self.options
+        context, certified = load_tls(options.tls) if options.tls else (None, [])
+        names = [each.lower() for each in (*options.names, *certified)]
+        self._tiles = self._cleanup.enter_context(closing(Tiles(options.tiles))) if options.tiles else None
+        app = web.Application(middlewares=[same_site_only({"localhost", options.host.lower(), *names})])
+        app.on_response_prepare.append(add_headers)
+        app.add_routes(web.get(path, self._page) for path in self._pages)
+        app.router.add_static("/static", STATIC)
+        app.router.add_static("/leaflet", import_module("xstatic.pkg.leaflet").BASE_DIR)
+        app.router.add_get("/tiles.json", self._describe_tiles)
+        app.router.add_get(r"/tiles/{z:[0-2]?[0-9]}/{x:[0-9]{1,9}}/{y:[0-9]{1,9}}", self._tile)
+        app.router.add_get("/api/feed", self._feed)
+        app.router.add_post("/api/{name}", self._command)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
+        await runner.setup()
+        self._cleanup.push_async_callback(runner.cleanup)
+        await web.TCPSite(runner, options.host, options.port, ssl_context=context).start()
+        host = next(iter(names), "localhost" if options.host in ("0.0.0.0", "::") else options.host)
+        self.address = (
+            f"http{'s' * bool(context)}://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+        )
+
+    def changed(self, token: str | None = None) -> None:
+        """Have every page ask again, or only those with this token."""
+        for wake, theirs in self._watchers.items():
+            if token in (None, theirs):
+                wake.set()
+
+    async def _page(self, request: web.Request) -> web.Response:
+        shell = (STATIC / "shell.html").read_text().replace("PAGE", self._pages[request.path])
+        return web.Response(text=shell, content_type="text/html")
+
+    async def _describe_tiles(self, _: web.Request) -> web.Response:
+        return web.json_response(self._tiles and self._tiles.description)
+
+    async def _tile(self, request: web.Request) -> web.Response:
+        found = self._tiles and self._tiles.get(*(int(request.match_info[each]) for each in "zxy"))
+        return web.Response(body=found[0], content_type=found[1]) if found else web.Response(status=204)
+
+    def _person(self, token: str) -> Person | None:
+        return self.sign_ins.person(token) if self.sign_ins else Person("", "")
+
+    async def _command(self, request: web.Request) -> web.Response:
+        name, token = (
+            request.match_info["name"],
+            request.headers.get("Authorization", "").removeprefix("Bearer "),
+        )
+        if self.sign_ins and name == "sign_in":
+            signed_in = self.sign_ins.redeem(token)
+            return (
+                web.json_response({"token": signed_in}) if signed_in else _refusal(401, "the link is spent")
+            )
+        if not (person := self._person(token)):
+            return _refusal(401, "sign in first")
+        if self.sign_ins and name == "sign_out":
+            self.sign_ins.end(token)
+            return web.json_response({})
+        if not (route := self.routes.get(name)):
+            return _refusal(404, "there is no such command")
+        if self.sign_ins and person.role not in route.roles:
+            return _refusal(403, f"a {person.role} may not do that")
+        if request.content_length is None or request.content_length > route.max_bytes:
+            return _refusal(413, f"that is larger than the limit of {route.max_bytes * 3 // 4:,} bytes")
+        try:
+            body = await asyncio.wait_for(request.content.readexactly(request.content_length), 120)
+            result = route.run(Visitor(token, request.remote or "", *person), **json.loads(body))
+            return web.json_response(await result if inspect.isawaitable(result) else result)
+        except (NdnappError, sqlite3.Error) as error:
+            return _refusal(400 if isinstance(error, InputError) else 503, str(error))
+        except (
+            TypeError,
+            ValueError,
+            LookupError,
+            AttributeError,
+            ArithmeticError,
+            RecursionError,
+            EOFError,
+            OSError,
+        ):
+            log.debug("a malformed request to %s", name, exc_info=True)
+            return _refusal(400, "the request is malformed")
+
+    async def _feed(self, request: web.Request) -> web.WebSocketResponse:
+        """The page sends its token. It then hears "changed", or "alive" when nothing has."""
+        socket, wake = web.WebSocketResponse(max_msg_size=1000, compress=False, heartbeat=20), asyncio.Event()
+        await socket.prepare(request)
+
+        async def speak(token: str) -> None:
+            while self._person(token):
+                is_news = wake.is_set()
+                wake.clear()
+                await socket.send_str("changed" if is_news else "alive")
+                await asyncio.sleep(_SHORTEST_GAP_SECONDS)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(wake.wait(), _HEARTBEAT_SECONDS)
+            await socket.close(code=4401)
+
+        async def listen() -> None:
+            await socket.receive()
+
+        try:
+            with suppress(TimeoutError, TypeError, ConnectionError):
+                token = await socket.receive_str(timeout=10)
+                if len(self._watchers) < _MOST_SOCKETS:  # Past that, a page asks at each attempt to connect.
+                    self._watchers[wake] = token
+                    wake.set()
+                    await first_of(speak(token), listen())
+        finally:
+            self._watchers.pop(wake, None)
+        await socket.close()
+        return socket

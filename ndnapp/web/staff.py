@@ -1,0 +1,139 @@
+"""The responder's and the commander's pages, on a member of staff's device."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from ndnapp.chat import video
+from ndnapp.errors import InputError
+from ndnapp.kgc.staff import ROLES
+from ndnapp.ledger.fields import place_fields
+from ndnapp.log.attachments import MAX_ATTACHMENT_BYTES
+from ndnapp.responder import views
+from ndnapp.responder.commands import Commands
+from ndnapp.storage import from_text, to_text
+from ndnapp.tasking.situation import JOBS
+from ndnapp.triage import tag_forms
+from ndnapp.triage.answers import QUESTIONS
+from ndnapp.triage.protocols import assess, question_text
+from ndnapp.triage.sheets import MAX_PHOTO_BYTES, scan_photo
+from ndnapp.triage.tag_id import new_id
+from ndnapp.web.common import locate
+from ndnapp.web.options import WebOptions
+from ndnapp.web.server import Json, Route, Visitor, WebServer, upload_bytes
+from ndnapp.web.sign_ins import VIEWER, SignIns
+
+_OF_ALL_STAFF = (
+    *("ratify", "join", "here", "support", "messages", "attachment"),
+    *("add_victim", "update_victim", "victim", "read_tag", "next", "go", "arrive", "finish", "release"),
+)
+_OF_COMMANDERS = ("open", "assign", "remove", "update", "close", "place_post", "close_post")
+_OVERSEEING = ("commander", VIEWER)
+
+
+class StaffServer(WebServer):
+    def __init__(self, options: WebOptions, sign_ins: SignIns, commands: Commands) -> None:
+        super().__init__(options, {"/": "responder", "/commander": "commander"}, sign_ins)
+        self._commands, self._device = commands, commands.device
+        self.routes = {
+            **{name: Route(self._forward(name), ROLES) for name in _OF_ALL_STAFF},
+            **{name: Route(self._forward(name), ("commander",)) for name in _OF_COMMANDERS},
+            "send": Route(self._forward("send"), ROLES, upload_bytes(MAX_ATTACHMENT_BYTES)),
+            "state": Route(self._state, ROLES),
+            "locate": Route(locate, ROLES),
+            "assess": Route(self._assess, ROLES),
+            "read_photo": Route(self._read_photo, ROLES, upload_bytes(MAX_PHOTO_BYTES)),
+            "read_chip": Route(self._read_chip, ROLES),
+            "chip_record": Route(self._chip_record, ROLES),
+            "signal": Route(self._signal, ROLES),
+            "overview": Route(self._overview, _OVERSEEING),
+            "plan": Route(self._forward("plan"), _OVERSEEING),
+        }
+
+    async def _start(self) -> None:
+        await super()._start()
+        assert self.sign_ins
+        role = self._device.me.role
+        self.sign_ins.announce(f"{self.address}/{'commander' * (role == 'commander')}", role)
+        self._device.replica.listeners.append(lambda _: self.changed())
+
+    def _forward(self, command: str) -> Callable[..., Awaitable[Json]]:
+        return lambda _, /, **arguments: self._commands.perform(command, arguments)
+
+    def _current(self, wanted: str | None) -> str | None:
+        """The incident that the page chose, or else our latest that is going on."""
+        if wanted in self._device.ledger.by_report:
+            return self._device.incident(wanted).id
+        return next((each.id for each in reversed(self._device.mine()) if not each.ended_by), None)
+
+    def _basics(self, visitor: Visitor, current: str | None) -> Json:
+        me = self._device.me
+        return {
+            "name": me.name,
+            "role": visitor.role,
+            "now": time.time(),
+            "current": current,
+            "is_member": bool(current) and me.name in self._device.incident(current).members,
+            **self._commands.do_list(everything=True),
+        }
+
+    def _state(self, visitor: Visitor, incident: str | None = None) -> Json:
+        commands, state = self._commands, self._basics(visitor, current := self._current(incident))
+        state |= {**commands.do_alerts(), "has_route": visitor.role in JOBS}
+        state["position"] = self._device.position and place_fields(self._device.position)
+        if state["is_member"]:
+            found = self._device.incident(current)
+            state |= {
+                **commands.do_messages(current, mark_read=False),
+                **(commands.do_near(current) if commands.near else {"near": [], "not_on_the_roster": []}),
+                **commands.planning.do_posts(current),
+                "roster": views.roster(self._device, found),
+                "needs_support": views.is_asking_for_support(self._device, found),
+                "signals": video.latest_signals(commands.chat, found),
+            }
+        return state
+
+    def _overview(self, visitor: Visitor, incident: str | None = None) -> Json:
+        commands, state = self._commands, self._basics(visitor, current := self._current(incident))
+        state["staff"] = sorted(self._device.ledger.staff)
+        if current:
+            state["incident"] = commands.do_show(current)
+            state["near"] = sorted(commands.near()) if commands.near else []
+        if state["is_member"]:
+            state |= {**commands.triage.do_victims(current), **commands.planning.do_posts(current)}
+            state["counts"] = commands.triage.do_counts(current)
+        return state
+
+    def _assess(self, _: Visitor, protocol: str, answers: Json) -> Json:
+        """With an id for a new victim, so that saving twice cannot make two."""
+        result = assess(protocol, answers, ask_all=True)
+        name = result.next
+        question = name and {**QUESTIONS[name]._asdict(), "text": question_text(result.protocol, name)}
+        return {**result._asdict(), "question": question, "new_tag": new_id()}
+
+    async def _read_photo(self, _: Visitor, photo: str, incident: str | None = None) -> Json:
+        data = await asyncio.to_thread(scan_photo, from_text(photo))
+        return self._commands.triage.do_read_tag(to_text(data), incident=incident)
+
+    def _read_chip(
+        self, _: Visitor, media_type: str, payload: str, chip: str, incident: str | None = None
+    ) -> Json:
+        """Web NFC gives and takes records, not whole messages."""
+        message = tag_forms.wrap(media_type.encode(), from_text(payload))
+        return self._commands.triage.do_read_tag(to_text(message), chip=chip, incident=incident)
+
+    def _chip_record(
+        self, _: Visitor, victim: str, chip: str, holds: Json | None, incident: str | None = None
+    ) -> Json:
+        triage = self._commands.triage
+        if holds and (owner := self._read_chip(_, **holds, chip=chip, incident=incident)["victim"]):
+            if owner["id"] != triage.do_victim(victim, incident)["id"]:
+                raise InputError(f"this chip is on {owner['id']}, so it was not written")
+        made = triage.do_write_tag(victim, chip=chip, incident=incident)
+        media_type, payload = tag_forms.unwrap(from_text(made["ndef"]))
+        return {"media_type": media_type.decode(), "payload": to_text(payload)}
+
+    def _signal(self, _: Visitor, incident: str | None = None, **signal: Any) -> Json:
+        video.send_signal(self._commands.chat, self._device.incident(incident), **signal)
+        return {}

@@ -1,0 +1,98 @@
+"""Headless Chromium on a running deployment. Every page is watched for errors and for requests to others."""
+
+import io
+import shutil
+from contextlib import asynccontextmanager
+
+import pytest
+from PIL import Image
+from playwright.async_api import async_playwright, expect
+
+from ndnapp.testbed.showcase import Showcase
+from tests.support import ROOT
+
+PHONE, DESK = {"width": 390, "height": 844}, {"width": 1440, "height": 900}
+MARKUP = "<img src=x id=injected>'\"&"
+AXE = ROOT / "tests/javascript/node_modules/axe-core/axe.min.js"
+QUIET = [
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+FAKE_CAMERA = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
+expect.set_options(timeout=20_000)
+
+
+def needs_chromium():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("THE PAGES WERE NOT TESTED: chromium is not on PATH")
+    return path
+
+
+def picture(name="p.png"):
+    Image.new("RGB", (64, 48), "teal").save(file := io.BytesIO(), "PNG")
+    return {"name": name, "mimeType": "image/png", "buffer": file.getvalue()}
+
+
+class Browsing:
+    def __init__(self, showcase, browser):
+        self.showcase, self.browser, self.faults = showcase, browser, []
+        self.do = showcase and showcase.crew.do
+
+    async def open(self, server, *, at=None, name="Desk 1", script=None, url=None, **options):
+        url = url or self.showcase.link(server, name)
+        origin = "/".join(url.split("/")[2:3])
+        place = {"geolocation": {"latitude": at[0], "longitude": at[1], "accuracy": 20}} if at else {}
+        options.setdefault("viewport", DESK if server in ("Misaki", "East", "chief") else PHONE)
+        context = await self.browser.new_context(permissions=["geolocation"] * bool(at), **place, **options)
+        page = await context.new_page()
+
+        def watch(request):
+            if not request.url.startswith("data:") and f"://{origin}/" not in request.url:
+                self.faults.append(f"a request to {request.url}")
+
+        page.on("request", watch)
+        page.on("websocket", watch)
+        page.on("pageerror", lambda error: self.faults.append(error.stack or error.message))
+        page.on("console", lambda line: "Content Security" in line.text and self.faults.append(line.text))
+        if script:
+            await page.add_init_script(script)
+        await page.goto(url)
+        return page
+
+
+@asynccontextmanager
+async def browsing(forwarder="embedded", flags=(), **options):
+    path = needs_chromium()
+    async with async_playwright() as playwright, Showcase(forwarder, **options) as showcase:
+        browser = await playwright.chromium.launch(executable_path=path, args=[*QUIET, *FAKE_CAMERA, *flags])
+        yield (session := Browsing(showcase, browser))
+        await browser.close()
+        assert session.faults == []
+
+
+async def press(page, name):
+    await page.get_by_role("button", name=name, exact=True).last.click()
+
+
+async def shows(page, text):
+    await expect(page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+
+async def choose_file(page, button, file):
+    async with page.expect_file_chooser() as chooser:
+        await press(page, button)
+    await (await chooser.value).set_files(file)
+
+
+async def is_sound(page):
+    """No markup has been let in, nothing overflows sideways, and axe-core finds nothing serious."""
+    assert await page.locator("#injected").count() == 0
+    assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    if not AXE.exists():
+        pytest.skip("axe-core is not installed; `make test` installs it where npm is")
+    if not await page.evaluate("'axe' in window"):
+        await page.evaluate(AXE.read_text())
+    found = (await page.evaluate("axe.run({resultTypes: ['violations']})"))["violations"]
+    assert not [
+        (v["id"], [n["html"] for n in v["nodes"]]) for v in found if v["impact"] in ("serious", "critical")
+    ]

@@ -1,0 +1,174 @@
+"""The servers, with no browser."""
+
+import asyncio
+import re
+import ssl
+import time
+
+import aiohttp
+import pytest
+
+from ndnapp.chat.presence import STATES
+from ndnapp.emulator.processes import NDNAPP
+from ndnapp.errors import InputError
+from ndnapp.kgc import web_authority
+from ndnapp.kgc.staff import ROLES
+from ndnapp.ledger.incident import KINDS
+from ndnapp.testbed.showcase import Showcase
+from ndnapp.triage.answers import QUESTIONS
+from ndnapp.triage.vocabulary import CATEGORIES, STAGES
+from ndnapp.web.server import STATIC
+from ndnapp.web.sign_ins import SignIns
+from tests.support import bed_of, eventually, ndnapp, site
+
+
+async def post(http, address, name, token="", headers=None, **options):
+    headers = {"Origin": address, "Authorization": f"Bearer {token}", **(headers or {})}
+    async with http.post(f"{address}/api/{name}", headers=headers, **(options or {"json": {}})) as response:
+        return response.status, await (
+            response.json() if "json" in response.content_type else response.text()
+        )
+
+
+async def signed_in(http, link):
+    address, token = re.fullmatch(r"(.*//[^/]+)/\w*#sign-in=(.*)", link).groups()
+    return (await post(http, address, "sign_in", token))[1].get("token")
+
+
+async def test_each_staff_route_refuses_a_stranger_and_the_wrong_role():
+    of_commanders = {
+        "open",
+        "assign",
+        "remove",
+        "update",
+        "close",
+        "place_post",
+        "close_post",
+        "overview",
+        "plan",
+    }
+    async with Showcase("embedded") as showcase, aiohttp.ClientSession() as http:
+        elsewhere = await signed_in(http, showcase.link("East"))
+        cases = [
+            ("Misaki", True, lambda name: name in ("state", "area", "conversation", "photo")),
+            ("chief", True, lambda name: name in ("overview", "plan")),
+            ("medic-1", False, lambda name: name not in of_commanders),
+        ]
+        for who, view_only, is_allowed in cases:
+            server, link = showcase.servers[who], showcase.link(who, view_only=view_only)
+            unspent, token = showcase.link(who).split("=")[1], await signed_in(http, link)
+            assert await signed_in(http, link) is None
+            for name in server.routes:
+                for stranger in ("", "guess", elsewhere, unspent):
+                    assert (await post(http, server.address, name, stranger))[0] == 401, (who, name)
+                status, _ = await post(http, server.address, name, token)
+                assert status in ((200, 400) if is_allowed(name) else (403,)), (who, name)
+            for given, expected in ((token, "changed"), (elsewhere, 4401)):
+                async with http.ws_connect(f"{server.address}/api/feed", origin=server.address) as socket:
+                    await socket.send_str(given)
+                    assert (await socket.receive()).data == expected
+            await post(http, server.address, "sign_out", token)
+            assert (await post(http, server.address, "state", token))[0] == 401
+
+
+async def test_other_sites_large_uploads_and_nonsense_are_refused():
+    async with Showcase("embedded") as showcase, aiohttp.ClientSession() as http:
+        address, token = showcase.servers["chief"].address, await signed_in(http, showcase.link("chief"))
+        assert address.startswith("http://127.0.0.1:")
+        for origin in ("http://other.example", "null", "http://127.0.0.1:1", ""):
+            assert (await post(http, address, "close", token, {"Origin": origin}))[0] == 403
+            with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
+                await http.ws_connect(f"{address}/api/feed", origin=origin)
+        rebound = {"Host": "other.example", "Origin": "http://other.example"}
+        assert (await post(http, address, "close", token, rebound))[0] == 421
+        assert (await post(http, address, "here", token, json={"state": "x" * 40_000}))[0] == 413
+        for body in (
+            b"[",
+            b"[]",
+            b"[" * 9000,
+            b'{"at": "x"}',
+            b'{"at": [1e999, 0]}',
+            b'{"state": "x"}',
+            b'{"y": 1}',
+        ):
+            assert (await post(http, address, "here", token, data=body))[0] == 400, body[:20]
+        assert showcase.crew.do("chief", "show")["state"] == "created"
+        async with http.get(address) as page:
+            assert (
+                "default-src 'none'" in (policy := page.headers["Content-Security-Policy"])
+                and "unsafe" not in policy
+            )
+
+        address, ours, theirs = showcase.servers["caller"].address, "a" * 64, "b" * 64
+        for _ in range(2):
+            await post(
+                http, address, "call", ours, json={"kind": "fire", "text": "secret", "typed": "34.49,135.31"}
+            )
+        await eventually(lambda: showcase.bed.stores["Misaki"].calls())
+        assert (await post(http, address, "state", theirs))[1]["call"] is None
+        assert (await post(http, address, "state", ours))[1]["call"]["text"] == "secret"
+        assert len(showcase.bed.stores["Misaki"].calls()) == 1
+
+
+def test_links_and_sign_ins_expire_and_can_be_revoked(monkeypatch):
+    sign_ins, now = SignIns(None), time.time()
+    sign_ins.announce("http://localhost/", "dispatcher")
+    stale, *links = (sign_ins.new_link(name).split("=")[1] for name in ("a", "a", "b"))
+    first, second = map(sign_ins.redeem, links)
+    sign_ins.end_all("b")
+    monkeypatch.setattr(time, "time", lambda: now + 16 * 60)
+    assert (sign_ins.redeem(stale), sign_ins.person(first), sign_ins.person(second)) == (
+        None,
+        ("a", "dispatcher"),
+        None,
+    )
+    monkeypatch.setattr(time, "time", lambda: now + 8 * 86_400)
+    assert sign_ins.person(first) is None
+
+
+async def test_the_commands_serve_https_under_the_deployment_s_authority():
+    async with bed_of("embedded", "r", {"A": site("r")}) as bed:
+        folder = bed.centre.folder
+
+        async def run(*arguments):
+            return (
+                await asyncio.to_thread(ndnapp, *arguments, env={"NDNAPP_KGC": str(folder)})
+            ).stdout.strip()
+
+        await run("kgc", "https", "127.0.0.1")
+        await run("kgc", "enrol", "--staff", "chief", "--role", "commander")
+        await run("kgc", "enrol", "--node", "kiosk")
+        staff, web = (
+            folder / "bundles/staff/chief.bundle",
+            ["--web", "0", "--web-tls", folder / "https/127.0.0.1.pem"],
+        )
+        bundles = {"office": bed.office_bundle("A"), "responder": staff, "node": bed.node_bundle("kiosk")}
+        logs = {
+            name: bed.network.launch("r", [*NDNAPP, name, "--bundle", path, *web]).log
+            for name, path in bundles.items()
+        }
+        await eventually(lambda: all("serving https://" in each.read_text() for each in logs.values()), 60)
+        addresses = {name: re.search(r"https://[\d.:]+", each.read_text())[0] for name, each in logs.items()}
+        context = ssl.create_default_context(cafile=folder / "authority.crt")
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(ssl=context)) as http:
+            for name, role in (("office", "dispatcher"), ("responder", "commander")):
+                token = await signed_in(http, await run("sign-in", "desk", "--bundle", bundles[name]))
+                assert (await post(http, addresses[name], "state", token))[1]["role"] == role
+            assert (await post(http, addresses["node"], "state", "c" * 64))[1]["services"] == ["119"]
+        for host in ("bank.example", "8.8.8.8", "../x.local"):
+            with pytest.raises(InputError, match="private address"):
+                web_authority.certify_server(bed.centre.web_authority(), [host], 1)
+
+
+def test_every_word_has_a_japanese_one():
+    japanese = (STATIC / "japanese.js").read_text()
+    english = {
+        each for path in STATIC.glob("*.js") for each in re.findall(r'\bt\(\s*"([^"]+)"', path.read_text())
+    }
+    terms = [*CATEGORIES, *STAGES, *ROLES, *KINDS, *STATES, *QUESTIONS["avpu"].choices]
+    english |= {each.capitalize().replace("_", " ") for each in terms} | {
+        each.text for each in QUESTIONS.values()
+    }
+    assert len(english) > 200
+    assert not {each for each in english if f'  "{each}":' not in japanese and f"  {each}:" not in japanese}
