@@ -11,8 +11,9 @@ import numpy as np
 from ndnapp.planning.allocation import Allocation, nearest_posts, paper_posts
 from ndnapp.planning.field import Floats, Ints
 
-_SQUARINGS = (2, 4, 6, 8)  # The sum of the loads' 4th, 16th, … powers comes ever closer to their maximum.
-_TRADES_PRICED, _WORK, _SHAKING_WORK = 8000, 20_000_000, 150_000
+_SQUARINGS = (3, 6, 8)  # The sums of the loads' 8th, 64th and 256th powers come ever closer to their maximum.
+_TRADES_PRICED, _WORK, _SHAKING_WORK = 8000, 20_000_000, 70_000
+_WEIGHING_STEPS, _NOISE = 100, 0.05
 _MOST_ENUMERATED, _MOST_STATES = 24, 30_000
 
 
@@ -97,14 +98,38 @@ def _shaken(problem: Allocation, posts: Ints, draw: Callable[[], float]) -> Ints
     return posts
 
 
+def _balancing_weights(problem: Allocation) -> Floats:
+    """If each victim takes the post of least weighted distance, the loads are about equal: the dual's solution."""
+    real = problem.distances[:, :-1] + 1
+    weights = np.ones(real.shape[1])
+    for step in range(_WEIGHING_STEPS):
+        loads = problem.loads((real * weights).argmin(1))[:-1]
+        excess = np.clip(loads * len(loads) / max(int(loads.sum()), 1) - 1, -1, 1)
+        weights *= 1 + excess * 3 / (10 + step)
+    return weights
+
+
+def _fresh_start(problem: Allocation, weights: Floats, draw: Callable[[], float]) -> Ints:
+    noise = np.array([draw() for _ in range(len(problem.distances))])[:, None] * [
+        draw() - 0.5 for _ in weights
+    ]
+    return np.asarray(((problem.distances[:, :-1] + 1) * weights * (1 + noise * _NOISE)).argmin(1))
+
+
 def search_posts(problem: Allocation) -> Ints:
     posts, draw = nearest_posts(problem), random.Random(1).random
     best = paper_posts(problem)  # So that we are never worse than it.
+    weights = _balancing_weights(problem)
+    if problem.spare(balanced := _fresh_start(problem, weights, draw)).min() >= 0:
+        posts = balanced
     for squarings in _SQUARINGS:
         posts = _settle(problem, posts, _power(problem.rank(posts)[0], squarings))
         best = min(best, posts, key=problem.rank)
-    for _ in range(_SHAKING_WORK // (_TRADES_PRICED + problem.distances.size)):
-        posts = _settle(problem, _shaken(problem, best, draw), _power(problem.rank(best)[0], _SQUARINGS[-2]))
+    for attempt in range(_SHAKING_WORK // (_TRADES_PRICED + problem.distances.size)):
+        posts = _fresh_start(problem, weights, draw)
+        if attempt % 4 == 3 or problem.spare(posts).min() < 0:
+            posts = _shaken(problem, best, draw)
+        posts = _settle(problem, posts, _power(problem.rank(best)[0], _SQUARINGS[-2]))
         best = min(best, posts, key=problem.rank)
     heaviest = problem.rank(best)[0]
     best = _settle(problem, best, lambda loads: np.where(loads > heaviest, np.inf, loads))

@@ -43,7 +43,9 @@ class Browsing:
         origin = "/".join(url.split("/")[2:3])
         place = {"geolocation": {"latitude": at[0], "longitude": at[1], "accuracy": 20}} if at else {}
         options.setdefault("viewport", DESK if server in ("Misaki", "East", "chief") else PHONE)
-        context = await self.browser.new_context(permissions=["geolocation"] * bool(at), **place, **options)
+        context = await self.browser.new_context(
+            permissions=["camera", "microphone", *["geolocation"] * bool(at)], **place, **options
+        )
         page = await context.new_page()
 
         def watch(request):

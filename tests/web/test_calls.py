@@ -43,7 +43,9 @@ async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):
         await desk.keyboard.press("t")
         await shows(phone, "A dispatcher at Misaki has read your call.")
         await shows(other_desk, "Taken by Desk 1.")
-        refusal = "import('/static/node.js').then(({ask}) => ask('say', {number: 1, text: 'x'})).catch((e) => e.message)"
+        refusal = (
+            "import('/static/node.js').then((node) => node.ask('take', {number: 1})).catch((e) => e.message)"
+        )
         assert await other_desk.evaluate(refusal) == "Desk 1 has already taken call 1"
         await desk.keyboard.press("r")
         await desk.keyboard.type(f"reply {MARKUP}\n")

@@ -88,7 +88,7 @@ async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responde
         await chief.emulate_media(media="print")
         await expect(chief.locator(".report")).to_be_visible()
         await expect(chief.locator(".report tr", has_text=TAG)).to_contain_text(
-            f"1 RedIn care 34.49100°N, 135.31000°E{MARKUP}"
+            f"Red · P1In care 34.49100°N, 135.31000°E{MARKUP}"
         )
 
 

@@ -54,7 +54,7 @@ const say = async (fields) => (await ask("say", fields), refresh());
 const tools = h(
   "div.stack",
   h(
-    "div.row",
+    "div.row.replies",
     REPLIES.map((reply) => button(reply, () => say({ text: reply }))),
   ),
   composer("reply", (text) => say({ text })),

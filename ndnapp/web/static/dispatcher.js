@@ -55,7 +55,7 @@ const drawCalls = overlay(map, ([calls, chosen]) => [
   chosen && circle(map, chosen, { color: COLOURS.red }),
   [...calls.filter((each) => each.number !== chosen?.number), chosen ?? []].flat().map((call) => {
     const look = { colour: call.taken_by ? COLOURS.blue : COLOURS.red, square: Boolean(call.taken_by) };
-    return mark(map, call, { ...look, text: call.number, radius: call === chosen ? 16 : 11 }).on("click", () =>
+    return mark(map, call, { ...look, text: call.number, radius: call === chosen ? 13 : 10 }).on("click", () =>
       select(call),
     );
   }),
@@ -73,7 +73,7 @@ function select(call) {
   fit(
     map,
     call.location_status === "mismatched" && call.carrier ? bounds.extend(around(map, call.carrier)) : bounds,
-    16,
+    17.5,
   );
   draw();
   queue.querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
@@ -118,8 +118,10 @@ function available(call) {
   ].filter(Boolean);
 }
 
-const verdictPill = ({ location_status: name }) =>
-  h(`span.pill.${VERDICTS[name][0]}`, `${VERDICTS[name][1]} ${term(name)}`);
+const verdictPill = ({ location_status: name, has_fix: hasFix }) =>
+  !hasFix
+    ? h("span.pill", `≈ ${t("Rough area")}`)
+    : h(`span.pill.${VERDICTS[name][0]}`, `${VERDICTS[name][1]} ${term(name)}`);
 
 const queued = (call) =>
   h(

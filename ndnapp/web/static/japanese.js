@@ -158,6 +158,7 @@ export default {
   Retracted: "撤回済み",
   Risk: "危険度",
   Role: "役割",
+  "Rough area": "おおよその範囲",
   Routes: "経路",
   "START (Japan)": "START（日本）",
   Save: "保存",

@@ -115,5 +115,7 @@ export function overlay(map, draw) {
     if (drawn === (drawn = JSON.stringify(data))) return;
     group.clearLayers();
     for (const layer of [draw(data)].flat(Infinity)) if (layer) group.addLayer(layer);
+    // Lines and areas go under the marks, which share their canvas.
+    group.eachLayer((layer) => layer instanceof Stamp || layer.bringToBack?.());
   };
 }

@@ -48,10 +48,14 @@ function describe(trip) {
 export function nextTab() {
   const [card, canvas] = [h("section.card.stack", { "aria-live": "polite" }), h("div.map")];
   const map = newMap(canvas);
-  let framed;
+  let framed, seenAt;
   const draw = overlay(map, ([here, stops, posts]) => {
     const line = [here, ...stops].map((each) => point(map, each));
-    if (framed !== (framed = `${stops[0]?.id}`)) fit(map, L.latLngBounds(line.slice(0, 4)));
+    if (
+      framed !== (framed = `${stops[0]?.id}`) ||
+      (seenAt !== (seenAt = `${line[0]}`) && !map.getBounds().contains(line[0]))
+    )
+      fit(map, L.latLngBounds(line.slice(0, 4)));
     return [
       L.polyline(line, { color: COLOURS.blue, weight: 3, interactive: false }),
       posts.map((each) => postMark(map, each)),

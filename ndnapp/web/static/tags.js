@@ -88,7 +88,7 @@ export function tagsTab() {
   }
 
   const read = (work) => async (given) => (
-    open({ tag: { form: "typed" }, verdict: "unverified", victim: null }),
+    fill(verdict), drawVictim(null),
     open(await work(given))
   );
   const element = h(

@@ -34,6 +34,9 @@ export function triageTab() {
         ? opening(progress ?? {})
         : [result.question ? question(progress, result) : outcome(progress, result), exits(progress)],
     );
+    // A gloved double tap must not answer the next question too.
+    for (const each of element.querySelectorAll(".answers > .large"))
+      ((each.disabled = true), setTimeout(() => (each.disabled = false), 300));
     element.querySelector(result?.question?.span ? "input" : "h2").focus();
   }
 

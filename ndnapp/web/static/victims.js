@@ -6,7 +6,8 @@ import { t, term } from "./words.js";
 export const CATEGORIES = ["red", "yellow", "green", "grey", "black"];
 export const STAGES = ["found", "in_care", "at_post", "evacuated", "at_hospital"];
 
-export const categoryName = (category) => `${letterOf(category)} ${term(category ?? "unassessed")}`;
+export const categoryName = (category) =>
+  category ? `${term(category)} · ${"P".repeat(category !== "grey")}${letterOf(category)}` : term("unassessed");
 export const categoryPill = (category) => h(`span.pill.${category ?? ""}`, categoryName(category));
 
 export const flags = (victim) =>
