@@ -52,7 +52,7 @@ async def confirmed(call, seconds=30):
     return call.record.answer.office
 
 
-def ndnapp(*arguments, cwd=None, env=None, stdin="", expect=0, timeout=200):
+def ndnapp(*arguments, cwd=None, env=None, stdin="", expect=0, timeout=120):
     done = subprocess.run(
         [*NDNAPP, *map(str, arguments)],
         cwd=cwd,

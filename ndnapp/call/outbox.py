@@ -111,6 +111,11 @@ class Outbox:
         """Until an office answers, messages wait under the call's own id."""
         return Transcript(self._database, call.id, call.answer.office_key if call.answer else call.id)
 
+    def pass_on_unread_place(self, call_id: bytes, typed: str) -> None:
+        """A dispatcher may make sense of what we could not."""
+        words = f"Place as typed: {typed[:250]}".encode(errors="replace")
+        self.transcript(self.get(call_id)).append(transcript.MessageKind.TEXT, words)
+
     def set_body(self, call_id: bytes, body: bytes) -> None:
         self._database.execute("UPDATE calls SET body = ? WHERE id = ?", (body, call_id))
 

@@ -4,8 +4,10 @@ import os
 import sqlite3
 import sys
 import threading
+import time
 from contextlib import aclosing, closing, suppress
 from pathlib import Path
+from typing import NoReturn
 
 import click
 
@@ -20,9 +22,11 @@ from ndnapp.copss.client import Client
 from ndnapp.errors import InputError, NdnappError
 from ndnapp.exchange.locations import parse_location
 from ndnapp.exchange.text import read_text
+from ndnapp.geo.location import Location
 from ndnapp.kgc.attributes import check_service
 from ndnapp.kgc.public import PublicParameters
 from ndnapp.net.connection import Connection
+from ndnapp.net.trust import Trust
 from ndnapp.tasks import first_of
 
 log = logging.getLogger(__name__)
@@ -98,18 +102,23 @@ def call(
         service = check_service(service or public.services[0])
         if service not in public.services:
             log.warning("%s lists only %s; trying %s anyway", params, " and ".join(public.services), service)
-        fix = None if at is None else parse_location(at, accuracy_m)
+        fix = _fix(at, accuracy_m)
         note = read_text(medical_note, "the medical note", 10_000).strip() if medical_note else ""
         check_words(text or "", note)
         box, call_id = _queue(
             outbox,
             Draft(service, text or "", fix, Kind[(kind or "other").upper()], note),
         )
+        if at and not fix:
+            box.pass_on_unread_place(call_id, at)
     if stay is None:
         stay = resume or (sys.stdin.isatty() and sys.stdout.isatty() and not as_json)
 
     async def place() -> None:
-        trust, converse = public.new_trust(), stay or bool(photos)
+        trust, converse = (
+            public.new_trust(),
+            stay or bool(photos) or bool(at and not box.get(call_id).draft.fix),
+        )
         async with (
             connection,
             Client(connection) as client,
@@ -117,10 +126,36 @@ def call(
         ):
             for each in photos:
                 active.send_photo(each)
-            await _follow(active, CallDisplay(active, as_json, outbox.parent), stay, timeout)
+            display = CallDisplay(active, as_json, outbox.parent)
+            await first_of(
+                _follow(active, display, stay, timeout), _show_warnings(connection, trust, active, display)
+            )
 
     with closing(box):
         run(place())
+
+
+def _fix(at: str | None, accuracy_m: float | None) -> Location | None:
+    try:
+        return None if at is None else parse_location(at, accuracy_m)
+    except InputError as error:
+        log.warning("%s. Calling anyway, with the carrier's circle", error)
+        return None
+
+
+async def _show_warnings(
+    connection: Connection, trust: Trust, active: Call, display: CallDisplay
+) -> NoReturn:
+    with suppress(NdnappError):  # `_follow` reports it.
+        await active.until(lambda: active.record.answer)
+    from ndnapp.warning.watcher import Watcher  # Only now, so that nothing delays the call.
+
+    def show(_: bool) -> None:
+        display.warn(watcher.board.in_force(time.time(), active.record.draft.fix))
+
+    async with (watcher := Watcher(connection, trust, show)):
+        while True:
+            await asyncio.sleep(3600)
 
 
 def _last_unfinished(box: Outbox) -> bytes:
@@ -156,6 +191,9 @@ async def _follow(active: Call, display: CallDisplay, stay: bool, timeout: float
             await asyncio.Event().wait()
         with suppress(TimeoutError):  # The office has the call either way.
             await asyncio.wait_for(active.until(lambda: active.record.confirmed), _SETTLE_SECONDS)
+        if active.messages() and not active.record.draft.fix:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(active.until(lambda: active.messages()[0].delivered), _SETTLE_SECONDS)
         await active.until(
             lambda: all(each.delivered for each in active.messages() if each.kind == MessageKind.PHOTO)
         )

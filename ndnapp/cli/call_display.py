@@ -9,7 +9,7 @@ import click
 from ndnapp.call.caller import Call, State
 from ndnapp.call.transcript import Message, MessageKind
 from ndnapp.call.views import SHOWN_KINDS
-from ndnapp.cli.common import printable
+from ndnapp.cli.common import printable, warning_words
 from ndnapp.cli.conversation import message_text, save_photo
 
 log = logging.getLogger(__name__)
@@ -26,10 +26,21 @@ class CallDisplay:
         """With `as_json`, these lines go to standard error, and leave the output to the summary."""
         self._call, self.as_json, self._photo_folder = call, as_json, photo_folder
         self._headline = ""
+        self._warned: list[str] = []
         self._shown: dict[int, str] = {}
 
     def _say(self, line: str) -> None:
         click.echo(printable(line), err=self.as_json)
+
+    def warn(self, warnings: list[dict[str, Any]]) -> None:
+        lines = list(map(warning_words, warnings))
+        for line in lines:
+            if line not in self._warned:
+                self._say(line)
+        for line in self._warned:
+            if line not in lines:
+                self._say(f"No longer in force: {line}")
+        self._warned = lines
 
     def invite(self) -> None:
         self.update()

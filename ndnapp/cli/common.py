@@ -34,6 +34,16 @@ db_option = click.option(
 )
 
 
+def name_options(command: Callable[..., None]) -> Callable[..., None]:
+    """For a boundary file."""
+    command = click.option("--unnamed", metavar="NAME", help="The office for features that have no name.")(
+        command
+    )
+    return click.option("--name-field", metavar="KEY", help="The property that names each area's office.")(
+        command
+    )
+
+
 class Amount(click.FloatRange):
     """click's own range lets "nan" through."""
 
@@ -58,6 +68,12 @@ def say(line: str = "") -> None:
 
 def clock(moment: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
+
+
+def warning_words(warning: dict[str, Any]) -> str:
+    title = f"{'EXERCISE' if warning['exercise'] else 'WARNING'} from {warning['office']}"
+    said = [warning["headline"] or warning["event"], warning["instruction"], warning["where"]]
+    return f"{title}, until {clock(warning['expires'])}: {' | '.join(' '.join(each.split()) for each in said if each)}"
 
 
 def print_json(value: object) -> None:

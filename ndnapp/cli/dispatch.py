@@ -211,3 +211,16 @@ def release(db: Path, number: int) -> None:
     with opened_office(db) as store:
         Dispatcher(store).release(number)
     say(f"Anyone can take call {number}.")
+
+
+@dispatch.command()
+@db_option
+@number_argument
+def pidf(db: Path, number: int) -> None:
+    """Print a call's location as PIDF-LO, for another emergency system."""
+    from ndnapp.exchange.pidf import write_pidf
+
+    with opened_office(db) as store:
+        call = store.by_number(number)
+    method = None if call.body.has_fix else "Cell"
+    click.echo(write_pidf(call.body.location, call.id.hex(), call.received_at, method), nl=False)

@@ -6,18 +6,28 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ndnapp.cli.common import FILE, FOLDER, Amount, json_option, print_json, print_table, progress_bar, say
+from ndnapp.cli.common import (
+    FILE,
+    FOLDER,
+    Amount,
+    json_option,
+    name_options,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+)
 from ndnapp.errors import InputError
 from ndnapp.exchange.boundaries import read_areas
 from ndnapp.exchange.locations import parse_location
 from ndnapp.exchange.roster import read_roster
 from ndnapp.geo.area import Area
-from ndnapp.geo.cells import COARSEST, FINEST, LEVELS, side
-from ndnapp.geo.location import METRES_PER_DEGREE
+from ndnapp.geo.cells import COARSEST, FINEST, LEVELS
 from ndnapp.kgc import web_authority
 from ndnapp.kgc.area_key import DEFAULT_GATE, DEFAULT_LEVEL, AreaKey
 from ndnapp.kgc.centre import DEFAULT_AGENCY, DEFAULT_DAYS, Centre, Member, OfficeOptions, Recruit, Terms
 from ndnapp.kgc.staff import ROLES
+from ndnapp.kgc.survey import margin_m
 from ndnapp.storage import from_text, write_atomically
 
 dir_option = click.option(
@@ -32,6 +42,8 @@ _OPTIONS_FOR = {
         "area",
         "areas",
         "name_field",
+        "unnamed",
+        "may_warn",
         "service",
         "gate",
         "level",
@@ -64,8 +76,8 @@ def init(folder: Path, services: tuple[str, ...]) -> None:
 @dir_option
 @click.option("--office", metavar="NAME", help="Enrol one office.")
 @click.option("--area", metavar="PREDICATE", help="Its area, over x (longitude) and y (latitude).")
-@click.option("--areas", type=FILE, help="A GeoJSON file: one office's area, or many with --name-field.")
-@click.option("--name-field", metavar="KEY", help="The property that names each feature's office.")
+@click.option("--areas", type=FILE, help="A boundary file: one office's area, or many with --name-field.")
+@name_options
 @click.option("--service", help="By default, the centre's first.")
 @click.option(
     "--gate",
@@ -79,6 +91,7 @@ def init(folder: Path, services: tuple[str, ...]) -> None:
 )
 @click.option("--backup-km", type=Amount(0, 2000), help="Also take unanswered calls from this far around.")
 @click.option("--backup-only", is_flag=True, help="Take only unanswered calls: a regional centre.")
+@click.option("--may-warn", metavar="PREFIX", help="It may warn the public under this, as in /jp/osaka.")
 @click.option("--node", metavar="NAME", help="Enrol one node.")
 @click.option("--rendezvous", is_flag=True, help="It is a rendezvous node.")
 @click.option("--priority", type=click.IntRange(0, 254), default=100, help="Among those, the lowest leads.")
@@ -154,6 +167,8 @@ def _enrol_offices(
     area: str | None,
     areas: Path | None,
     name_field: str | None,
+    unnamed: str | None,
+    may_warn: str | None,
     service: str | None,
     gate: str,
     level: int,
@@ -163,7 +178,7 @@ def _enrol_offices(
     if area is not None and office is not None and not areas and not name_field:
         named = {office: Area.from_predicate(area)}
     elif areas and area is None:
-        named = read_areas(areas, name_field, office)
+        named = read_areas(areas, name_field, office, unnamed=unnamed)
     else:
         raise click.UsageError("give --office NAME with --area PREDICATE, or --areas FILE")
     if office is not None and office not in named:
@@ -174,6 +189,7 @@ def _enrol_offices(
         level,
         None if backup_km is None else backup_km * 1000,
         backup_only,
+        may_warn,
     )
     with progress_bar() as new_bar:
         chosen = named if office is None else {office: named[office]}
@@ -206,7 +222,7 @@ _ENROL: dict[str, Callable[..., list[Member]]] = {
 def _warn_if_coarsened(centre: Centre, member: Member, level: int) -> None:
     keys = next(iter(centre.fields(member)["keys"].values()))
     if "first" in keys and 0 < (reached := AreaKey.from_bytes(from_text(keys["first"])).level) < level:
-        margin = side(reached) * METRES_PER_DEGREE * 2**0.5
+        margin = margin_m(reached)
         say(
             f"{member.name} has a long border, so its key stops at level {reached} "
             f"and reaches up to {margin:,.0f} m beyond it."

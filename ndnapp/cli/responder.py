@@ -54,7 +54,7 @@ def responder(
                 print_json(alert)
             elif sys.stdout.isatty():
                 click.echo("\a", nl=False)
-                say(f"{alert['kind'].upper()} [{alert['incident'][:6]}] {alert['text']}")
+                say(f"{alert['kind'].upper()} [{(alert['incident'] or 'public')[:6]}] {alert['text']}")
             else:
                 log.info("an alert: %s", alert["kind"])
 

@@ -55,6 +55,9 @@ def load_service_bundle(path: Path, role: str) -> Bundle:
     help="For a carrier: callers from these addresses are in its coverage, as local programs are.",
 )
 @click.option("--carry-incidents", is_flag=True, help="Also pass responders' logs between this node's links.")
+@click.option(
+    "--warnings", metavar="PREFIX", default="/", help="Give out only the public warnings under this."
+)
 @metrics_option
 @web_options("the caller's page")
 def node(
@@ -62,6 +65,7 @@ def node(
     db: Path | None,
     access_networks: tuple[str, ...],
     carry_incidents: bool,
+    warnings: str,
     metrics: str | None,
     web: WebOptions | None,
 ) -> None:
@@ -75,8 +79,11 @@ def node(
     """
     from ndnapp.call.carrier import Carrier
     from ndnapp.copss.agent import Agent
+    from ndnapp.kgc.warners import warning_descriptor
+    from ndnapp.warning.station import Station
 
     loaded, database = load_service_bundle(bundle, "node"), db or bundle.with_suffix(".db")
+    prefix = warning_descriptor(warnings)
     try:
         networks = [ipaddress.ip_network(each) for each in access_networks]
     except ValueError as error:
@@ -115,6 +122,11 @@ def node(
             flooding or nullcontext(),
             AsyncExitStack() as stack,
         ):
+            own = await stack.enter_async_context(Connection(quiet=True))
+            kept = database.with_name(f"{database.name}.warnings")
+            await stack.enter_async_context(
+                Station(own, loaded._identity, loaded._public.new_trust(), prefix, kept)
+            )
             if web:
                 from ndnapp.kgc.coverage import coverage_of
                 from ndnapp.web.caller import CallerServer

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ndnapp.cli.common import FILE, json_option, print_json, print_table, progress_bar, run, say
+from ndnapp.cli.common import FILE, json_option, name_options, print_json, print_table, progress_bar, run, say
 from ndnapp.cli.pages import tiles_option
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import read_topology
@@ -27,9 +27,6 @@ from ndnapp.testbed.drills import DRILLS
 from ndnapp.testbed.report import Setting
 
 forwarder_option = click.option("--forwarder", type=click.Choice(["embedded", "nfd"]), default="embedded")
-name_field_option = click.option(
-    "--name-field", metavar="KEY", help="The property that names each area's office."
-)
 
 
 @click.command()
@@ -58,8 +55,8 @@ def testbed() -> None:
 
 
 @testbed.command()
-@click.option("--areas", type=FILE, required=True, help="GeoJSON. Each area gets an office.")
-@name_field_option
+@click.option("--areas", type=FILE, required=True, help="A boundary file. Each area gets an office.")
+@name_options
 @click.option("--calls", type=FILE, required=True, help="A CSV with latitude and longitude columns.")
 @click.option("--limit", type=click.IntRange(min=0), help="Use only the first N data rows.")
 @click.option("--topology", type=FILE, help="Mini-NDN, GML or GraphML. By default, a tree of seven nodes.")
@@ -68,6 +65,7 @@ def testbed() -> None:
 def replay(
     areas: Path,
     name_field: str | None,
+    unnamed: str | None,
     calls: Path,
     limit: int | None,
     topology: Path | None,
@@ -81,7 +79,7 @@ def replay(
       ndnapp testbed replay --areas beats.geojson --name-field name --calls calls.csv --limit 300
     """
     graph = replaying.largest_part(read_topology(topology)) if topology else replaying.default_topology()
-    plan = replaying.replay_plan(graph, read_areas(areas, name_field))
+    plan = replaying.replay_plan(graph, read_areas(areas, name_field, unnamed=unnamed))
     places, skipped = {}, []
     for row in read_table(calls, COORDINATES)[:limit]:
         try:
@@ -155,12 +153,16 @@ def _print_in_pairings(figures: dict[str, float], as_json: bool) -> None:
 
 @bench.command("call")
 @click.option("--calls", type=click.IntRange(min=1), default=60)
-@click.option("--areas", type=FILE, help="GeoJSON to call from. By default, four generated towns.")
-@name_field_option
+@click.option("--areas", type=FILE, help="Boundaries to call from. By default, four generated towns.")
+@name_options
 @json_option
-def call_costs(calls: int, areas: Path | None, name_field: str | None, as_json: bool) -> None:
+def call_costs(
+    calls: int, areas: Path | None, name_field: str | None, unnamed: str | None, as_json: bool
+) -> None:
     """Time sealing, opening and rejecting a call. Each figure is a median."""
-    _print_in_pairings(bench_call(calls, read_areas(areas, name_field) if areas else None), as_json)
+    _print_in_pairings(
+        bench_call(calls, read_areas(areas, name_field, unnamed=unnamed) if areas else None), as_json
+    )
 
 
 @bench.command("chat")

@@ -8,7 +8,7 @@ from ndnapp.cli import triage_display as display
 from ndnapp.cli.common import FILE, json_option, print_json, say
 from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
 from ndnapp.cli.tags import tag
-from ndnapp.exchange.locations import parse_decimal
+from ndnapp.exchange.numbers import parse_decimal
 from ndnapp.storage import write_atomically
 from ndnapp.triage.answers import split_pairs
 from ndnapp.triage.protocols import PROTOCOLS
@@ -181,3 +181,12 @@ def export(device: Handle, incident: str | None, file: Path) -> None:
     device.report(
         {"file": str(file), "victims": len(victims)}, lambda _: say(f"Wrote {len(victims)} to {file}")
     )
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("victim")
+def fhir(device: Handle, **wanted: Any) -> None:
+    """Print a VICTIM's record as a FHIR R4 Bundle, for the hospital."""
+    print_json(device.ask("fhir", **wanted))

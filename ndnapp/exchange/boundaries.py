@@ -1,29 +1,99 @@
-"""Boundary files."""
+"""Boundary files: GeoJSON, KML and Shapefile, also zipped. The kind is told by the contents."""
 
-import json
-from pathlib import Path
+import io
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from ndnapp.errors import InputError
-from ndnapp.exchange.text import read_text
+from ndnapp.exchange.text import decode_text, parse_json
 from ndnapp.geo.area import Area
-from ndnapp.geo.geojson import areas_from_geojson, field_names
+from ndnapp.geo.geojson import features_of, foreign_system, named_areas, properties_of
+from ndnapp.storage import read_bytes
 
 _MAX_BYTES = 500_000_000
+_SHAPEFILE, _ZIP = b"\x00\x00\x27\x0a", b"PK\x03\x04"
+_LAYERS = (".shp", ".kml", ".geojson", ".json")
 
 
-def read_areas(path: Path, name_field: str | None, whole_name: str | None = None) -> dict[str, Area]:
+def _layer(data: bytes, beside: Callable[[str], bytes | None]) -> list[Any]:
+    """`beside` gives the file of the same name with another suffix."""
+    if data.startswith(_SHAPEFILE):
+        from ndnapp.exchange.shapefiles import PARTS, shapefile_features
+
+        return shapefile_features({".shp": data, **{s: part for s in PARTS[1:] if (part := beside(s))}})
+    text = decode_text(data, "it")
+    if text.lstrip().startswith("<"):
+        from ndnapp.exchange.kml import kml_features
+
+        return kml_features(text)
+    features = features_of(document := parse_json(text, "GeoJSON, KML or a Shapefile"))
+    if system := foreign_system(document):
+        from ndnapp.exchange.projections import reproject
+
+        reproject(features, system)
+    return features
+
+
+def _zipped(data: bytes) -> list[Any]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        files = {PurePosixPath(each.filename.lower()): each for each in archive.infolist()}
+        layers = [name for name in files if name.suffix in _LAYERS and not name.name.startswith(".")]
+        layers.sort(key=lambda name: _LAYERS.index(name.suffix))
+        # Publishers often put one layer in several formats.
+        if len(kinds := [name for name in layers if name.suffix == layers[0].suffix]) != 1:
+            raise InputError(
+                f"it must hold one layer, and holds {', '.join(map(str, kinds)) or 'none'}; unpack it"
+            )
+
+        def unpack(suffix: str) -> bytes | None:
+            if (info := files.get(layers[0].with_suffix(suffix))) and info.file_size > _MAX_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {_MAX_BYTES:,} bytes")
+            return archive.open(info).read(info.file_size + 1) if info else None
+
+        return _layer(unpack(layers[0].suffix) or b"", unpack)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
+        raise InputError(f"it is a zip file that cannot be opened: {error}") from None
+
+
+def _candidates(features: list[Any]) -> str:
+    values: dict[str, dict[str, None]] = {}
+    for feature in features:
+        for field, value in properties_of(feature).items():
+            values.setdefault(field, {}).update({} if value in (None, "") else {str(value)[:30]: None})
+    ranked = sorted(values.items(), key=lambda each: -len(each[1]))
+    return ", ".join(
+        f"{name} ({len(seen)} values, such as {next(iter(seen))})" for name, seen in ranked if seen
+    )
+
+
+def read_areas(
+    path: Path,
+    name_field: str | None,
+    whole_name: str | None = None,
+    *,
+    unnamed: str | None = None,
+    on_repair: Callable[[str, str], None] = lambda *_: None,
+) -> dict[str, Area]:
     """The areas named by `name_field`, or else the whole file as one area called `whole_name`."""
-    text = read_text(path, "the boundary file", _MAX_BYTES)
+
+    def beside(suffix: str) -> bytes | None:
+        found = [each for each in map(path.with_suffix, (suffix, suffix.upper())) if each.exists()]
+        return read_bytes(found[0], "the file", _MAX_BYTES) if found else None
+
+    data = read_bytes(path, "the boundary file", _MAX_BYTES)
     try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the boundary file {path} is not GeoJSON: {error}") from None
-    try:
-        if name_field is not None:
-            return areas_from_geojson(document, name_field)
-        if whole_name is None:
-            fields = ", ".join(field_names(document)) or "none"
-            raise InputError(f"say which property names the offices with --name-field; it has {fields}")
-        return {whole_name: areas_from_geojson(document, None)[""]}
+        if not (features := _zipped(data) if data.startswith(_ZIP) else _layer(data, beside)):
+            raise InputError("it has no polygons")
+        if name_field is None and whole_name is None:
+            raise InputError(
+                f"say which property names the offices with --name-field; it has {_candidates(features) or 'none'}"
+            )
+        return named_areas(features, name_field, whole_name if name_field is None else unnamed, on_repair)
     except InputError as error:
         raise InputError(f"the boundary file {path}: {error}") from None

@@ -1,31 +1,22 @@
-"""Coordinates as typed."""
+"""A place, in any form that people and phones give one. Links are read, and never fetched."""
 
-import logging
 import re
-import unicodedata
+from contextlib import suppress
+from urllib.parse import parse_qsl, unquote_plus, urlsplit
 
 from ndnapp.errors import InputError
+from ndnapp.exchange.angles import parse_pair
+from ndnapp.exchange.numbers import parse_decimal, plain
 from ndnapp.geo.location import Location
 
-log = logging.getLogger(__name__)
-_DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", re.ASCII)
-
-
-def plain(text: str) -> str:
-    """Without full-width forms, typographic minus signs, invisible marks or outer spaces."""
-    if text.isascii():
-        return text.strip()
-    text = re.sub("[\u200b-\u200f\u202a-\u202e\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
-    return re.sub("[\u2010-\u2015\u2212]", "-", text).strip()
-
-
-def parse_decimal(text: str, what: str) -> float:
-    """For degrees and other numbers that are never written with a thousands separator."""
-    if not plain(text):
-        raise InputError(f"the {what} is missing")
-    if not _DECIMAL.fullmatch(plain(text)):
-        raise InputError(f"the {what} {text!r} is not a decimal number")
-    return float(plain(text).replace(",", "."))
+MAX_LOCATION_BYTES = 200_000
+_LONGEST_LINE = 4000
+_NUMBER = r"([-+]?\d{1,3}(?:\.\d+)?)"
+# Only sites that are known to put the latitude first.
+_MAP_SITES = re.compile(
+    r"(.*\.)?(google(\.com?)?(\.[a-z]{2})?|apple\.com|openstreetmap\.org|osm\.org|bing\.com|gsi\.go\.jp|waze\.com)"
+)
+_PINS, _VIEWS = ("coordinate", "q", "query", "destination", "daddr"), ("ll", "center", "cp")
 
 
 def location_from(lat: float, lon: float, accuracy_m: float | None = None) -> Location:
@@ -34,16 +25,104 @@ def location_from(lat: float, lon: float, accuracy_m: float | None = None) -> Lo
     return Location(lat=lat, lon=lon, accuracy_m=accuracy_m)
 
 
+def _from_texts(lat: str, lon: str, accuracy: str | None = None) -> Location:
+    radius = parse_decimal(accuracy, "accuracy") if accuracy else None
+    return location_from(parse_decimal(lat, "latitude"), parse_decimal(lon, "longitude"), radius)
+
+
+def _query(text: str) -> Location:
+    """Coordinates in a link, perhaps with a label after them."""
+    return location_from(*parse_pair(re.sub(r"^loc:|\(.*", "", text), may_swap=False))
+
+
+def _geo_uri(text: str) -> Location:
+    path, _, query = text[4:].partition("?")
+    coordinates, *parameters = path.split(";")
+    given = {
+        name.strip().lower(): value.strip() for name, _, value in (each.partition("=") for each in parameters)
+    }
+    if given.get("crs", "wgs84").lower() != "wgs84":
+        raise InputError(f"it is in the system {given['crs']}, not WGS 84")
+    if not 2 <= len(numbers := coordinates.split(",")) <= 3:
+        raise InputError("a geo: URI has a latitude, a longitude and perhaps a height")
+    if wanted := dict(parse_qsl(query)).get("q"):
+        with suppress(InputError):
+            return _query(wanted)
+        if not any(parse_decimal(each, "coordinate") for each in numbers[:2]):
+            raise InputError("its query names a place but gives no coordinates")
+    return _from_texts(numbers[0], numbers[1], given.get("u"))
+
+
+def _aml(text: str) -> Location:
+    pairs = [each.partition("=") for each in text.split(";")]
+    version, fields = pairs[0][2].strip(), {name.strip().lower(): value.strip() for name, _, value in pairs}
+    if version not in ("1", "2"):
+        raise InputError(f"AML version {version} is not known")
+    if fields.get("pm" if version == "1" else "ls", "").upper() == "N":
+        raise InputError("the phone had no fix")
+    lat, lon, accuracy = (
+        [fields.get(name, "") for name in ("lt", "lg", "rd")]
+        if version == "1"
+        else [*fields.get("lo", "").split(","), "", ""][:3]
+    )
+    if "." not in lat or "." not in lon:
+        raise InputError("the message has no coordinates, or is cut short")
+    is_known = accuracy.upper() not in ("", "N") and parse_decimal(accuracy, "accuracy")
+    return _from_texts(lat, lon, accuracy if is_known else None)
+
+
+def _link(text: str) -> Location:
+    """The pin if it has one, since the middle of the view may be far from it."""
+    try:
+        url = urlsplit(text if "://" in text else f"//{text}")
+    except ValueError:
+        raise InputError("the link is malformed") from None
+    path, query = unquote_plus(url.path), dict(parse_qsl(url.query))
+    if _MAP_SITES.fullmatch(url.hostname or ""):
+        if "/dir/" in path and "destination" not in query:
+            raise InputError("it is a link to a route, not to one place")
+        if pins := re.findall(rf"!3d{_NUMBER}!4d{_NUMBER}", unquote_plus(text)):
+            return _from_texts(*pins[-1])
+        if "mlat" in query:
+            return _from_texts(query["mlat"], query.get("mlon", ""))
+        named = re.findall("/(?:place|search)/([^/@]+)", path)
+        for each in (*map(query.get, _PINS), *named, *map(query.get, _VIEWS)):
+            with suppress(InputError):
+                return _query((each or "").replace("~", ","))
+        if view := re.search(f"@{_NUMBER},{_NUMBER}", path) or re.match(
+            rf"(?:map=)?[\d.]+/{_NUMBER}/{_NUMBER}", url.fragment
+        ):
+            return _from_texts(view[1], view[2])
+    raise InputError("the link holds no coordinates that we know how to read; open it, and copy them")
+
+
+def _parse(text: str) -> Location:
+    if re.match(r"\s*<[?!A-Za-z]", text.lstrip("\ufeff")) and len(text) <= MAX_LOCATION_BYTES:
+        from ndnapp.exchange.pidf import read_pidf  # A call should not wait for an XML parser.
+
+        return read_pidf(text)
+    if len(text) > _LONGEST_LINE:
+        raise InputError(
+            f"a location takes at most {_LONGEST_LINE:,} characters, or {MAX_LOCATION_BYTES:,} of XML"
+        )
+    bare = plain(text)
+    if bare.lower().startswith("geo:"):
+        return _geo_uri(bare)
+    if re.match('A["“”]ML=', bare, re.IGNORECASE):
+        return _aml(bare)
+    if link := re.search(r"https?://\S+|^([a-z]+\.)+[a-z]+/\S+", text.strip(), re.IGNORECASE):
+        return _link(link[0])
+    if point := re.fullmatch(r"POINT ?\( ?(\S+) (\S+) ?\)", bare, re.IGNORECASE):
+        return _from_texts(point[2], point[1])
+    radius = re.search(r"\(?(?:±|\+/-) ?(\d+(?:\.\d)?) ?m\)?$", text.strip())
+    pair = text.strip()[: radius.start()] if radius else text
+    return location_from(*parse_pair(pair), float(radius[1]) if radius else None)
+
+
 def parse_location(text: str, accuracy_m: float | None = None) -> Location:
-    """Two decimal numbers, latitude first unless the first cannot be one."""
-    bare = plain(text).strip("()[] ")
-    for separator in (r"\s*;\s*", r"\s*,\s+|\s+,\s*|\s+", ","):
-        if len(parts := re.split(separator, bare)) > 1:
-            break
-    if len(parts) != 2:
-        raise InputError(f"cannot read the location {text!r}; write latitude,longitude as in 34.49,135.31")
-    lat, lon = parse_decimal(parts[0], "latitude"), parse_decimal(parts[1], "longitude")
-    if 90 < abs(lat) <= 180 and abs(lon) <= 90:
-        log.warning("the first number cannot be a latitude, so the two were swapped: longitude is the first")
-        lat, lon = lon, lat
-    return location_from(lat, lon, accuracy_m)
+    """`accuracy_m` stands in place of any that the text gives."""
+    try:
+        found = _parse(text)
+    except InputError as error:
+        raise InputError(f"cannot use the location {text.strip()[:60]!r}: {error}") from None
+    return found if accuracy_m is None else location_from(found.lat, found.lon, accuracy_m)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ndnapp.errors import InputError
 from ndnapp.exchange.tables import MAX_TABLE_BYTES, Columns, Row, heading_of, parse_table
-from ndnapp.exchange.text import read_text
+from ndnapp.exchange.text import parse_json, read_text
 
 
 def _row(number: int, feature: Any, columns: Columns) -> Row:
@@ -32,11 +32,15 @@ def read_points(path: Path, required: Columns, optional: Columns) -> list[Row]:
     text = read_text(path, "the table", MAX_TABLE_BYTES)
     if not text.lstrip().startswith("{"):
         return parse_table(text, path, required, optional)
+    from ndnapp.geo.geojson import features_of, foreign_system  # Slow to import.
+
     try:
-        document = json.loads(text)
-        features = [document] if document.get("type") == "Feature" else list(document["features"])
-    except (ValueError, RecursionError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is not a GeoJSON FeatureCollection: {error}") from None
+        document = parse_json(text, "GeoJSON")
+        features = [] if document.get("features") == [] else features_of(document)
+        if system := foreign_system(document):
+            raise InputError(f"its coordinates are in {system}; export it in WGS 84 (EPSG:4326)")
+    except InputError as error:
+        raise InputError(f"the table {path}: {error}") from None
     return [_row(number, each, {**required, **optional}) for number, each in enumerate(features, 1)]
 
 

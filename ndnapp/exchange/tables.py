@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ndnapp.errors import InputError
-from ndnapp.exchange.locations import location_from, parse_decimal, plain
+from ndnapp.exchange.angles import parse_angle
+from ndnapp.exchange.locations import location_from
+from ndnapp.exchange.numbers import plain
 from ndnapp.exchange.spreadsheets import unprotected
 from ndnapp.exchange.text import read_text
 from ndnapp.geo.location import Location
@@ -38,8 +40,7 @@ class Row:
         return self._cells.get(column, "")
 
     def location(self) -> Location:
-        lat, lon = parse_decimal(self.get("lat"), "latitude"), parse_decimal(self.get("lon"), "longitude")
-        return location_from(lat, lon)
+        return location_from(parse_angle(self.get("lat"), "lat"), parse_angle(self.get("lon"), "lon"))
 
 
 def read_table(path: Path, required: Columns, optional: Columns | None = None) -> list[Row]:
@@ -61,7 +62,9 @@ def parse_table(text: str, path: Path, required: Columns, optional: Columns | No
 
 
 def heading_of(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", plain(cell).casefold())
+    """Without a unit or datum of degrees, as in "Latitude (deg)"."""
+    bare = re.sub(r"[(\[](°|deg(rees)?|度|wgs ?84|世界測地系)[)\]]$", "", plain(cell).casefold())
+    return re.sub(r"[\s_-]+", "_", bare.strip())
 
 
 def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:

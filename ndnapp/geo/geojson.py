@@ -1,16 +1,21 @@
 """Named areas from parsed GeoJSON."""
 
+import math
 import re
-from collections.abc import Iterator, Mapping
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 from shapely import affinity
+from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from ndnapp.errors import InputError
 from ndnapp.geo.area import Area, polygons, wrapped
+from ndnapp.geo.location import METRES_PER_DEGREE, Location
 
 # WGS 84, and the datums that stay within about two metres of it: JGD2000, JGD2011, NAD83, ETRS89, GDA.
 _DEGREE_SYSTEMS = re.compile(r"(CRS:?8[34]|\b(4326|4612|6668|4269|4258|4283|7844))$", re.IGNORECASE)
@@ -21,17 +26,30 @@ def areas_from_geojson(document: object, name_field: str | None) -> dict[str, Ar
 
     With no `name_field`, the whole document is one area, under the empty name.
     """
-    features = _features(document)
+    features = features_of(document)
+    if system := foreign_system(document):
+        raise InputError(f"its coordinates are in {system}; export it in WGS 84 (EPSG:4326)")
+    return named_areas(features, name_field, "" if name_field is None else None, lambda *_: None)
+
+
+def named_areas(
+    features: list[Any], name_field: str | None, unnamed: str | None, on_repair: Callable[[str, str], None]
+) -> dict[str, Area]:
+    """A feature with no name goes to `unnamed`. `on_repair` is told the area and the fault of each mended ring."""
     if name_field is not None:
         name_field = _find_field(features, name_field)
     parts: dict[str, list[BaseGeometry]] = {}
     for number, feature in enumerate(features, 1):
         try:
-            name = "" if name_field is None else _name(feature, name_field)
-            parts.setdefault(name, []).extend(_shapes(feature.get("geometry")))
+            name = (name_field is not None and _name(feature, name_field)) or unnamed
+            if name is None:
+                raise InputError(
+                    f"has no name in {name_field!r}, so its ground would have no office; --unnamed gives it one"
+                )
+            parts.setdefault(name, []).extend(_shapes(feature.get("geometry"), partial(on_repair, name)))
         except InputError as error:
             raise InputError(f"feature {number} {error}") from None
-        except (TypeError, ValueError, KeyError, IndexError, OverflowError, RecursionError):
+        except (TypeError, ValueError, KeyError, IndexError, OverflowError, RecursionError, GEOSException):
             raise InputError(f"feature {number} has malformed coordinates") from None
     for name, shapes in parts.items():
         if not shapes:
@@ -39,26 +57,40 @@ def areas_from_geojson(document: object, name_field: str | None) -> dict[str, Ar
     return {name: Area(shapely.union_all(shapes)) for name, shapes in parts.items()}
 
 
-def field_names(document: object) -> list[str]:
-    return _field_names(_features(document))
+def ring_reaches(positions: Sequence[tuple[float, float]], place: Location) -> bool:
+    """Whether the ring holds any of the place's circle. One that cannot be drawn is taken to."""
+    try:
+        shape = _ring(positions, lambda _: None)
+    except InputError:
+        return True
+    if shape.is_empty:
+        return True
+    narrowing = max(math.cos(math.radians(place.lat)), 1e-3)
+    flat = affinity.scale(shape, narrowing, 1, origin=(0, 0))
+    points = shapely.MultiPoint([((place.lon + turn) * narrowing, place.lat) for turn in (-360, 0, 360)])
+    return bool(flat.distance(points) * METRES_PER_DEGREE <= (place.accuracy_m or 0))
 
 
 def _field_names(features: list[Mapping[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(field for feature in features for field in _properties(feature)))
+    return list(dict.fromkeys(field for feature in features for field in properties_of(feature)))
 
 
-def _properties(feature: Mapping[str, Any]) -> Mapping[str, Any]:
+def properties_of(feature: Mapping[str, Any]) -> Mapping[str, Any]:
     properties = feature.get("properties")
     return properties if isinstance(properties, Mapping) else {}
 
 
-def _features(document: object) -> list[Mapping[str, Any]]:
+def foreign_system(document: Any) -> str | None:
+    """The coordinate system that a legacy `crs` member names, unless it is as good as WGS 84."""
+    if not isinstance(crs := document.get("crs"), Mapping):
+        return None
+    system = str(properties_of(crs).get("name") or f"EPSG:{properties_of(crs).get('code')}").strip()
+    return None if _DEGREE_SYSTEMS.search(system) else system
+
+
+def features_of(document: object) -> list[Any]:
     if not isinstance(document, Mapping) or "type" not in document:
         raise InputError("this is not GeoJSON: it has no 'type'")
-    if isinstance(crs := document.get("crs"), Mapping):
-        system = str(_properties(crs).get("name") or _properties(crs).get("code")).strip()
-        if not _DEGREE_SYSTEMS.search(system):
-            raise InputError(f"its coordinates are in {system}; export it in WGS 84 (EPSG:4326)")
     if document["type"] != "FeatureCollection":
         return [document if document["type"] == "Feature" else {"geometry": document}]
     features = document.get("features")
@@ -76,25 +108,23 @@ def _find_field(features: list[Mapping[str, Any]], wanted: str) -> str:
 
 
 def _name(feature: Mapping[str, Any], field: str) -> str:
-    value = _properties(feature).get(field)
+    value = properties_of(feature).get(field)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if not isinstance(value, str | int | float) or not str(value).strip():
-        raise InputError(f"has no name in {field!r}, so its ground would have no office")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value)).strip() if isinstance(value, str | int | float) else ""
 
 
-def _shapes(geometry: Any) -> Iterator[BaseGeometry]:
+def _shapes(geometry: Any, on_repair: Callable[[str], None]) -> Iterator[BaseGeometry]:
     if geometry is None:
         return
     if geometry["type"] == "GeometryCollection":
         for member in geometry["geometries"]:
-            yield from _shapes(member)
+            yield from _shapes(member, on_repair)
     elif geometry["type"] in ("Polygon", "MultiPolygon"):
         coordinates = geometry["coordinates"]
         for rings in [coordinates] if geometry["type"] == "Polygon" else coordinates:
-            if rings and not (shape := _ring(rings[0])).is_empty:
-                for hole in map(_ring, rings[1:]):
+            if rings and not (shape := _ring(rings[0], on_repair)).is_empty:
+                for hole in (_ring(each, on_repair) for each in rings[1:]):
                     turns = 0 if hole.is_empty else round((shape.centroid.x - hole.centroid.x) / 360)
                     shape -= hole if shape.intersects(hole) else affinity.translate(hole, 360 * turns)
                 yield from polygons(shape if shape.is_empty else wrapped(shape))
@@ -102,11 +132,14 @@ def _shapes(geometry: Any) -> Iterator[BaseGeometry]:
         raise InputError(f"is a {geometry['type']}, but an area needs polygons")
 
 
-def _ring(positions: Any) -> BaseGeometry:
+def _ring(positions: Any, on_repair: Callable[[str], None]) -> BaseGeometry:
     points = np.array([position[:2] for position in positions], dtype=float).reshape(len(positions), 2)
     if not (np.abs(points) <= (360, 90)).all():
-        raise InputError("has coordinates out of range: GeoJSON takes degrees, longitude first")
+        raise InputError(
+            "has coordinates out of range: it needs degrees, longitude first, or a projection that the file names"
+        )
     if len(points) < 3:
+        on_repair("a ring of under three points was dropped")
         return shapely.Polygon()
     # An edge longer than half the globe means the short way, across 180 degrees, unless it spans it all.
     jumps = np.diff(points[:, 0], append=points[0, 0])
@@ -116,4 +149,8 @@ def _ring(positions: Any) -> BaseGeometry:
     if turns.sum():
         raise InputError("goes round a pole or has an edge longer than 180 degrees; cut it at 180")
     points[1:, 0] += 360 * np.cumsum(turns)[:-1]
-    return shapely.make_valid(shapely.Polygon(points), method="structure", keep_collapsed=False)
+    if (points[0] != points[-1]).any() and not turns.any():
+        on_repair("a ring was not closed")
+    if not (polygon := shapely.Polygon(points)).is_valid:
+        on_repair(str(shapely.is_valid_reason(polygon)))
+    return shapely.make_valid(polygon, method="structure", keep_collapsed=False)

@@ -40,6 +40,15 @@ class Location:
         northward = math.cos(here) * math.sin(there) - math.sin(here) * math.cos(there) * math.cos(east)
         return math.degrees(math.atan2(math.sin(east) * math.cos(there), northward)) % 360
 
+    def moved(self, metres: float, bearing: float) -> "Location":
+        lat, arc, heading = math.radians(self.lat), metres / EARTH_RADIUS_M, math.radians(bearing)
+        rise = math.sin(lat) * math.cos(arc) + math.cos(lat) * math.sin(arc) * math.cos(heading)
+        east = math.atan2(
+            math.sin(heading) * math.sin(arc) * math.cos(lat), math.cos(arc) - math.sin(lat) * rise
+        )
+        lon = (self.lon + math.degrees(east) + 180) % 360 - 180
+        return Location(lat=math.degrees(math.asin(max(-1, min(rise, 1)))), lon=lon)
+
     def _to_bytes(self) -> bytes:
         return doubles(self.lat, self.lon, -1 if self.accuracy_m is None else self.accuracy_m)
 

@@ -20,6 +20,7 @@ from ndnapp.kgc.attributes import check_service
 from ndnapp.kgc.coverage import ATTESTATION_ROOM, coverage_details
 from ndnapp.kgc.office_keys import issue_all
 from ndnapp.kgc.public import PublicParameters
+from ndnapp.kgc.warners import warner_details
 from ndnapp.kgc.web_authority import new_authority
 from ndnapp.net.certificates import Identity
 from ndnapp.net.names import check_name, name_of
@@ -80,6 +81,7 @@ class OfficeOptions:
     level: int = DEFAULT_LEVEL
     backup_m: float | None = None  # It backs up its own area and this far around it.
     backup_only: bool = False
+    may_warn: str | None = None  # The descriptors under which it may warn the public.
 
 
 class Centre:
@@ -295,6 +297,9 @@ class Centre:
                     "areas": {audience: to_text(each._to_bytes()) for audience, each in audiences.items()},
                     "keys": {},
                 }
+                if options.may_warn is not None:
+                    warner = self._certify(member, terms, warner_details(options.may_warn), "warner")
+                    offices[member]["warner"] = to_text(warner.to_bytes())
             self._complete_keys(offices, progress)
             services = list(dict.fromkeys([*json.loads(self._deployment("services")), service]))
             self._database.execute("UPDATE deployment SET services = ?", (json.dumps(services),))

@@ -16,6 +16,7 @@ SCHEMA = """
 #office: #staffed/"office"/service/_/#KEY <= #agency
 #node: #staffed/"node"/_/#KEY <= #agency
 #carrier: #staffed/"carrier"/_/#KEY <= #agency
+#warner: #staffed/"warner"/_/_/#KEY <= #agency
 #staff: #staffed/"staff"/_/#KEY <= #agency
 #keygen: #staffed/"keygen"/_/#KEY <= #agency
 
@@ -28,6 +29,7 @@ SCHEMA = """
 #answer: "call"/"answer"/service <= #office
 #transfer: "call"/"transfer"/service <= #office
 #coverage: "call"/"coverage" <= #carrier
+#warning: "warning" <= #warner
 """
 
 

@@ -1,11 +1,11 @@
 """A plan as an SVG picture."""
 
 from collections.abc import Sequence
-from html import escape
 from typing import NamedTuple
 
 from ndnapp.geo.location import Location
 from ndnapp.planning.field import Casualty, flatten
+from ndnapp.svg import svg_document, svg_text
 
 _FILLS = {"red": "#c62828", "yellow": "#f9c80e", "green": "#2e7d32", "grey": "#757575", "black": "#000"}
 _LETTERS = {"red": "R", "yellow": "Y", "green": "G", "grey": "E", "black": "B"}
@@ -19,10 +19,6 @@ class Base(NamedTuple):
     id: str
     location: Location
     lines: list[list[Location]]
-
-
-def _text(text: str) -> str:
-    return escape("".join(each for each in text if each.isprintable()))
 
 
 def draw_plan(victims: Sequence[Casualty], bases: Sequence[Base]) -> bytes:
@@ -41,7 +37,7 @@ def draw_plan(victims: Sequence[Casualty], bases: Sequence[Base]) -> bytes:
     for victim in victims:
         (x, y), ink = at[victim.location], "#000" if victim.category == "yellow" else "#fff"
         marks.append(
-            f'<g><title>{_text(victim.id)}</title><circle cx="{x}" cy="{y}" r="7" fill="{_FILLS[victim.category]}"/>'
+            f'<g><title>{svg_text(victim.id)}</title><circle cx="{x}" cy="{y}" r="7" fill="{_FILLS[victim.category]}"/>'
             f'<text x="{x}" y="{y}" dy="3" font-size="9" text-anchor="middle" fill="{ink}">'
             f"{_LETTERS[victim.category]}</text></g>"
         )
@@ -52,14 +48,11 @@ def draw_plan(victims: Sequence[Casualty], bases: Sequence[Base]) -> bytes:
             lines.append(f'<polyline points="{path}" fill="none" stroke="{ink}" stroke-width="1.5"/>')
         marks.append(
             f'<rect x="{x - 8}" y="{y - 8}" width="16" height="16" fill="{ink}" stroke="#fff"/>'
-            f'<text x="{x}" y="{y - 12}" font-weight="bold" text-anchor="middle">{_text(base.id)}</text>'
+            f'<text x="{x}" y="{y - 12}" font-weight="bold" text-anchor="middle">{svg_text(base.id)}</text>'
         )
     metres = 10 ** (len(str(int(300 / scale))) - 1)
     legend = (
         f'<path d="M20 {height - 15:.0f}h{metres * scale:.1f}" stroke="#000" stroke-width="3"/>'
         f'<text x="20" y="{height - 22:.0f}">{metres} m. North is up. R red, Y yellow, G green, E grey, B black.</text>'
     )
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}" font-family="sans-serif" '
-        f'font-size="13"><rect width="100%" height="100%" fill="#fff"/>{"".join(lines + marks)}{legend}</svg>'
-    ).encode()
+    return svg_document(width, height, "".join(lines + marks) + legend)

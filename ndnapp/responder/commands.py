@@ -22,6 +22,7 @@ from ndnapp.responder.plan_commands import PlanCommands
 from ndnapp.responder.triage_commands import TriageCommands
 from ndnapp.responder.views import Json
 from ndnapp.storage import from_text, to_text
+from ndnapp.warning.board import Board
 from ndnapp.wire import utf8
 
 
@@ -33,6 +34,7 @@ class Commands:
         self.chat = Chat(self.device)
         self.triage = TriageCommands(self.device)
         self.planning = PlanCommands(self.triage.casebook)
+        self.warnings = Board(self.device.replica.credentials.trust)
         self.near: Callable[[], set[str]] | None = None  # Set while the device is on the network.
 
     def _method(self, command: str) -> Callable[..., Any]:
@@ -122,8 +124,9 @@ class Commands:
         checkpoints.propose(self.device, found := self.device.incident(incident))
         return self._settled(self.device.incident(found.id))
 
-    def do_alerts(self) -> Json:
-        return {"alerts": list(views.alerts(self.device, self.chat))}
+    def do_alerts(self, language: str = "en") -> Json:
+        warnings = self.warnings.in_force(self.device.replica.clock(), self.device.position, language)
+        return {"alerts": [*map(views.warning_alert, warnings), *views.alerts(self.device, self.chat)]}
 
     def do_here(self, at: list[float] | None = None, state: str | None = None) -> Json:
         here = self._at(at)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ndnapp.kgc.bundle import Bundle
 from ndnapp.log.store import LogStore
-from ndnapp.responder import views
 from ndnapp.responder.commands import Commands
 from ndnapp.responder.control import exclusive
 from ndnapp.responder.duties import Duties
@@ -14,6 +13,7 @@ from ndnapp.responder.uplink import Uplink
 from ndnapp.responder.views import Json
 from ndnapp.tasks import Service
 from ndnapp.triage.lookup import Lookup
+from ndnapp.warning.watcher import Watcher
 
 
 @contextmanager
@@ -36,13 +36,19 @@ class Responder(Service):
         await self._cleanup.enter_async_context(
             Duties(self.device, self.commands.chat, self._uplink, self.raise_alerts)
         )
+        watcher = Watcher(self._uplink.connection, self.device.replica.credentials.trust, self._on_warnings)
+        self.commands.warnings = (await self._cleanup.enter_async_context(watcher)).board
         self.commands.near = self._uplink.beacons.near
         self.commands.triage.lookup = Lookup(self._uplink.connection, self.commands.triage.casebook)
+
+    def _on_warnings(self, _: bool) -> None:
+        if self.commands.warnings.parts:
+            self.raise_alerts()
 
     def raise_alerts(self) -> None:
         if not self._on_alert:
             return
-        for alert in views.alerts(self.device, self.commands.chat):
+        for alert in self.commands.do_alerts()["alerts"]:
             if alert["id"] not in self._alerted:
                 self._alerted.add(alert["id"])
                 self._on_alert(alert)

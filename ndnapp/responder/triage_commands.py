@@ -11,6 +11,7 @@ from ndnapp.responder.victim_views import counts, victim_detail, victim_summary
 from ndnapp.responder.views import Json
 from ndnapp.storage import from_text, to_text
 from ndnapp.triage.casebook import Casebook, about, assessment_fields
+from ndnapp.triage.fhir import fhir_bundle
 from ndnapp.triage.importing import import_rows
 from ndnapp.triage.lookup import Lookup
 from ndnapp.triage.protocols import assess
@@ -98,6 +99,10 @@ class TriageCommands:
 
     def do_victim(self, victim: str, incident: str | None = None) -> Json:
         return self._detail(self._open(incident)[1].find(victim))
+
+    def do_fhir(self, victim: str, incident: str | None = None) -> Json:
+        found, register = self._open(incident)
+        return fhir_bundle(self._detail(register.find(victim)), found.id, self._device.replica.clock())
 
     async def do_fetch_victim(self, victim: str, incident: str | None = None) -> Json:
         if not self.lookup:

@@ -130,6 +130,18 @@ def message_view(device: Device, message: Message, final: set[bytes]) -> Json:
     }
 
 
+def warning_alert(warning: Json) -> Json:
+    said = ["EXERCISE" * warning["exercise"], warning["headline"] or warning["event"], warning["instruction"]]
+    key = f"warning/{warning['id']}/{warning['event']}"
+    return {
+        "id": key,
+        "kind": "warning",
+        "incident": None,
+        "text": ". ".join(filter(None, said)),
+        "warning": warning,
+    }
+
+
 def alerts(device: Device, chat: Chat) -> Iterator[Json]:
     """What needs this member's attention now. Each has an `id` that stays the same while it lasts."""
     me, here = device.me, device.position

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ndnapp.errors import InputError
-from ndnapp.exchange.locations import plain
+from ndnapp.exchange.numbers import plain
 from ndnapp.exchange.points import feature, point_feature, read_points, write_features
 from ndnapp.exchange.tables import COORDINATES, Columns, Row
 from ndnapp.geo.location import Location

@@ -60,7 +60,7 @@ async def _play_triage(crew: Crew, say: Callable[[str], None]) -> None:
     await _expect(lambda: all(crew.do(n, "counts")["total"] == len(victims) for n in _STAFF), "the victims")
     counts = crew.do("chief", "counts")["by_category"]
     say(f"  chief          counts {', '.join(f'{n} {category}' for category, n in counts.items() if n)}")
-    target = (await crew.responders["medic"].commands.perform("next", {}))["next"]
+    target = (await crew.responders["medic"].commands.perform("next", {"at": [34.4902, 135.3101]}))["next"]
     say(f"  medic          is sent to {target['id']}, {target['distance_m']} m {target['direction']}")
     tag = crew.do("medic", "write_tag", victim=victims[0]["id"], chip="04a224b2c35e80")
     for which, chip in (("its own chip", "04a224b2c35e80"), ("another chip", "04ffffb2c35e80")):

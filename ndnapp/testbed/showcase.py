@@ -10,10 +10,13 @@ from ndnapp.emulator.topology import topology_of
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.kgc.bundle import Bundle
+from ndnapp.kgc.centre import OfficeOptions
+from ndnapp.kgc.warners import WARNINGS
 from ndnapp.tasks import Service
 from ndnapp.testbed.bed import POSTER_PREDICATE, Bed, Plan, Site
 from ndnapp.testbed.bench_incident import assemble
 from ndnapp.testbed.crew import Crew, Post
+from ndnapp.warning.station import Station
 from ndnapp.web.caller import CallerServer
 from ndnapp.web.dispatcher import DispatcherServer
 from ndnapp.web.options import WebOptions
@@ -41,9 +44,12 @@ class Showcase(Service):
 
     async def _start(self) -> None:
         enter = self._cleanup.enter_async_context
-        offices = {name: Site("core", Area.from_predicate(each)) for name, each in _AREAS.items()}
+        warns = OfficeOptions("119", may_warn="/demo")
+        offices = {name: Site("core", Area.from_predicate(each), warns) for name, each in _AREAS.items()}
         network = Network(topology_of(["access:core"]), self._forwarder)
         bed = self.bed = await enter(Bed(network, Plan(["core"], offices, {"access": COVERAGE})))
+        node, link = Bundle.load(bed.node_bundle("access")), await enter(network.connect("access"))
+        await enter(Station(link, node._identity, node._public.new_trust(), WARNINGS, None))
         crew = self.crew = await enter(Crew(network, STAFF, bed.centre))
         await assemble(crew, *STAFF)
         self.servers["caller"] = await self.new_caller_server(self._options)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from ndnapp.errors import InputError
-from ndnapp.exchange.locations import parse_decimal, plain
+from ndnapp.exchange.numbers import parse_decimal, plain
 
 Answers: TypeAlias = dict[str, str | float]
 YES_NO = ("yes", "no")

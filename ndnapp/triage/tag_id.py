@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterable
 
 from ndnapp.errors import InputError
-from ndnapp.exchange.locations import plain
+from ndnapp.exchange.numbers import plain
 
 _ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 _LOOKALIKES = str.maketrans("OIL", "011", "-ー")

@@ -3,7 +3,7 @@
 import re
 
 from ndnapp.errors import InputError
-from ndnapp.exchange.locations import plain
+from ndnapp.exchange.numbers import plain
 
 # Tags store positions in these two, so they may only grow at the end.
 CATEGORIES = ("red", "yellow", "green", "grey", "black")  # The most urgent first, as SALT orders them.

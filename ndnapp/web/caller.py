@@ -11,7 +11,7 @@ from ndnapp import sealing
 from ndnapp.call.body import CallerKeys, Kind
 from ndnapp.call.caller import Call
 from ndnapp.call.outbox import Draft, Outbox
-from ndnapp.call.transcript import MAX_PHOTO_BYTES, MessageKind
+from ndnapp.call.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.views import SHOWN_KINDS, circle_fields, message_fields
 from ndnapp.copss.client import Client
 from ndnapp.errors import InputError, NdnappError
@@ -20,6 +20,7 @@ from ndnapp.geo.location import Location
 from ndnapp.kgc.public import PublicParameters
 from ndnapp.net.connection import Connection
 from ndnapp.storage import from_text
+from ndnapp.warning.watcher import Watcher
 from ndnapp.web.common import locate, photo_among
 from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Json, Route, Visitor, WebServer, upload_bytes
@@ -66,6 +67,8 @@ class CallerServer(WebServer):
     async def _start(self) -> None:
         self._outbox = self._cleanup.enter_context(closing(Outbox(self._outbox_path)))
         self._client = await self._cleanup.enter_async_context(Client(self._connection))
+        watcher = Watcher(self._connection, self._trust, lambda is_news: self.changed() if is_news else None)
+        self._warnings = (await self._cleanup.enter_async_context(watcher)).board
         for each in self._outbox.calls():
             self._follow(each.id)
         self._tasks.keep_running(self._forget_old_calls)
@@ -111,12 +114,15 @@ class CallerServer(WebServer):
             raise InputError("there is no call")
         return call
 
-    def _state(self, visitor: Visitor) -> Json:
-        node = {
+    def _state(self, visitor: Visitor, place: Json | None = None, language: str = "en") -> Json:
+        node: Json = {
             "services": self._public.services,
             "coverage": self._coverage and circle_fields(self._coverage),
         }
-        if not (call := self._find(visitor)):
+        call = self._find(visitor)
+        here = (call and call.record.draft.fix) or (Location(**place) if place else self._coverage)
+        node["warnings"] = self._warnings.in_force(time.time(), here, language)
+        if not call:
             return {**node, "call": None}
         record, shown = call.record, (each for each in call.messages() if each.kind in SHOWN_KINDS)
         return {
@@ -159,8 +165,7 @@ class CallerServer(WebServer):
             Draft(service, text, place, Kind[kind.upper()], note), _keys(visitor.token)
         )
         if problem:
-            words = f"Place as typed: {typed[:250]}".encode(errors="replace")
-            self._outbox.transcript(self._outbox.get(call_id)).append(MessageKind.TEXT, words)
+            self._outbox.pass_on_unread_place(call_id, typed)
         self._recent[visitor.address] += 1
         self._tokens[call_id] = visitor.token
         self._follow(call_id)

@@ -78,9 +78,9 @@ class StaffServer(WebServer):
             **self._commands.do_list(everything=True),
         }
 
-    def _state(self, visitor: Visitor, incident: str | None = None) -> Json:
+    def _state(self, visitor: Visitor, incident: str | None = None, language: str = "en") -> Json:
         commands, state = self._commands, self._basics(visitor, current := self._current(incident))
-        state |= {**commands.do_alerts(), "has_route": visitor.role in JOBS}
+        state |= {**commands.do_alerts(language), "has_route": visitor.role in JOBS}
         state["position"] = self._device.position and place_fields(self._device.position)
         if state["is_member"]:
             found = self._device.incident(current)

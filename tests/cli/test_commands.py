@@ -10,9 +10,11 @@ import pytest
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP
 from ndnapp.emulator.topology import topology_of
+from ndnapp.exchange.locations import parse_location
+from ndnapp.geo import Location
 from ndnapp.testbed.bed import POSTER_PREDICATE
 from tests.geo.test_areas import collection, ring
-from tests.support import PNG, eventually, ndnapp
+from tests.support import PNG, bed_of, eventually, ndnapp, site
 
 OFFICE, NODE = "kgc/bundles/119/Misaki.bundle", "kgc/bundles/node/core.bundle"
 
@@ -104,10 +106,22 @@ async def test_a_deployment_by_its_commands(forwarder, home, tmp_path):
             )
 
 
+async def test_an_unreadable_location_falls_back_on_the_carrier_s_and_is_handed_over(tmp_path):
+    circle = Location(lat=34.49, lon=135.31, accuracy_m=900)
+    async with bed_of("embedded", "r", {"A": site("r")}, carriers={"r": circle}) as bed:
+        env = {"NDN_CLIENT_TRANSPORT": bed.network.transport("r"), "XDG_STATE_HOME": str(tmp_path)}
+        command = "call", "help", "--at", "34.49,200", "--params", bed.centre.public_path
+        done = await asyncio.to_thread(ndnapp, *command, env=env)
+        assert "longitude 200.0 is out of range" in done.stderr and "Received by the office A" in done.stdout
+        store = bed.stores["A"]
+        assert store.transcript(store.by_number(1)).whole_call()[0].text == "Place as typed: 34.49,200"
+        assert parse_location(ndnapp("dispatch", "pidf", 1, "--db", store.path).stdout) == circle
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["call", "x", "--at", "34.49,200"], "longitude 200.0 is out of range"),
+        (["locate", "34.49,200"], "longitude 200.0 is out of range"),
         (["call", "x" * 541, "--at", "-34.49,135.31"], "too long: 541 bytes"),
         (["call", "x", "--params", "nothing.json"], "cannot read the public parameters"),
         (["call", "--resume"], "no unfinished call"),

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from playwright.async_api import expect
 
-from tests.support import eventually
+from tests.support import eventually, ndnapp
 from tests.web.browsing import MARKUP, browsing, choose_file, is_sound, picture, press, shows
 
 COUNT_TONES = """
@@ -133,3 +133,24 @@ async def test_places_from_the_map_and_unreadable_ones_and_calls_from_one_spot(t
         await shows(desk, "This is only the carrier's circle")
         await shows(desk, "Place as typed: behind the station")
         await is_sound(desk)
+
+
+async def test_a_public_warning_shows_to_those_inside_its_area():
+    async with browsing() as web:
+        bed = web.showcase.bed
+        pages = [
+            await web.open("caller", at=(34.49, 135.31), locale="ja"),
+            await web.open("medic-1", at=(34.49, 135.31)),
+        ]
+        outside = await web.open("caller", at=(34.52, 135.29))
+        await shows(outside, "34.52000°N")
+        command = "warning", "issue", "--event", MARKUP, "--at", "34.49,135.31", "--radius-km", 1
+        env = {
+            "NDN_CLIENT_TRANSPORT": bed.network.transport("core"),
+            "NDNAPP_BUNDLE": str(bed.office_bundle("Misaki")),
+        }
+        await asyncio.to_thread(ndnapp, *command, env=env)
+        for page, title in zip(pages, ("警報", "Warning"), strict=True):
+            await shows(page, f"{title}: {MARKUP}")
+            await is_sound(page)
+        assert await outside.get_by_text(MARKUP).count() == 0

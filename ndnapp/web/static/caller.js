@@ -5,7 +5,8 @@ import { draft, randomToken, recall, remember } from "./memory.js";
 import { Refused, ask } from "./node.js";
 import { placePicker } from "./place.js";
 import { callBubble, composer, newThread, paintThread } from "./thread.js";
-import { coordinates, t } from "./words.js";
+import { warningBanner } from "./warnings.js";
+import { coordinates, language, t } from "./words.js";
 
 const STEPS = { queued: t("Queued"), sent: t("Sent"), received: t("Received"), read: t("Read") };
 const REPLIES = [
@@ -62,7 +63,8 @@ const tools = h(
 );
 const again = button(t("Make a new call"), () => (text.put(""), place.forget(), choose(null), startAfresh()));
 const calling = h("div.stack", { hidden: true }, status, thread, tools, again);
-frame(t("Emergency call"), h("main", asking, calling));
+const warnings = h("div.warnings", { role: "alert" });
+frame(t("Emergency call"), [warnings, h("main", asking, calling)]);
 
 function choose(kind) {
   remember("kind", kind);
@@ -160,7 +162,8 @@ const { refresh, reconnect } = keepFresh(async () => {
   const [unsent, token] = [recall("unsent"), recall("token")];
   if (unsent && calling.hidden) show({ ...unsent.call, state: "unsent", place: null, messages: [] });
   if (unsent) await handOver(unsent);
-  const state = await ask("state");
+  const state = await ask("state", { place: place.shown, language });
+  if (paint(warnings, state.warnings, (all) => all.map((each) => warningBanner(each))) && state.warnings.length) ring();
   if (token !== recall("token") || recall("unsent")) return;
   place.centreOn(state.coverage);
   paint(service, state.services, (all) => options(all.map((each) => [each, each])));

@@ -26,7 +26,7 @@ export function placePicker() {
     map,
     (at) => at && [ring(map, at, { color: COLOURS.red }), mark(map, at, { colour: COLOURS.red })],
   );
-  let [fix, centred] = [null, false];
+  let [fix, shown, centred] = [null, null, false];
 
   function tell(tone, ...words) {
     summary.className = `note ${tone}`;
@@ -44,7 +44,7 @@ export function placePicker() {
           coordinates(at),
         );
       else tell("", t("Your exact location is not known. You can still send, or set it below."));
-      draw(at);
+      draw((shown = at));
       if (at && !(centred && map.getBounds().contains([at.lat, at.lon]))) centred = !fit(map, around(map, at), 16);
     } catch (error) {
       if (error instanceof Refused) tell("bad", t("The place that you typed could not be read."), " ", error.message);
@@ -71,6 +71,9 @@ export function placePicker() {
   return {
     summary,
     editor,
+    get shown() {
+      return shown;
+    },
     async value() {
       if (!typed.value.trim()) await soon(WAIT_FOR_FIX_MS);
       return { typed: typed.value.trim(), fix };

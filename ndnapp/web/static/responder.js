@@ -10,7 +10,8 @@ import { tagsTab } from "./tags.js";
 import { teamPanel } from "./team.js";
 import { triageTab } from "./triage.js";
 import { followSignals, startVideo } from "./video.js";
-import { coordinates, t, term } from "./words.js";
+import { warningBanner } from "./warnings.js";
+import { coordinates, language, t, term } from "./words.js";
 
 const [MOVED_M, LEAST_GAP_MS, MOST_GAP_MS] = [15, 10_000, 120_000];
 await signIn();
@@ -68,6 +69,7 @@ function banner(alert) {
     t("Dismiss"),
     () => (remember("dismissed", [...recall("dismissed", []).slice(-50), alert.id]), refresh()),
   );
+  if (alert.kind === "warning") return warningBanner(alert.warning, dismiss);
   if (alert.kind === "support") {
     const where = `${coordinates(alert)}${alert.distance_m === null ? "" : ` (${alert.distance_m} m)`}`;
     const words = h("span.words", t("{name} needs support at {where}.", { name: alert.by, where }), ` ${alert.words}`);
@@ -126,7 +128,7 @@ async function sharePosition() {
 
 const { refresh } = keepFresh(async () => {
   await sharePosition();
-  const state = (device.state = await ask("state", { incident: recall("incident") }));
+  const state = (device.state = await ask("state", { incident: recall("incident"), language }));
   setWho(state.name, term(state.role));
   drawAlerts(state);
   working.hidden = bar.hidden = !state.is_member;

@@ -87,10 +87,7 @@ export function tagsTab() {
     drawVictim(victim);
   }
 
-  const read = (work) => async (given) => (
-    fill(verdict), drawVictim(null),
-    open(await work(given))
-  );
+  const read = (work) => async (given) => (fill(verdict), drawVictim(null), open(await work(given)));
   const element = h(
     "div.stack",
     verdict,

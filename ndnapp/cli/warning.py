@@ -1,0 +1,202 @@
+import asyncio
+import os
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ndnapp.cli.common import (
+    FILE,
+    Amount,
+    bundle_option,
+    json_option,
+    print_json,
+    require_forwarder,
+    run,
+    say,
+    warning_words,
+)
+from ndnapp.copss.client import Client
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.exchange.cap import CHOICES, MAX_CAP_BYTES, Alert, cap_time, compose_cap, read_cap
+from ndnapp.exchange.locations import parse_location
+from ndnapp.exchange.text import read_text
+from ndnapp.kgc.bundle import Bundle
+from ndnapp.kgc.public import PublicParameters
+from ndnapp.kgc.warners import warning_descriptor, warning_prefix
+from ndnapp.net.certificates import Identity
+from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.net.names import to_uri
+from ndnapp.storage import write_atomically
+from ndnapp.warning.board import Board
+from ndnapp.warning.parts import check_public, kept_until, sign_warning, verify_part
+from ndnapp.warning.watcher import Watcher
+
+under_option = click.option("--under", metavar="PREFIX", help="By default, all that the office may warn.")
+
+
+@click.group()
+def warning() -> None:
+    """Warn the public, with CAP alerts.
+
+    \b
+    Example:
+      ndnapp warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-km 5
+    """
+
+
+def _read(file: Path) -> tuple[Alert, bytes]:
+    text = read_text(file, "the alert", MAX_CAP_BYTES)
+    try:
+        return read_cap(text)
+    except InputError as error:
+        raise InputError(f"the alert {file}: {error}") from None
+
+
+async def _board(public: PublicParameters) -> Board:
+    async with Connection(quiet=True) as connection:
+        await require_forwarder(connection)
+        watcher = Watcher(connection, public.new_trust())
+        try:
+            await watcher.refresh()
+        except NoAnswer:
+            raise NdnappError("no node answered; is `ndnapp node` running?") from None
+        return watcher.board
+
+
+def _publish(office: Bundle, under: str | None, alert: Alert, cap: bytes, as_json: bool) -> None:
+    if "warner" not in office._fields:
+        raise InputError(f"{office.name} may not warn the public; enrol it with --may-warn")
+    check_public(alert)
+    if kept_until(alert) < time.time():
+        raise InputError("the alert has already expired, so nobody would be shown it")
+    identity = Identity.from_bytes(office._bytes("warner"))
+    descriptor = warning_descriptor(under) if under else warning_prefix(identity.certificate)
+    publications = sign_warning(cap, descriptor, identity)
+    verify_part(publications[0], office._public.new_trust())
+
+    async def send() -> None:
+        async with Connection(quiet=True) as connection, Client(connection) as client:
+            await require_forwarder(connection)
+            for each in publications:
+                await client.hold(each)
+                await asyncio.sleep(0.02)
+
+    run(send())
+    if as_json:
+        print_json({"id": alert.identifier, "descriptor": to_uri(descriptor)})
+    else:
+        say(f"This node holds {alert.identifier}, and passes it on under {to_uri(descriptor)}.")
+
+
+def _header(
+    office: Bundle, kind: str, replaced: str | None, status: str
+) -> tuple[dict[str, str], str | None]:
+    """With the descriptor of what it replaces."""
+    header = {
+        "identifier": os.urandom(6).hex(),
+        "sender": to_uri(office._identity.certificate.subject),
+        "sent": cap_time(datetime.now().astimezone()),
+        "status": status,
+        "msgType": kind,
+        "scope": "Public",
+    }
+    if not replaced:
+        return header, None
+    found = [each for each in run(_board(office._public)).standing() if each.alert.identifier == replaced]
+    if len(found) != 1:
+        raise InputError(
+            f"{len(found) or 'no'} standing warnings are called {replaced}; see `ndnapp warning list`"
+        )
+    ((old, parts),) = found
+    earlier = [(old.sender, old.identifier, old.sent), *old.references]
+    references = " ".join(
+        f"{s},{i},{cap_time(datetime.fromtimestamp(at).astimezone())}" for s, i, at in earlier
+    )
+    return {**header, "references": references, "status": old.status}, to_uri(parts[0].publication.descriptor)
+
+
+@warning.command()
+@bundle_option
+@click.argument("file", type=FILE)
+@under_option
+@json_option
+def publish(bundle: Path, file: Path, under: str | None, as_json: bool) -> None:
+    """Sign and publish the CAP 1.1 or 1.2 alert, update or cancellation in FILE."""
+    _publish(Bundle.load(bundle, "office"), under, *_read(file), as_json)
+
+
+@warning.command()
+@bundle_option
+@click.option("--event", required=True, help="What it is, in a word or two.")
+@click.option("--instruction", default="", help="What people should do.")
+@click.option("--at", required=True, metavar="LAT,LON", help="The centre of its area.")
+@click.option("--radius-km", type=Amount(0.01, 5000), required=True)
+@click.option("--where", help="Its area, in words.")
+@click.option("--hours", type=Amount(0.01, 720), default=6, help="Until it expires.")
+@click.option("--severity", type=click.Choice(CHOICES["severity"], case_sensitive=False), default="Severe")
+@click.option("--language", default="en-US")
+@click.option("--exercise", is_flag=True, help="It is shown as one.")
+@click.option("--updates", metavar="ID", help="The warning that it replaces.")
+@under_option
+@json_option
+def issue(
+    bundle: Path,
+    at: str,
+    radius_km: float,
+    where: str | None,
+    hours: float,
+    exercise: bool,
+    updates: str | None,
+    under: str | None,
+    as_json: bool,
+    **info: Any,
+) -> None:
+    """Write and publish a warning for a circle."""
+    office, centre = Bundle.load(bundle, "office"), parse_location(at)
+    header, before = _header(
+        office, "Update" if updates else "Alert", updates, "Exercise" if exercise else "Actual"
+    )
+    info |= {"category": "Safety", "urgency": "Immediate", "certainty": "Likely"}
+    info["expires"] = cap_time(datetime.now().astimezone() + timedelta(hours=hours))
+    point = f"{centre.lat:.6f},{centre.lon:.6f}"
+    area = {"areaDesc": where or f"{radius_km:g} km around {point}", "circle": f"{point} {radius_km:.3f}"}
+    _publish(office, under or before, *read_cap(compose_cap(header, info, area)), as_json)
+
+
+@warning.command()
+@bundle_option
+@click.argument("identifier", metavar="ID")
+@json_option
+def cancel(bundle: Path, identifier: str, as_json: bool) -> None:
+    """Withdraw a warning."""
+    header, under = _header(office := Bundle.load(bundle, "office"), "Cancel", identifier, "Actual")
+    _publish(office, under, *read_cap(compose_cap(header, {}, {})), as_json)
+
+
+@warning.command("list")
+@click.option(
+    "--params", type=FILE, default="kgc/public.json", envvar="NDNAPP_PARAMS", help="Public parameters."
+)
+@click.option("--at", metavar="LAT,LON", help="Only those for this place. It is not sent anywhere.")
+@click.option("--language", default="en")
+@json_option
+def list_warnings(params: Path, at: str | None, language: str, as_json: bool) -> None:
+    """Show the warnings that are in force."""
+    place = parse_location(at) if at else None
+    found = run(_board(PublicParameters.load(params))).in_force(time.time(), place, language)
+    if as_json:
+        print_json({"warnings": found})
+    for each in () if as_json else found:
+        say(f"{each['id']}: {warning_words(each)}")
+
+
+@warning.command()
+@click.argument("file", type=FILE)
+@click.argument("output", type=FILE)
+def convert(file: Path, output: Path) -> None:
+    """Check the alert in FILE, and write it to OUTPUT as CAP 1.2."""
+    write_atomically(output, _read(file)[1], 0o644)
+    say(f"Wrote {output}")

@@ -1,0 +1,189 @@
+"""The Common Alerting Protocol. We read 1.1 and 1.2, and write 1.2."""
+
+import re
+from datetime import UTC, datetime
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from ndnapp.errors import InputError
+from ndnapp.exchange.markup import add, children, local_name, parse_xml, text_of, write_xml
+from ndnapp.exchange.numbers import parse_decimal
+from ndnapp.geo.location import Location
+
+MAX_CAP_BYTES = 2_000_000
+NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
+# Each element's children, in the schema's order. ? is optional, * any number, and + one or more.
+_CONTENTS = {
+    "alert": "identifier sender sent status msgType source? scope restriction? addresses? code* note? references? "
+    "incidents? info*",
+    "info": "language? category+ event responseType* urgency severity certainty audience? eventCode* effective? "
+    "onset? expires? senderName? headline? description? instruction? web? contact? parameter* resource* area*",
+    "resource": "resourceDesc mimeType size? uri? derefUri? digest?",
+    "area": "areaDesc polygon* circle* geocode* altitude? ceiling?",
+    **dict.fromkeys(("eventCode", "parameter", "geocode"), "valueName value"),
+}
+CHOICES = {
+    name: values.split()
+    for name, values in {
+        "status": "Actual Exercise System Test Draft",
+        "msgType": "Alert Update Cancel Ack Error",
+        "scope": "Public Restricted Private",
+        "category": "Geo Met Safety Security Rescue Fire Health Env Transport Infra CBRNE Other",
+        "responseType": "Shelter Evacuate Prepare Execute Avoid Monitor Assess AllClear None",
+        "urgency": "Immediate Expected Future Past Unknown",
+        "severity": "Extreme Severe Moderate Minor Unknown",
+        "certainty": "Observed Likely Possible Unlikely Unknown",
+    }.items()
+}
+_PATTERNS = {
+    **dict.fromkeys(("identifier", "sender"), r"[^\s,]+"),
+    **dict.fromkeys(("altitude", "ceiling"), r"[-+]?[0-9]+(\.[0-9]*)?"),
+    "language": r"[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*",
+    "size": "[0-9]+",
+}
+_TIMES = ("sent", "effective", "onset", "expires")
+_DEFAULTS = {"mimeType": "application/octet-stream"}  # Optional in 1.1.
+
+
+class Info(NamedTuple):
+    language: str
+    event: str
+    severity: str
+    headline: str
+    description: str
+    instruction: str
+    effective: float
+    expires: float | None
+    where: str
+    polygons: list[list[Location]]
+    circles: list[Location]
+    is_unbounded: bool  # Some of its area is given only in words or codes.
+
+
+class Alert(NamedTuple):
+    sender: str
+    identifier: str
+    sent: float
+    status: str
+    kind: str
+    scope: str
+    references: list[tuple[str, str, float]]  # Each is a sender, an identifier and when it was sent.
+    infos: list[Info]
+
+
+def cap_time(moment: datetime) -> str:
+    return moment.isoformat(timespec="seconds").replace("+00:00", "-00:00")
+
+
+def _moment(text: str, name: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+        if (
+            (offset := moment.utcoffset()) is not None
+            and offset.total_seconds() % 60 == 0
+            and 1970 < moment.year < 9000
+        ):
+            return moment if abs(offset.total_seconds()) <= 14 * 3600 else moment.astimezone(UTC)
+    except ValueError:
+        pass
+    raise InputError(f"its {name} must be a time with an offset, as in 2026-01-17T05:46:00+09:00")
+
+
+def _value(name: str, text: str) -> str:
+    if name in _TIMES:
+        return cap_time(_moment(text, name))
+    if name in CHOICES:
+        wanted = text.casefold().replace("very likely", "likely")
+        if not (choice := next((each for each in CHOICES[name] if each.casefold() == wanted), None)):
+            raise InputError(f"its {name} is {text[:40]!r}, and must be one of {', '.join(CHOICES[name])}")
+        return choice
+    if not re.fullmatch(_PATTERNS.get(name, "(?s).*"), text):
+        raise InputError(f"its {name} {text[:40]!r} is malformed")
+    return text
+
+
+def _copy(source: Element, target: Element) -> None:
+    for spec in _CONTENTS[local_name(source)].split():
+        name, count = spec.rstrip("?*+"), spec[-1]
+        found = [
+            each
+            for each in children(source, name)
+            if count not in "?*" or len(each) or (each.text or "").strip()
+        ]
+        if not found and name in _DEFAULTS:
+            add(target, name, _DEFAULTS[name])
+        elif (not found and count not in "?*") or (len(found) > 1 and count not in "*+"):
+            raise InputError(f"its {local_name(source)} has {len(found) or 'no'} <{name}>")
+        for each in found:
+            if name in _CONTENTS:
+                _copy(each, add(target, name))
+            else:
+                add(target, name, _value(name, (each.text or "").strip()))
+
+
+def _point(text: str, radius_m: float | None = None) -> Location:
+    lat, _, lon = text.partition(",")
+    return Location(
+        lat=parse_decimal(lat, "latitude"),
+        lon=parse_decimal(lon.replace(",", ";"), "longitude"),
+        accuracy_m=radius_m,
+    )
+
+
+def _words(element: Element) -> list[str]:
+    return ",".join(map(str.strip, (element.text or "").split(","))).split()
+
+
+def _info(info: Element, sent: str) -> Info:
+    areas = children(info, "area")
+    polygons = [list(map(_point, _words(each))) for area in areas for each in children(area, "polygon")]
+    circles = [_words(each) for area in areas for each in children(area, "circle")]
+    if any(len(each) < 3 for each in polygons) or any(len(each) != 2 for each in circles):
+        raise InputError("a polygon needs three points or more, and a circle a centre and a radius")
+    expires = text_of(info, "expires")
+    return Info(
+        text_of(info, "language") or "en-US",
+        text_of(info, "event"),
+        text_of(info, "severity"),
+        text_of(info, "headline"),
+        text_of(info, "description"),
+        text_of(info, "instruction"),
+        _moment(text_of(info, "effective") or sent, "effective").timestamp(),
+        _moment(expires, "expires").timestamp() if expires else None,
+        "; ".join(text_of(each, "areaDesc") for each in areas),
+        polygons,
+        [_point(centre, 1000 * parse_decimal(radius, "radius")) for centre, radius in circles],
+        not areas or not all(children(each, "polygon") or children(each, "circle") for each in areas),
+    )
+
+
+def read_cap(text: str) -> tuple[Alert, bytes]:
+    """The alert, and the same as CAP 1.2. Any XML signature is dropped, as it would no longer hold."""
+    source, root = parse_xml(text), Element("alert", xmlns=NAMESPACE)
+    if source.tag not in (f"{{{NAMESPACE}}}alert", f"{{{NAMESPACE[:-1]}1}}alert"):
+        raise InputError("it is not a CAP 1.1 or 1.2 alert")
+    _copy(source, root)
+    references = [words.split(",") for each in children(root, "references") for words in _words(each)]
+    if any(len(each) != 3 for each in references):
+        raise InputError("each of its references must be sender,identifier,sent")
+    alert = Alert(
+        text_of(root, "sender"),
+        text_of(root, "identifier"),
+        _moment(sent := text_of(root, "sent"), "sent").timestamp(),
+        text_of(root, "status"),
+        text_of(root, "msgType"),
+        text_of(root, "scope"),
+        [(sender, name, _moment(at, "reference").timestamp()) for sender, name, at in references],
+        [_info(each, sent) for each in children(root, "info")],
+    )
+    return alert, write_xml(root)
+
+
+def compose_cap(header: dict[str, str], info: dict[str, str], area: dict[str, str]) -> str:
+    """From elements' names and texts, for `read_cap` to check and put in order."""
+    parent = root = Element("alert", xmlns=NAMESPACE)
+    for name, fields in (("", header), ("info", info), ("area", area)):
+        parent = add(parent, name) if name and fields else parent
+        for each in fields.items():
+            add(parent, *each)
+    return write_xml(root).decode()

@@ -1,0 +1,58 @@
+"""XML, with entities and external references off."""
+
+import io
+import re
+from collections.abc import Iterator
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from ndnapp.errors import InputError
+
+_DEEPEST = 100
+
+
+def parse_xml(text: str) -> Element:
+    """Of text that is already decoded."""
+    depth, source = 0, io.StringIO(re.sub(r"^<\?xml[^>]*>", "", text.lstrip("\ufeff \t\r\n")))
+    try:
+        for event, element in iterparse(source, ("start", "end"), forbid_dtd=True):
+            depth += 1 if event == "start" else -1
+            if depth > _DEEPEST:
+                raise InputError(f"its elements nest more than {_DEEPEST} deep")
+            root: Element = element
+    except DefusedXmlException:
+        raise InputError("it has a DOCTYPE or entities, which are not read") from None
+    except (ElementTree.ParseError, UnicodeError) as error:
+        raise InputError(f"it is not well-formed XML: {error}") from None
+    return root
+
+
+def local_name(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def children(parent: Element, name: str) -> list[Element]:
+    """In any namespace."""
+    return [each for each in parent if local_name(each) == name]
+
+
+def descendants(parent: Element, name: str) -> Iterator[Element]:
+    return (each for each in parent.iter() if local_name(each) == name)
+
+
+def text_of(parent: Element, name: str) -> str:
+    return next(((each.text or "").strip() for each in children(parent, name)), "")
+
+
+def add(parent: Element, tag: str, text: str | None = None, **attributes: str) -> Element:
+    child = ElementTree.SubElement(parent, tag, attributes)
+    child.text = text and re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+    return child
+
+
+def write_xml(root: Element) -> bytes:
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"

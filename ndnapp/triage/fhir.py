@@ -1,0 +1,118 @@
+"""A victim's record as a FHIR R4 Bundle, for the hospital."""
+
+import time
+import uuid
+from typing import Any
+
+from ndnapp.triage.answers import Answers
+
+Json = dict[str, Any]
+_TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
+_NAMESPACE = uuid.UUID("3f0b5d0e-8c56-4a53-9d55-1f6d1c7e0119")  # Ours. It is also the system of tags' ids.
+_SIGNS = {  # The LOINC code, its name, and the UCUM unit.
+    "rr": ("9279-1", "Respiratory rate", "/min"),
+    "hr": ("8867-4", "Heart rate", "/min"),
+    "sbp": ("8480-6", "Systolic blood pressure", "mm[Hg]"),
+    "gcs": ("9269-2", "Glasgow coma score total", "{score}"),
+}
+
+
+def _instant(moment: float) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(moment))
+
+
+def _coded(system: str, code: str) -> Json:
+    return {"coding": [{"system": system, "code": code}]}
+
+
+def _signs(answers: Answers) -> list[Json]:
+    return [
+        {
+            "category": [
+                _coded(f"{_TERMINOLOGY}/observation-category", "survey" if name == "gcs" else "vital-signs")
+            ],
+            "code": {**_coded("http://loinc.org", code), "text": title},
+            "valueQuantity": {
+                "value": answers[name],
+                "unit": unit,
+                "system": "http://unitsofmeasure.org",
+                "code": unit,
+            },
+        }
+        for name, (code, title, unit) in _SIGNS.items()
+        if name in answers
+    ]
+
+
+def _observations(event: Json) -> list[Json]:
+    found: list[Json] = []
+    if assessment := event["assessment"]:
+        category = {
+            "code": {"text": "Triage category"},
+            "valueCodeableConcept": {"text": assessment["category"]},
+        }
+        answers = " ".join(f"{name}={value}" for name, value in assessment["answers"].items())
+        method = (
+            {"method": {"text": f"{assessment['protocol']}: {answers}"}} if assessment["protocol"] else {}
+        )
+        reason = {"note": [{"text": f"Overridden: {assessment['reason']}"}]} if assessment["reason"] else {}
+        found += [{**category, **method, **reason}, *_signs(assessment["answers"])]
+        if assessment["score"] is not None:
+            found.append(
+                {"code": {"text": "Triage Revised Trauma Score"}, "valueInteger": assessment["score"]}
+            )
+    if event["level"]:
+        found.append({"code": {"text": "MAT/SET level"}, "valueInteger": event["level"]})
+    if (event["note"] or "").strip() and not event["retracts"]:
+        found.append({"code": {"text": "Note"}, "valueString": event["note"]})
+    return found
+
+
+def fhir_bundle(victim: Json, incident: str, now: float) -> Json:
+    """From the victim as `triage show` gives them. What was retracted is marked as entered in error."""
+
+    def url(*parts: object) -> str:
+        return uuid.uuid5(_NAMESPACE, repr((incident, victim["id"], *parts))).urn
+
+    patient, encounter = {"reference": url("patient")}, {"reference": url("encounter")}
+    doubt = f" (assessors disagree: {' or '.join(victim['conflict'])})" if victim["conflict"] else ""
+    resources: dict[str, Json] = {
+        url("patient"): {
+            "resourceType": "Patient",
+            "identifier": [
+                {
+                    "use": "old" if tag in victim["lost_tags"] else "temp",
+                    "system": _NAMESPACE.urn,
+                    "value": tag,
+                }
+                for tag in sorted(victim["tags"], key=lambda tag: tag != victim["id"])
+            ],
+        },
+        url("encounter"): {
+            "resourceType": "Encounter",
+            "identifier": [{"system": _NAMESPACE.urn, "value": f"{incident}/{victim['id']}"}],
+            "status": {"found": "triaged", "at_hospital": "finished"}.get(victim["stage"], "in-progress"),
+            "class": {"system": f"{_TERMINOLOGY}/v3-ActCode", "code": "FLD"},
+            "priority": {"text": f"{victim['category'] or 'unassessed'}{doubt}"},
+            "subject": patient,
+            "period": {"start": _instant(victim["history"][0]["at"])},
+            **({"location": [{"location": {"display": victim["place"]}}]} if victim["place"] else {}),
+        },
+    }
+    for event in victim["history"]:
+        for number, observation in enumerate(_observations(event)):
+            resources[url(event["record"], number)] = {
+                "resourceType": "Observation",
+                "status": "entered-in-error"
+                if event["retracted"]
+                else "preliminary"
+                if event["from_tag"]
+                else "final",
+                **observation,
+                "subject": patient,
+                "encounter": encounter,
+                "effectiveDateTime": _instant(event["at"]),
+                "performer": [{"display": event["by"]}],
+            }
+    entries = [{"fullUrl": name, "resource": each} for name, each in resources.items()]
+    return {"resourceType": "Bundle", "type": "collection", "timestamp": _instant(now), "entry": entries}

@@ -1,0 +1,59 @@
+"""A caller's or responder's part: it asks its node for every warning, and checks each for itself."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from ndnapp.copss.publication import Publication
+from ndnapp.errors import DecodeError
+from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.net.names import Name, component, random_component
+from ndnapp.net.trust import Trust
+from ndnapp.tasks import Service
+from ndnapp.warning.board import Board
+from ndnapp.warning.parts import verify_part
+from ndnapp.warning.station import IDS_AT_ONCE, LIST, PART
+
+_POLL_SECONDS, _ID_BYTES, _MOST_PAGES = 2, 16, 10
+
+
+class Watcher(Service):
+    def __init__(
+        self, connection: Connection, trust: Trust, on_poll: Callable[[bool], None] = lambda _: None
+    ) -> None:
+        """`on_poll` is told whether anything changed. What is known stays so when the node is out of reach."""
+        super().__init__(connection.counters)
+        self._connection, self._trust, self._on_poll = connection, trust, on_poll
+        self.board = Board(trust)
+
+    async def _start(self) -> None:
+        self._tasks.keep_running(self._keep_asking)
+
+    async def _ask(self, verb: Name, argument: bytes) -> bytes:
+        name = (*verb, component(argument), random_component())
+        return (await self._connection.express(name, lifetime=1.5, resend=0.5)).content
+
+    async def refresh(self) -> None:
+        """Raises NoAnswer if no node answers."""
+        after = b"\x00"
+        for _ in range(_MOST_PAGES):
+            listing = await self._ask(LIST, after)
+            for after in (listing[at : at + _ID_BYTES] for at in range(0, len(listing), _ID_BYTES)):
+                if after not in self.board.parts:
+                    with suppress(DecodeError):
+                        self.board.add(
+                            verify_part(Publication.from_bytes(await self._ask(PART, after)), self._trust)
+                        )
+            if len(listing) < IDS_AT_ONCE * _ID_BYTES:
+                break
+
+    async def _keep_asking(self) -> None:
+        while True:
+            await self._connection.ready()
+            before = set(self.board.parts)
+            with suppress(NoAnswer):
+                await self.refresh()
+            self.board.forget(self.board.lapsed(time.time()))
+            self._on_poll(before != self.board.parts.keys())
+            await asyncio.sleep(_POLL_SECONDS)

@@ -1,0 +1,190 @@
+"""Coverage-guided fuzzing of our parsers. A parser may only succeed, or refuse with InputError.
+
+    pip install atheris && python -m tests.fuzz TARGET -max_total_time=180
+
+`test_fuzz.py` runs the same targets briefly, and on each input that has broken one.
+"""
+
+import functools
+import sys
+import tempfile
+from contextlib import closing, suppress
+from pathlib import Path
+
+
+def text(data):
+    return data.decode(errors="surrogateescape")  # As an argument of a command arrives.
+
+
+def locations():
+    from ndnapp.exchange.locations import parse_location
+    from tests.exchange.test_locations import notations
+
+    band = "<ArcBand><pos>1 2</pos><innerRadius>1</innerRadius><outerRadius>9</outerRadius><startAngle>0</startAngle>"
+    shapes = [
+        f"{band}<openingAngle>9</openingAngle></ArcBand>",
+        "<Polygon><posList>1 2 1 3 2 3</posList></Polygon>",
+    ]
+    seeds = [
+        *notations(-34.49, 135.31),
+        *(f"<p><location-info>{each}</location-info></p>" for each in shapes),
+    ]
+    return lambda data: parse_location(text(data)), [each.encode() for each in seeds]
+
+
+def policies():
+    from ndnapp.abe import Number, Schema
+    from ndnapp.abe.policy import parse_policy
+    from ndnapp.errors import InputError
+    from ndnapp.geo import Area
+
+    schema = Schema("role", Number("x", 12, low=-180, step="0.1"), Number("y", 7))
+
+    def parse(data):
+        with suppress(InputError):
+            schema._compile(parse_policy(text(data)))
+        Area.from_predicate(text(data))
+
+    return parse, [
+        b"(135.28 < x < 135.33) and (34.46 < y <= 34.53)",
+        b'role = "a b" or (y >= 3 and x < -1e1)',
+    ]
+
+
+def tags():
+    from ndnapp.storage import from_text, to_text
+    from tests.staff import SCENE, start, team
+
+    (ann,) = team("ann")
+    victim = ann("add_victim", at=SCENE, **start("red"))["id"]
+    seeds = [from_text(ann("write_tag", victim=victim, form=each)["ndef"]) for each in ("compact", "jwt")]
+    return lambda data: ann("read_tag", data=to_text(data)), [
+        *seeds,
+        ann("qr_tags", tags=[victim])["texts"][0].encode(),
+    ]
+
+
+def calls():
+    """The first byte chooses the sealed call, or what is inside one, which any caller can sign."""
+    from ndnapp import sealing
+    from ndnapp.call.body import Body, CallerKeys, Kind
+    from ndnapp.call.envelope import seal_attempt
+    from ndnapp.call.opener import Opener
+    from ndnapp.call.statement import assess
+    from ndnapp.copss.publication import Publication
+    from ndnapp.kgc.attributes import Audience
+    from ndnapp.kgc.centre import Centre, OfficeOptions, Terms
+    from tests.support import IN_POSTER, POSTER
+
+    with tempfile.TemporaryDirectory() as folder, closing(Centre.create(Path(folder))) as centre:
+        opener = Opener(centre.fields(centre.enrol_offices({"A": POSTER}, OfficeOptions("119"), Terms())[0]))
+        public, keys = centre.public, CallerKeys(bytes(32))
+    body, trust = (
+        Body(keys.public, Kind.FIRE, "help", "", IN_POSTER, True, 0, bytes(99)).sign(keys),
+        public.new_trust(),
+    )
+
+    def parse(data):
+        if data[:1] == b"b":
+            assess(Body.verified(data[1:] + sealing.sign(keys.signing_seed, "call", data[1:])), trust, 0)
+        else:
+            opener.decide(Publication.from_bytes(data[1:]))
+
+    return parse, [
+        b"b" + body[:-64],
+        b"p" + seal_attempt(public.key, "119", Audience.FIRST, IN_POSTER, body).to_bytes(),
+    ]
+
+
+def entries():
+    """An entry, a state vector, or what a member can write in one: an act or a victim's record."""
+    from ndnapp.ledger.fields import Fields
+    from ndnapp.ledger.fold import fold
+    from ndnapp.ledger.records import Record
+    from ndnapp.log.entry import Entry
+    from ndnapp.log.svs import decode_vector, encode_vector
+    from ndnapp.responder.victim_views import victim_detail
+    from ndnapp.triage.register import Register
+    from tests.staff import SCENE, start, team
+
+    ann, _ = team("ann", "ben")
+    ann("add_victim", at=SCENE, note="x", **start("red"))
+    ann("update", risk=2, resource="tent", count=1)
+    ann("remove", staff="ben")
+    acts, (record,) = (
+        ann.device._directory.acts,
+        ann.device.records(ann.device.incident(None)).of_kind["victim"],
+    )
+
+    def write_victim(body):
+        (register := Register()).add([record, Record(acts[0].entry, record.author, "victim", body)])
+        return [victim_detail(each, 0) for each in register.in_order()]
+
+    parsers = {
+        b"e": lambda wire: Entry.parse(wire, ann.replica.envelope_key),
+        b"v": decode_vector,
+        b"a": lambda body: fold(
+            [*acts[:-1], acts[-1]._replace(fields=Fields.decode(body))], ann.replica.graph
+        ),
+        b"r": write_victim,
+    }
+    seeds = [b"e" + ann.replica.store.wire(record.entry.hash), b"r" + record.body.strip()]
+    seeds += [b"v" + encode_vector({((b"\x08\x01a",), 5): 7}), *(b"a" + each.entry.payload for each in acts)]
+    return lambda data: parsers.get(data[:1], decode_vector)(data[1:]), seeds
+
+
+def packets():
+    from ndnapp.net import packets
+    from ndnapp.net.names import name_of
+
+    def parse(data):
+        if wire := packets.parse_frame(data).packet:
+            (packets.parse_interest if wire[0] == 5 else packets.parse_data)(wire)
+
+    interest = packets.make_interest(
+        name_of("a", "b"), b"xyz", can_be_prefix=True, signer=packets.DigestSigner()
+    )[1]
+    data = packets.make_data(name_of("a"), b"xyz", freshness=1, final_block=b"\x32\x01\x00")
+    return parse, [interest, data, packets.Frame(interest, 150, 3, 4, b"tok").encode()]
+
+
+def alerts():
+    from ndnapp.exchange.cap import read_cap
+    from tests.warning.test_warnings import cap
+
+    return lambda data: read_cap(text(data)), [
+        cap("a", "Update", "b").encode(),
+        cap("a", area="<circle>1,2 3</circle>").encode(),
+    ]
+
+
+TARGETS = {
+    each.__name__: functools.cache(each)
+    for each in (locations, policies, tags, calls, entries, packets, alerts)
+}
+
+
+def survives(target, data):
+    """Whether it was accepted."""
+    from ndnapp.errors import InputError
+
+    try:
+        TARGETS[target]()[0](data)
+    except InputError:
+        return False
+    return True
+
+
+if __name__ == "__main__":
+    import logging
+
+    import atheris
+
+    logging.disable()
+    with atheris.instrument_imports(include=["ndnapp", "ndn"]):
+        seeds = TARGETS[sys.argv[1]]()[1]
+    with tempfile.TemporaryDirectory() as corpus:
+        for number, seed in enumerate(seeds):
+            Path(corpus, str(number)).write_bytes(seed)
+        atheris.Setup([sys.argv[0], corpus, *sys.argv[2:]], functools.partial(survives, sys.argv[1]))
+        atheris.Fuzz()
