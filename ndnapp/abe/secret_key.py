@@ -142,6 +142,8 @@ class _Issuer:
         self._inverses = ~master._b1, ~master._b2
         self._slots = {slot: position for position, slot in enumerate(schema._slots)}
         self._uses: Counter[Comparison] = Counter()
+        self._last_share: G1 | None = None
+        self._divided: list[G1] = []
         self.randomness = [group.random_scalar()]
 
     def share(self, policy: Policy, share: G1) -> bytes:
@@ -164,8 +166,12 @@ class _Issuer:
         if use == len(self.randomness):
             self.randomness.append(group.random_scalar())
         label = utf8(f"{leaf.name}={leaf.value}", "an attribute", 1000)
-        masked = share + attribute_point(leaf.name, leaf.value) * self.randomness[use]
-        points = b"".join((masked * inverse).serialize() for inverse in self._inverses)
+        # (share + H * r) / b, multiplied out, because all the rows of an OR have one share.
+        if share is not self._last_share:
+            self._last_share, self._divided = share, [share * inverse for inverse in self._inverses]
+        hashed, r = attribute_point(leaf.name, leaf.value), self.randomness[use]
+        pairs = zip(self._divided, self._inverses, strict=True)
+        points = b"".join((divided + hashed * (r * inverse)).serialize() for divided, inverse in pairs)
         return uint(_ROW, 1) + sized(label) + uint(self._slots[leaf.name], 2) + uint(use, 2) + points
 
 

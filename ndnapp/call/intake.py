@@ -13,7 +13,7 @@ from ndnapp.copss.fairness import FairQueue
 from ndnapp.copss.publication import Publication
 from ndnapp.tasks import Service
 
-_QUEUE = 256
+_QUEUE, _AHEAD = 256, 4
 _REMEMBERED, _REMEMBERED_OPENED = 50_000, 2000
 
 
@@ -50,7 +50,7 @@ class Intake(Service):
         for worker in workers:
             self._cleanup.push_async_callback(worker.stop)
         await asyncio.gather(*(worker.start() for worker in workers))
-        for worker in workers:
+        for worker in workers * _AHEAD:
             self._tasks.keep_running(partial(self._work, worker.decide))
 
     async def decide(self, delivery: Delivery) -> Decision:

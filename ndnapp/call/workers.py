@@ -25,31 +25,35 @@ class Worker:
     def __init__(self, bundle_fields: Mapping[str, Any]) -> None:
         self._fields = bundle_fields
         self._process: asyncio.subprocess.Process | None = None
+        self._starting, self._reading = asyncio.Lock(), asyncio.Lock()
 
-    async def start(self) -> None:
+    async def start(self) -> asyncio.subprocess.Process:
         """Returns when its keys are loaded."""
-        if self._process and self._process.returncode is None:
-            return
-        pipe = asyncio.subprocess.PIPE
-        self._process = await asyncio.create_subprocess_exec(
-            sys.executable, "-m", __name__, stdin=pipe, stdout=pipe
-        )
-        await self._exchange(dict(self._fields))
+        async with self._starting:
+            if not (process := self._process) or process.returncode is not None:
+                pipe = asyncio.subprocess.PIPE
+                process = self._process = await asyncio.create_subprocess_exec(
+                    sys.executable, "-m", __name__, stdin=pipe, stdout=pipe
+                )
+                await self._exchange(process, dict(self._fields))
+            return process
 
     async def decide(self, publication: Publication) -> Decision:
-        await self.start()
-        decision: Decision = await self._exchange(publication)
+        """It may be asked again before it has answered, so that it never waits for us."""
+        decision: Decision = await self._exchange(await self.start(), publication)
         return decision
 
-    async def _exchange(self, request: object) -> Any:
-        assert self._process and self._process.stdin and self._process.stdout
-        try:
-            self._process.stdin.write(sized(pickle.dumps(request), 4))
-            size = int.from_bytes(await self._process.stdout.readexactly(4), "big")
-            return pickle.loads(await self._process.stdout.readexactly(size))
-        except (asyncio.IncompleteReadError, ConnectionError):
-            await self.stop()
-            raise WorkerDied("a decryption worker died") from None
+    async def _exchange(self, process: asyncio.subprocess.Process, request: object) -> Any:
+        assert process.stdin and process.stdout
+        process.stdin.write(sized(pickle.dumps(request), 4))
+        async with self._reading:  # It is fair, so answers are read in the order of the requests.
+            try:
+                size = int.from_bytes(await process.stdout.readexactly(4), "big")
+                return pickle.loads(await process.stdout.readexactly(size))
+            except (asyncio.IncompleteReadError, ConnectionError):
+                if process is self._process:
+                    await self.stop()
+                raise WorkerDied("a decryption worker died") from None
 
     async def stop(self) -> None:
         process, self._process = self._process, None

@@ -37,7 +37,7 @@ _MODULES = {
     "doctor": "diagnostics",
     "demo": "testbed",
     "testbed": "testbed",
-    "bench": "testbed",
+    "bench": "bench",
 }
 
 

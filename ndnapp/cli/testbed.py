@@ -18,10 +18,6 @@ from ndnapp.exchange.boundaries import read_areas
 from ndnapp.exchange.tables import COORDINATES, read_table
 from ndnapp.testbed import replay as replaying
 from ndnapp.testbed.bed import Bed
-from ndnapp.testbed.bench_call import bench_call
-from ndnapp.testbed.bench_incident import bench_chat, bench_log
-from ndnapp.testbed.bench_plan import bench_plan
-from ndnapp.testbed.bench_triage import bench_triage
 from ndnapp.testbed.demo import run_demo
 from ndnapp.testbed.drills import DRILLS
 from ndnapp.testbed.report import Setting
@@ -46,12 +42,16 @@ def demo(forwarder: str, serve: bool, port: int, tiles: Path | None) -> None:
         run(run_demo(forwarder, click.echo))
 
 
-@click.group()
-def testbed() -> None:
-    """Run whole deployments on this machine, over loopback."""
+def allow_many_files() -> None:
     with suppress(ValueError, OSError):  # Each office takes a socket and two databases.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+@click.group()
+def testbed() -> None:
+    """Run whole deployments on this machine, over loopback."""
+    allow_many_files()
 
 
 @testbed.command()
@@ -133,79 +133,3 @@ def drill(name: str, forwarder: str, seed: int, short: bool, as_json: bool) -> N
         say(", ".join(f"{figure} {value}" for figure, value in report.totals().items()))
     if report.lost or report.duplicated:
         raise NdnappError(f"the promise broke: {report.lost} lost, {report.duplicated} duplicated")
-
-
-@click.group()
-def bench() -> None:
-    """Measure costs, each beside a baseline from the same run."""
-
-
-def _print_in_pairings(figures: dict[str, float], as_json: bool) -> None:
-    if as_json:
-        print_json(figures)
-        return
-    pairing = figures["pairing_ms"]
-    print_table(
-        ["Figure", "Value", "In pairings"],
-        ([name, value, f"{value / pairing:.1f}" * name.endswith("_ms")] for name, value in figures.items()),
-    )
-
-
-@bench.command("call")
-@click.option("--calls", type=click.IntRange(min=1), default=60)
-@click.option("--areas", type=FILE, help="Boundaries to call from. By default, four generated towns.")
-@name_options
-@json_option
-def call_costs(
-    calls: int, areas: Path | None, name_field: str | None, unnamed: str | None, as_json: bool
-) -> None:
-    """Time sealing, opening and rejecting a call. Each figure is a median."""
-    _print_in_pairings(
-        bench_call(calls, read_areas(areas, name_field, unnamed=unnamed) if areas else None), as_json
-    )
-
-
-@bench.command("chat")
-@click.option("--rounds", type=click.IntRange(min=1), default=40)
-@json_option
-def chat_costs(rounds: int, as_json: bool) -> None:
-    """Time signcrypting to one and to a hundred, and opening. Each figure is a median."""
-    _print_in_pairings(bench_chat(rounds), as_json)
-
-
-def _print_figures(figures: dict[str, float], as_json: bool) -> None:
-    print_json(figures) if as_json else print_table(["Figure", "Value"], figures.items())
-
-
-@bench.command("log")
-@forwarder_option
-@click.option(
-    "--entries", type=click.IntRange(min=80), default=10_000, help="The most for a late joiner to take."
-)
-@click.option("--rounds", type=click.IntRange(min=1), default=5, help="How often to cut and heal the link.")
-@json_option
-def log_costs(forwarder: str, entries: int, rounds: int, as_json: bool) -> None:
-    """Time 20 devices agreeing after a link heals, and a late joiner catching up."""
-    _print_figures(run(bench_log(forwarder, entries, rounds)), as_json)
-
-
-@bench.command("triage")
-@click.option("--victims", type=click.IntRange(min=1), default=10_000)
-@json_option
-def triage_costs(victims: int, as_json: bool) -> None:
-    """Time adding a victim to many, and restarting with them all."""
-    _print_figures(bench_triage(victims), as_json)
-
-
-@bench.command("plan")
-@click.option("--seeds", type=click.IntRange(min=1), default=3, help="Fields of each size and kind.")
-@click.option("--runs", type=click.IntRange(min=1), default=100, help="Of the 2021 paper's experiment.")
-@json_option
-def plan_costs(seeds: int, runs: int, as_json: bool) -> None:
-    """Hold the planners against the papers, OR-Tools and the optimum. It takes some minutes."""
-    tables = bench_plan(seeds, runs)
-    if as_json:
-        print_json(tables)
-    for title, rows in () if as_json else tables.items():
-        say(f"\n{title}")
-        print_table(list(rows[0]), (list(row.values()) for row in rows))

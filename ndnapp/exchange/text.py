@@ -21,6 +21,8 @@ _MARKS = (
 _LEGACY = ("cp932", "cp1252")
 # Windows-1252 often decodes as Shift_JIS too, but then gives lone rare kanji among Latin letters.
 _JAPANESE = re.compile(r"[\u3040-\u30ff]|[\u4e00-\u9fff]{2}|(?<![A-Za-z])[赤黄緑黒灰]")
+# Almost any bytes decode as Windows-1252. These are another script, or UTF-8 with a stray byte in it.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[\xc2\xc3][\xa0-\xbf]|\xe2\x80")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,60}encoding\s*=\s*[\"']([\w-]{1,30})")
 
 
@@ -29,7 +31,8 @@ def legacy_encoding(raw: bytes, legacy: Sequence[str] = _LEGACY) -> str | None:
     for encoding in ("utf-8", *legacy):
         with suppress(ValueError, LookupError):
             text = raw.decode(encoding)
-            if encoding != "cp932" or _JAPANESE.search(text):
+            is_garbled = encoding == "cp1252" and _NOT_WESTERN.search(raw)
+            if not is_garbled and (encoding != "cp932" or _JAPANESE.search(text)):
                 return encoding
     return None
 

@@ -7,8 +7,8 @@ import statistics
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -17,10 +17,10 @@ import shapely
 from pymcl import g1, g2, pairing
 
 from ndnapp import sealing
-from ndnapp.abe import PublicKey
+from ndnapp.abe import PublicKey, SecretKey
 from ndnapp.abe.group import random_scalar
 from ndnapp.call.body import STATEMENT_ROOM, Body, CallerKeys, Kind
-from ndnapp.call.envelope import seal_attempt
+from ndnapp.call.envelope import ciphertext_of, seal_attempt
 from ndnapp.call.opener import Opener, Outcome
 from ndnapp.copss.client import upward_name
 from ndnapp.copss.protocol import RENDEZVOUS
@@ -41,11 +41,15 @@ class Stopwatch:
     def __init__(self) -> None:
         self._samples: dict[str, list[float]] = defaultdict(list)
 
-    def time(self, name: str, work: Callable[[], T]) -> T:
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
         started = time.perf_counter()
-        result = work()
+        yield
         self._samples[name].append((time.perf_counter() - started) * 1000)
-        return result
+
+    def time(self, name: str, work: Callable[[], T]) -> T:
+        with self.timing(name):
+            return work()
 
     def time_pairing(self) -> None:
         self.time("pairing_ms", partial(pairing, g1 * random_scalar(), g2 * random_scalar()))
@@ -72,11 +76,15 @@ def random_place(rng: random.Random, area: Area) -> Location:
     return place
 
 
-def sealed_packet(key: PublicKey, place: Location) -> bytes:
-    """All of a caller's work, from making its keys to the packet."""
+def sealed_call(key: PublicKey, place: Location) -> tuple[CallerKeys, Publication]:
     keys = CallerKeys(sealing.new_secret())
     body = Body(keys.public, Kind.FIRE, "Fire", "", place, True, 0, os.urandom(STATEMENT_ROOM)).sign(keys)
-    publication = seal_attempt(key, "119", Audience.FIRST, place, body)
+    return keys, seal_attempt(key, "119", Audience.FIRST, place, body)
+
+
+def sealed_packet(key: PublicKey, place: Location) -> bytes:
+    """All of a caller's work, from making its keys to the packet."""
+    publication = sealed_call(key, place)[1]
     return make_interest(upward_name(publication), publication.parameters, lifetime=LIFETIME_SECONDS)[1]
 
 
@@ -111,3 +119,23 @@ def bench_call(calls: int, areas: Mapping[str, Area] | None = None) -> dict[str,
         packet = sealed_packet(key, random_place(rng, poster))
         watch.time("open_predicate_ms", partial(_decide, poster_office, packet, Outcome.OURS))
     return {**watch.medians(), "packet_bytes": max(sizes)}
+
+
+def bench_every_row(calls: int) -> dict[str, float]:
+    """The baseline: a generated town's office with no search index, which tries each row of its key."""
+    rng, watch = random.Random(1), Stopwatch()
+    area = town(rng, 34.4, 135.3)
+    with tempfile.TemporaryDirectory() as folder, closing(Centre.create(Path(folder))) as centre:
+        (member,) = centre.enrol_offices({"A": area}, OfficeOptions("119"), Terms())
+        (area_key,), key = Opener(centre.fields(member)).keys.calls.values(), centre.public.key
+    secret = SecretKey.from_bytes(area_key.secret.to_bytes())
+    for _ in range(calls):
+        for name, place in (
+            ("open_ms", random_place(rng, area)),
+            ("reject_far_ms", Location(lat=43, lon=141)),
+        ):
+            watch.time_pairing()
+            opened = watch.time(name, partial(secret.decrypt, ciphertext_of(sealed_call(key, place)[1])[1]))
+            if bool(opened) != area.contains(place):
+                raise NdnappError("trying every row gave the wrong result")
+    return {"rows": secret.rows, **watch.medians()}

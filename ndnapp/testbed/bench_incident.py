@@ -91,7 +91,7 @@ async def _catching_up(forwarder: str, count: int) -> float:
     async with Network(topology_of(["a:b"]), forwarder) as network, Crew(network, staff) as crew:
         devices, entries = await assemble(crew, *writers), list[bytes]()
         for number in range(20):
-            entries += _write(devices[number % 4], count // 20)
+            entries += _write(devices[number % 4], max(count // 20, 1))
             await _seconds_until_all_hold(devices, entries[-1:])
         started = time.monotonic()
         await crew.start("late")
@@ -105,6 +105,6 @@ async def _catching_up(forwarder: str, count: int) -> float:
 async def bench_log(forwarder: str, entries: int, rounds: int) -> dict[str, float]:
     times = await _healing(forwarder, rounds)
     figures = {"heal_20_median_s": times[len(times) // 2], "heal_20_worst_s": times[-1]}
-    for count in (entries // 4, entries // 2, entries):
+    for count in (entries // 10, entries // 2, entries):
         figures[f"catch_up_{count}_s"] = await _catching_up(forwarder, count)
     return figures

@@ -51,7 +51,8 @@ def kml(encoding):
 
     marks = "".join(
         f'<Placemark><ExtendedData><Data name="DsplayName"><value>{name}</value></Data></ExtendedData><MultiGeometry>'
-        f"<Polygon>{ring('outer', outer)}{''.join(ring('inner', each) for each in holes)}</Polygon></MultiGeometry></Placemark>"
+        f"<Polygon>{ring('outer', outer)}{''.join(ring('inner', each) for each in holes)}</Polygon>"
+        "</MultiGeometry></Placemark>"
         for name, (outer, *holes) in TOWNS.items()
     )
     pin = "<Placemark><Point><coordinates>1,2</coordinates></Point></Placemark>"

@@ -178,7 +178,8 @@ def test_each_pidf_shape_is_held_by_its_circle():
     assert centre.moved(1200, 80).distance_m(band) <= band.accuracy_m < 230
     corners = "-16 179.99 3 -16 -179.99 3 -16.02 -179.99 3 -16.02 179.99 3 -16 179.99 3"
     prism = pidf(
-        f'<Prism srsName="urn:ogc:def:crs:EPSG::4979"><base><Polygon><posList>{corners}</posList></Polygon></base></Prism>'
+        f'<Prism srsName="urn:ogc:def:crs:EPSG::4979">'
+        f"<base><Polygon><posList>{corners}</posList></Polygon></base></Prism>"
     )
     assert (prism.lat, abs(prism.lon), prism.accuracy_m / 1000) == pytest.approx(
         (-16.01, 180, 1.543), abs=1e-3

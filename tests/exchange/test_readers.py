@@ -63,3 +63,12 @@ def test_a_table_that_cannot_be_used_is_refused(tmp_path, text, cause):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_table(tmp_path / "t.csv", COORDINATES)
+
+
+@pytest.mark.parametrize(
+    "name", ["Дарья".encode("cp1251"), "물께줘".encode("cp949"), "René".encode() + b" \xe9"]
+)
+def test_a_code_page_that_we_do_not_know_is_refused_and_not_garbled(tmp_path, name):
+    (tmp_path / "t.csv").write_bytes(b"lat,lon,name\n1,2," + name)
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_table(tmp_path / "t.csv", COORDINATES)

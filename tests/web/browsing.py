@@ -8,16 +8,13 @@ import pytest
 from PIL import Image
 from playwright.async_api import async_playwright, expect
 
+from ndnapp.testbed.bench_pages import QUIET_BROWSER
 from ndnapp.testbed.showcase import Showcase
 from tests.support import ROOT
 
 PHONE, DESK = {"width": 390, "height": 844}, {"width": 1440, "height": 900}
 MARKUP = "<img src=x id=injected>'\"&"
 AXE = ROOT / "tests/javascript/node_modules/axe-core/axe.min.js"
-QUIET = [
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 FAKE_CAMERA = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
 expect.set_options(timeout=20_000)
 
@@ -66,7 +63,9 @@ class Browsing:
 async def browsing(forwarder="embedded", flags=(), **options):
     path = needs_chromium()
     async with async_playwright() as playwright, Showcase(forwarder, **options) as showcase:
-        browser = await playwright.chromium.launch(executable_path=path, args=[*QUIET, *FAKE_CAMERA, *flags])
+        browser = await playwright.chromium.launch(
+            executable_path=path, args=[*QUIET_BROWSER, *FAKE_CAMERA, *flags]
+        )
         yield (session := Browsing(showcase, browser))
         await browser.close()
         assert session.faults == []

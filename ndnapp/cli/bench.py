@@ -1,0 +1,157 @@
+"""The benchmarks."""
+
+import json
+import os
+import platform
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from ndnapp.cli.common import FILE, json_option, name_options, print_json, print_table, run, say
+from ndnapp.cli.testbed import allow_many_files, forwarder_option
+from ndnapp.exchange.boundaries import read_areas
+from ndnapp.testbed.bench_call import bench_call, bench_every_row
+from ndnapp.testbed.bench_incident import bench_chat, bench_log
+from ndnapp.testbed.bench_nation import bench_nation
+from ndnapp.testbed.bench_network import bench_links, bench_round_trip, bench_start
+from ndnapp.testbed.bench_office import bench_memory, bench_rates
+from ndnapp.testbed.bench_pages import bench_pages
+from ndnapp.testbed.bench_plan import bench_plan
+from ndnapp.testbed.bench_triage import bench_triage
+
+
+@click.group()
+def bench() -> None:
+    """Measure costs, each beside a baseline from the same run."""
+    allow_many_files()
+
+
+def _print_in_pairings(figures: dict[str, float], as_json: bool) -> None:
+    if as_json:
+        print_json(figures)
+        return
+    pairing = figures["pairing_ms"]
+    print_table(
+        ["Figure", "Value", "In pairings"],
+        ([name, value, f"{value / pairing:.1f}" * name.endswith("_ms")] for name, value in figures.items()),
+    )
+
+
+@bench.command("call")
+@click.option("--calls", type=click.IntRange(min=1), default=60)
+@click.option("--areas", type=FILE, help="Boundaries to call from. By default, four generated towns.")
+@name_options
+@json_option
+def call_costs(
+    calls: int, areas: Path | None, name_field: str | None, unnamed: str | None, as_json: bool
+) -> None:
+    """Time sealing, opening and rejecting a call. Each figure is a median."""
+    _print_in_pairings(
+        bench_call(calls, read_areas(areas, name_field, unnamed=unnamed) if areas else None), as_json
+    )
+
+
+@bench.command("chat")
+@click.option("--rounds", type=click.IntRange(min=1), default=40)
+@json_option
+def chat_costs(rounds: int, as_json: bool) -> None:
+    """Time signcrypting to one and to a hundred, and opening. Each figure is a median."""
+    _print_in_pairings(bench_chat(rounds), as_json)
+
+
+def _print_figures(figures: dict[str, float], as_json: bool) -> None:
+    print_json(figures) if as_json else print_table(["Figure", "Value"], figures.items())
+
+
+@bench.command("log")
+@forwarder_option
+@click.option(
+    "--entries", type=click.IntRange(min=80), default=10_000, help="The most for a late joiner to take."
+)
+@click.option("--rounds", type=click.IntRange(min=1), default=5, help="How often to cut and heal the link.")
+@json_option
+def log_costs(forwarder: str, entries: int, rounds: int, as_json: bool) -> None:
+    """Time 20 devices agreeing after a link heals, and a late joiner catching up."""
+    _print_figures(run(bench_log(forwarder, entries, rounds)), as_json)
+
+
+@bench.command("triage")
+@click.option("--victims", type=click.IntRange(min=1), default=10_000)
+@json_option
+def triage_costs(victims: int, as_json: bool) -> None:
+    """Time adding a victim to many, and restarting with them all."""
+    _print_figures(bench_triage(victims), as_json)
+
+
+@bench.command("plan")
+@click.option("--seeds", type=click.IntRange(min=1), default=3, help="Fields of each size and kind.")
+@click.option("--runs", type=click.IntRange(min=1), default=100, help="Of the 2021 paper's experiment.")
+@json_option
+def plan_costs(seeds: int, runs: int, as_json: bool) -> None:
+    """Hold the planners against the papers, OR-Tools and the optimum. It takes some minutes."""
+    tables = bench_plan(seeds, runs)
+    if as_json:
+        print_json(tables)
+    for title, rows in () if as_json else tables.items():
+        say(f"\n{title}")
+        print_table(list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]:
+    def sized(full: int, short: int) -> int:
+        return short if is_short else full
+
+    return {
+        "call": lambda: bench_call(sized(100, 2)),
+        "every_row": lambda: bench_every_row(sized(5, 1)),
+        "round_trip": lambda: [
+            run(bench_round_trip(forwarder, n, sized(30, 2))) for n in (1, 3, 6)[: sized(3, 1)]
+        ],
+        "start": lambda: run(bench_start(forwarder, sized(11, 1))),
+        "links": lambda: run(bench_links(forwarder, (10, 70, 700)[: sized(3, 1)])),
+        "rates": lambda: run(bench_rates(forwarder, sized(300, 10), sized(4000, 50))),
+        "memory": lambda: run(bench_memory(forwarder, sized(100_000, 200))),
+        "chat": lambda: bench_chat(sized(40, 1)),
+        "log": lambda: run(bench_log(forwarder, sized(10_000, 200), sized(5, 1))),
+        "triage": lambda: [bench_triage(each) for each in (sized(1000, 10), sized(10_000, 100))],
+        "pages": lambda: run(bench_pages(forwarder, sized(10, 1), sized(2000, 20))),
+        "plan": lambda: bench_plan(sized(3, 1), sized(100, 1)),
+    }
+
+
+@bench.command("all")
+@forwarder_option
+@click.option(
+    "--only",
+    multiple=True,
+    type=click.Choice([*_sections("", False), "nation"]),
+    help="Repeat it for several.",
+)
+@click.option("--short", is_flag=True, help="Tiny sizes, to check that it runs.")
+@click.option("--areas", type=FILE, help="A country's boundaries, for the section `nation`.")
+@name_options
+def everything(
+    forwarder: str,
+    only: tuple[str, ...],
+    short: bool,
+    areas: Path | None,
+    name_field: str | None,
+    unnamed: str | None,
+) -> None:
+    """Measure every figure of the docs, and print them as JSON. It takes most of an hour."""
+    sections = _sections(forwarder, short)
+    if areas or "nation" in only:
+        if not areas or not name_field:
+            raise click.UsageError("the section `nation` needs --areas and --name-field")
+        sections["nation"] = lambda: bench_nation(areas, name_field, unnamed, 2 if short else 60)
+    figures: dict[str, object] = {
+        "forwarder": forwarder,
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+    }
+    for name in only or sections:
+        started, figures[name] = time.monotonic(), sections[name]()
+        click.echo(f"{name} ({time.monotonic() - started:.0f} s): {json.dumps(figures[name])}", err=True)
+    print_json(figures)
