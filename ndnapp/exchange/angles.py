@@ -26,6 +26,7 @@ _WORDS = [
         "seconds?|secs?|秒|''": '"',
         "minutes?|mins?|分": "'",
         "、": ",",
+        "。$": "",
         r"\s+": " ",
     }.items()
 ]

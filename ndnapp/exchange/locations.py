@@ -79,16 +79,26 @@ def _link(text: str) -> Location:
         raise InputError("the link is malformed") from None
     path, query = unquote_plus(url.path), dict(parse_qsl(url.query))
     if _MAP_SITES.fullmatch(url.hostname or ""):
-        if "/dir/" in path and "destination" not in query:
+        if re.search("/dir(/|ections)", path) and "destination" not in query:
             raise InputError("it is a link to a route, not to one place")
-        if pins := re.findall(rf"!3d{_NUMBER}!4d{_NUMBER}", unquote_plus(text)):
+        whole = unquote_plus(text)
+        if pins := re.findall(rf"!3d{_NUMBER}!4d{_NUMBER}", whole) or re.findall(
+            rf"sp=point\.{_NUMBER}_{_NUMBER}", whole
+        ):
             return _from_texts(*pins[-1])
-        if "mlat" in query:
-            return _from_texts(query["mlat"], query.get("mlon", ""))
+        for lat, lon in (("mlat", "mlon"), ("lat", "lon")):
+            if lat in query:
+                return _from_texts(query[lat], query.get(lon, ""))
         named = re.findall("/(?:place|search)/([^/@]+)", path)
-        for each in (*map(query.get, _PINS), *named, *map(query.get, _VIEWS)):
+        for each in (*map(query.get, _PINS), *named):
             with suppress(InputError):
-                return _query((each or "").replace("~", ","))
+                return _query((each or "").rpartition("@")[2])
+        if named or re.search("/(node|way|relation|search)", path):
+            raise InputError(
+                "the link names a place, but gives only the middle of a map; drop a pin, and share that"
+            )
+        for each in filter(None, map(query.get, _VIEWS)):
+            return _query(each.replace("~", ","))
         if view := re.search(f"@{_NUMBER},{_NUMBER}", path) or re.match(
             rf"(?:map=)?[\d.]+/{_NUMBER}/{_NUMBER}", url.fragment
         ):
@@ -110,11 +120,13 @@ def _parse(text: str) -> Location:
         return _geo_uri(bare)
     if re.match('A["“”]ML=', bare, re.IGNORECASE):
         return _aml(bare)
-    if link := re.search(r"https?://\S+|^([a-z]+\.)+[a-z]+/\S+", text.strip(), re.IGNORECASE):
+    if link := re.search(
+        r"https?://[^\s<>\u3000-\u30ff]+|^([a-z]+\.)+[a-z]+/\S+", text.strip(), re.IGNORECASE
+    ):
         return _link(link[0])
     if point := re.fullmatch(r"POINT ?\( ?(\S+) (\S+) ?\)", bare, re.IGNORECASE):
         return _from_texts(point[2], point[1])
-    radius = re.search(r"\(?(?:±|\+/-) ?(\d+(?:\.\d)?) ?m\)?$", text.strip())
+    radius = re.search(r"\(?(?:±|\+/-) ?(\d+(?:\.\d{1,2})?) ?m\)?$", text.strip())
     pair = text.strip()[: radius.start()] if radius else text
     return location_from(*parse_pair(pair), float(radius[1]) if radius else None)
 

@@ -56,7 +56,10 @@ def parse_table(text: str, path: Path, required: Columns, optional: Columns | No
             if all(set(names) & set(headings) for names in required.values()):
                 columns = _columns(headings, {**required, **(optional or {})}, path)
                 data = (each for each in records if list(map(heading_of, each)) != headings)
-                return [_row(number, each, columns, len(headings)) for number, each in enumerate(data, 1)]
+                return [
+                    _row(number, each, columns, len(headings), separator)
+                    for number, each in enumerate(data, 1)
+                ]
     wanted = "; ".join(" or ".join(names) for names in required.values())
     raise InputError(f"the table {path} has no header row with the columns: {wanted}")
 
@@ -85,12 +88,34 @@ def _columns(headings: list[str], wanted: Columns, path: Path) -> dict[str, int]
     return columns
 
 
-def _row(number: int, record: list[str], columns: Mapping[str, int], width: int) -> Row:
+def _problem(record: list[str], columns: Mapping[str, int], width: int, separator: str) -> str:
+    """Ways in which a row would otherwise be misread."""
+    if any(map(plain, record[width:])):
+        return f"it has {len(record)} cells but the header has {width}"
+    places = [columns[each] for each in COORDINATES if columns.get(each, width) < len(record)]
+    for line in (line.split(separator) for cell in record if "\n" in cell for line in cell.split("\n")[1:]):
+        is_row = (
+            all(re.search(r"\d", "".join(line[at : at + 1])) for at in places)
+            if places
+            else len(line) == width
+        )
+        if is_row and 1 < len(line) <= width:
+            return "a quotation mark in it is not closed, and takes in the rows below"
+    for at in places:
+        following = "".join(record[at + 1 : at + 2]).strip()
+        if (
+            following in ("S", "W")
+            and not record[at].strip().startswith("-")
+            and at + 1 not in columns.values()
+        ):
+            return f"{following} stands in a cell of its own; put it in the coordinate's cell"
     # An unquoted decimal comma shifts the cells, and half a latitude would pass for a longitude.
-    shifted = any(map(plain, record[width:]))
-    problem = f"it has {len(record)} cells but the header has {width}" if shifted else ""
-    return Row(
-        number,
-        {name: unprotected(record[at].strip()) for name, at in columns.items() if at < len(record)},
-        problem,
-    )
+    run = record[min(places, default=0) :][:4]
+    if places and separator == "," and len(run) == 4 and all(re.fullmatch(r"-?\d+", each) for each in run):
+        return "its coordinates seem to have decimal commas; quote them, or separate cells with semicolons"
+    return ""
+
+
+def _row(number: int, record: list[str], columns: Mapping[str, int], width: int, separator: str) -> Row:
+    cells = {name: unprotected(record[at].strip()) for name, at in columns.items() if at < len(record)}
+    return Row(number, cells, _problem(record, columns, width, separator))

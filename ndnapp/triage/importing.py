@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ndnapp import sealing
@@ -10,6 +11,7 @@ from ndnapp.errors import InputError
 from ndnapp.ledger.fields import place_fields
 from ndnapp.ledger.incident import Incident
 from ndnapp.triage.casebook import Casebook, about
+from ndnapp.triage.register import Register
 from ndnapp.triage.tag_id import id_of, read_id
 from ndnapp.triage.victim import Victim
 
@@ -20,21 +22,32 @@ def _digest(*parts: object) -> bytes:
     return sealing.digest("imported victim", json.dumps(parts).encode())[:8]
 
 
-def _identify(given: str, row: str) -> tuple[str, str | None]:
-    """A tag id, and the table's own id if that is not one."""
-    try:
-        return read_id(given), None
-    except InputError:
-        return id_of(int.from_bytes(_digest(given or [row]), "big")), given or None
+def _known(
+    register: Register, labelled: Mapping[str, list[Victim]], given: str, row: str
+) -> tuple[str, Victim | None]:
+    """The row's tag, and its victim if there is one already."""
+    with suppress(InputError):
+        return (tag := read_id(given)), register.by_tag.get(tag)
+    # From the whole row, or two teams' tables that both start at 1 would make two people one.
+    tag, namesakes = id_of(int(row, 16)), labelled.get(given, [])
+    if tag in register.by_tag or not namesakes:
+        return tag, register.by_tag.get(tag)
+    if len(namesakes) > 1:
+        raise InputError(f"{len(namesakes)} victims are labelled {given}; use the tag's id")
+    return namesakes[0].tags[0], namesakes[0]
 
 
 def _changes(victim: Victim, row: Mapping[str, Any]) -> dict[str, Any]:
-    changes: dict[str, Any] = {}
-    if row["category"] not in (None, victim.category):
+    """A cell that is as it was last imported is no news, and must not undo what the field has recorded since."""
+    imported, changes = [each for each in victim.standing if each.row], dict[str, Any]()
+    category = [e.assessment.category for e in imported if e.assessment][-1:]
+    if row["category"] not in (None, victim.category, *category):
         changes |= {"category": row["category"], "reason": "an imported table" if victim.category else None}
-    if row["stage"] and (row["stage"], row["place"]) != (victim.stage, victim.place):
+    stages = [(victim.stage, victim.place), *[(e.stage, e.place) for e in imported if e.stage][-1:]]
+    if row["stage"] and (row["stage"], row["place"]) not in stages:
         changes |= {"stage": row["stage"], "place": row["place"]}
-    if row["lat"] is not None and place_fields(victim.location) != {"lat": row["lat"], "lon": row["lon"]}:
+    places = map(place_fields, [victim.location, *[e.location for e in imported if e.location][-1:]])
+    if row["lat"] is not None and {"lat": row["lat"], "lon": row["lon"]} not in places:
         changes |= {"lat": row["lat"], "lon": row["lon"]}
     if row["note"] not in ("", victim.note.strip(), *(each.note for each in victim.standing)):
         changes["note"] = row["note"]
@@ -46,18 +59,19 @@ def import_rows(
 ) -> Counter[str]:
     register, records = casebook.register(incident), list[dict[str, Any]]()
     outcome, alike, listed = Counter(added=0, updated=0, unchanged=0), Counter[bytes](), set[str]()
-    imported = {(each.tag, each.row) for each in register.events.values() if each.row}
+    imported, labelled = {each.row for each in register.events.values()}, dict[str, list[Victim]]()
+    for each in register.victims.values():
+        labelled.setdefault(each.label or each.id, []).append(each)
     for number, row in enumerate(rows, 1):
         # Two people can lie on one spot with one category, and no id to tell them apart.
         alike[content := _digest(row["id"], *(row[name] for name in _PARTS))] += 1
         digest = _digest(content.hex(), alike[content]).hex()
-        tag, label = _identify(row["id"], digest)
-        victim = register.by_tag.get(tag)
         try:
-            if tag in listed:
+            tag, victim = _known(register, labelled, row["id"], digest)
+            if not listed.isdisjoint(names := {tag, row["id"] or tag}):
                 raise InputError(f"{row['id']} is listed twice")
-            listed.add(tag)
-            if (tag, digest) in imported or (victim and not _changes(victim, row)):
+            listed |= names
+            if (digest in imported and not (update and victim)) or (victim and not _changes(victim, row)):
                 outcome["unchanged"] += 1
                 continue
             if victim and not update:
@@ -65,8 +79,11 @@ def import_rows(
                     f"{row['id']} is already known, with other values; "
                     "use --update if it is the same person, and another id if not"
                 )
-            new = {name: row[name] for name in _PARTS if row[name] != ""}
-            new |= {"tag": tag, "label": label, "stage": row["stage"] or "found"}
+            new = {name: row[name] for name in _PARTS if row[name] != ""} | {
+                "tag": tag,
+                "stage": row["stage"] or "found",
+            }
+            new["label"] = row["id"] if row["id"] and tag == id_of(int(digest, 16)) else None
             records.append({**(about(victim, **_changes(victim, row)) if victim else new), "row": digest})
             casebook.check(records[-1])
             outcome["updated" if victim else "added"] += 1

@@ -85,10 +85,13 @@ class Register:
         try:
             tag = read_id(wanted)
         except InputError:
-            if found := next(
-                (each for each in self.victims.values() if wanted and each.label == wanted), None
-            ):
-                return found
+            found = [each for each in self.victims.values() if wanted and each.label == wanted]
+            if len(found) > 1:
+                raise InputError(
+                    f"{wanted} labels {', '.join(each.id for each in found)}; say which"
+                ) from None
+            if found:
+                return found[0]
             raise
         if tag not in self.by_tag:
             raise InputError(f"no victim has the tag {tag}")

@@ -1,5 +1,6 @@
 """The warnings that are known, and which of them are in force at a place."""
 
+import math
 from typing import Any, NamedTuple
 
 from ndnapp.errors import DecodeError
@@ -10,6 +11,7 @@ from ndnapp.net.names import is_prefix, to_uri
 from ndnapp.net.trust import Trust
 from ndnapp.warning.parts import Part, ends_at, join_parts, kept_until
 
+_CLOCK_ALLOWANCE_SECONDS = 300
 _SEVERITIES = ("Extreme", "Severe", "Moderate", "Minor", "Unknown")
 
 
@@ -42,6 +44,21 @@ def _reaches(info: Info, place: Location | None) -> bool:
     return any(ring_reaches([(each.lon, each.lat) for each in ring], place) for ring in info.polygons)
 
 
+def _has_begun(info: Info, now: float) -> bool:
+    return info.effective - _CLOCK_ALLOWANCE_SECONDS <= now
+
+
+def _in_language(infos: list[Info], wanted: str) -> list[Info]:
+    """With any in another language that cannot be a translation of those, as its severity differs."""
+    by_language: dict[str, list[Info]] = {wanted: [], "en": []}
+    for each in infos:
+        by_language.setdefault(each.language.lower().partition("-")[0], []).append(each)
+    chosen: list[Info] = []
+    for some in by_language.values():
+        chosen += [each for each in some if each.severity not in {other.severity for other in chosen}]
+    return chosen
+
+
 class Board:
     def __init__(self, trust: Trust) -> None:
         self._trust = trust
@@ -71,10 +88,13 @@ class Board:
         }
         return ended | {name for name, each in self.parts.items() if each.signer.key_id in revoked}
 
-    def standing(self) -> list[Posted]:
-        """One of each, though it may have been published twice or under several descriptors."""
+    def standing(self, now: float = math.inf) -> list[Posted]:
+        """One of each, though it may have been published twice. An update replaces nothing before it starts."""
         posted = list(self._posted.values())
-        kept = (each for each in posted if not any(other.replaces(each) for other in posted))
+        begun = [
+            p for p in posted if p.alert.kind == "Cancel" or any(_has_begun(i, now) for i in p.alert.infos)
+        ]
+        kept = (each for each in posted if not any(other.replaces(each) for other in begun))
         by_name = {
             (each.alert.sender, each.alert.identifier, each.parts[0].signer.holder): each for each in kept
         }
@@ -83,14 +103,12 @@ class Board:
     def in_force(self, now: float, place: Location | None, language: str = "en") -> list[dict[str, Any]]:
         """The most severe first, each in this language if it has it."""
         shown = []
-        for alert, (part, *_) in self.standing():
+        for alert, (part, *_) in self.standing(now):
             infos = [
                 i
                 for i in alert.infos
-                if i.effective - 300 <= now < ends_at(alert, i.expires) and _reaches(i, place)
+                if _has_begun(i, now) and now < ends_at(alert, i) and _reaches(i, place)
             ]
-            languages = [each.language.lower().partition("-")[0] for each in infos]
-            chosen = next((each for each in (language, "en", *languages) if each in languages), None)
             shown += [
                 {
                     "id": alert.identifier,
@@ -102,9 +120,8 @@ class Board:
                         n: getattr(info, n)
                         for n in ("event", "severity", "headline", "description", "instruction", "where")
                     },
-                    "expires": ends_at(alert, info.expires),
+                    "expires": ends_at(alert, info),
                 }
-                for info, its_language in zip(infos, languages, strict=True)
-                if its_language == chosen
+                for info in _in_language(infos, language)
             ]
         return sorted(shown, key=lambda each: (_SEVERITIES.index(each["severity"]), each["id"]))

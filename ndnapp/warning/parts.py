@@ -8,7 +8,7 @@ from ndnapp import sealing
 from ndnapp.copss.protocol import check_descriptor
 from ndnapp.copss.publication import Publication
 from ndnapp.errors import DecodeError, InputError
-from ndnapp.exchange.cap import MAX_CAP_BYTES, Alert, read_cap
+from ndnapp.exchange.cap import MAX_CAP_BYTES, Alert, Info, read_cap
 from ndnapp.kgc.warners import WARNINGS, warning_prefix
 from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.names import Name, encode_name, is_prefix, name_of, to_uri
@@ -36,15 +36,15 @@ class Part(NamedTuple):
         return sealing.digest("warning part", self.signer.key_id, *place)[:_ID_BYTES]
 
 
-def ends_at(alert: Alert, expires: float | None) -> float:
-    return min(expires or alert.sent + _DAY, alert.sent + LONGEST_SECONDS)
+def ends_at(alert: Alert, info: Info) -> float:
+    return min(info.expires or max(alert.sent, info.effective) + _DAY, alert.sent + LONGEST_SECONDS)
 
 
 def kept_until(alert: Alert) -> float:
     """An update or a cancellation must outlast what it replaces."""
     if alert.references:
         return alert.sent + LONGEST_SECONDS
-    return max((ends_at(alert, each.expires) for each in alert.infos), default=alert.sent)
+    return max((ends_at(alert, each) for each in alert.infos), default=alert.sent)
 
 
 def check_public(alert: Alert) -> None:

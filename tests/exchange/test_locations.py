@@ -94,6 +94,9 @@ def notations(lat, lon):
         f"https://www.google.com/maps/@{y},{x},17z",
         f"I am here https://maps.google.co.jp/?q={y}%2C{x}",
     )
+    yield f"https://www.bing.com/maps?cp=1.5~2.5&sp=point.{y}_{x}_Here"
+    yield f"<https://maps.google.com/maps?q=Hall@{y},{x}&ll=1.5,2.5>"
+    yield f"https://www.openstreetmap.org/query?lat={y}&lon={x}#map=9/1.5/2.5です"
     yield f"https://www.google.com/maps/place/Hall/@1.5,2.5,9z/data=!4m6!3d{y}!4d{x}"
     yield f"https://www.google.com/maps/place/{quote(dms)}/@1.5,2.5,9z"
     yield from (
@@ -136,6 +139,8 @@ def test_random_points_come_back_from_every_notation():
         ("https://maps.app.goo.gl/abc", "no coordinates"),
         ("https://yandex.ru/maps/?ll=37.6,55.7", "no coordinates"),
         ("https://www.google.com/maps/dir/1.5,2.5/3.5,4.5/@2.5,3.5,9z", "route"),
+        ("https://www.google.com/maps/search/Castle/@34.6,135.4,5z", "middle of a map"),
+        ("https://www.openstreetmap.org/node/1#map=9/1.5/2.5", "middle of a map"),
         ("1" * 5000, "at most"),
         ('<!DOCTYPE a [<!ENTITY b SYSTEM "x">]><a>&b;</a>', "DOCTYPE"),
         ("<a>" * 200, "nest"),

@@ -288,3 +288,36 @@ def test_the_commands(tmp_path):
     assert "1 unchanged" in run("triage import out.csv")
     assert run("triage counts").splitlines()[-1].split() == ["all", "0", "0", "1", "0", "0", "1"]
     assert "cannot reveal a copy" in run("triage tag sheet tags.pdf")
+
+
+def row(category, lat=34.49, **more):
+    return {
+        "id": "1",
+        "category": category,
+        "stage": None,
+        "place": "",
+        "note": "",
+        "lat": lat,
+        "lon": 135.31,
+        **more,
+    }
+
+
+def test_two_teams_tables_that_both_start_at_one_stay_two_people():
+    ann, doc = team("ann", "doc")
+    ann("import_victims", rows=[row("red")])
+    doc("import_victims", rows=[row("red", 34.495, stage="evacuated")])
+    meet(ann, doc)
+    assert ann("counts")["by_stage"].items() >= {"found": 1, "evacuated": 1}.items()
+    with pytest.raises(InputError, match="say which"):
+        ann("victim", victim="1")
+
+
+def test_an_update_applies_only_what_the_table_has_changed():
+    (doc,) = team("doc")
+    for category in ("red", "green", "red", "green"):
+        doc("import_victims", rows=[row(category)], update=True)
+        assert doc("victim", victim="1")["category"] == category
+    doc("update_victim", victim="1", **start("red"))
+    doc("import_victims", rows=[row("green", note="cut hand")], update=True)
+    assert doc("victim", victim="1").items() >= {"category": "red", "note": "cut hand"}.items()

@@ -187,3 +187,12 @@ async def test_nodes_show_a_warning_to_those_who_come_later_until_it_is_cancelle
             assert (listed["office"], listed["descriptor"]) == ("A", "/warning/jp/osaka")
             await run("r", "cancel", update["id"])
             await eventually(lambda: told("inside") == [])
+
+
+def test_neither_a_later_update_nor_a_choice_of_language_hides_a_warning(offices):
+    osaka, later = offices[0]["osaka"], datetime.fromtimestamp(NOW + 1800, UTC).isoformat()
+    parts = signed(osaka, cap("a")) + signed(
+        osaka, cap("b", "Update", "a", more=f"<effective>{later}</effective>")
+    )
+    assert (shown(osaka, parts), shown(osaka, parts, now=NOW + 1800)) == (["Tsunami a"], ["Tsunami b"])
+    assert shown(osaka, signed(osaka, cap("a").replace("Extreme", "Minor", 1))) == ["津波 a", "Tsunami a"]

@@ -76,6 +76,11 @@ async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):
         await shows(phone, "The office has ended the call.")
         assert await east.locator("#injected").count() == 0
 
+        web.showcase.servers["caller"]._calls.clear()  # As it does after a day.
+        await phone.reload()
+        await press(phone, "Send emergency call")
+        await shows(desk, "1 open, 1 waiting")
+
 
 async def test_a_page_that_loses_its_node_says_so_and_loses_nothing():
     async with browsing() as web:

@@ -99,6 +99,7 @@ async function placeCall() {
     service: service.value,
     ...(await place.value()),
   };
+  startAfresh(); // The token is the call's id, and an office would take an old one for a call that it has closed.
   remember("unsent", { call, later: [...moreWords, ...moreHistory].filter((each) => each.trim()) });
   show({ ...call, state: "unsent", place: null, messages: [] });
   refresh();
@@ -136,6 +137,7 @@ let heard = null;
 function show(call) {
   [asking.hidden, calling.hidden] = [Boolean(call), !call];
   if (!call) return;
+  if (call.office) text.put("");
   const reached = Object.keys(STEPS).indexOf(call.state);
   paint(status, [call.state, call.office, call.ended, recall("misread")], () => [
     h("h2.headline", headline(call)),

@@ -76,7 +76,7 @@ export function placePicker() {
     },
     async value() {
       if (!typed.value.trim()) await soon(WAIT_FOR_FIX_MS);
-      return { typed: typed.value.trim(), fix };
+      return { typed: typed.value.trim().slice(0, 4001), fix };
     },
     /** A place typed for one call must not go with the next. */
     forget: () => (typed.put(""), update()),
