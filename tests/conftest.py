@@ -38,3 +38,9 @@ def no_swallowed_errors(caplog):
     yield
     records = [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
     assert not [r.getMessage() for r in records if r.name in ("ndnapp.tasks", "asyncio")]
+
+
+@pytest.fixture
+def best_forwarder():
+    """For slow tests of what lies above the forwarder, where one is enough."""
+    return "nfd" if shutil.which("nfd") else "embedded"

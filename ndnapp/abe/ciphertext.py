@@ -95,7 +95,8 @@ class Ciphertext:
         self._raw_c2, self._raw_c3 = reader.take(group.G2_BYTES), reader.take(group.G2_BYTES)
         self._raw_points = reader.take(reader.uint(2) * group.G1_BYTES)
         self._raw_u = reader.take(group.G2_BYTES)
-        self._tags = reader.counted(lambda: reader.take(_TAG_BYTES), 1)
+        tags = reader.take(reader.uint(1) * _TAG_BYTES)
+        self._tags = [tags[at : at + _TAG_BYTES] for at in range(0, len(tags), _TAG_BYTES)]
         self._header = data[: reader.offset]
         self._check = reader.take(_CHECK_BYTES)
         self._body = reader.sized(4)

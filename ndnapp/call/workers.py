@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ndnapp.call.opener import Decision, Opener
+from ndnapp.call.opener import Decision, Opener, Outcome
 from ndnapp.copss.publication import Publication
 from ndnapp.errors import NdnappError
 from ndnapp.wire import sized
@@ -40,8 +40,10 @@ class Worker:
 
     async def decide(self, publication: Publication) -> Decision:
         """It may be asked again before it has answered, so that it never waits for us."""
-        decision: Decision = await self._exchange(await self.start(), publication)
-        return decision
+        # Plain values, since unpickling a class looks it up each time.
+        request = publication.descriptor, publication.payload, publication.reply_key
+        outcome, opened = await self._exchange(await self.start(), request)
+        return Decision(Outcome(outcome), opened)
 
     async def _exchange(self, process: asyncio.subprocess.Process, request: object) -> Any:
         assert process.stdin and process.stdout
@@ -66,11 +68,12 @@ class Worker:
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     source, sink = sys.stdin.buffer, sys.stdout.buffer
-    opener = None
+    opener: Opener | None = None
     with suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
         while header := source.read(4):
             request = pickle.loads(source.read(int.from_bytes(header, "big")))
-            result = opener.decide(request) if opener else None
+            decision = opener.decide(Publication(*request)) if opener else None
+            result = decision and (decision.outcome.value, decision.opened)
             opener = opener or Opener(request)
             sink.write(sized(pickle.dumps(result), 4))
             sink.flush()

@@ -107,7 +107,7 @@ def _link(text: str) -> Location:
 
 
 def _parse(text: str) -> Location:
-    if re.match(r"\s*<[?!A-Za-z]", text.lstrip("\ufeff")) and len(text) <= MAX_LOCATION_BYTES:
+    if re.match(r"\s*<(?!https?:)[?!A-Za-z]", text.lstrip("\ufeff")) and len(text) <= MAX_LOCATION_BYTES:
         from ndnapp.exchange.pidf import read_pidf  # A call should not wait for an XML parser.
 
         return read_pidf(text)

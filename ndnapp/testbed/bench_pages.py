@@ -21,7 +21,7 @@ _WHEN_QUEUED = """(count) => { window.queued = new Promise((resolve) => new Muta
 _PRESS_SEND = "() => { const now = Date.now(); document.querySelector('button.danger').click(); return now; }"
 # It drags the map in a circle, letting go twice a second, which is when every marker is drawn again.
 _FRAMES = """async () => {
-    const map = document.querySelector(".map"), gaps = [];
+    const map = document.querySelector(".map"), gaps = [], places = new Set();
     const send = (type, frame) => map.dispatchEvent(new MouseEvent(type, {bubbles: true, button: 0,
         clientX: 700 + 90 * Math.cos(frame / 20), clientY: 450 + 90 * Math.sin(frame / 20)}));
     for (let frame = 0, last = performance.now(); frame < 300; frame++) {
@@ -30,15 +30,17 @@ _FRAMES = """async () => {
         const now = await new Promise(requestAnimationFrame);
         gaps.push(now - last);
         last = now;
+        places.add(map.querySelector(".leaflet-map-pane").style.transform);
     }
     send("mouseup", 0);
+    if (places.size < 100) throw Error("the map did not move");
     return gaps.slice(1);
 }"""
 
 
 async def _frames(page: Any) -> tuple[float, float]:
     gaps = sorted(await page.evaluate(_FRAMES))
-    return round(statistics.median(gaps), 1), round(gaps[len(gaps) * 95 // 100], 1)
+    return round(statistics.median(gaps), 1), round(gaps[-1], 1)
 
 
 async def bench_pages(forwarder: str, calls: int, victims: int) -> dict[str, float]:
@@ -90,7 +92,7 @@ async def bench_pages(forwarder: str, calls: int, victims: int) -> dict[str, flo
         "drawn_s": round(drawn, 2),
         **dict(
             zip(
-                ("empty_frame_median_ms", "empty_frame_p95_ms", "frame_median_ms", "frame_p95_ms"),
+                ("empty_frame_median_ms", "empty_frame_worst_ms", "frame_median_ms", "frame_worst_ms"),
                 empty + full,
                 strict=True,
             )

@@ -187,3 +187,13 @@ def test_the_call_benchmark_reports_its_fields():
     figures = json.loads(ndnapp("bench", "call", "--calls", 3, "--json").stdout)
     assert all(figures[name] > 0 for name in ("pairing_ms", "seal_ms", "open_ms", "reject_far_ms"))
     assert 3000 < figures["packet_bytes"] <= 4000
+
+
+def test_the_sections_of_the_full_benchmark_run():
+    sections = "round_trip", "start", "rates"
+    figures = json.loads(ndnapp("bench", "all", "--short", *(f"--only={each}" for each in sections)).stdout)
+    assert figures["round_trip"][0]["round_trip_ms"] > figures["round_trip"][0]["bare_ms"] > 0
+    assert figures["start"]["call_on_the_wire_s"] > 0 and [each["workers"] for each in figures["rates"]] == [
+        1,
+        2,
+    ]

@@ -139,7 +139,8 @@ async def check_face_counters(forwarder, topology, areas, places):
     print(f"{published} publications, once down each of {len(tree)} tree links, of {len(topology.edges)}")
 
 
-async def test_one_copy_on_each_tree_link_and_none_elsewhere(forwarder):
+async def test_one_copy_on_each_tree_link_and_none_elsewhere(forwarder, monkeypatch):
+    monkeypatch.setattr("ndnapp.copss.upstream.RESEND_SECONDS", 5)  # A busy machine must not add a Subscribe.
     topology = topology_of(["a:hub", "b:a", "c:hub", "d:hub", "d:c", "e:hub", "f:e"])
     await check_face_counters(forwarder, topology, {"1": POSTER, "2": EAST}, [IN_POSTER, IN_EAST] * 2)
 

@@ -172,3 +172,22 @@ def test_every_word_has_a_japanese_one():
     }
     assert len(english) > 200
     assert not {each for each in english if f'  "{each}":' not in japanese and f"  {each}:" not in japanese}
+
+
+async def test_the_served_demo_links_to_four_pages_that_are_signed_in_and_busy():
+    demo = await asyncio.create_subprocess_exec(*NDNAPP, "demo", "--serve", stdout=asyncio.subprocess.PIPE)
+    try:
+        address, key = (await demo.stdout.readline()).decode().split()[1].split("/#")
+        async with aiohttp.ClientSession() as http:
+            assert (await post(http, address, "links", "guess"))[0] == 400
+            links = (await post(http, address, "links", key))[1]
+            assert list(links) == ["caller", "dispatcher", "responder", "commander"]
+            chief, token = (
+                links["commander"].split("/commander")[0],
+                await signed_in(http, links["commander"]),
+            )
+            while (await post(http, chief, "overview", token))[1]["counts"]["total"] < 30:
+                await asyncio.sleep(0.2)
+    finally:
+        demo.terminate()
+    assert await demo.wait() == 0

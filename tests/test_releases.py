@@ -1,0 +1,124 @@
+"""What each release stored still opens, whole. If one of these fails, write a migration; do not change the fixtures."""
+
+import shutil
+import time
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from ndnapp.abe import Ciphertext, MasterKey, Number, Schema, SecretKey, Trapdoor
+from ndnapp.call.body import Body
+from ndnapp.call.office_store import OfficeStore
+from ndnapp.call.opener import Opener
+from ndnapp.call.outbox import Outbox
+from ndnapp.copss.node_store import NodeStore
+from ndnapp.copss.publication import Publication
+from ndnapp.ibsc import Generator, unsigncrypt
+from ndnapp.kgc import Bundle
+from ndnapp.kgc.centre import Centre
+from ndnapp.kgc.public import PublicParameters
+from ndnapp.kgc.warners import WARNINGS
+from ndnapp.kgc.web_authority import certify_server
+from ndnapp.log.audit import audit
+from ndnapp.net.connection import Connection
+from ndnapp.net.packets import parse_interest
+from ndnapp.net.trust import Trust
+from ndnapp.responder.responder import opened
+from ndnapp.storage import from_text, to_text
+from ndnapp.testbed.bench_call import sealed_call
+from ndnapp.warning.parts import join_parts, verify_part
+from ndnapp.warning.station import Station
+from ndnapp.web.sign_ins import SignIns
+from tests.support import IN_POSTER, PNG
+
+RELEASES = sorted((Path(__file__).parent / "fixtures").glob("[0-9]*"))
+
+
+@pytest.fixture(params=RELEASES, ids=[each.name for each in RELEASES])
+def stored(request, tmp_path, monkeypatch):
+    """A copy, on the day that it was written."""
+    monkeypatch.setattr(time, "time", lambda: int((request.param / "written-at").read_text()))
+    return Path(shutil.copytree(request.param, tmp_path / "stored"))
+
+
+def test_the_library_s_keys_and_messages(stored):
+    def read(name):
+        return (stored / name).read_bytes()
+
+    ciphertext, schema = Ciphertext.from_bytes(read("abe.ciphertext")), Schema("role", Number("age", bits=7))
+    fresh = SecretKey.issue(MasterKey.from_bytes(read("abe.master")), schema, "age < 31")
+    assert SecretKey.from_bytes(read("abe.key")).decrypt(ciphertext) == fresh.decrypt(ciphertext) == b"hello"
+    assert Trapdoor.from_bytes(read("abe.trapdoor")).matches(ciphertext)
+    generator = Generator.from_bytes(read("ibsc.generator"))
+    assert unsigncrypt(generator.parameters, [generator.extract("ben")], read("ibsc.message")) == (
+        "ann",
+        "ben",
+        b"red",
+    )
+
+
+def test_old_keys_open_old_and_new_calls_and_the_centre_goes_on(stored):
+    interest, office = (
+        parse_interest((stored / "call.packet").read_bytes()),
+        Opener(Bundle.load(stored / "A.bundle")._fields),
+    )
+    old = Publication.from_parameters(interest.name[1:-2], interest.parameters)
+    new = sealed_call(PublicParameters.load(stored / "public.json").key, IN_POSTER)[1]
+    with closing(Centre(stored)) as centre:
+        centre.rotate()
+        rotated = Opener(Bundle.load(stored / "bundles/119/A.bundle")._fields)
+        assert sorted(each.name for each in centre.members()) == ["A", "ann", "ben", "r"]
+        assert b"CERTIFICATE" in certify_server(centre.web_authority(), ["localhost"], 1)
+    for opener, call in ((office, old), (office, new), (rotated, old)):
+        assert Body.verified(opener.decide(call).opened.content).location == IN_POSTER
+
+
+def test_an_office_s_and_a_caller_s_databases(stored):
+    with (
+        closing(OfficeStore(stored / "office-0.db")) as office,
+        closing(Outbox(stored / "outbox.db")) as outbox,
+    ):
+        (taken,), (made,) = office.calls(), outbox.calls()
+        assert (taken.id, taken.body.text, taken.verdict, taken.taken_by) == (
+            made.id,
+            "Fire 火事",
+            "verified",
+            "desk",
+        )
+        assert (made.draft.fix, made.answer.office) == (IN_POSTER, "A")
+        for transcript in (office.transcript(taken), outbox.transcript(made)):
+            assert transcript.whole_call()[-1].text == "On our way"
+    with closing(SignIns(stored / "sign-ins.db")) as sign_ins:
+        assert sign_ins.person((stored / "sign-in.token").read_text()) == ("desk", "dispatcher")
+
+
+async def test_a_node_s_databases(stored):
+    node = Bundle.load(stored / "r.bundle")
+    trust = Trust(node._public.anchor, time.time)
+    with closing(NodeStore(stored / "node.db", Counter())) as store:
+        assert (
+            join_parts(
+                [verify_part(store.get(each).publication, trust) for each in store.under(())]
+            ).identifier
+            == "a"
+        )
+    async with Station(
+        Connection("unix:///nonexistent"), node._identity, trust, WARNINGS, stored / "warnings.db"
+    ) as station:
+        assert [each["event"] for each in station._board.in_force(time.time(), IN_POSTER)] == ["Tsunami a"]
+
+
+def test_a_responder_s_database_and_its_tags(stored):
+    with opened(stored / "ben.bundle", stored / "ben.db") as ben:
+        ((victim,),), (message,) = ben.run("victims", {}).values(), ben.do_messages()["messages"]
+        assert (
+            victim.items() >= {"category": "red", "lat": 34.49, "note": "burns", "protocol": "start"}.items()
+        )
+        assert (message["text"], from_text(ben.do_attachment(message["id"])["data"])) == ("for ben", PNG)
+        assert ben.run("posts", {})["posts"][0]["capacity"] == 5
+        assert audit(ben.device.replica.store, ben.device.replica.credentials)[1] == []
+        for form in ("compact", "jwt", "qr"):
+            reading = ben.triage.do_read_tag(to_text((stored / f"{form}.tag").read_bytes()), chip="04a224b2")
+            assert (reading["verdict"], reading["victim"]["id"]) == ("genuine", victim["id"])
