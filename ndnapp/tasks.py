@@ -53,8 +53,8 @@ class Tasks:
             running = set(self._running)
             for task in running:
                 task.cancel()
-            await asyncio.wait(running)
-            self._running -= running
+            # Again if need be: Python 3.11's wait_for swallows a cancellation that comes with its result.
+            self._running -= (await asyncio.wait(running, timeout=2))[0]
 
 
 class Service:

@@ -40,7 +40,10 @@ def no_swallowed_errors(caplog):
     assert not [r.getMessage() for r in records if r.name in ("ndnapp.tasks", "asyncio")]
 
 
-@pytest.fixture
-def best_forwarder():
-    """For slow tests of what lies above the forwarder, where one is enough."""
-    return "nfd" if shutil.which("nfd") else "embedded"
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Where there is NFD, only the forwarders' own suite runs on both by default. `-m long` runs the rest."""
+    for item in items if shutil.which("nfd") else ():
+        is_embedded = getattr(item, "callspec", None) and item.callspec.params.get("forwarder") == "embedded"
+        if is_embedded and item.path.parent.name != "emulator":
+            item.add_marker(pytest.mark.long)

@@ -231,8 +231,8 @@ class Call(Service):
             await self.until(lambda: self._transfer() or self._has_all_up_to(MessageKind.CLOSE))
             if self._transfer():
                 with suppress(TimeoutError):
-                    everything = self.until(lambda: self._has_all_up_to(MessageKind.TRANSFER))
-                    await asyncio.wait_for(everything, _LAST_WORDS_SECONDS)
+                    async with asyncio.timeout(_LAST_WORDS_SECONDS):
+                        await self.until(lambda: self._has_all_up_to(MessageKind.TRANSFER))
             await asyncio.sleep(0.05)  # Lets the receipt for that last message out before the channel closes.
             return self._transfer()
 

@@ -22,9 +22,9 @@ from tests.staff import SCENE, crew_of
 from tests.support import PNG, bed_of, confirmed, draft, eventually, ndnapp, site
 
 
-async def test_ten_megabytes_and_its_message_arrive_through_a_third_device_unread(best_forwarder):
+async def test_ten_megabytes_and_its_message_arrive_through_a_third_device_unread(forwarder):
     photo = PNG + random.Random(1).randbytes(10_000_000)
-    async with crew_of(best_forwarder, "a:b b:c", annabel="a", relay="b", dorothy="c") as crew:
+    async with crew_of(forwarder, "a:b b:c", annabel="a", relay="b", dorothy="c") as crew:
         captured = crew.network.record()
         _, relay, _ = await assemble(crew, "annabel", "relay", "dorothy")
         await crew.stop("dorothy")
@@ -110,10 +110,8 @@ async def test_beacons_tell_who_is_one_hop_away_and_a_recording_does_not(forward
         assert beacons and crew.do("ann", "near")["near"] == []
 
 
-async def test_an_office_opens_an_incident_from_a_call_and_staff_work_it_by_commands(
-    best_forwarder, tmp_path
-):
-    async with bed_of(best_forwarder, "r:scene", {"A": site("r")}) as bed:
+async def test_an_office_opens_an_incident_from_a_call_and_staff_work_it_by_commands(forwarder, tmp_path):
+    async with bed_of(forwarder, "r:scene", {"A": site("r")}) as bed:
         async with bed.call("scene", draft("Smoke from the roof", kind=Kind.FIRE)) as call:
             await confirmed(call)
         (tmp_path / "roster.csv").write_text(

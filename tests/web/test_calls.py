@@ -16,8 +16,8 @@ OscillatorNode.prototype.start = function (when) { tones++; start.call(this, whe
 """
 
 
-async def test_a_call_reaches_the_right_dispatcher_and_they_talk(best_forwarder):
-    async with browsing(best_forwarder) as web:
+async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):
+    async with browsing(forwarder) as web:
         desk, other_desk = (
             await web.open("Misaki", script=COUNT_TONES),
             await web.open("Misaki", name="Desk 2"),

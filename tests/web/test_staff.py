@@ -20,8 +20,8 @@ TAG = id_of(119)
 NFC = (Path(__file__).parent / "nfc_stand_in.js").read_text()
 
 
-async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responder(best_forwarder):
-    async with browsing(best_forwarder) as web:
+async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responder(forwarder):
+    async with browsing(forwarder) as web:
         chief, medic = await web.open("chief"), await web.open("medic-1", at=(34.491, 135.31), script=NFC)
         doctor = await web.open("doctor-1", at=SCENE, script=NFC)
         await chief.get_by_text("Place a post").click()

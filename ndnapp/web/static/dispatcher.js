@@ -73,7 +73,7 @@ function select(call) {
   fit(
     map,
     call.location_status === "mismatched" && call.carrier ? bounds.extend(around(map, call.carrier)) : bounds,
-    17.5,
+    16.5,
   );
   draw();
   queue.querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
