@@ -8,7 +8,7 @@ demo: .venv/installed
 
 test: lint tests/javascript/node_modules
 	$(BIN)/python -m compileall -q ndnapp
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

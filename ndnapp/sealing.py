@@ -16,7 +16,6 @@ from ndnapp.wire import sized
 KEY_BYTES = 32
 SIGNATURE_BYTES = 64
 _NONCE_BYTES = 12
-SEAL_OVERHEAD = _NONCE_BYTES + 16
 
 
 def new_secret() -> bytes:

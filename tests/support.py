@@ -1,11 +1,16 @@
 import asyncio
+import io
 import os
+import shlex
 import subprocess
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from ndnapp.call.outbox import Draft
+from ndnapp.cli import main
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP
 from ndnapp.emulator.topology import topology_of
@@ -65,6 +70,15 @@ def ndnapp(*arguments, cwd=None, env=None, stdin="", expect=0, timeout=120):
     assert done.returncode == expect, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def ndnapp_here(line, expect=0):
+    """A command that needs no network, in this process, since starting one takes far longer than it does."""
+    arguments, output = ["ndnapp", *shlex.split(line)], io.StringIO()
+    with mock.patch("sys.argv", arguments), redirect_stdout(output), pytest.raises(SystemExit) as ended:
+        main()
+    assert (ended.value.code or 0) == expect, line
+    return output.getvalue()
 
 
 def mutations(data, rng, count):

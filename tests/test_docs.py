@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.support import ROOT
+from tests.support import ROOT, ndnapp_here
 
 
 def blocks(page, language):
@@ -38,3 +38,21 @@ def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
+
+
+def test_the_examples_for_staff_run_one_after_another(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("staff.csv").write_text("id,role,agency,lat,lon\nmedic-1,nurse,fire,34.49,135.31\n")
+    Path("victims.csv").write_text("id,category,lat,lon\nV1,red,34.491,135.31\n")
+    Path("posts.csv").write_text("id,lat,lon\nNorth,34.495,135.31\n")
+    said = ndnapp_here("kgc init")
+    incidents, triage, planning = (blocks(f"{page}.md", "sh") for page in ("incidents", "triage", "planning"))
+    script = "".join(
+        [*incidents, *triage, "ndnapp triage add --category green --at 34.492,135.31\n", *planning]
+    )
+    for line in (re.sub(r"#.*|\[.*", "", each).strip() for each in script.splitlines()):
+        if line.startswith("export "):
+            monkeypatch.setenv(*line.removeprefix("export ").split("="))
+        elif line and not line.endswith("&"):
+            said += ndnapp_here(line.removeprefix("ndnapp "))
+    assert all(each in said for each in ("RED (start, step 3)", "at post North", "Going to", "North: V1"))

@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from ndnapp.cli.common import printable
+from ndnapp.cli.examples import add_examples
 from ndnapp.errors import InputError, NdnappError
 
 __all__ = ["main"]
@@ -49,7 +50,9 @@ class _Commands(click.Group):
         if cmd_name not in _MODULES:
             return None
         defined = vars(import_module(f"{__name__}.{_MODULES[cmd_name]}")).values()
-        return next(each for each in defined if isinstance(each, click.Command) and each.name == cmd_name)
+        command = next(each for each in defined if isinstance(each, click.Command) and each.name == cmd_name)
+        add_examples(command, cmd_name)
+        return command
 
 
 class _PlainFormatter(logging.Formatter):

@@ -7,7 +7,6 @@ from ndn.encoding import get_tl_num_size, pack_uint_bytes, parse_tl_num, write_t
 
 from ndnapp.errors import DecodeError
 
-PARAMETERS_DIGEST_COMPONENT = 0x02
 INTEREST, DATA, NAME, GENERIC_COMPONENT = 0x05, 0x06, 0x07, 0x08
 CONTENT, SIGNATURE_INFO, SIGNATURE_VALUE, HOP_LIMIT = 0x15, 0x16, 0x17, 0x22
 SIGNATURE_TYPE, KEY_LOCATOR, KEY_DIGEST, ECDSA = 0x1B, 0x1C, 0x1D, 3

@@ -12,7 +12,7 @@ from ndnapp.planning.allocation import Allocation, nearest_posts, paper_posts
 from ndnapp.planning.field import Floats, Ints
 
 _SQUARINGS = (3, 6, 8)  # The sums of the loads' 8th, 64th and 256th powers come ever closer to their maximum.
-_TRADES_PRICED, _WORK, _SHAKING_WORK = 8000, 20_000_000, 70_000
+_TRADES_PRICED, _WORK, _RESTARTING_WORK, _MOST_RESTARTS = 8000, 20_000_000, 1_300_000, 12
 _WEIGHING_STEPS, _NOISE = 100, 0.05
 _MOST_ENUMERATED, _MOST_STATES = 24, 30_000
 
@@ -50,12 +50,19 @@ def _trade(problem: Allocation, posts: Ints, penalty: Callable[[Ints], Floats]) 
     return bool(used)
 
 
-def _settle(problem: Allocation, posts: Ints, penalty: Callable[[Ints], Floats]) -> Ints:
-    posts = posts.copy()
-    for _ in range(_WORK // (_TRADES_PRICED + problem.distances.size)):
-        if not _trade(problem, posts, penalty):
-            break
-    return posts
+class _Settler:
+    """Trades until nothing helps, and counts the work."""
+
+    def __init__(self, problem: Allocation) -> None:
+        self._problem, self.work = problem, 0
+
+    def settle(self, posts: Ints, penalty: Callable[[Ints], Floats], most_work: int = _WORK) -> Ints:
+        posts, limit = posts.copy(), self.work + most_work
+        while self.work < limit:
+            self.work += _TRADES_PRICED + self._problem.distances.size
+            if not _trade(self._problem, posts, penalty):
+                break
+        return posts
 
 
 def _power(heaviest: int, squarings: int) -> Callable[[Ints], Floats]:
@@ -119,18 +126,20 @@ def _fresh_start(problem: Allocation, weights: Floats, draw: Callable[[], float]
 def search_posts(problem: Allocation) -> Ints:
     posts, draw = nearest_posts(problem), random.Random(1).random
     best = paper_posts(problem)  # So that we are never worse than it.
-    weights = _balancing_weights(problem)
+    weights, settler = _balancing_weights(problem), _Settler(problem)
     if problem.spare(balanced := _fresh_start(problem, weights, draw)).min() >= 0:
         posts = balanced
     for squarings in _SQUARINGS:
-        posts = _settle(problem, posts, _power(problem.rank(posts)[0], squarings))
+        posts = settler.settle(posts, _power(problem.rank(posts)[0], squarings))
         best = min(best, posts, key=problem.rank)
-    for attempt in range(_SHAKING_WORK // (_TRADES_PRICED + problem.distances.size)):
+    for attempt in range(_MOST_RESTARTS):
+        if (left := _RESTARTING_WORK - settler.work) <= 0:
+            break
         posts = _fresh_start(problem, weights, draw)
         if attempt % 4 == 3 or problem.spare(posts).min() < 0:
             posts = _shaken(problem, best, draw)
-        posts = _settle(problem, posts, _power(problem.rank(best)[0], _SQUARINGS[-2]))
+        posts = settler.settle(posts, _power(problem.rank(best)[0], _SQUARINGS[-2]), left)
         best = min(best, posts, key=problem.rank)
     heaviest = problem.rank(best)[0]
-    best = _settle(problem, best, lambda loads: np.where(loads > heaviest, np.inf, loads))
+    best = settler.settle(best, lambda loads: np.where(loads > heaviest, np.inf, loads))
     return _enumerated(problem, best) if len(best) <= _MOST_ENUMERATED else best

@@ -1,4 +1,4 @@
-"""The id on a tag: nine characters of Crockford's base 32 and a check character, as in 7K3QD-W9XM2."""
+"""The id on a tag: nine characters of Crockford's base 32 and a check character, as in 7K3QD-W9XMN."""
 
 import secrets
 from collections.abc import Iterable

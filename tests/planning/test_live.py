@@ -5,7 +5,7 @@ import pytest
 from ndnapp.errors import InputError
 from ndnapp.tasking import live_plan
 from tests.staff import meet, start, team
-from tests.support import ndnapp
+from tests.support import ndnapp_here as run
 
 
 def north(metres):
@@ -106,10 +106,9 @@ def test_a_stretcher_team_is_told_the_post_and_sets_out_again_from_there():
     assert len(agreed_plan(*people)["unplaced"]) == 3 and target(bearers) is None
 
 
-def test_the_commands(tmp_path):
-    def run(line):
-        return ndnapp(*line.split(), cwd=tmp_path, env={"NDNAPP_BUNDLE": "kgc/bundles/staff/s.bundle"}).stdout
-
+def test_the_commands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NDNAPP_BUNDLE", "kgc/bundles/staff/s.bundle")
     run("kgc init")
     run("kgc enrol --staff s --role stretcher")
     run("incident open --kind fire --at 34.49,135.31")

@@ -20,7 +20,8 @@ from ndnapp.triage.lookup import Lookup
 from ndnapp.triage.register import Register
 from ndnapp.triage.tag_id import id_of
 from tests.staff import SCENE, carry, crew_of, meet, start, team
-from tests.support import eventually, ndnapp
+from tests.support import eventually
+from tests.support import ndnapp_here as run
 
 A, B, C = map(id_of, (1111, 222222, 3333333))
 
@@ -268,14 +269,11 @@ def test_every_category_makes_a_record_of_one_size():
     assert len({len(each.entry.payload) for each in records}) == 1
 
 
-def test_the_commands(tmp_path):
-    ndnapp("kgc", "init", cwd=tmp_path)
-    ndnapp("kgc", "enrol", "--staff", "medic", "--role", "paramedic", cwd=tmp_path)
-
-    def run(line, **options):
-        env = {"NDNAPP_BUNDLE": "kgc/bundles/staff/medic.bundle"}
-        return ndnapp(*line.split(), cwd=tmp_path, env=env, **options).stdout
-
+def test_the_commands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NDNAPP_BUNDLE", "kgc/bundles/staff/medic.bundle")
+    run("kgc init")
+    run("kgc enrol --staff medic --role paramedic")
     run("incident open --kind fire --at 34.49,135.31")
     assert f"{A}: RED" in run(f"triage add --tag {A} --protocol start walks=no rr=40 --at -34.49,135.31")
     run(f"triage tag write {A} chip.ndef --chip 04:a2:24:b2")

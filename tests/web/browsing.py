@@ -15,12 +15,14 @@ from tests.support import ROOT
 PHONE, DESK = {"width": 390, "height": 844}, {"width": 1440, "height": 900}
 MARKUP = "<img src=x id=injected>'\"&"
 AXE = ROOT / "tests/javascript/node_modules/axe-core/axe.min.js"
+CHROMIUMS = "chromium-headless-shell", "chromium", "chromium-browser"  # The first is much the lightest.
+NO_GPU = ["--disable-gpu", "--disable-software-rasterizer"]  # Emulating one takes much of the CPU.
 FAKE_CAMERA = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
 expect.set_options(timeout=20_000)
 
 
 def needs_chromium():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+    if not (path := next(filter(None, map(shutil.which, CHROMIUMS)), None)):
         pytest.skip("THE PAGES WERE NOT TESTED: chromium is not on PATH")
     return path
 
@@ -64,7 +66,7 @@ async def browsing(forwarder="embedded", flags=(), **options):
     path = needs_chromium()
     async with async_playwright() as playwright, Showcase(forwarder, **options) as showcase:
         browser = await playwright.chromium.launch(
-            executable_path=path, args=[*QUIET_BROWSER, *FAKE_CAMERA, *flags]
+            executable_path=path, args=[*QUIET_BROWSER, *NO_GPU, *FAKE_CAMERA, *flags]
         )
         yield (session := Browsing(showcase, browser))
         await browser.close()

@@ -198,7 +198,7 @@ def test_video_in_a_network_that_has_only_loopback(has_path):
     done = subprocess.run(
         [*isolated, "sh", "-c", 'ip link set lo up && exec "$@"', "sh", *inner],
         cwd=ROOT,
-        env={**os.environ, "NDNAPP_TEST_NAMESPACE": "1"},
+        env={**os.environ, "PYTEST_ADDOPTS": "", "NDNAPP_TEST_NAMESPACE": "1"},
         capture_output=True,
         text=True,
     )

@@ -1,0 +1,82 @@
+"""An example for each command whose help has none of its own. A test parses them all."""
+
+import click
+
+EXAMPLES = """
+dispatch list --db misaki.db --all
+dispatch show --db misaki.db 1 --photos photos
+dispatch say --db misaki.db 1 "An engine is on its way"
+dispatch callback --db misaki.db 1
+dispatch transfer --db misaki.db 1 Hannan --note "Your side of the river"
+dispatch release --db misaki.db 1
+dispatch close --db misaki.db 1
+dispatch pidf --db misaki.db 1
+warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-km 5
+warning publish tsunami.cap --under /jp/osaka
+warning list --at 34.49,135.31 --language ja
+warning cancel 5c1e09a7b3d2
+warning convert old.cap new.cap
+incident open --kind fire --risk 3 --at 34.49,135.31
+incident list --all
+incident show --incident 68b4
+incident alerts
+incident ratify 68b4 --at 34.491,135.31
+incident join 68b4
+incident assign medic-1 medic-2
+incident remove medic-2
+incident update --risk 5
+incident merge 68b4 e1fe
+incident checkpoint
+incident abort
+incident close
+incident verify
+chat send "Two trapped at the north stairs" --role doctor --attach stairs.jpg
+chat list --peek
+chat save 9f3c --into photos
+chat here --at 34.49,135.31 --state free
+chat near
+chat support "I need two more hands"
+triage assess --protocol start walks=no rr=34
+triage add --protocol start walks=no rr=34 --at 34.49,135.31
+triage update 7K3QD-W9XMN --stage at_post --place North
+triage list --category red
+triage show 7K3QD-W9XMN
+triage queue --place North
+triage counts
+triage merge 7K3QD-W9XMN 4YP0D-J05T4
+triage retract 7K3QD-W9XMN --record 5e0c --reason "Wrong tag"
+triage import victims.csv
+triage export victims.geojson
+triage fhir 7K3QD-W9XMN
+triage tag write 7K3QD-W9XMN chip.ndef --chip 04:a2:24:b2:c3:5e:80
+triage tag read --photo tag.jpg
+triage tag replace 7K3QD-W9XMN --tag 4YP0D-J05T4
+triage tag sheet tags.pdf --count 80
+post place North --at 34.495,135.31 --capacity 40
+post list
+post close North
+plan routes --victims victims.csv --staff staff.csv --svg routes.svg
+plan posts --victims victims.csv --posts posts.csv --baseline paper
+keygen --bundle kgc/bundles/keygen/keys.bundle
+kgc list
+kgc rotate
+kgc retire 1
+kgc reissue
+areas check wards.zip --name-field N03_007 --svg wards.svg
+status --json
+demo --serve --port 8119
+bench all --forwarder nfd --only round_trip
+bench call --json
+bench chat --json
+bench log --forwarder nfd
+bench triage --victims 1000
+bench plan --runs 10
+""".strip().splitlines()
+
+
+def add_examples(command: click.Command, path: str) -> None:
+    if isinstance(command, click.Group):
+        for name, each in command.commands.items():
+            add_examples(each, f"{path} {name}")
+    elif example := next((each for each in EXAMPLES if f"{each} ".startswith(f"{path} ")), None):
+        command.epilog = f"\b\nExample:\n  ndnapp {example}"
