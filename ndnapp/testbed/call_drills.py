@@ -154,7 +154,8 @@ async def mule(setting: Setting) -> Report:
 
 async def surge(setting: Setting) -> Report:
     async with _drill(setting, "access:core core:office") as (_, traffic):
-        calls = await traffic.stream("access", 20, 2 if setting.short else 30)
+        traffic.seal_ahead(20 * (seconds := 2 if setting.short else 30))
+        calls = await traffic.stream("access", 20, seconds)
         await traffic.drain()
         made, delays = [traffic.bed.outbox.get(each).made_at for each in calls], traffic.delays(calls)
         return await traffic.report(

@@ -6,12 +6,16 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 
+from ndnapp.call.body import CallerKeys
 from ndnapp.call.office_store import Standing
 from ndnapp.call.outbox import Draft, OutgoingCall
+from ndnapp.copss.publication import Publication
 from ndnapp.geo.area import Area
+from ndnapp.geo.location import Location
+from ndnapp.kgc.attributes import Audience
 from ndnapp.tasks import Service, until
 from ndnapp.testbed.bed import Bed
-from ndnapp.testbed.bench_call import random_place
+from ndnapp.testbed.bench_call import random_place, sealed_call
 from ndnapp.testbed.report import Report
 
 _STAND_DOWN_SECONDS = 8
@@ -23,12 +27,23 @@ class Traffic(Service):
     def __init__(self, bed: Bed, area: Area, seed: int) -> None:
         super().__init__()
         self.bed, self._area, self.random = bed, area, random.Random(seed)
+        self._sealed: list[tuple[Location, CallerKeys, Publication]] = []
 
     async def _start(self) -> None:
         pass
 
+    def seal_ahead(self, count: int) -> None:
+        """Callers each have a phone to do it. This one process could not seal a surge as fast as it sends it."""
+        places = (random_place(self.random, self._area) for _ in range(count))
+        self._sealed = [(each, *sealed_call(self.bed.public.key, each)) for each in places]
+
     def call(self, node: str) -> bytes:
-        call_id = self.bed.outbox.add(Draft("119", "This is a drill", random_place(self.random, self._area)))
+        fix, keys, attempt = (
+            self._sealed.pop() if self._sealed else (random_place(self.random, self._area), None, None)
+        )
+        call_id = self.bed.outbox.add(Draft("119", "This is a drill", fix), keys)
+        if attempt:
+            self.bed.outbox.keep_attempt(call_id, Audience.FIRST, self.bed.public.key.id, attempt)
 
         async def place() -> None:
             async with self.bed.call(node, call_id, converse=False) as call:
