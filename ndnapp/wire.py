@@ -45,6 +45,12 @@ def utf8(text: str, what: str, limit: int) -> bytes:
     return raw
 
 
+def shortened(text: str, limit: int) -> str:
+    """At most `limit` bytes of valid UTF-8, ending in an ellipsis if any was cut."""
+    raw = text.encode(errors="replace")
+    return raw.decode() if len(raw) <= limit else raw[: limit - 3].decode(errors="ignore") + "…"
+
+
 class Reader:
     """Reads fields in order. Every failure is a DecodeError that names `what` was being read."""
 

@@ -1,4 +1,4 @@
-"""The authority's key pair. Symbols follow docs/cryptography.md."""
+"""The authority's key pair. Symbols follow docs/security.md."""
 
 from dataclasses import dataclass
 from functools import cached_property

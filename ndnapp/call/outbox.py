@@ -12,7 +12,7 @@ from ndnapp.call.transcript import Transcript
 from ndnapp.copss.publication import Publication
 from ndnapp.geo.location import Location
 from ndnapp.storage import open_database, transaction
-from ndnapp.wire import Reader
+from ndnapp.wire import Reader, shortened
 
 _SCHEMA = f"""
 CREATE TABLE calls (
@@ -111,9 +111,9 @@ class Outbox:
         """Until an office answers, messages wait under the call's own id."""
         return Transcript(self._database, call.id, call.answer.office_key if call.answer else call.id)
 
-    def pass_on_unread_place(self, call_id: bytes, typed: str) -> None:
-        """A dispatcher may make sense of what we could not."""
-        words = f"Place as typed: {typed[:250]}".encode(errors="replace")
+    def pass_on(self, call_id: bytes, what: str, text: str) -> None:
+        """Queue as a message what the call itself could not carry. A dispatcher may make sense of it."""
+        words = shortened(f"{what}: {text}", transcript.MAX_TEXT_BYTES).encode()
         self.transcript(self.get(call_id)).append(transcript.MessageKind.TEXT, words)
 
     def set_body(self, call_id: bytes, body: bytes) -> None:

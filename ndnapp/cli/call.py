@@ -1,44 +1,40 @@
-import asyncio
+"""The caller's command."""
+
 import logging
 import os
 import sqlite3
 import sys
-import threading
-import time
-from contextlib import aclosing, closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
-from typing import NoReturn
 
 import click
 
-from ndnapp.call.body import Kind, check_words
+from ndnapp.call.body import NOTE_BYTES, Kind, check_words
 from ndnapp.call.caller import Call
 from ndnapp.call.outbox import Draft, Outbox
 from ndnapp.call.transcript import MessageKind
 from ndnapp.cli.call_display import CallDisplay
-from ndnapp.cli.common import FILE, Amount, json_option, print_json, run
+from ndnapp.cli.call_following import Warnings, follow
+from ndnapp.cli.common import FILE, Amount, json_option, params_option, run
 from ndnapp.cli.conversation import read_photo
 from ndnapp.copss.client import Client
-from ndnapp.errors import InputError, NdnappError
+from ndnapp.errors import InputError
 from ndnapp.exchange.locations import parse_location
 from ndnapp.exchange.text import read_text
 from ndnapp.geo.location import Location
 from ndnapp.kgc.attributes import check_service
 from ndnapp.kgc.public import PublicParameters
 from ndnapp.net.connection import Connection
-from ndnapp.net.trust import Trust
-from ndnapp.tasks import first_of
+from ndnapp.wire import shortened
 
 log = logging.getLogger(__name__)
-_SETTLE_SECONDS = 30
+_MAX_NOTE_FILE_BYTES = 10_000
 
 
 def _default_outbox() -> Path:
-    return (
-        Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"))
-        / "ndnapp"
-        / "outbox.db"
-    )
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(state, "ndnapp", "outbox.db")
 
 
 @click.command()
@@ -51,9 +47,7 @@ def _default_outbox() -> Path:
 @click.option("--medical-note", type=FILE, envvar="NDNAPP_MEDICAL_NOTE", help="A short, prepared text file.")
 @click.option("--photo", type=FILE, multiple=True, help="Sent once an office has answered.")
 @click.option("--service", help="The number to call. By default, the deployment's first.")
-@click.option(
-    "--params", type=FILE, default="kgc/public.json", envvar="NDNAPP_PARAMS", help="Public parameters."
-)
+@params_option
 @click.option(
     "--outbox", type=FILE, envvar="NDNAPP_OUTBOX", help="By default, ~/.local/state/ndnapp/outbox.db."
 )
@@ -94,7 +88,6 @@ def call(
         raise click.UsageError("give a TEXT or a --kind for a new call, or else --resume alone")
     public, connection = PublicParameters.load(params), Connection()
     outbox = outbox or _default_outbox()
-    photos = [read_photo(each) for each in photo]
     if resume:
         box = Outbox(outbox)
         call_id = _last_unfinished(box)
@@ -102,60 +95,56 @@ def call(
         service = check_service(service or public.services[0])
         if service not in public.services:
             log.warning("%s lists only %s; trying %s anyway", params, " and ".join(public.services), service)
-        fix = _fix(at, accuracy_m)
-        note = read_text(medical_note, "the medical note", 10_000).strip() if medical_note else ""
-        check_words(text or "", note)
-        box, call_id = _queue(
-            outbox,
-            Draft(service, text or "", fix, Kind[(kind or "other").upper()], note),
-        )
-        if at and not fix:
-            box.pass_on_unread_place(call_id, at)
+        check_words(text or "", "")
+        fix, note = _fix(at, accuracy_m), _note(medical_note)
+        draft = Draft(service, text or "", fix, Kind[(kind or "other").upper()], shortened(note, NOTE_BYTES))
+        box, call_id = _queue(outbox, draft)
+        with _calling_anyway("without the words that did not fit"):
+            if at and not fix:
+                box.pass_on(call_id, "Place as typed", at)
+            if draft.note != note:
+                box.pass_on(call_id, "Medical note", note)
+    transcript = box.transcript(box.get(call_id))
+    for each in photo:
+        with _calling_anyway("without that photo"):
+            transcript.append(MessageKind.PHOTO, read_photo(each))
     if stay is None:
         stay = resume or (sys.stdin.isatty() and sys.stdout.isatty() and not as_json)
 
     async def place() -> None:
-        trust, converse = (
-            public.new_trust(),
-            stay or bool(photos) or bool(at and not box.get(call_id).draft.fix),
-        )
+        trust, converse = public.new_trust(), stay or bool(transcript.undelivered())
         async with (
             connection,
             Client(connection) as client,
             Call(client, public, trust, box, call_id, converse=converse) as active,
         ):
-            for each in photos:
-                active.send_photo(each)
             display = CallDisplay(active, as_json, outbox.parent)
-            await first_of(
-                _follow(active, display, stay, timeout), _show_warnings(connection, trust, active, display)
-            )
+            async with Warnings(connection, trust, active, display) if stay else nullcontext():
+                await follow(active, display, stay, timeout)
 
     with closing(box):
         run(place())
 
 
-def _fix(at: str | None, accuracy_m: float | None) -> Location | None:
+@contextmanager
+def _calling_anyway(how: str) -> Iterator[None]:
+    """A call that lacks a part is better than none."""
     try:
+        yield
+    except (InputError, sqlite3.Error) as error:
+        log.warning("%s. Calling anyway, %s", error, how)
+
+
+def _fix(at: str | None, accuracy_m: float | None) -> Location | None:
+    with _calling_anyway("with the carrier's circle"):
         return None if at is None else parse_location(at, accuracy_m)
-    except InputError as error:
-        log.warning("%s. Calling anyway, with the carrier's circle", error)
-        return None
+    return None
 
 
-async def _show_warnings(
-    connection: Connection, trust: Trust, active: Call, display: CallDisplay
-) -> NoReturn:
-    with suppress(NdnappError):  # `_follow` reports it.
-        await active.until(lambda: active.record.answer)
-    from ndnapp.warning.watcher import Watcher  # Only now, so that nothing delays the call.
-
-    def show(_: bool) -> None:
-        display.warn(watcher.board.in_force(time.time(), active.record.draft.fix))
-
-    async with (watcher := Watcher(connection, trust, show)):
-        while True:
-            await asyncio.sleep(3600)
+def _note(path: Path | None) -> str:
+    with _calling_anyway("without it"):
+        return read_text(path, "the medical note", _MAX_NOTE_FILE_BYTES).strip() if path else ""
+    return ""
 
 
 def _last_unfinished(box: Outbox) -> bytes:
@@ -166,67 +155,8 @@ def _last_unfinished(box: Outbox) -> bytes:
 
 
 def _queue(path: Path, draft: Draft) -> tuple[Outbox, bytes]:
-    try:
+    with _calling_anyway("but this call cannot be resumed"):
         box = Outbox(path)
         return box, box.add(draft)
-    except (InputError, sqlite3.Error) as error:  # A full disk must not stop a call.
-        log.warning("%s. Calling anyway, but this call cannot be resumed", error)
-        box = Outbox(None)
-        return box, box.add(draft)
-
-
-async def _follow(active: Call, display: CallDisplay, stay: bool, timeout: float | None) -> None:
-    async def watch() -> None:
-        async with aclosing(active.changes()) as changes:
-            async for _ in changes:
-                display.update()
-                if active.record.ended:
-                    return
-
-    async def settle() -> None:
-        await active.until(lambda: active.record.answer)
-        if stay:
-            display.invite()
-            _read_typed_lines(active)
-            await asyncio.Event().wait()
-        with suppress(TimeoutError):  # The office has the call either way.
-            await asyncio.wait_for(active.until(lambda: active.record.confirmed), _SETTLE_SECONDS)
-        if active.messages() and not active.record.draft.fix:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(active.until(lambda: active.messages()[0].delivered), _SETTLE_SECONDS)
-        await active.until(
-            lambda: all(each.delivered for each in active.messages() if each.kind == MessageKind.PHOTO)
-        )
-
-    try:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(first_of(watch(), settle()), timeout)
-    finally:
-        display.update()
-        if display.as_json:
-            print_json(display.summary())
-        if not active.record.answer and not active.record.ended:
-            log.warning("NO office has this call yet. `ndnapp call --resume` tries again")
-    if not active.record.answer:
-        raise NdnappError(f"no office answered within {timeout:g} s")
-
-
-def _read_typed_lines(active: Call) -> None:
-    loop = asyncio.get_running_loop()
-
-    def send(line: str) -> None:
-        try:
-            if line.startswith("/photo "):
-                active.send_photo(read_photo(Path(line.removeprefix("/photo ").strip()).expanduser()))
-            elif line:
-                active.say(line)
-        except InputError as error:
-            log.warning("not sent: %s", error)
-
-    def read() -> None:
-        # Unbuffered, or this thread would hold a lock on standard input while Python exits.
-        with suppress(OSError, RuntimeError), open(0, "rb", buffering=0, closefd=False) as typed:
-            for line in typed:
-                loop.call_soon_threadsafe(send, line.decode(errors="replace").strip())
-
-    threading.Thread(target=read, daemon=True).start()
+    box = Outbox(None)
+    return box, box.add(draft)

@@ -29,6 +29,9 @@ bundle_option = click.option(
     "--bundle", type=FILE, required=True, envvar="NDNAPP_BUNDLE", help="From `kgc enrol`."
 )
 
+params_option = click.option(
+    "--params", type=FILE, default="kgc/public.json", envvar="NDNAPP_PARAMS", help="Public parameters."
+)
 db_option = click.option(
     "--db", type=FILE, envvar="NDNAPP_DB", help="Its database. By default, beside the bundle, ending in .db."
 )

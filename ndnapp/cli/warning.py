@@ -12,6 +12,7 @@ from ndnapp.cli.common import (
     Amount,
     bundle_option,
     json_option,
+    params_option,
     print_json,
     require_forwarder,
     run,
@@ -177,9 +178,7 @@ def cancel(bundle: Path, identifier: str, as_json: bool) -> None:
 
 
 @warning.command("list")
-@click.option(
-    "--params", type=FILE, default="kgc/public.json", envvar="NDNAPP_PARAMS", help="Public parameters."
-)
+@params_option
 @click.option("--at", metavar="LAT,LON", help="Only those for this place. It is not sent anywhere.")
 @click.option("--language", default="en")
 @json_option

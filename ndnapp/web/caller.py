@@ -165,7 +165,7 @@ class CallerServer(WebServer):
             Draft(service, text, place, Kind[kind.upper()], note), _keys(visitor.token)
         )
         if problem:
-            self._outbox.pass_on_unread_place(call_id, typed)
+            self._outbox.pass_on(call_id, "Place as typed", typed)
         self._recent[visitor.address] += 1
         self._tokens[call_id] = visitor.token
         self._follow(call_id)

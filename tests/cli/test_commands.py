@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import urllib.request
+from functools import partial
 
 import pytest
 
@@ -116,6 +117,23 @@ async def test_an_unreadable_location_falls_back_on_the_carrier_s_and_is_handed_
         store = bed.stores["A"]
         assert store.transcript(store.by_number(1)).whole_call()[0].text == "Place as typed: 34.49,200"
         assert parse_location(ndnapp("dispatch", "pidf", 1, "--db", store.path).stdout) == circle
+
+
+async def test_a_long_note_or_a_missing_file_does_not_stop_a_call(tmp_path):
+    note = "ペニシリンにアレルギーがあります。" * 8
+    (tmp_path / "long.txt").write_text(note)
+    async with bed_of("embedded", "r", {"A": site("r")}) as bed:
+        env = {"NDN_CLIENT_TRANSPORT": bed.network.transport("r"), "XDG_STATE_HOME": str(tmp_path)}
+        command = "call", "help", "--at", "34.49,135.31", "--params", bed.centre.public_path
+        call = partial(asyncio.to_thread, ndnapp, *command, env=env, cwd=tmp_path)
+        await call("--medical-note", "long.txt")
+        said = (await call("--medical-note", "none.txt", "--photo", "long.txt")).stderr
+        assert "cannot read the medical note none.txt" in said and "a photo must be JPEG" in said
+        store = bed.stores["A"]
+        first, second = store.calls()
+        assert first.body.note.endswith("…") and note.startswith(first.body.note[:-1])
+        assert [each.text for each in store.transcript(first).whole_call()] == [f"Medical note: {note}"]
+        assert (second.body.text, second.body.note) == ("help", "")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,102 @@
+"""Staying with a call on the command line, until it has got as far as the caller asked."""
+
+import asyncio
+import logging
+import threading
+import time
+from contextlib import aclosing, suppress
+from pathlib import Path
+
+from ndnapp.call.caller import Call
+from ndnapp.call.transcript import MessageKind
+from ndnapp.cli.call_display import CallDisplay
+from ndnapp.cli.common import print_json
+from ndnapp.cli.conversation import read_photo
+from ndnapp.errors import InputError, NdnappError
+from ndnapp.net.connection import Connection
+from ndnapp.net.trust import Trust
+from ndnapp.tasks import Service, first_of
+
+log = logging.getLogger(__name__)
+_SETTLE_SECONDS = 30
+
+
+class Warnings(Service):
+    """Shows public warnings once the call is answered, so that nothing delays it."""
+
+    def __init__(self, connection: Connection, trust: Trust, call: Call, display: CallDisplay) -> None:
+        super().__init__()
+        self._connection, self._trust, self._call, self._display = connection, trust, call, display
+
+    async def _start(self) -> None:
+        self._tasks.spawn(self._watch())
+
+    async def _watch(self) -> None:
+        with suppress(NdnappError):  # `follow` reports it.
+            await self._call.until(lambda: self._call.record.answer)
+        from ndnapp.warning.watcher import Watcher
+
+        def show(_: bool) -> None:
+            self._display.warn(watcher.board.in_force(time.time(), self._call.record.draft.fix))
+
+        watcher = Watcher(self._connection, self._trust, show)
+        await self._cleanup.enter_async_context(watcher)
+
+
+async def follow(call: Call, display: CallDisplay, stay: bool, timeout: float | None) -> None:
+    """Raises NdnappError if no office has the call by the end."""
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                await first_of(_show_changes(call, display), _talk(call, display) if stay else _settle(call))
+    finally:
+        display.update()
+        if display.as_json:
+            print_json(display.summary())
+        if not call.record.answer and not call.record.ended:
+            log.warning("NO office has this call yet. `ndnapp call --resume` tries again")
+    if not call.record.answer:
+        raise NdnappError(f"no office answered within {timeout:g} s" if timeout else "the call was NOT sent")
+
+
+async def _show_changes(call: Call, display: CallDisplay) -> None:
+    async with aclosing(call.changes()) as changes:
+        async for _ in changes:
+            display.update()
+            if call.record.ended:
+                return
+
+
+async def _settle(call: Call) -> None:
+    def have_arrived(kind: MessageKind) -> bool:
+        return all(each.delivered for each in call.messages() if each.kind == kind)
+
+    await call.until(lambda: call.record.answer)
+    with suppress(TimeoutError):  # The office has the call either way.
+        async with asyncio.timeout(_SETTLE_SECONDS):
+            await call.until(lambda: call.record.confirmed and have_arrived(MessageKind.TEXT))
+    await call.until(lambda: have_arrived(MessageKind.PHOTO))
+
+
+async def _talk(call: Call, display: CallDisplay) -> None:
+    loop = asyncio.get_running_loop()
+
+    def send(line: str) -> None:
+        try:
+            if line.startswith("/photo "):
+                call.send_photo(read_photo(Path(line.removeprefix("/photo ").strip()).expanduser()))
+            elif line:
+                call.say(line)
+        except InputError as error:
+            log.warning("not sent: %s", error)
+
+    def read() -> None:
+        # Unbuffered, or this thread would hold a lock on standard input while Python exits.
+        with suppress(OSError, RuntimeError), open(0, "rb", buffering=0, closefd=False) as typed:
+            for line in typed:
+                loop.call_soon_threadsafe(send, line.decode(errors="replace").strip())
+
+    await call.until(lambda: call.record.answer)
+    display.invite()
+    threading.Thread(target=read, daemon=True).start()
+    await asyncio.Event().wait()
