@@ -79,10 +79,8 @@ def calls():
     with tempfile.TemporaryDirectory() as folder, closing(Centre.create(Path(folder))) as centre:
         opener = Opener(centre.fields(centre.enrol_offices({"A": POSTER}, OfficeOptions("119"), Terms())[0]))
         public, keys = centre.public, CallerKeys(bytes(32))
-    body, trust = (
-        Body(keys.public, Kind.FIRE, "help", "", IN_POSTER, True, 0, bytes(99)).sign(keys),
-        public.new_trust(),
-    )
+    body = Body(keys.public, Kind.FIRE, "help", "", IN_POSTER, True, 0, bytes(99)).sign(keys)
+    trust = public.new_trust()
 
     def parse(data):
         if data[:1] == b"b":
@@ -111,10 +109,8 @@ def entries():
     ann("add_victim", at=SCENE, note="x", **start("red"))
     ann("update", risk=2, resource="tent", count=1)
     ann("remove", staff="ben")
-    acts, (record,) = (
-        ann.device._directory.acts,
-        ann.device.records(ann.device.incident(None)).of_kind["victim"],
-    )
+    acts = ann.device._directory.acts
+    (record,) = ann.device.records(ann.device.incident(None)).of_kind["victim"]
 
     def write_victim(body):
         (register := Register()).add([record, Record(acts[0].entry, record.author, "victim", body)])

@@ -2,23 +2,41 @@ import os
 import re
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
+import shapely
+
+from ndnapp.cli import _ndnapp
+from ndnapp.exchange.locations import parse_location
+from tests.cli.test_help import leaves
 from tests.support import ROOT, ndnapp_here
+from tests.warning.test_warnings import cap
+
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
-def test_the_walk_through_and_the_library_examples_run(tmp_path_factory):
+def test_the_examples_that_need_a_network_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("d")  # Short, for the socket.
     examples = blocks("library.md", "python")
     for number, example in enumerate(examples):
         (folder / f"example{number}.py").write_text(example)
-    script = blocks("commands.md", "sh")[0].replace(
-        "kill $(jobs -p)", "for each in *.py; do python $each; done"
+    (folder / "tsunami.cap").write_text(cap("tsunami-1"))
+    with zipfile.ZipFile(folder / "osaka.zip", "w") as archive:
+        archive.writestr("osaka.geojson", shapely.to_geojson(shapely.box(135.5, 34.6, 135.503, 34.603)))
+    (walk_through,), (warnings,), (serving,) = (
+        blocks(f"{page}.md", "sh") for page in ("commands", "formats", "pages")
     )
+    # The test keeps to loopback, and waits where a person would.
+    serving = serving.replace("0.0.0.0:8443", "127.0.0.1:0").replace(
+        " &\n", " 2>log &\nuntil grep -qs serving log; do sleep 0.1; done\n"
+    )
+    rest = f"for each in *.py; do python $each; done\n{warnings}{serving}"
+    script = walk_through.replace("kill $(jobs -p)", rest)
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     done = subprocess.run(
         ["timeout", "120", "bash", "-ec", f"trap 'kill $(jobs -p)' EXIT\n{script}"],
@@ -32,10 +50,39 @@ def test_the_walk_through_and_the_library_examples_run(tmp_path_factory):
     assert "Received by the office Misaki." in done.stdout
     assert "Text: Fire on the second floor" in done.stdout
     assert len(examples) >= 3
+    (in_force,) = re.findall("WARNING from .*", done.stdout)
+    assert "Osaka" in in_force and "Go to high ground" in in_force
+    assert re.search(r"https://van\.internal:\d+/#sign-in=", done.stdout)
+
+
+def test_the_locations_that_are_shown_can_be_read():
+    table = (ROOT / "docs/formats.md").read_text().split("| Form | Examples |")[1].split("\n\n")[0]
+    examples = [each for row in table.splitlines()[2:] for each in re.findall("`(.*?)`", row.split("|")[2])]
+    places = {(round(each.lat, 2), round(each.lon, 2)) for each in map(parse_location, examples)}
+    assert places == {(34.49, 135.31), (-33.87, 151.21), (28.49, -16.33), (47.61, -122.33)}
+
+
+def test_every_option_that_is_named_exists():
+    known = {
+        name
+        for _, command in leaves(_ndnapp)
+        for p in command.params
+        for name in (*p.opts, *p.secondary_opts)
+    }
+    for page in PAGES:
+        text = re.sub(r"(?m)^(useradd|systemctl) .*", "", page.read_text())
+        assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) <= known | {"--help"}, page
+
+
+def test_the_pages_that_the_source_cites_exist():
+    cited = {
+        page for each in ROOT.glob("ndnapp/**/*.py") for page in re.findall(r"docs/\w+\.md", each.read_text())
+    }
+    assert cited and all((ROOT / each).exists() for each in cited), cited
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
 

@@ -60,10 +60,8 @@ def test_the_library_s_keys_and_messages(stored):
 
 
 def test_old_keys_open_old_and_new_calls_and_the_centre_goes_on(stored):
-    interest, office = (
-        parse_interest((stored / "call.packet").read_bytes()),
-        Opener(Bundle.load(stored / "A.bundle")._fields),
-    )
+    interest = parse_interest((stored / "call.packet").read_bytes())
+    office = Opener(Bundle.load(stored / "A.bundle")._fields)
     old = Publication.from_parameters(interest.name[1:-2], interest.parameters)
     new = sealed_call(PublicParameters.load(stored / "public.json").key, IN_POSTER)[1]
     with closing(Centre(stored)) as centre:

@@ -197,9 +197,8 @@ class Call(Service):
         patience = Patience(self._schedule.spread_after)
 
         async def backup() -> Answer:
-            await self.until(
-                lambda: self._sent
-            )  # Time spent with no network is no reason to tell more offices.
+            # Time spent with no network is no reason to tell more offices.
+            await self.until(lambda: self._sent)
             await _after(self._schedule.backup_after)
             answer = await self._client.request(self._attempt(Audience.BACKUP), self._check, patience)
             # When a link returns both may answer at once, and the covering office is the better one.

@@ -189,23 +189,22 @@ class OfficeStore:
         answer: bytes,
     ) -> StoredCall:
         now, circle = time.time(), assessment.circle._to_bytes() if assessment.circle else None
-        columns = (
-            "id, tag, received_at, touched_at, came_as, verdict, verdict_reason, circle, "
-            "standing, secret, answer, signed_body"
-        )
-        values = (
-            body.caller.call_id,
-            confirmation_tag(body.caller),
-            now,
-            now,
-            came_as,
-            *assessment[:2],
-            circle,
-        )
-        cursor = self._database.execute(
-            f"INSERT INTO calls ({columns}) VALUES ({', '.join('?' * 12)})",
-            (*values, Standing.PROVISIONAL, secret, answer, signed_body),
-        )
+        row = {
+            "id": body.caller.call_id,
+            "tag": confirmation_tag(body.caller),
+            "received_at": now,
+            "touched_at": now,
+            "came_as": came_as,
+            "verdict": assessment.verdict,
+            "verdict_reason": assessment.reason,
+            "circle": circle,
+            "standing": Standing.PROVISIONAL,
+            "secret": secret,
+            "answer": answer,
+            "signed_body": signed_body,
+        }
+        query = f"INSERT INTO calls ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+        cursor = self._database.execute(query, tuple(row.values()))
         return self.by_number(cursor.lastrowid or 0)
 
     def reopen(self, call: StoredCall) -> StoredCall:

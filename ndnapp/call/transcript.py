@@ -73,13 +73,9 @@ def text_body(text: str) -> bytes:
 def photo_suffix(photo: bytes) -> str | None:
     if photo[:4] + photo[8:12] == b"RIFFWEBP":
         return ".webp"
-    return (
-        ".jpg"
-        if photo.startswith(b"\xff\xd8\xff")
-        else ".png"
-        if photo.startswith(b"\x89PNG\r\n\x1a\n")
-        else None
-    )
+    if photo.startswith(b"\xff\xd8\xff"):
+        return ".jpg"
+    return ".png" if photo.startswith(b"\x89PNG\r\n\x1a\n") else None
 
 
 def photo_body(photo: bytes) -> bytes:

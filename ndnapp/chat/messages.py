@@ -108,10 +108,8 @@ class Chat:
             names, audience = [name for name in names if name == to], f"staff:{to}"
         elif role is not None:
             role, staff = check_role(role), device.ledger.staff
-            names, audience = (
-                [name for name in names if name in staff and staff[name].role == role],
-                f"role:{role}",
-            )
+            names = [name for name in names if name in staff and staff[name].role == role]
+            audience = f"role:{role}"
         if not names and audience != "everyone":
             raise InputError(f"no other member of this incident is {to or f'a {role}'}")
         fields: dict[str, object] = {"to": audience, "text": text}

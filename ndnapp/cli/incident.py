@@ -75,13 +75,8 @@ def list_incidents(device: Handle, everything: bool) -> None:
 def _describe(found: Json) -> None:
     _headline(found)
     access = found["access"]
-    open_to = (
-        "those assigned"
-        if access["invite_only"]
-        else "all staff"
-        if access["agencies"] is None
-        else ", ".join(access["agencies"])
-    )
+    agencies = "all staff" if access["agencies"] is None else ", ".join(access["agencies"])
+    open_to = "those assigned" if access["invite_only"] else agencies
     say(
         f"  Within {found['radius_m']:g} m of lat {found['lat']}, lon {found['lon']}. {found['summary']}".rstrip()
     )

@@ -322,10 +322,8 @@ def https(folder: Path, hosts: tuple[str, ...], days: int) -> None:
     """
     with closing(Centre(folder)) as centre:
         authority = centre.web_authority()
-    pem, path = (
-        web_authority.certify_server(authority, list(hosts), days),
-        folder / "https" / f"{hosts[0]}.pem",
-    )
+    pem = web_authority.certify_server(authority, list(hosts), days)
+    path = folder / "https" / f"{hosts[0]}.pem"
     write_atomically(path, pem)
     write_atomically(folder / "authority.crt", web_authority.public_part(authority), 0o644)
     say(f"Wrote {path}, for --web-tls. Browsers must trust {folder / 'authority.crt'}.")

@@ -239,10 +239,8 @@ class _Request(Generic[T]):
         """Until the agent says that it no longer holds the parcel."""
         seen = 0
         while seen < 1000:
-            name, parameters = (
-                (*protocol.REPLIES, random_component()),
-                spread.replies_request(self._publication, seen),
-            )
+            name = (*protocol.REPLIES, random_component())
+            parameters = spread.replies_request(self._publication, seen)
             answer = await self._connection.express(name, parameters, lifetime=spread.LONG_POLL_SECONDS + 1)
             if answer.content.startswith(spread.REPLY):
                 seen += 1

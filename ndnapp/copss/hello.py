@@ -72,8 +72,6 @@ async def catch_up(connection: Connection, trust: Trust, greeting: Greeting, fac
     """Fetch the agent's revocation list if it is newer. True if it was."""
     if greeting.revocations <= trust.revocations.serial:
         return False
-    name = (
-        *REVOCATIONS,
-        random_component(),
-    )  # Under a name that could be guessed, a cache could be poisoned.
+    # Under a name that could be guessed, a cache could be poisoned.
+    name = (*REVOCATIONS, random_component())
     return trust.learn_revocations(await fetch_segments(connection, name, face))

@@ -34,12 +34,10 @@ class Relay(Service):
         within_share: Callable[[int, Publication], bool],
     ) -> None:
         super().__init__(connection.counters)
-        self._connection, self._table, self._parent, self._within_share = (
-            connection,
-            table,
-            parent,
-            within_share,
-        )
+        self._connection = connection
+        self._table = table
+        self._parent = parent
+        self._within_share = within_share
         self._turns: FairQueue[asyncio.Future[bool]] = FairQueue(_QUEUE)
         self._recent: set[tuple[int, bytes]] = set()
 

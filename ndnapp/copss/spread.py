@@ -78,12 +78,10 @@ class Spread(Service):
         within_share: Callable[[int, Publication], bool],
     ) -> None:
         super().__init__(connection.counters)
-        self._connection, self._store, self._table, self._within_share = (
-            connection,
-            store,
-            table,
-            within_share,
-        )
+        self._connection = connection
+        self._store = store
+        self._table = table
+        self._within_share = within_share
         self._neighbours: dict[int, tuple[_Lane, _Lane]] = {}
         self._subscribers: dict[int, _Lane] = {}
         self._awaited: dict[Name, set[asyncio.Event]] = {}

@@ -193,10 +193,8 @@ class Manager:
         status = nfd_mgmt.GeneralStatus()
         status.nfd_version = VERSION
         status.start_timestamp, status.current_timestamp = self._started, time.time_ns() // 1_000_000
-        status.n_fib_entries, status.n_pit_entries = (
-            len(self._forwarder.rib.entries),
-            len(self._forwarder.pit),
-        )
+        status.n_fib_entries = len(self._forwarder.rib.entries)
+        status.n_pit_entries = len(self._forwarder.pit)
         return status
 
 

@@ -229,11 +229,9 @@ class Contract:
 
     def _keys(self, incident: Incident, act: Act) -> None:
         _require(act.author.name in incident.members, "only a member may share its keys")
-        epochs, recipients, made_for = (
-            act.fields.hashes("epochs"),
-            act.fields.texts("to"),
-            act.fields.texts("made_for"),
-        )
+        epochs = act.fields.hashes("epochs")
+        recipients = act.fields.texts("to")
+        made_for = act.fields.texts("made_for")
         for epoch in epochs:
             incident.granted.setdefault(epoch, set()).update(recipients)
             if made_for:

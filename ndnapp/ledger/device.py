@@ -131,10 +131,8 @@ class Device:
         self.require_membership(incident)
         if epoch := self.current_epoch(incident):
             return self.keyring.keys_of(incident)[epoch]
-        key, names = (
-            sealing.new_secret(),
-            sorted(self._readers(incident), key=lambda name: name != self.me.name),
-        )
+        key = sealing.new_secret()
+        names = sorted(self._readers(incident), key=lambda name: name != self.me.name)
         self._append(
             [
                 {**each, "made_for": list(incident.reports)}

@@ -78,9 +78,7 @@ class Incident:
     resources: dict[str, int] = field(default_factory=dict)
     removed: dict[str, Act] = field(default_factory=dict)
     keyed: dict[str, str] = field(default_factory=dict)  # The report whose identity a member can use.
-    epochs: dict[bytes, frozenset[str]] = field(
-        default_factory=dict
-    )  # With the reports that each was made for.
+    epochs: dict[bytes, frozenset[str]] = field(default_factory=dict)  # With the reports of each.
     granted: dict[bytes, set[str]] = field(default_factory=dict)
     history: list[Act] = field(default_factory=list)
 

@@ -82,12 +82,8 @@ class Fetcher(Service):
             for each in seen_missing & (seen_missing := self._graph.missing):
                 self._pursue("parent", each, partial(self._lacks, each), partial(self._by_hash, each))
             for root in random.sample(list(self._attachments), len(self._attachments)):
-                self._pursue(
-                    "attachment",
-                    root,
-                    partial(self._attachments.__contains__, root),
-                    partial(self._fill, root),
-                )
+                is_incomplete = partial(self._attachments.__contains__, root)
+                self._pursue("attachment", root, is_incomplete, partial(self._fill, root))
             for stream, seq in random.sample(list(self._known.items()), len(self._known)):
                 if seq > self._graph.unbroken[stream]:
                     self.want(stream, seq)

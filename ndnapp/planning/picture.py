@@ -29,10 +29,8 @@ def draw_plan(victims: Sequence[Casualty], bases: Sequence[Base]) -> bytes:
     points -= points.min(0)
     scale = _SIZE / max(points.max(), 10)
     at = dict(zip(places, (points * scale + _MARGIN).round(1).tolist(), strict=True))
-    width, height = (
-        max(points[:, 0].max() * scale, 600) + 2 * _MARGIN,
-        points[:, 1].max() * scale + 2 * _MARGIN,
-    )
+    width = max(points[:, 0].max() * scale, 600) + 2 * _MARGIN
+    height = points[:, 1].max() * scale + 2 * _MARGIN
     lines, marks = [], []
     for victim in victims:
         (x, y), ink = at[victim.location], "#000" if victim.category == "yellow" else "#fff"

@@ -26,10 +26,8 @@ def _posts(victims: tuple[Casualty, ...], posts: tuple[Post, ...]) -> tuple[dict
 
 @lru_cache(maxsize=4)
 def solve(situation: Situation) -> LivePlan:
-    victims, posts = (
-        {each.id: each for each in situation.victims},
-        {p.id: p.location for p in situation.posts},
-    )
+    victims = {each.id: each for each in situation.victims}
+    posts = {p.id: p.location for p in situation.posts}
     promised = {each.target: each.post for each in situation.workers if each.target and each.post}
     assigned, unplaced = _posts(tuple(v for v in situation.victims if v.id not in promised), situation.posts)
     plan = LivePlan({}, {**assigned, **promised}, unplaced)

@@ -21,11 +21,9 @@ _RECORD_BYTES = 150  # About what a triage record takes.
 def bench_chat(rounds: int) -> dict[str, float]:
     """Medians. A known recipient is one whose pairing is remembered from an earlier message."""
     generator, names = Generator.generate(), [f"staff-{number}" for number in range(100)]
-    parameters, sender, recipient = (
-        generator.parameters,
-        generator.extract("sender"),
-        generator.extract(names[0]),
-    )
+    parameters = generator.parameters
+    sender = generator.extract("sender")
+    recipient = generator.extract(names[0])
     send = partial(
         signcrypt, parameters, sender, message=b"Two trapped at the north stairs", context=b"incident"
     )

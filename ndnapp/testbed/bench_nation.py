@@ -66,10 +66,8 @@ def bench_nation(file: Path, name_field: str, unnamed: str | None, sample: int) 
         ).returncode:
             raise NdnappError("the enrolment failed")
         issuing = time.monotonic() - started
-        places, key = (
-            [random_place(rng, areas[each]) for each in rng.choices(list(areas), k=sample)],
-            centre.public.key,
-        )
+        places = [random_place(rng, areas[each]) for each in rng.choices(list(areas), k=sample)]
+        key = centre.public.key
         calls = [sealed_call(key, each)[1] for each in places]
         with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
             offices = list(

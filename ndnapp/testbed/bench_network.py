@@ -105,10 +105,8 @@ async def bench_links(forwarder: str, counts: tuple[int, ...]) -> list[dict[str,
     network = Network(tree, forwarder, tapped=True)
     async with Bed(network, Plan(["n1"], {}, timing=QUIET)) as bed, AsyncExitStack() as stack:
         (member,) = bed.centre.enrol_offices({"A": TOWN}, OfficeOptions("119"), Terms())
-        identity, caller = (
-            Bundle.load(bed.centre.bundle_path(member))._identity,
-            await stack.enter_async_context(network.connect(leaves[0])),
-        )
+        identity = Bundle.load(bed.centre.bundle_path(member))._identity
+        caller = await stack.enter_async_context(network.connect(leaves[0]))
         clients: list[Client] = []
         for leaf in leaves:
             await network.advertise(name_of("office", leaf), [leaf])
@@ -122,10 +120,8 @@ async def bench_links(forwarder: str, counts: tuple[int, ...]) -> list[dict[str,
                 clients[-1].listen(name_of("119"), take)
                 await until(lambda: clients[-1].upstream.held, 20, 0.002)
             await bed.settle()
-            publication, row = (
-                sealed_call(bed.public.key, random_place(random.Random(1), TOWN))[1],
-                {"offices": count},
-            )
+            publication = sealed_call(bed.public.key, random_place(random.Random(1), TOWN))[1]
+            row = {"offices": count}
             for way in ("multicast", "unicast"):
                 received.clear()
                 captured = network.record()

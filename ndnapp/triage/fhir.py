@@ -68,6 +68,12 @@ def _observations(event: Json) -> list[Json]:
     return found
 
 
+def _status(event: Json) -> str:
+    if event["retracted"]:
+        return "entered-in-error"
+    return "preliminary" if event["from_tag"] else "final"
+
+
 def fhir_bundle(victim: Json, incident: str, now: float) -> Json:
     """From the victim as `triage show` gives them. What was retracted is marked as entered in error."""
 
@@ -103,11 +109,7 @@ def fhir_bundle(victim: Json, incident: str, now: float) -> Json:
         for number, observation in enumerate(_observations(event)):
             resources[url(event["record"], number)] = {
                 "resourceType": "Observation",
-                "status": "entered-in-error"
-                if event["retracted"]
-                else "preliminary"
-                if event["from_tag"]
-                else "final",
+                "status": _status(event),
                 **observation,
                 "subject": patient,
                 "encounter": encounter,

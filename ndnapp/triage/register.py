@@ -27,15 +27,11 @@ class Register:
         for record in records:
             self.records_read += 1
             with suppress(InputError):
-                event, entry = (
-                    Event.read(Fields.decode(record.body), record.author, record.entry.written_at),
-                    record.entry,
-                )
-                event.id, event.hash, event.order = (
-                    entry.hash[:REFERENCE_BYTES].hex(),
-                    entry.hash,
-                    entry.order,
-                )
+                event = Event.read(Fields.decode(record.body), record.author, record.entry.written_at)
+                entry = record.entry
+                event.id = entry.hash[:REFERENCE_BYTES].hex()
+                event.hash = entry.hash
+                event.order = entry.order
                 changed |= self._index(event)
         for tag in changed.copy():
             changed.update(self.by_tag[tag].tags if tag in self.by_tag else ())

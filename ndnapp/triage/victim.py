@@ -107,6 +107,7 @@ def fold_victim(events: list[Event], retracted: set[str]) -> Victim | None:
     staged = _current(live, by_id, lambda each: each.stage)[::-1]
     furthest = max(staged, key=lambda each: STAGES.index(each.stage or "found"), default=None)
     located = _current(live, by_id, lambda each: each.location)
+    last_located = furthest if furthest in located else next(reversed(located), None)
     return Victim(
         id=next((tag for tag in tags if tag not in lost), tags[0]),
         tags=tags,
@@ -116,9 +117,7 @@ def fold_victim(events: list[Event], retracted: set[str]) -> Victim | None:
         assessed=assessed,
         stage=(furthest and furthest.stage) or "found",
         place=furthest.place if furthest else "",
-        location=(furthest if furthest and furthest in located else located[-1]).location
-        if located
-        else None,
+        location=last_located.location if last_located else None,
         level=min((each.level or 5 for each in _current(live, by_id, lambda each: each.level)), default=None),
         label=next((each.label for each in live if each.label), ""),
         is_provisional=any(each.stands_for for each in live),

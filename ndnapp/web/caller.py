@@ -46,12 +46,10 @@ class CallerServer(WebServer):
         coverage: Location | None,
     ) -> None:
         super().__init__(options, {"/": "caller"}, None)
-        self._connection, self._public, self._outbox_path, self._coverage = (
-            connection,
-            public,
-            outbox,
-            coverage,
-        )
+        self._connection = connection
+        self._public = public
+        self._outbox_path = outbox
+        self._coverage = coverage
         self._trust = public.new_trust()
         self._calls: dict[bytes, tuple[Call, asyncio.Task[None]]] = {}
         self._tokens: dict[bytes, str] = {}

@@ -58,10 +58,8 @@ def same_site_only(names: Collection[str]) -> Middleware:
 
 def load_tls(path: Path) -> tuple[ssl.SSLContext, list[str]]:
     """With the names and addresses that the certificate is for."""
-    pem, context = (
-        read_bytes(path, "the certificate", 1 << 20),
-        ssl.create_default_context(ssl.Purpose.CLIENT_AUTH),
-    )
+    pem = read_bytes(path, "the certificate", 1 << 20)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
         context.load_cert_chain(path, password=b"")
         names = x509.load_pem_x509_certificate(pem).extensions.get_extension_for_class(

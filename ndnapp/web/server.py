@@ -106,10 +106,8 @@ class WebServer(Service):
         return self.sign_ins.person(token) if self.sign_ins else Person("", "")
 
     async def _command(self, request: web.Request) -> web.Response:
-        name, token = (
-            request.match_info["name"],
-            request.headers.get("Authorization", "").removeprefix("Bearer "),
-        )
+        name = request.match_info["name"]
+        token = request.headers.get("Authorization", "").removeprefix("Bearer ")
         if self.sign_ins and name == "sign_in":
             signed_in = self.sign_ins.redeem(token)
             return (

@@ -46,11 +46,9 @@ async def test_the_office_takes_verified_mismatched_and_unverified_calls(forward
 
 async def test_a_statement_holds_only_for_its_own_call_and_time(forwarder):
     async with bed_of(forwarder, "r", carriers={"r": CIRCLE}) as bed, bed.network.connect("r") as connection:
-        keys, thief, trust = (
-            CallerKeys(sealing.new_secret()),
-            CallerKeys(sealing.new_secret()),
-            bed.public.new_trust(),
-        )
+        keys = CallerKeys(sealing.new_secret())
+        thief = CallerKeys(sealing.new_secret())
+        trust = bed.public.new_trust()
         body = Body(
             keys.public, Kind.OTHER, "x", "", IN_POSTER, True, 0, await ask_carrier(connection, keys, 5)
         )

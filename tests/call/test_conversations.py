@@ -22,10 +22,8 @@ def at_office(bed, name):
 
 
 async def test_texts_and_photos_go_both_ways_over_a_lossy_link_until_the_office_ends_it(forwarder):
-    photo, texts = (
-        PNG + random.Random(8).randbytes(60_000),
-        [f"message {n} 助けて".encode() for n in range(6)],
-    )
+    photo = PNG + random.Random(8).randbytes(60_000)
+    texts = [f"message {n} 助けて".encode() for n in range(6)]
     async with bed_of(forwarder, "c:r r:o", {"A": site("o")}) as bed, bed.call("c", draft()) as call:
         await confirmed(call)
         dispatcher = Dispatcher(bed.stores["A"])

@@ -129,10 +129,8 @@ def test_a_wrong_or_damaged_bundle_is_named_as_such(centre):
 
 
 def test_databases_migrate_and_refuse_what_is_not_theirs(tmp_path):
-    path, scripts = (
-        tmp_path / "x.db",
-        ["CREATE TABLE t (a); INSERT INTO t VALUES (1)", "ALTER TABLE t ADD b DEFAULT 2"],
-    )
+    path = tmp_path / "x.db"
+    scripts = ["CREATE TABLE t (a); INSERT INTO t VALUES (1)", "ALTER TABLE t ADD b DEFAULT 2"]
     open_database(path, "test", scripts[:1]).close()
     with closing(open_database(path, "test", scripts)) as database:
         assert tuple(database.execute("SELECT * FROM t").fetchone()) == (1, 2)

@@ -85,12 +85,10 @@ def test_a_stretcher_team_is_told_the_post_and_sets_out_again_from_there():
         bearers("place_post", name="Mine", at=north(0))
     chief("place_post", name="Near", at=north(300), capacity=1)
     chief("place_post", name="Far", at=north(-2000))
-    red, yellow, _, lost = (
-        add(chief, "red", 100),
-        add(chief, "yellow", 200),
-        add(chief, "green", 0),
-        chief("add_victim", category="red"),
-    )
+    red = add(chief, "red", 100)
+    yellow = add(chief, "yellow", 200)
+    _ = add(chief, "green", 0)
+    lost = chief("add_victim", category="red")
     meet(*people)
     bearers("here", at=north(0))
     trip = bearers("go")

@@ -40,10 +40,8 @@ def test_each_living_victim_is_in_one_route_by_priority_in_any_order_of_input(me
     monkeypatch.setattr("ndnapp.planning.paper_routes._ROUNDS", 20)
     rng = random.Random(shape)
     for count, helpers in ((0, 2), (5, 0), (1, 1), (3, 7), (9, 1), (40, 4)):
-        victims, staff = (
-            victims_of(rng, shape, count),
-            [Helper(f"S{n}", SHAPES[shape](rng)) for n in range(helpers)],
-        )
+        victims = victims_of(rng, shape, count)
+        staff = [Helper(f"S{n}", SHAPES[shape](rng)) for n in range(helpers)]
         plan, by_id = plan_routes(victims, staff, Pace(1.5, 60), METHODS[method]), {v.id: v for v in victims}
         living = [v.id for v in victims if v.category != "black" and staff]
         assert sorted(itertools.chain(*plan.routes.values())) == sorted(living)
@@ -85,10 +83,8 @@ def test_every_move_that_the_search_makes_shortens_the_wait(is_symmetric):
         times = rng.integers(1, 1000, (30 + helpers, 30 + helpers))
         times = times + times.T if is_symmetric else times
         problem = Round([None] * len(times), times, rng.integers(0, 900, helpers).tolist(), is_symmetric)
-        neighbourhood, routes = (
-            Neighbourhood(problem),
-            [each.tolist() for each in np.array_split(rng.permutation(30), helpers)],
-        )
+        neighbourhood = Neighbourhood(problem)
+        routes = [each.tolist() for each in np.array_split(rng.permutation(30), helpers)]
         while moves := list(neighbourhood.improvements(routes)):
             for move in moves:
                 before = sum(sum(problem.arrivals(*each)) for each in enumerate(routes))

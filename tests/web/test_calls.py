@@ -18,10 +18,8 @@ OscillatorNode.prototype.start = function (when) { tones++; start.call(this, whe
 
 async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):
     async with browsing(forwarder) as web:
-        desk, other_desk = (
-            await web.open("Misaki", script=COUNT_TONES),
-            await web.open("Misaki", name="Desk 2"),
-        )
+        desk = await web.open("Misaki", script=COUNT_TONES)
+        other_desk = await web.open("Misaki", name="Desk 2")
         east, phone = await web.open("East"), await web.open("caller", at=(34.49, 135.31))
         await press(desk, "Turn the sound on")
         await shows(phone, "34.49000°N, 135.31000°E ±20 m")

@@ -138,10 +138,8 @@ async def test_the_commands_serve_https_under_the_deployment_s_authority():
         await run("kgc", "https", "127.0.0.1")
         await run("kgc", "enrol", "--staff", "chief", "--role", "commander")
         await run("kgc", "enrol", "--node", "kiosk")
-        staff, web = (
-            folder / "bundles/staff/chief.bundle",
-            ["--web", "0", "--web-tls", folder / "https/127.0.0.1.pem"],
-        )
+        staff = folder / "bundles/staff/chief.bundle"
+        web = ["--web", "0", "--web-tls", folder / "https/127.0.0.1.pem"]
         bundles = {"office": bed.office_bundle("A"), "responder": staff, "node": bed.node_bundle("kiosk")}
         logs = {
             name: bed.network.launch("r", [*NDNAPP, name, "--bundle", path, *web]).log
@@ -182,10 +180,8 @@ async def test_the_served_demo_links_to_four_pages_that_are_signed_in_and_busy()
             assert (await post(http, address, "links", "guess"))[0] == 400
             links = (await post(http, address, "links", key))[1]
             assert list(links) == ["caller", "dispatcher", "responder", "commander"]
-            chief, token = (
-                links["commander"].split("/commander")[0],
-                await signed_in(http, links["commander"]),
-            )
+            chief = links["commander"].split("/commander")[0]
+            token = await signed_in(http, links["commander"])
             while (await post(http, chief, "overview", token))[1]["counts"]["total"] < 30:
                 await asyncio.sleep(0.2)
     finally:

@@ -94,11 +94,9 @@ async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responde
 
 async def test_chat_and_the_commander_s_ledger():
     async with browsing() as web:
-        medic, doctor, chief = (
-            await web.open("medic-1", at=SCENE),
-            await web.open("doctor-1", at=SCENE),
-            await web.open("chief"),
-        )
+        medic = await web.open("medic-1", at=SCENE)
+        doctor = await web.open("doctor-1", at=SCENE)
+        chief = await web.open("chief")
         await press(medic, "Chat")
         await medic.locator("select:visible").select_option("role:doctor")
         await medic.get_by_label("Message").fill(MARKUP)
