@@ -47,9 +47,10 @@ export function point(map, { lat, lon }) {
 
 /** Now, or once the map is on the screen. */
 export function fit(map, bounds, maxZoom = 17) {
+  // Clear of the zoom buttons, and with room for a name above a mark.
+  const view = { paddingTopLeft: [80, 45], paddingBottomRight: [30, 30], maxZoom, animate: false };
   const show = () =>
-    map.getContainer().clientWidth &&
-    (map.off("shown"), map.invalidateSize(), map.fitBounds(bounds, { padding: [30, 30], maxZoom, animate: false }));
+    map.getContainer().clientWidth && (map.off("shown"), map.invalidateSize(), map.fitBounds(bounds, view));
   map.off("shown").on("shown", show);
   show();
 }
