@@ -76,7 +76,8 @@ def decode_document(data: bytes, source: str, *kinds: str) -> dict[str, Any]:
 
 
 def read_document(path: Path, *kinds: str) -> dict[str, Any]:
-    return decode_document(read_bytes(path, f"the {kinds[0]}", _MAX_DOCUMENT_BYTES), str(path), *kinds)
+    what = "bundle" if len(kinds) > 1 and kinds[0].endswith("bundle") else kinds[0]
+    return decode_document(read_bytes(path, f"the {what}", _MAX_DOCUMENT_BYTES), str(path), *kinds)
 
 
 def open_database(path: Path | None, kind: str, migrations: Sequence[str]) -> sqlite3.Connection:

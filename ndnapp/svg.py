@@ -9,6 +9,7 @@ def svg_text(text: str) -> str:
 
 def svg_document(width: float, height: float, content: str) -> bytes:
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}" font-family="sans-serif" '
-        f'font-size="13"><rect width="100%" height="100%" fill="#fff"/>{content}</svg>'
+        f'<svg class="ndnapp" xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}" '
+        'font-family="sans-serif" font-size="13">'
+        f'<rect width="100%" height="100%" fill="#fff"/>{content}</svg>'
     ).encode()

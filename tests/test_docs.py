@@ -89,7 +89,8 @@ def test_links_between_pages_lead_somewhere():
 
 def test_the_examples_for_staff_run_one_after_another(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("staff.csv").write_text("id,role,agency,lat,lon\nmedic-1,nurse,fire,34.49,135.31\n")
+    Path("roster.csv").write_text("id,role,agency\nmedic-1,nurse,fire\n")
+    Path("staff.csv").write_text("id,lat,lon\nmedic-1,34.49,135.31\n")
     Path("victims.csv").write_text("id,category,lat,lon\nV1,red,34.491,135.31\n")
     Path("posts.csv").write_text("id,lat,lon\nNorth,34.495,135.31\n")
     said = ndnapp_here("kgc init")

@@ -58,6 +58,8 @@ def encrypt(
 
     A Trapdoor finds one of the `keywords` in one pairing. `context` is authenticated but not carried.
     """
+    if isinstance(keywords, str):
+        raise InputError("give the keywords as a list, not as one string")
     if len(keywords) > _MAX_KEYWORDS or len(set(keywords)) < len(keywords):
         raise InputError(f"a ciphertext takes at most {_MAX_KEYWORDS} keywords, all different")
     s1, s2, u, nonce = (group.random_scalar() for _ in range(4))

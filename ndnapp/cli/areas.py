@@ -3,11 +3,11 @@ from pathlib import Path
 import click
 
 from ndnapp.cli.common import FILE, json_option, name_options, print_json, print_table, progress_bar, say
+from ndnapp.cli.output import write_output
 from ndnapp.exchange.boundaries import read_areas
 from ndnapp.geo.cells import COARSEST, FINEST
 from ndnapp.kgc import survey
 from ndnapp.kgc.area_key import DEFAULT_LEVEL
-from ndnapp.storage import write_atomically
 
 _FLAWS_SHOWN = 20
 
@@ -49,7 +49,7 @@ def check(
             keys[name] = survey.key_outline(area, level)
             progress(len(keys), len(found))
     if svg:
-        write_atomically(svg, survey.draw_survey(found, overlaps, gaps), 0o644)
+        write_output(svg, survey.draw_survey(found, overlaps, gaps), 0o644)
     flaws = {"overlaps": [each.fields() for each in overlaps], "gaps": [each.fields() for each in gaps]}
     if as_json:
         print_json({"areas": keys, **flaws, "repairs": repairs})
@@ -61,7 +61,7 @@ def check(
     for kind, listed in flaws.items():
         say(f"{len(listed)} {kind}")
         for each in listed[:_FLAWS_SHOWN]:
-            say(f"  {each['square_m']:,} m² at {each['lat']}, {each['lon']}: {', '.join(each['between'])}")
+            say(f"  {each['area_m2']:,} m² at {each['lat']}, {each['lon']}: {', '.join(each['between'])}")
         if len(listed) > _FLAWS_SHOWN:
             say("  and smaller ones, which --json lists")
     say(f"{len(repairs)} repaired rings")

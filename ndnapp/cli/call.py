@@ -16,7 +16,7 @@ from ndnapp.call.outbox import Draft, Outbox
 from ndnapp.call.transcript import MessageKind
 from ndnapp.cli.call_display import CallDisplay
 from ndnapp.cli.call_following import Warnings, follow
-from ndnapp.cli.common import FILE, Amount, json_option, params_option, run
+from ndnapp.cli.common import FILE, Amount, clock, json_option, params_option, run
 from ndnapp.cli.conversation import read_photo
 from ndnapp.copss.client import Client
 from ndnapp.errors import InputError
@@ -44,19 +44,31 @@ def _default_outbox() -> Path:
 @click.option(
     "--kind", type=click.Choice([each.name.lower() for each in Kind]), help="Enough without a TEXT."
 )
-@click.option("--medical-note", type=FILE, envvar="NDNAPP_MEDICAL_NOTE", help="A short, prepared text file.")
+@click.option(
+    "--medical-note",
+    type=FILE,
+    envvar="NDNAPP_MEDICAL_NOTE",
+    show_envvar=True,
+    help="A short, prepared text file.",
+)
 @click.option("--photo", type=FILE, multiple=True, help="Sent once an office has answered.")
 @click.option("--service", help="The number to call. By default, the deployment's first.")
 @params_option
 @click.option(
-    "--outbox", type=FILE, envvar="NDNAPP_OUTBOX", help="By default, ~/.local/state/ndnapp/outbox.db."
+    "--outbox",
+    type=FILE,
+    envvar="NDNAPP_OUTBOX",
+    show_envvar=True,
+    help="By default, ~/.local/state/ndnapp/outbox.db.",
 )
 @click.option(
     "--stay/--no-stay",
     default=None,
     help="Talk until the office ends the call. By default on a terminal, and with --resume.",
 )
-@click.option("--resume", is_flag=True, help="Carry on with the last unfinished call of the outbox.")
+@click.option(
+    "--resume", is_flag=True, help="Carry on with the last unfinished call, or the one whose id is TEXT."
+)
 @click.option(
     "--timeout", type=Amount(0, min_open=True), help="Give up after this many seconds. By default, never."
 )
@@ -84,13 +96,13 @@ def call(
       ndnapp call --kind ambulance --medical-note note.txt --stay
       ndnapp call --resume
     """
-    if resume == bool((text and text.strip()) or kind) or (resume and at):
-        raise click.UsageError("give a TEXT or a --kind for a new call, or else --resume alone")
+    if (kind or at) if resume else not (kind or (text and text.strip())):
+        raise click.UsageError("give a TEXT or a --kind for a new call, or else --resume")
     public, connection = PublicParameters.load(params), Connection()
     outbox = outbox or _default_outbox()
     if resume:
         box = Outbox(outbox)
-        call_id = _last_unfinished(box)
+        call_id = _to_resume(box, text or "")
     else:
         service = check_service(service or public.services[0])
         if service not in public.services:
@@ -147,11 +159,15 @@ def _note(path: Path | None) -> str:
     return ""
 
 
-def _last_unfinished(box: Outbox) -> bytes:
+def _to_resume(box: Outbox, id_start: str) -> bytes:
     unfinished = [each for each in box.calls() if not each.ended]
-    if not unfinished:
-        raise InputError("the outbox has no unfinished call")
-    return unfinished[-1].id
+    if not (wanted := [each for each in unfinished if each.id.hex().startswith(id_start.lower())]):
+        raise InputError(f"the outbox has no unfinished call {id_start}".strip())
+    for each in unfinished:
+        if not each.answer and each is not wanted[-1]:
+            made, name = clock(each.made_at), each.id.hex()[:8]
+            log.warning("no office has your call of %s; `ndnapp call --resume %s` sends it", made, name)
+    return wanted[-1].id
 
 
 def _queue(path: Path, draft: Draft) -> tuple[Outbox, bytes]:

@@ -36,7 +36,7 @@ def chat() -> None:
 @click.option("--reply-to", metavar="MESSAGE", help="The start of its id.")
 @click.option("--attach", type=FILE, help="An image or audio file.")
 def send(device: Handle, attach: Path | None, **message: Any) -> None:
-    """Send TEXT. Other members carry it to those who are away, and cannot read it."""
+    """Send TEXT. Other members carry it to those who are away. With --to or --role, they cannot read it."""
     if message["to"] is not None and message["role"]:
         raise click.UsageError("give --to or --role, not both")
     data = to_text(read_bytes(attach, "the attachment", MAX_ATTACHMENT_BYTES)) if attach else None
@@ -89,7 +89,7 @@ def here(device: Handle, **fields: Any) -> None:
     """Share your position and state with your incidents."""
     device.report(
         device.ask("here", **fields),
-        lambda r: say(f"Noted, and shared with {len(r['shared_with'])} incidents."),
+        lambda r: say(f"Noted, and shared with {', '.join(r['shared_with']) or 'no incident'}."),
     )
 
 

@@ -25,16 +25,37 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\u2028\u2029")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value instead.")
-bundle_option = click.option(
-    "--bundle", type=FILE, required=True, envvar="NDNAPP_BUNDLE", help="From `kgc enrol`."
-)
-
+_BUNDLE: dict[str, Any] = {"type": FILE, "envvar": "NDNAPP_BUNDLE", "show_envvar": True}
+bundle_option = click.option("--bundle", required=True, help="From `kgc enrol`.", **_BUNDLE)
 params_option = click.option(
-    "--params", type=FILE, default="kgc/public.json", envvar="NDNAPP_PARAMS", help="Public parameters."
+    "--params",
+    type=FILE,
+    default="kgc/public.json",
+    envvar="NDNAPP_PARAMS",
+    show_envvar=True,
+    help="Public parameters.",
 )
 db_option = click.option(
-    "--db", type=FILE, envvar="NDNAPP_DB", help="Its database. By default, beside the bundle, ending in .db."
+    "--db",
+    type=FILE,
+    envvar="NDNAPP_DB",
+    show_envvar=True,
+    help="Its database. By default, beside the bundle, ending in .db.",
 )
+
+
+def optional_bundle(help_text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option("--bundle", help=help_text, **_BUNDLE)
+
+
+def database_of(bundle: Path | None, db: Path | None) -> Path:
+    if not (database := db or (bundle and bundle.with_suffix(".db"))):
+        raise click.UsageError("give --db or --bundle")
+    return database
+
+
+def report(result: object, as_json: bool, words: str) -> None:
+    print_json(result) if as_json else say(words)
 
 
 def name_options(command: Callable[..., None]) -> Callable[..., None]:

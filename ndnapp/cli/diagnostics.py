@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 
 import click
 
-from ndnapp.cli.common import FILE, Amount, json_option, print_json, print_table, require_forwarder, run, say
+from ndnapp.cli.common import (
+    Amount,
+    json_option,
+    optional_bundle,
+    print_json,
+    print_table,
+    require_forwarder,
+    run,
+    say,
+)
 from ndnapp.copss.status import read_status
 from ndnapp.errors import NdnappError
 from ndnapp.kgc.bundle import Bundle
@@ -54,12 +63,12 @@ class Finding(NamedTuple):
 
 
 @click.command()
-@click.option("--bundle", type=FILE, envvar="NDNAPP_BUNDLE", help="An office's or node's, to check too.")
+@optional_bundle("To check too.")
 @click.option(
-    "--wait", type=Amount(0), default=0, help="Seconds to give the checks to pass, as after a start."
+    "--timeout", type=Amount(0), default=0, help="Seconds to give the checks to pass, as after a start."
 )
 @json_option
-def doctor(bundle: Path | None, wait: float, as_json: bool) -> None:
+def doctor(bundle: Path | None, timeout: float, as_json: bool) -> None:
     """Check this machine's set-up, and say how to mend what is wrong. Exits 1 if anything is.
 
     \b
@@ -69,7 +78,7 @@ def doctor(bundle: Path | None, wait: float, as_json: bool) -> None:
 
     async def examine() -> list[Finding]:
         loaded, findings = _check_bundle(bundle) if bundle else (None, [])
-        deadline = time.monotonic() + wait
+        deadline = time.monotonic() + timeout
         while True:
             network = [finding async for finding in _check_network(loaded)]
             if all(each.ok for each in network) or time.monotonic() > deadline:

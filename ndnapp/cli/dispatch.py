@@ -1,7 +1,10 @@
+import functools
+import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,12 +12,26 @@ from ndnapp.call.dispatch import Dispatcher
 from ndnapp.call.office_store import OfficeStore, Standing, StoredCall
 from ndnapp.call.transcript import MessageKind
 from ndnapp.call.views import SHOWN_KINDS, call_fields
-from ndnapp.cli.common import FILE, FOLDER, Amount, clock, json_option, print_json, print_table, say
+from ndnapp.cli.common import (
+    FILE,
+    FOLDER,
+    Amount,
+    clock,
+    database_of,
+    db_option,
+    json_option,
+    optional_bundle,
+    print_json,
+    print_table,
+    report,
+    say,
+)
 from ndnapp.cli.conversation import message_text, read_photo, save_photo
 from ndnapp.errors import InputError, NdnappError
 from ndnapp.geo.location import Location
+from ndnapp.locks import is_in_use
 
-db_option = click.option("--db", type=FILE, required=True, envvar="NDNAPP_DB", help="The office's database.")
+log = logging.getLogger(__name__)
 number_argument = click.argument("number", type=click.IntRange(min=1))
 
 
@@ -24,6 +41,25 @@ def opened_office(path: Path) -> Iterator[OfficeStore]:
         raise InputError(f"there is no database {path}; give the one that `ndnapp office` uses")
     with closing(OfficeStore(path)) as store:
         yield store
+
+
+def at_office(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --bundle and --db, and passes the office's store to the command."""
+
+    @optional_bundle("The office's, if its database is beside it.")
+    @db_option
+    @functools.wraps(command)
+    def with_store(bundle: Path | None, db: Path | None, **options: Any) -> None:
+        with opened_office(database := database_of(bundle, db)) as store:
+            if not is_in_use(database):
+                log.warning("`ndnapp office` is not running on %s, so nothing arrives or leaves", database)
+            command(store, **options)
+
+    return with_store
+
+
+def _report(store: OfficeStore, number: int, as_json: bool, words: str) -> None:
+    report(call_fields(store.by_number(number)), as_json, words)
 
 
 def _place(location: Location) -> str:
@@ -70,14 +106,13 @@ def dispatch() -> None:
 
 
 @dispatch.command("list")
-@db_option
+@at_office
 @click.option("--all", "everything", is_flag=True, help="Also closed calls, and those that others have.")
 @json_option
-def list_calls(db: Path, everything: bool, as_json: bool) -> None:
+def list_calls(store: OfficeStore, everything: bool, as_json: bool) -> None:
     """List the office's open calls, oldest first."""
-    with opened_office(db) as store:
-        calls = store.calls() if everything else store.open_calls()
-        unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
+    calls = store.calls() if everything else store.open_calls()
+    unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
     if as_json:
         print_json(
             {"calls": [{**call_fields(call), "unread": new} for call, new in zip(calls, unread, strict=True)]}
@@ -102,13 +137,13 @@ def list_calls(db: Path, everything: bool, as_json: bool) -> None:
 
 
 @dispatch.command()
-@db_option
+@at_office
 @number_argument
-@click.option("--photos", type=FOLDER, help="Save the caller's photos in this folder.")
+@click.option("--into", type=FOLDER, help="Save the caller's photos in this folder.")
 @json_option
-def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
+def show(store: OfficeStore, number: int, into: Path | None, as_json: bool) -> None:
     """Show a call with its conversation, and tell the caller that it has been read."""
-    with opened_office(db) as store, store.atomically():
+    with store.atomically():
         call = Dispatcher(store).read(number)
         messages = [each for each in store.transcript(call).whole_call() if each.kind in SHOWN_KINDS]
     listed = [
@@ -118,8 +153,8 @@ def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
             "text": message_text(each),
             "at": each.at,
             "delivered": bool(each.delivered),
-            "file": str(save_photo(each, photos, str(number)))
-            if photos and each.kind == MessageKind.PHOTO
+            "file": str(save_photo(each, into, str(number)))
+            if into and each.kind == MessageKind.PHOTO
             else None,
         }
         for each in messages
@@ -135,92 +170,104 @@ def show(db: Path, number: int, photos: Path | None, as_json: bool) -> None:
 
 
 @dispatch.command("say")
-@db_option
+@at_office
 @number_argument
 @click.argument("text", required=False)
 @click.option("--photo", type=FILE, help="A JPEG, PNG or WebP file.")
-def say_to_caller(db: Path, number: int, text: str | None, photo: Path | None) -> None:
+@json_option
+def say_to_caller(
+    store: OfficeStore, number: int, text: str | None, photo: Path | None, as_json: bool
+) -> None:
     """Send TEXT or a photo to the caller. It is repeated until it arrives."""
     if text is None and not photo:
         raise click.UsageError("give a TEXT or a --photo")
-    with opened_office(db) as store, store.atomically():
+    with store.atomically():
         if text is not None:
             Dispatcher(store).say(number, text)
         if photo:
             Dispatcher(store).send_photo(number, read_photo(photo))
-    say("Queued. `ndnapp dispatch show` says when it has been delivered.")
+    _report(store, number, as_json, "Queued. `ndnapp dispatch show` says when it has been delivered.")
 
 
 @dispatch.command()
-@db_option
+@at_office
 @number_argument
-def callback(db: Path, number: int) -> None:
+@json_option
+def callback(store: OfficeStore, number: int, as_json: bool) -> None:
     """Ring the caller, at whichever node and whenever it next appears."""
-    with opened_office(db) as store:
-        Dispatcher(store).call_back(number)
-    say("Calling back. `ndnapp dispatch show` says when it has got through.")
+    Dispatcher(store).call_back(number)
+    _report(store, number, as_json, "Calling back. `ndnapp dispatch show` says when it has got through.")
 
 
 @dispatch.command()
-@db_option
+@at_office
 @number_argument
 @click.argument("office", required=False)
 @click.option("--note", default="", help="For the other office's dispatcher.")
 @click.option("--cancel", is_flag=True, help="Stop offering the call.")
 @click.option("--timeout", type=Amount(0), default=10, help="Seconds to wait for its acceptance.")
-def transfer(db: Path, number: int, office: str | None, note: str, cancel: bool, timeout: float) -> None:
+@json_option
+def transfer(
+    store: OfficeStore,
+    number: int,
+    office: str | None,
+    note: str,
+    cancel: bool,
+    timeout: float,
+    as_json: bool,
+) -> None:
     """Give a call to another OFFICE of the same service. It stays here until that one accepts."""
     if cancel == (office is not None):
         raise click.UsageError("give either an OFFICE or --cancel")
-    with opened_office(db) as store:
-        if office is None:
-            Dispatcher(store).cancel_transfer(number)
-            say("No longer offered. If the offer had arrived, that office shows the call too.")
-            return
-        Dispatcher(store).transfer(number, office, note)
-        deadline = time.monotonic() + timeout
-        while (standing := store.by_number(number).standing) == Standing.TRANSFERRING:
-            if time.monotonic() > deadline:
-                raise NdnappError(
-                    f"{office} has not accepted yet, so call {number} is still yours. "
-                    "The office keeps offering it; check the name, or use --cancel"
-                )
-            time.sleep(0.05)
-    say(
+    if office is None:
+        Dispatcher(store).cancel_transfer(number)
+        words = "No longer offered. If the offer had arrived, that office shows the call too."
+        _report(store, number, as_json, words)
+        return
+    Dispatcher(store).transfer(number, office, note)
+    deadline = time.monotonic() + timeout
+    while (standing := store.by_number(number).standing) == Standing.TRANSFERRING:
+        if time.monotonic() > deadline:
+            raise NdnappError(
+                f"{office} has not accepted yet, so call {number} is still yours. "
+                "The office keeps offering it; check the name, or use --cancel"
+            )
+        time.sleep(0.05)
+    words = (
         f"{office} has call {number}."
         if standing == Standing.TRANSFERRED
         else f"Call {number} is {standing}."
     )
+    _report(store, number, as_json, words)
 
 
 @dispatch.command()
-@db_option
+@at_office
 @number_argument
-def close(db: Path, number: int) -> None:
+@json_option
+def close(store: OfficeStore, number: int, as_json: bool) -> None:
     """End a call."""
-    with opened_office(db) as store:
-        Dispatcher(store).close(number)
-    say(f"Closed call {number}.")
+    Dispatcher(store).close(number)
+    _report(store, number, as_json, f"Closed call {number}.")
 
 
 @dispatch.command()
-@db_option
+@at_office
 @number_argument
-def release(db: Path, number: int) -> None:
+@json_option
+def release(store: OfficeStore, number: int, as_json: bool) -> None:
     """Put a call back in the queue, when the dispatcher who took it has gone."""
-    with opened_office(db) as store:
-        Dispatcher(store).release(number)
-    say(f"Anyone can take call {number}.")
+    Dispatcher(store).release(number)
+    _report(store, number, as_json, f"Anyone can take call {number}.")
 
 
 @dispatch.command()
-@db_option
+@at_office
 @number_argument
-def pidf(db: Path, number: int) -> None:
+def pidf(store: OfficeStore, number: int) -> None:
     """Print a call's location as PIDF-LO, for another emergency system."""
     from ndnapp.exchange.pidf import write_pidf
 
-    with opened_office(db) as store:
-        call = store.by_number(number)
+    call = store.by_number(number)
     method = None if call.body.has_fix else "Cell"
     click.echo(write_pidf(call.body.location, call.id.hex(), call.received_at, method), nl=False)

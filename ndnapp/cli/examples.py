@@ -4,14 +4,14 @@ import click
 
 EXAMPLES = """
 dispatch list --db misaki.db --all
-dispatch show --db misaki.db 1 --photos photos
+dispatch show --db misaki.db 1 --into photos
 dispatch say --db misaki.db 1 "An engine is on its way"
 dispatch callback --db misaki.db 1
 dispatch transfer --db misaki.db 1 Hannan --note "Your side of the river"
 dispatch release --db misaki.db 1
 dispatch close --db misaki.db 1
 dispatch pidf --db misaki.db 1
-warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-km 5
+warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-m 5000
 warning publish tsunami.cap --under /jp/osaka
 warning list --at 34.49,135.31 --language ja
 warning cancel 5c1e09a7b3d2

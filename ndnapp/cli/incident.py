@@ -14,9 +14,14 @@ Json = dict[str, Any]
 
 def _headline(each: Json) -> None:
     state = "aborted" if each["aborted"] else each["state"]
-    say(
-        f"Incident {each['id']}: {each['kind']}, risk {each['risk']}, {state}, {len(each['participants'])} staff"
-    )
+    parts = [each["kind"], f"risk {each['risk']}", state, f"{len(each['participants'])} staff"]
+    say(f"Incident {each['id']}: {', '.join(parts)}, open to {_open_to(each['access'])}")
+
+
+def _open_to(access: Json) -> str:
+    if access["invite_only"]:
+        return "those assigned"
+    return "all staff" if access["agencies"] is None else " and ".join(access["agencies"]) or "no agency"
 
 
 @click.group()
@@ -74,16 +79,12 @@ def list_incidents(device: Handle, everything: bool) -> None:
 
 def _describe(found: Json) -> None:
     _headline(found)
-    access = found["access"]
-    agencies = "all staff" if access["agencies"] is None else ", ".join(access["agencies"])
-    open_to = "those assigned" if access["invite_only"] else agencies
     say(
         f"  Within {found['radius_m']:g} m of lat {found['lat']}, lon {found['lon']}. {found['summary']}".rstrip()
     )
     say(
         f"  Reported by {found['generator']} ({found['agency']}); ratified by {found['ratified_by'] or 'nobody yet'}"
     )
-    say(f"  Open to {open_to}")
     say(
         f"  Resources: {', '.join(f'{count} {name}' for name, count in found['resources'].items()) or 'none'}"
     )
@@ -106,9 +107,10 @@ def _describe(found: Json) -> None:
 @incident.command()
 @on_device
 @incident_option
-def show(device: Handle, incident: str | None) -> None:
+@click.argument("named", metavar="[INCIDENT]", required=False)
+def show(device: Handle, incident: str | None, named: str | None) -> None:
     """Show an incident, with its roster and history."""
-    device.report(device.ask("show", incident=incident), _describe)
+    device.report(device.ask("show", incident=named or incident), _describe)
 
 
 @incident.command()

@@ -1,3 +1,4 @@
+import logging
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -15,6 +16,7 @@ from ndnapp.cli.common import (
     print_json,
     print_table,
     progress_bar,
+    report,
     say,
 )
 from ndnapp.errors import InputError
@@ -30,12 +32,19 @@ from ndnapp.kgc.staff import ROLES
 from ndnapp.kgc.survey import margin_m
 from ndnapp.storage import from_text, write_atomically
 
+log = logging.getLogger(__name__)
 dir_option = click.option(
-    "--dir", "folder", type=FOLDER, default="kgc", envvar="NDNAPP_KGC", help="The centre's folder."
+    "--dir",
+    "folder",
+    type=FOLDER,
+    default="kgc",
+    envvar="NDNAPP_KGC",
+    show_envvar=True,
+    help="The centre's folder.",
 )
 _OPTIONS_FOR = {
     "staff": {"staff", "role", "roster"},
-    "keygen": {"key_generator"},
+    "keygen": {"keygen"},
     "node": {"node", "rendezvous", "priority", "coverage", "coverage_m"},
     "office": {
         "office",
@@ -100,9 +109,7 @@ def init(folder: Path, services: tuple[str, ...]) -> None:
 @click.option("--staff", metavar="ID", help="Enrol one member of staff.")
 @click.option("--role", type=click.Choice(ROLES), help="Their role.")
 @click.option("--roster", type=FILE, help="Enrol many, from a CSV with the columns id, role and agency.")
-@click.option(
-    "--key-generator", metavar="NAME", help="Enrol the online service that gives staff incident keys."
-)
+@click.option("--keygen", metavar="NAME", help="Enrol the online service that gives staff incident keys.")
 @click.option(
     "--agency", default=DEFAULT_AGENCY, help="Made on first use. Given alone, it is all that is made."
 )
@@ -110,8 +117,11 @@ def init(folder: Path, services: tuple[str, ...]) -> None:
     "--days", type=click.IntRange(1, 3650), default=DEFAULT_DAYS, help="Until the certificate expires."
 )
 @click.option("--renew", is_flag=True, help="Replace those that are already enrolled.")
+@json_option
 @click.pass_context
-def enrol(context: click.Context, /, folder: Path, agency: str, days: int, renew: bool, **given: Any) -> None:
+def enrol(
+    context: click.Context, /, folder: Path, agency: str, days: int, renew: bool, as_json: bool, **given: Any
+) -> None:
     """Write one bundle for each office, node or member of staff.
 
     \b
@@ -125,7 +135,8 @@ def enrol(context: click.Context, /, folder: Path, agency: str, days: int, renew
     roles = [role for role, names in _OPTIONS_FOR.items() if typed & names]
     if not roles and context.get_parameter_source("agency") != ParameterSource.DEFAULT:
         with closing(Centre(folder)) as centre:
-            say(f"The agency {centre.agency(agency).certificate.holder} is enrolled.")
+            centre.agency(agency)
+        report({"members": []}, as_json, f"The agency {agency} is enrolled.")
         return
     if len(roles) != 1:
         raise click.UsageError(
@@ -137,7 +148,13 @@ def enrol(context: click.Context, /, folder: Path, agency: str, days: int, renew
             centre, Terms(agency, days, renew), typed, **{n: given[n] for n in _OPTIONS_FOR[roles[0]]}
         )
         paths = [centre.bundle_path(member) for member in members]
-    say(f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths)} bundles in {paths[0].parent}")
+        listed = [_member_fields(centre, member) for member in members]
+    words = f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths)} bundles in {paths[0].parent}"
+    report({"members": listed}, as_json, words)
+
+
+def _member_fields(centre: Centre, member: Member) -> dict[str, str | None]:
+    return {**member._asdict(), "service": member.service or None, "bundle": str(centre.bundle_path(member))}
 
 
 def _enrol_node(
@@ -197,7 +214,9 @@ def _enrol_offices(
     for member in members:
         _warn_if_coarsened(centre, member, level)
     if terms.renew:
-        say("An old bundle still opens its old area. If an area has shrunk, run `ndnapp kgc rotate` now.")
+        log.warning(
+            "an old bundle still opens its old area; if an area has shrunk, run `ndnapp kgc rotate` now"
+        )
     return members
 
 
@@ -215,7 +234,7 @@ _ENROL: dict[str, Callable[..., list[Member]]] = {
     "node": _enrol_node,
     "office": _enrol_offices,
     "staff": _enrol_staff,
-    "keygen": lambda centre, terms, _, key_generator: [centre.enrol_key_generator(key_generator, terms)],
+    "keygen": lambda centre, terms, _, keygen: [centre.enrol_key_generator(keygen, terms)],
 }
 
 
@@ -223,7 +242,7 @@ def _warn_if_coarsened(centre: Centre, member: Member, level: int) -> None:
     keys = next(iter(centre.fields(member)["keys"].values()))
     if "first" in keys and 0 < (reached := AreaKey.from_bytes(from_text(keys["first"])).level) < level:
         margin = margin_m(reached)
-        say(
+        log.warning(
             f"{member.name} has a long border, so its key stops at level {reached} "
             f"and reaches up to {margin:,.0f} m beyond it."
         )
@@ -236,7 +255,7 @@ def list_members(folder: Path, as_json: bool) -> None:
     """Show who is enrolled, and the live generations of the master key."""
     with closing(Centre(folder)) as centre:
         generations = list(centre.generations)
-        members = [{**each._asdict(), "bundle": str(centre.bundle_path(each))} for each in centre.members()]
+        members = [_member_fields(centre, each) for each in centre.members()]
     if as_json:
         print_json({"generations": generations, "members": members})
         return

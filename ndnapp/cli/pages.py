@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ndnapp.cli.common import FILE, db_option, say
+from ndnapp.cli.common import FILE, database_of, db_option, json_option, optional_bundle, report
 from ndnapp.errors import InputError
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sign_ins import LINK_SECONDS, SignIns, sign_ins_path
@@ -57,31 +57,32 @@ def announce_pages(server: "WebServer") -> None:
 
 @click.command("sign-in")
 @click.argument("name")
-@click.option(
-    "--bundle", type=FILE, envvar="NDNAPP_BUNDLE", help="Of the office or responder that serves it."
-)
+@optional_bundle("Of the office or responder that serves it.")
 @db_option
 @click.option("--view-only", is_flag=True, help="For a wall display of the dispatcher's or commander's page.")
 @click.option("--qr", is_flag=True, help="Also draw the link, for a phone's camera.")
 @click.option("--revoke", is_flag=True, help="Sign NAME out everywhere instead.")
-def sign_in(name: str, bundle: Path | None, db: Path | None, view_only: bool, qr: bool, revoke: bool) -> None:
+@json_option
+def sign_in(
+    name: str, bundle: Path | None, db: Path | None, view_only: bool, qr: bool, revoke: bool, as_json: bool
+) -> None:
     """Print a one-time link that signs NAME in to an office's or a responder's pages.
 
     \b
     Example:
       ndnapp sign-in desk-1 --db misaki.db --qr
     """
-    if not (database := db or (bundle and bundle.with_suffix(".db"))):
-        raise click.UsageError("give --db or --bundle")
+    database = database_of(bundle, db)
     if not (path := sign_ins_path(database)).exists():
         raise InputError(f"nothing has served pages from {database}; start it with --web first")
     with closing(SignIns(path)) as sign_ins:
         if revoke:
-            say(f"Ended {sign_ins.end_all(name)} links and sign-ins.")
+            ended = sign_ins.end_all(name)
+            report({"ended": ended}, as_json, f"Links and sign-ins ended: {ended}")
             return
         link = sign_ins.new_link(name, view_only=view_only)
-    say(link)
-    if qr:
+    report({"link": link}, as_json, link)
+    if qr and not as_json:
         import segno
 
         segno.make_qr(link).terminal(compact=True)

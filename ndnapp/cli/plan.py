@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 
 from ndnapp.cli.common import FILE, Amount, json_option, print_json, print_table, say
+from ndnapp.cli.output import write_output
 from ndnapp.planning.field import LIVING, Casualty
 from ndnapp.planning.picture import Base, draw_plan
 from ndnapp.planning.posts import plan_posts
 from ndnapp.planning.routes import ROUTE_METHODS, Pace, plan_routes
-from ndnapp.storage import write_atomically
 from ndnapp.tasking.files import plan_geojson, read_casualties, read_helpers, read_posts
 
 _METHOD = click.Choice(list(ROUTE_METHODS))
@@ -49,9 +49,9 @@ def _write_files(
     svg: Path | None,
 ) -> None:
     if geojson:
-        write_atomically(geojson, plan_geojson(victims, bases, kind, more))
+        write_output(geojson, plan_geojson(victims, bases, kind, more))
     if svg:
-        write_atomically(svg, draw_plan(victims, bases))
+        write_output(svg, draw_plan(victims, bases))
 
 
 @plan.command()

@@ -9,13 +9,14 @@ from typing import Any
 
 import click
 
-from ndnapp.cli.common import bundle_option, db_option, json_option, print_json, run, say
+from ndnapp.cli.common import bundle_option, database_of, db_option, print_json, run, say
 from ndnapp.cli.pages import announce_pages, web_options
 from ndnapp.cli.services import load_service_bundle
 from ndnapp.cli.staff_common import at_option
 from ndnapp.ibsc import Generator
 from ndnapp.kgc.staff import credentials_of
 from ndnapp.ledger.key_delivery import KeyGenerator
+from ndnapp.locks import exclusive
 from ndnapp.log.replica import Replica
 from ndnapp.log.store import LogStore
 from ndnapp.net.connection import Connection
@@ -33,20 +34,20 @@ log = logging.getLogger(__name__)
 @bundle_option
 @db_option
 @at_option("Where you are, so that you are asked to ratify what is near.")
-@json_option
+@click.option("--json", "as_json", is_flag=True, help="Print each alert as one line of JSON.")
 @web_options("the responder's and commander's pages")
 def responder(
     bundle: Path, db: Path | None, at: list[float] | None, as_json: bool, web: WebOptions | None
 ) -> None:
     """Run a member of staff's device: keep its incidents in step with everyone else's, and raise alerts.
 
-    Alerts are printed on a terminal, or with --json one to a line. A log gets only their kind.
+    Alerts are printed on a terminal. A log gets only their kind.
 
     \b
     Example:
       ndnapp responder --bundle kgc/bundles/staff/medic-1.bundle --at 34.49,135.31
     """
-    database, name = db or bundle.with_suffix(".db"), load_service_bundle(bundle, "staff").name
+    database, name = database_of(bundle, db), load_service_bundle(bundle, "staff").name
 
     def show(alert: dict[str, Any]) -> None:
         with suppress(OSError):
@@ -68,7 +69,7 @@ def responder(
                 running.raise_alerts()
             return result
 
-        async with connection, running, control.serving(database, perform), AsyncExitStack() as stack:
+        async with connection, running, control.serving(bundle, database, perform), AsyncExitStack() as stack:
             if web:
                 from ndnapp.web.staff import StaffServer
 
@@ -91,7 +92,7 @@ def keygen(bundle: Path, db: Path | None) -> None:
 
     Incidents work without it, on standing keys.
     """
-    loaded, database = load_service_bundle(bundle, "keygen"), db or bundle.with_suffix(".db")
+    loaded, database = load_service_bundle(bundle, "keygen"), database_of(bundle, db)
 
     async def serve(replica: Replica) -> None:
         async with Connection() as connection, Uplink(connection, replica):
@@ -99,5 +100,5 @@ def keygen(bundle: Path, db: Path | None) -> None:
             log.info("the key generator is running")
             await asyncio.Event().wait()
 
-    with control.exclusive(database), closing(LogStore(database)) as store:
+    with exclusive(database), closing(LogStore(database)) as store:
         run(serve(Replica(store, credentials_of(loaded))), is_service=True)

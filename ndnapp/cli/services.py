@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ndnapp.cli.common import FILE, bundle_option, db_option, run, say
+from ndnapp.cli.common import FILE, bundle_option, database_of, db_option, run, say
 from ndnapp.cli.metrics import metrics_option, serving_metrics
 from ndnapp.cli.pages import announce_pages, web_options
 from ndnapp.errors import InputError
 from ndnapp.kgc.bundle import Bundle
+from ndnapp.locks import exclusive
 from ndnapp.net.connection import Connection
 from ndnapp.net.flooding import Flooding
 from ndnapp.net.management import Management
@@ -82,7 +83,7 @@ def node(
     from ndnapp.kgc.warners import warning_descriptor
     from ndnapp.warning.station import Station
 
-    loaded, database = load_service_bundle(bundle, "node"), db or bundle.with_suffix(".db")
+    loaded, database = load_service_bundle(bundle, "node"), database_of(bundle, db)
     prefix = warning_descriptor(warnings)
     try:
         networks = [ipaddress.ip_network(each) for each in access_networks]
@@ -142,7 +143,8 @@ def node(
                 log.info("the node %s is running", loaded.name)
                 await asyncio.Event().wait()
 
-    run(serve(), is_service=True)
+    with exclusive(database):
+        run(serve(), is_service=True)
 
 
 async def _serve_dispatchers(
@@ -205,7 +207,7 @@ def office(
     from ndnapp.call.office_store import OfficeStore
     from ndnapp.cli.dispatch import describe_call
 
-    loaded, database = load_service_bundle(bundle, "office"), db or bundle.with_suffix(".db")
+    loaded, database = load_service_bundle(bundle, "office"), database_of(bundle, db)
 
     def announce(call: "StoredCall") -> None:
         with suppress(OSError):
@@ -237,5 +239,5 @@ def office(
                     log.info("the office %s is taking calls to /%s", running.name, running.service)
                     await until(lambda: not running.subscribed, math.inf, 0.5)
 
-    with closing(OfficeStore(database)) as store:
+    with closing(OfficeStore(database)) as store, exclusive(database):
         run(serve(store), is_service=True)

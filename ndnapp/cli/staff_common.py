@@ -8,16 +8,19 @@ from typing import Any
 
 import click
 
-from ndnapp.cli.common import bundle_option, db_option, json_option, print_json
+from ndnapp.cli.common import bundle_option, database_of, db_option, json_option, print_json
+from ndnapp.errors import InputError
 from ndnapp.exchange.locations import parse_location
 from ndnapp.responder.control import perform
 
 log = logging.getLogger(__name__)
+_MAY_COME_FIRST = ("open", "here")
 incident_option = click.option(
     "--incident",
     metavar="ID",
     envvar="NDNAPP_INCIDENT",
-    help="The start of its id. Needless if you are in only one.",
+    show_envvar=True,
+    help="The start of its id. By default, the one going on that you are in.",
 )
 
 
@@ -34,9 +37,12 @@ def at_option(help_text: str) -> Callable[[Callable[..., None]], Callable[..., N
 
 class Handle:
     def __init__(self, bundle: Path, db: Path | None, as_json: bool) -> None:
-        self.bundle, self.database, self.as_json = bundle, db or bundle.with_suffix(".db"), as_json
+        self.bundle, self.database, self.as_json = bundle, database_of(bundle, db), as_json
+        self._is_named = db is not None
 
     def ask(self, command: str, /, **arguments: Any) -> dict[str, Any]:
+        if self._is_named and command not in _MAY_COME_FIRST and not self.database.exists():
+            raise InputError(f"there is no database {self.database}")
         given = {name: value for name, value in arguments.items() if value is not None}
         result, is_running = perform(self.bundle, self.database, command, given)
         if not is_running:

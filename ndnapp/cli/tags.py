@@ -3,11 +3,12 @@ from typing import Any
 
 import click
 
-from ndnapp.cli.common import FILE, db_option, say
+from ndnapp.cli.common import FILE, db_option, json_option, optional_bundle, report, say
+from ndnapp.cli.output import write_output
 from ndnapp.cli.staff_common import Handle, incident_option, on_device
 from ndnapp.cli.triage_display import print_headline
 from ndnapp.errors import NdnappError
-from ndnapp.storage import from_text, read_bytes, to_text, write_atomically
+from ndnapp.storage import from_text, read_bytes, to_text
 from ndnapp.triage.tag_id import new_id, read_id
 
 _MAX_DUMP_BYTES = 8192
@@ -32,7 +33,7 @@ def tag() -> None:
 def write(device: Handle, file: Path, **wanted: Any) -> None:
     """Put the NDEF message for a VICTIM's chip in FILE."""
     made = device.ask("write_tag", **wanted)
-    write_atomically(file, from_text(made["ndef"]))
+    write_output(file, from_text(made["ndef"]), is_ours=lambda start: b"application/" in start[:18])
     unbound = "" if wanted["chip"] else " With no --chip, a copy will not show."
     device.report(made, lambda _: say(f"Wrote {made['bytes']} bytes for {made['id']} to {file}.{unbound}"))
 
@@ -86,11 +87,12 @@ def replace(device: Handle, **wanted: Any) -> None:
 @tag.command()
 @click.argument("file", type=FILE)
 @click.option("--count", type=click.IntRange(1, 800), default=8)
-@click.option("--id", "ids", multiple=True, help="Print these ids, in place of new ones.")
-@click.option("--bundle", type=FILE, envvar="NDNAPP_BUNDLE", help="From `kgc enrol`.")
+@click.option("--tag", "ids", metavar="ID", multiple=True, help="Print these ids, in place of new ones.")
+@optional_bundle("From `kgc enrol`.")
 @click.option("--stock", is_flag=True, help="For any incident, so with ids alone. Needs no bundle.")
 @db_option
 @incident_option
+@json_option
 def sheet(
     file: Path,
     count: int,
@@ -99,6 +101,7 @@ def sheet(
     stock: bool,
     db: Path | None,
     incident: str | None,
+    as_json: bool,
 ) -> None:
     """Write a PDF of QR tags to FILE. Print it once: each id must be on one victim."""
     from ndnapp.triage.sheets import draw_sheets
@@ -111,5 +114,6 @@ def sheet(
         texts = Handle(bundle, db, False).ask("qr_tags", tags=tags, incident=incident)["texts"]
     else:
         raise click.UsageError("give --bundle for an incident's tags, or --stock")
-    write_atomically(file, draw_sheets(texts))
-    say(f"Wrote {len(tags)} tags to {file}. A QR tag cannot reveal a copy.")
+    write_output(file, draw_sheets(texts))
+    words = f"Wrote {len(tags)} tags to {file}. A QR tag cannot reveal a copy."
+    report({"file": str(file), "tags": tags}, as_json, words)

@@ -11,20 +11,23 @@ Json = dict[str, Any]
 
 
 def _way(each: Json) -> str:
-    return f"{each['distance_m']} m {each['direction']} ({each['bearing']}°), at lat {each['lat']}, lon {each['lon']}"
+    heading = f"{each['distance_m']} m {each['direction']} ({each['bearing_deg']}°)"
+    return f"{heading}, at lat {each['lat']}, lon {each['lon']}"
 
 
 def _print_next(found: Json) -> None:
     if found["beaten_by"]:
         say(f"{found['beaten_by']} claimed your victim first, so you have a new one.")
-    if target := found["next"]:
+    if found["reached"]:
+        say(f"You are with {found['reached']}. Say --done when you have finished.")
+    elif target := found["next"]:
         verb = "Going to" if found["claimed"] else "Next:"
         say(f"{verb} {target['id']} ({target['category'].upper()}), {_way(target)}")
     else:
         say("Nobody is waiting for you.")
     if found["post"] and found["job"] == "carry":
         say(f"Carry them to {found['post']['name']}, a further {_way(found['post'])}")
-    if later := found["route"][1:]:
+    if later := found["route"][0 if found["reached"] and not found["claimed"] else 1 :]:
         say(
             f"Then {', '.join(each['id'] for each in later[:3])}"
             + f" and {len(later) - 3} more" * (len(later) > 3)
@@ -38,15 +41,13 @@ def _print_next(found: Json) -> None:
 @on_device
 @incident_option
 @at_option("Where you are.")
-@click.option("--go", "step", flag_value="go", help="Claim them, so that nobody else is sent.")
+@click.option("--go", is_flag=True, help="Claim them, so that nobody else is sent.")
 @click.option("--victim", metavar="ID", help="With --go: claim this one instead.")
-@click.option("--arrived", "step", flag_value="arrive", help="You are with them.")
-@click.option(
-    "--done", "step", flag_value="finish", help="You have treated them, or carried them to the post."
-)
-@click.option("--release", "step", flag_value="release", help="Give up your claim.")
+@click.option("--arrived", "arrive", is_flag=True, help="You are with them.")
+@click.option("--done", "finish", is_flag=True, help="You have treated them, or carried them to the post.")
+@click.option("--release", is_flag=True, help="Give up your claim.")
 def next_victim(
-    device: Handle, incident: str | None, at: list[float] | None, step: str | None, victim: str | None
+    device: Handle, incident: str | None, at: list[float] | None, victim: str | None, **steps: bool
 ) -> None:
     """Say whom to reach next, how far and in which direction.
 
@@ -54,6 +55,9 @@ def next_victim(
     Example:
       ndnapp next --at 34.49,135.31 --go
     """
+    step, *others = [name for name, is_given in steps.items() if is_given] or [""]
+    if others:
+        raise click.UsageError("give only one of --go, --arrived, --done and --release")
     if victim and step != "go":
         raise click.UsageError("--victim goes with --go")
     if at and step:

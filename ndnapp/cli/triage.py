@@ -6,10 +6,10 @@ import click
 
 from ndnapp.cli import triage_display as display
 from ndnapp.cli.common import FILE, json_option, print_json, say
+from ndnapp.cli.output import write_output
 from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
 from ndnapp.cli.tags import tag
 from ndnapp.exchange.numbers import parse_decimal
-from ndnapp.storage import write_atomically
 from ndnapp.triage.answers import split_pairs
 from ndnapp.triage.protocols import PROTOCOLS
 from ndnapp.triage.vocabulary import CATEGORIES, STAGES
@@ -171,15 +171,16 @@ def import_victims(device: Handle, file: Path, **options: Any) -> None:
 @incident_option
 @click.argument("file", type=FILE)
 def export(device: Handle, incident: str | None, file: Path) -> None:
-    """Write the victims to a FILE that ends in .csv or .geojson."""
+    """Write the victims to a FILE that ends in .csv, or in .geojson or .json."""
     from ndnapp.triage.files import write_victims
 
     if not (form := {".csv": "csv", ".geojson": "geojson", ".json": "geojson"}.get(file.suffix.lower())):
         raise click.UsageError("the file's name must end in .csv or .geojson")
     victims = device.ask("victims", incident=incident)["victims"]
-    write_atomically(file, write_victims(victims, form))
+    write_output(file, write_victims(victims, form))
     device.report(
-        {"file": str(file), "victims": len(victims)}, lambda _: say(f"Wrote {len(victims)} to {file}")
+        {"file": str(file), "written": len(victims)},
+        lambda _: say(f"Wrote {file}; victims in it: {len(victims)}"),
     )
 
 

@@ -14,11 +14,13 @@ from ndnapp.cli.common import (
     json_option,
     params_option,
     print_json,
+    report,
     require_forwarder,
     run,
     say,
     warning_words,
 )
+from ndnapp.cli.output import write_output
 from ndnapp.copss.client import Client
 from ndnapp.errors import InputError, NdnappError
 from ndnapp.exchange.cap import CHOICES, MAX_CAP_BYTES, Alert, cap_time, compose_cap, read_cap
@@ -30,7 +32,6 @@ from ndnapp.kgc.warners import warning_descriptor, warning_prefix
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import to_uri
-from ndnapp.storage import write_atomically
 from ndnapp.warning.board import Board
 from ndnapp.warning.parts import check_public, kept_until, sign_warning, verify_part
 from ndnapp.warning.watcher import Watcher
@@ -44,7 +45,8 @@ def warning() -> None:
 
     \b
     Example:
-      ndnapp warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-km 5
+      export NDNAPP_BUNDLE=kgc/bundles/119/Osaka.bundle
+      ndnapp warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-m 5000
     """
 
 
@@ -134,11 +136,11 @@ def publish(bundle: Path, file: Path, under: str | None, as_json: bool) -> None:
 @click.option("--event", required=True, help="What it is, in a word or two.")
 @click.option("--instruction", default="", help="What people should do.")
 @click.option("--at", required=True, metavar="LAT,LON", help="The centre of its area.")
-@click.option("--radius-km", type=Amount(0.01, 5000), required=True)
+@click.option("--radius-m", type=Amount(50, 5_000_000), required=True, help="Of its area.")
 @click.option("--where", help="Its area, in words.")
 @click.option("--hours", type=Amount(0.01, 720), default=6, help="Until it expires.")
 @click.option("--severity", type=click.Choice(CHOICES["severity"], case_sensitive=False), default="Severe")
-@click.option("--language", default="en-US")
+@click.option("--language", default="en")
 @click.option("--exercise", is_flag=True, help="It is shown as one.")
 @click.option("--updates", metavar="ID", help="The warning that it replaces.")
 @under_option
@@ -146,7 +148,7 @@ def publish(bundle: Path, file: Path, under: str | None, as_json: bool) -> None:
 def issue(
     bundle: Path,
     at: str,
-    radius_km: float,
+    radius_m: float,
     where: str | None,
     hours: float,
     exercise: bool,
@@ -162,6 +164,7 @@ def issue(
     )
     info |= {"category": "Safety", "urgency": "Immediate", "certainty": "Likely"}
     info["expires"] = cap_time(datetime.now().astimezone() + timedelta(hours=hours))
+    radius_km = radius_m / 1000
     point = f"{centre.lat:.6f},{centre.lon:.6f}"
     area = {"areaDesc": where or f"{radius_km:g} km around {point}", "circle": f"{point} {radius_km:.3f}"}
     _publish(office, under or before, *read_cap(compose_cap(header, info, area)), as_json)
@@ -195,7 +198,8 @@ def list_warnings(params: Path, at: str | None, language: str, as_json: bool) ->
 @warning.command()
 @click.argument("file", type=FILE)
 @click.argument("output", type=FILE)
-def convert(file: Path, output: Path) -> None:
+@json_option
+def convert(file: Path, output: Path, as_json: bool) -> None:
     """Check the alert in FILE, and write it to OUTPUT as CAP 1.2."""
-    write_atomically(output, _read(file)[1], 0o644)
-    say(f"Wrote {output}")
+    write_output(output, _read(file)[1], 0o644)
+    report({"file": str(output)}, as_json, f"Wrote {output}")

@@ -54,6 +54,8 @@ class PubSub(Service):
         await until(lambda: name in upstream.held or name in upstream.refusals, timeout)
         if name not in upstream.held:
             self._client.stop_listening(name)
+            if not self._connection.connected:
+                raise NoAnswer(f"no forwarder at {self._connection.transport.uri}")
             reason = upstream.refusals.get(name, "no agent answered; is `ndnapp node` running?")
             raise NdnappError(f"cannot subscribe to {descriptor}: {reason}")
 

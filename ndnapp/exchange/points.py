@@ -48,8 +48,9 @@ def feature(geometry: Mapping[str, object] | None, properties: Mapping[str, obje
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def write_features(features: Iterable[Mapping[str, object]]) -> bytes:
-    return json.dumps({"type": "FeatureCollection", "features": list(features)}, ensure_ascii=False).encode()
+def write_features(name: str, features: Iterable[Mapping[str, object]]) -> bytes:
+    collection = {"type": "FeatureCollection", "name": f"ndnapp {name}", "features": list(features)}
+    return json.dumps(collection, ensure_ascii=False).encode()
 
 
 def point_feature(row: Mapping[str, object]) -> dict[str, object]:
@@ -57,5 +58,5 @@ def point_feature(row: Mapping[str, object]) -> dict[str, object]:
     return feature(point, {name: value for name, value in row.items() if name not in ("lat", "lon")})
 
 
-def write_points(rows: Iterable[Mapping[str, object]]) -> bytes:
-    return write_features(map(point_feature, rows))
+def write_points(name: str, rows: Iterable[Mapping[str, object]]) -> bytes:
+    return write_features(name, map(point_feature, rows))

@@ -20,9 +20,8 @@ COORDINATES = {
     "lat": ("lat", "latitude", "緯度", "y"),
     "lon": ("lon", "longitude", "lng", "long", "経度", "x"),
 }
-Columns: TypeAlias = Mapping[
-    str, Sequence[str]
-]  # For each column, the headings that it may have, best first.
+# For each column, the headings that it may have, best first.
+Columns: TypeAlias = Mapping[str, Sequence[str]]
 MAX_TABLE_BYTES = 200_000_000
 _HEADER_WITHIN_ROWS = 50
 _SEPARATORS = ",;\t|"
@@ -49,18 +48,21 @@ def read_table(path: Path, required: Columns, optional: Columns | None = None) -
 
 
 def parse_table(text: str, path: Path, required: Columns, optional: Columns | None) -> list[Row]:
+    fewest_missing = list(required.values())
     for separator in _SEPARATORS:
         records = _records(text, separator, path)
         for _, record in zip(range(_HEADER_WITHIN_ROWS), records, strict=False):
             headings = list(map(heading_of, record))
-            if all(set(names) & set(headings) for names in required.values()):
+            missing = [names for names in required.values() if set(names).isdisjoint(headings)]
+            fewest_missing = min(fewest_missing, missing, key=len)
+            if not missing:
                 columns = _columns(headings, {**required, **(optional or {})}, path)
                 data = (each for each in records if list(map(heading_of, each)) != headings)
                 return [
                     _row(number, each, columns, len(headings), separator)
                     for number, each in enumerate(data, 1)
                 ]
-    wanted = "; ".join(" or ".join(names) for names in required.values())
+    wanted = "; ".join(" or ".join(names) for names in fewest_missing)
     raise InputError(f"the table {path} has no header row with the columns: {wanted}")
 
 

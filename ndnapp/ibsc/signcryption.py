@@ -45,6 +45,8 @@ def signcrypt(
     context: bytes = b"",
 ) -> bytes:
     """No identity shows in the result. `context`, such as an incident's id, is bound but not carried."""
+    if isinstance(recipients, str):
+        raise InputError("give the recipients as a list, not as one string")
     identities = set(recipients)
     if not 1 <= len(identities) <= _MAX_RECIPIENTS:
         raise InputError(f"a message needs 1 to {_MAX_RECIPIENTS:,} recipients")

@@ -28,7 +28,7 @@ class Flaw(NamedTuple):
     def fields(self) -> dict[str, Any]:
         inside = max(polygons(self.shape), key=lambda each: each.area).representative_point()
         place = {"lat": round(inside.y, 6), "lon": round(inside.x, 6)}
-        return {"between": self.between, "square_m": round(_square_metres(self.shape)), **place}
+        return {"between": self.between, "area_m2": round(_square_metres(self.shape)), **place}
 
 
 def _square_metres(shape: BaseGeometry) -> float:
@@ -68,7 +68,7 @@ def key_outline(area: Area, level: int) -> dict[str, int]:
     cells, reached = (covering := cover(area.shape, level, MAX_CELLS)).cells, covering.level
     return {
         "rows": len(cells),
-        "kilobytes": math.ceil(len(cells) * _BYTES_A_ROW / 1000),
+        "size_kb": math.ceil(len(cells) * _BYTES_A_ROW / 1000),
         "level": reached,
         "margin_m": margin_m(reached),
     }

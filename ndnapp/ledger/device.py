@@ -58,9 +58,10 @@ class Device:
             return found.popitem()[1]
         if found:
             raise InputError(f"say which incident: {', '.join(found)}")
-        raise InputError(
-            f"there is no incident {wanted}" if wanted else "you are in no incident that is going on"
-        )
+        if wanted:
+            raise InputError(f"there is no incident {wanted}")
+        hint = "".join(f"; for one that has ended, give --incident {each.id}" for each in self.mine()[-1:])
+        raise InputError(f"you are in no incident that is going on{hint}")
 
     def announce(self) -> None:
         """Once, so that others know this device's certificate, and with it our agency and role."""

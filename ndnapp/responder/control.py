@@ -4,7 +4,6 @@ Only one process may write a database, or two would sign entries under one name.
 """
 
 import asyncio
-import fcntl
 import hashlib
 import json
 import os
@@ -12,12 +11,14 @@ import socket
 import sqlite3
 import stat
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ndnapp.errors import InputError, NdnappError
+from ndnapp.locks import InUse
+from ndnapp.storage import read_document
 
 _MAX_REQUEST_BYTES = 64_000_000
 _PATIENCE_SECONDS = 20
@@ -33,29 +34,24 @@ def _socket_path(database: Path) -> Path:
     return folder / hashlib.sha256(bytes(database.resolve())).hexdigest()[:24]
 
 
-class InUse(NdnappError):
-    pass
-
-
-@contextmanager
-def exclusive(database: Path) -> Iterator[None]:
-    database.parent.mkdir(parents=True, exist_ok=True)
-    with open(f"{database.resolve()}.lock", "a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InUse(f"another responder is using {database}") from None
-        yield
+def _owner(bundle: Path) -> str:
+    fields = read_document(bundle, "staff bundle")
+    return f"{fields['name']} {fields['public']['anchor']}"
 
 
 @asynccontextmanager
 async def serving(
-    database: Path, run: Callable[[str, dict[str, Any]], Awaitable[dict[str, Any]]]
+    bundle: Path, database: Path, run: Callable[[str, dict[str, Any]], Awaitable[dict[str, Any]]]
 ) -> AsyncIterator[None]:
+    owner = _owner(bundle)
+
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         response: dict[str, Any]
         try:
-            response = {"result": await run(*json.loads(await reader.readline()))}
+            asker, command, arguments = json.loads(await reader.readline())
+            if asker != owner:
+                raise InputError(f"{database} belongs to someone else, or to another deployment")
+            response = {"result": await run(command, arguments)}
         except (NdnappError, sqlite3.Error, ValueError, TypeError) as error:
             response = {"error": str(error), "is_input": isinstance(error, InputError)}
         with suppress(ConnectionError):
@@ -72,13 +68,15 @@ async def serving(
         path.unlink(missing_ok=True)
 
 
-def ask_responder(database: Path, command: str, arguments: dict[str, Any]) -> dict[str, Any] | None:
+def ask_responder(
+    bundle: Path, database: Path, command: str, arguments: dict[str, Any]
+) -> dict[str, Any] | None:
     """None if no responder is running."""
     with socket.socket(socket.AF_UNIX) as link:
         if link.connect_ex(str(_socket_path(database))):
             return None
         try:
-            link.sendall(json.dumps([command, arguments]).encode() + b"\n")
+            link.sendall(json.dumps([_owner(bundle), command, arguments]).encode() + b"\n")
             response = json.load(link.makefile("rb"))
         except (ValueError, ConnectionError):
             raise NdnappError(
@@ -94,11 +92,11 @@ def perform(
 ) -> tuple[dict[str, Any], bool]:
     """The result, and whether a running responder gave it."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    while (result := ask_responder(database, command, arguments)) is None:
+    while (result := ask_responder(bundle, database, command, arguments)) is None:
         from ndnapp.responder.responder import opened  # Slow to import, and not needed while one runs.
 
         try:
-            with opened(bundle, database) as commands:
+            with opened(bundle, database, patience=0) as commands:
                 return commands.run(command, json.loads(json.dumps(arguments))), False
         except InUse:  # By a responder that is starting, or by another command.
             if time.monotonic() > deadline:

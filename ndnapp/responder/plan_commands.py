@@ -21,7 +21,7 @@ def _way(origin: Location, end: Location) -> Json:
     return {
         **place_fields(end),
         "distance_m": round(origin.distance_m(end)),
-        "bearing": round(bearing) % 360,
+        "bearing_deg": round(bearing) % 360,
         "direction": _COMPASS[round(bearing / 45) % 8],
     }
 
@@ -92,6 +92,7 @@ class PlanCommands:
             "next": stops[0] if stops else None,
             "claimed": bool(worker.target),
             "arrived": worker.is_treating,
+            "reached": None,
             "post": post and {"name": post.id, **_way(route[0].location, post.location)},
             "route": stops,
             "beaten_by": worker.beaten_by,
@@ -151,7 +152,7 @@ class PlanCommands:
         if worker.job == CARE:
             self._release(found)
         share_presence(self._device, found, "treating")
-        return await self.do_next(incident=incident)
+        return {**await self.do_next(incident=incident), "reached": worker.target}
 
     async def do_finish(self, incident: str | None = None) -> Json:
         """A stretcher team has brought its victim to the post, or anyone else has finished treating."""

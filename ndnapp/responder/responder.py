@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ndnapp.kgc.bundle import Bundle
+from ndnapp.locks import SERVICE_PATIENCE_SECONDS, exclusive
 from ndnapp.log.store import LogStore
 from ndnapp.responder.commands import Commands
-from ndnapp.responder.control import exclusive
 from ndnapp.responder.duties import Duties
 from ndnapp.responder.uplink import Uplink
 from ndnapp.responder.views import Json
@@ -17,9 +17,9 @@ from ndnapp.warning.watcher import Watcher
 
 
 @contextmanager
-def opened(bundle: Path, database: Path) -> Iterator[Commands]:
+def opened(bundle: Path, database: Path, patience: float = SERVICE_PATIENCE_SECONDS) -> Iterator[Commands]:
     loaded = Bundle.load(bundle, "staff")
-    with exclusive(database), closing(LogStore(database)) as store:
+    with exclusive(database, patience), closing(LogStore(database)) as store:
         yield Commands(loaded, store)
 
 

@@ -1,5 +1,6 @@
 """What a responder can ask of their device about victims and tags."""
 
+from collections.abc import Collection
 from typing import Any
 
 from ndnapp.errors import InputError, NdnappError
@@ -10,6 +11,7 @@ from ndnapp.ledger.incident import Incident
 from ndnapp.responder.victim_views import counts, victim_detail, victim_summary
 from ndnapp.responder.views import Json
 from ndnapp.storage import from_text, to_text
+from ndnapp.tasking.records import open_posts
 from ndnapp.triage.casebook import Casebook, about, assessment_fields
 from ndnapp.triage.fhir import fhir_bundle
 from ndnapp.triage.importing import import_rows
@@ -44,6 +46,11 @@ def _observed(
     return {name: value for name, value in fields.items() if value not in (None, "")}
 
 
+def _as_listed(name: str, names: Collection[str]) -> str:
+    alike = (each for each in names if each.casefold() == name.strip().casefold())
+    return name if name in names else next(alike, name)
+
+
 class TriageCommands:
     def __init__(self, device: Device) -> None:
         self._device, self.casebook = device, Casebook(device)
@@ -57,8 +64,14 @@ class TriageCommands:
         return victim_detail(victim, self._device.replica.clock())
 
     def _record(self, incident: Incident, fields: Json) -> Json:
-        victim = self.casebook.write(incident, fields).by_tag[fields["tag"]]
         warnings = assess(fields["protocol"], fields["answers"]).warnings if "protocol" in fields else []
+        if fields.get("stage") == "at_post" and "place" in fields:
+            posts = open_posts(self._device, incident)
+            fields = {**fields, "place": _as_listed(fields["place"], posts)}
+            # Recorded all the same: the post may have been placed where this device has not heard of it.
+            if posts and fields["place"] not in posts:
+                warnings.append(f"no open post is called {fields['place']}; they are {', '.join(posts)}")
+        victim = self.casebook.write(incident, fields).by_tag[fields["tag"]]
         return {**self._detail(victim), "warnings": warnings}
 
     def do_add_victim(self, tag: str | None = None, incident: str | None = None, **observed: Any) -> Json:
@@ -129,11 +142,13 @@ class TriageCommands:
         }
 
     def do_queue(self, incident: str | None = None, place: str | None = None) -> Json:
-        waiting = [
-            each
-            for each in self._open(incident)[1].victims.values()
-            if each.stage == "at_post" and each.category != "black" and place in (None, each.place)
-        ]
+        found, register = self._open(incident)
+        present = [each for each in register.victims.values() if each.stage == "at_post"]
+        if place is not None:
+            places = sorted({*open_posts(self._device, found), *(each.place for each in present)} - {""})
+            if (place := _as_listed(place, places)) not in places:
+                raise InputError(f"no post is called {place}; they are {', '.join(places) or 'none'}")
+        waiting = [each for each in present if each.category != "black" and place in (None, each.place)]
         now = self._device.replica.clock()
         return {"victims": [victim_summary(each, now) for each in sorted(waiting, key=evacuation_order)]}
 

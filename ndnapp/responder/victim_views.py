@@ -27,7 +27,7 @@ def victim_summary(victim: Victim, now: float, minutes: Mapping[str, float] = OV
         "conflict": victim.conflict,
         "overdue": victim.is_overdue(now, minutes),
         "provisional": victim.is_provisional,
-        "note": victim.note,
+        "note": victim.note or None,
     }
 
 

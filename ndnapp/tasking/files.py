@@ -97,4 +97,4 @@ def plan_geojson(
             features.append(
                 feature({"type": "MultiLineString", "coordinates": parts}, {"kind": "route", kind: base.id})
             )
-    return write_features(features)
+    return write_features("plan", features)

@@ -72,7 +72,7 @@ class Crew(Service):
     async def wait_for(self, name: str) -> None:
         def is_up() -> bool:
             with suppress(NdnappError):
-                return ask_responder(self.database(name), "list", {}) is not None
+                return ask_responder(self.bundle(name), self.database(name), "list", {}) is not None
             return False
 
         if not await until(is_up, 60, 0.1):
@@ -80,8 +80,7 @@ class Crew(Service):
 
     async def ask(self, name: str, command: str, /, **arguments: Any) -> dict[str, Any]:
         """Of a launched device."""
-        if (
-            result := await asyncio.to_thread(ask_responder, self.database(name), command, arguments)
-        ) is None:
+        files = self.bundle(name), self.database(name)
+        if (result := await asyncio.to_thread(ask_responder, *files, command, arguments)) is None:
             raise NdnappError(f"the device of {name} is not running")
         return result

@@ -1,6 +1,7 @@
 """Tables of victims, as CSV or GeoJSON."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -49,8 +50,10 @@ def write_victims(victims: Sequence[Mapping[str, Any]], form: str) -> bytes:
         {
             **{name: each[name] for name in _EXPORTED},
             "category": each["category"] or _UNASSESSED,
+            "assessed_at": each["assessed_at"]
+            and datetime.fromtimestamp(each["assessed_at"], UTC).isoformat(),
             "conflict": " ".join(each["conflict"]),
         }
         for each in victims
     ]
-    return write_points(rows) if form == "geojson" else write_csv(_EXPORTED, rows)
+    return write_points("victims", rows) if form == "geojson" else write_csv(_EXPORTED, rows)

@@ -79,7 +79,12 @@ class WebServer(Service):
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
         await runner.setup()
         self._cleanup.push_async_callback(runner.cleanup)
-        await web.TCPSite(runner, options.host, options.port, ssl_context=context).start()
+        try:
+            await web.TCPSite(runner, options.host, options.port, ssl_context=context).start()
+        except OSError as error:
+            raise InputError(
+                f"cannot serve pages at {options.host}:{options.port}: {error.strerror}"
+            ) from None
         host = next(iter(names), "localhost" if options.host in ("0.0.0.0", "::") else options.host)
         self.address = (
             f"http{'s' * bool(context)}://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"

@@ -106,3 +106,8 @@ def test_a_bad_policy_is_refused_with_its_cause(policy, cause):
 def test_bad_attributes_are_refused(values):
     with pytest.raises(InputError):
         encrypt(MASTER.public, SCHEMA, values, b"")
+
+
+def test_one_string_is_not_taken_for_a_list_of_letters():
+    with pytest.raises(InputError, match="as a list"):
+        encrypt(MasterKey.generate().public, Schema("role"), {}, b"", keywords="urgent")

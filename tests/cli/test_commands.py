@@ -13,6 +13,7 @@ from ndnapp.emulator.processes import NDNAPP
 from ndnapp.emulator.topology import topology_of
 from ndnapp.exchange.locations import parse_location
 from ndnapp.geo import Location
+from ndnapp.locks import is_in_use
 from ndnapp.testbed.bed import POSTER_PREDICATE
 from tests.geo.test_areas import collection, ring
 from tests.support import PNG, bed_of, eventually, ndnapp, site
@@ -65,6 +66,7 @@ async def test_a_deployment_by_its_commands(forwarder, home, tmp_path):
             True
         ] * 5
         assert "Misaki" in run("status")
+        assert is_in_use(tmp_path / "office.db") and is_in_use(tmp_path / "node.db")
 
         (tmp_path / "photo.png").write_bytes(PNG + bytes(20_000))
         (tmp_path / "note.txt").write_text("耳が聞こえません", "cp932")
@@ -80,7 +82,7 @@ async def test_a_deployment_by_its_commands(forwarder, home, tmp_path):
             "medical_note": "耳が聞こえません",
         }
         assert listed.items() >= {**expected, "standing": "owned", "location_status": "verified"}.items()
-        for shown in (run("dispatch", "list"), run("dispatch", "show", 1, "--photos", tmp_path / "photos")):
+        for shown in (run("dispatch", "list"), run("dispatch", "show", 1, "--into", tmp_path / "photos")):
             assert r"[red]Fire\x1b[2J\nCall 9: fake" in shown
         assert [each.read_bytes() for each in (tmp_path / "photos").iterdir()] == [PNG + bytes(20_000)]
 

@@ -143,7 +143,7 @@ def test_the_check_finds_overlaps_gaps_and_repairs(tmp_path):
     assert "--unnamed" in ndnapp(*command, expect=2).stderr
     found = json.loads(ndnapp(*command, "--unnamed", "C", "--json").stdout)
     (overlap,), (gap,), (repair,) = found["overlaps"], found["gaps"], found["repairs"]
-    assert (overlap["between"], overlap["square_m"]) == (["<A>", "B"], pytest.approx(305_700, rel=0.01))
+    assert (overlap["between"], overlap["area_m2"]) == (["<A>", "B"], pytest.approx(305_700, rel=0.01))
     assert (gap["between"], gap["lat"], gap["lon"]) == (["<A>"], 34.495, 135.315)
     assert repair["area"] == "C" and "Self-intersection" in repair["problem"]
     assert found["areas"]["B"]["margin_m"] == 108
@@ -163,7 +163,7 @@ async def test_calls_reach_an_enclave_and_both_sides_of_180(tmp_path):
             async with bed.call("r", draft(at=Location(lat=lat, lon=lon))) as call:
                 assert await confirmed(call) == office
         issued = from_text(bed.centre.fields(Member("office", "119", "岬町"))["keys"]["1"]["first"])
-    assert key_outline(areas["岬町"], 19)["kilobytes"] == pytest.approx(len(issued) / 1000, rel=0.1)
+    assert key_outline(areas["岬町"], 19)["size_kb"] == pytest.approx(len(issued) / 1000, rel=0.1)
 
 
 @pytest.mark.parametrize(

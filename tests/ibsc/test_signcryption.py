@@ -6,7 +6,7 @@ from pymcl import G2, g2, pairing
 
 from ndnapp import sealing
 from ndnapp.abe import group
-from ndnapp.errors import DecodeError
+from ndnapp.errors import DecodeError, InputError
 from ndnapp.ibsc import Generator, Parameters, PrivateKey, signcrypt, signcryption, unsigncrypt
 from ndnapp.ibsc.keys import identity_point
 from tests.support import mutations
@@ -94,3 +94,9 @@ def test_no_altered_message_opens():
             assert unsigncrypt(PUBLIC, [BOB], altered) is None
         except DecodeError:
             continue
+
+
+def test_one_string_is_not_taken_for_a_list_of_letters():
+    generator = Generator.generate()
+    with pytest.raises(InputError, match="as a list"):
+        signcrypt(generator.parameters, generator.extract("ann"), "ben", b"red")

@@ -180,7 +180,7 @@ async def test_nodes_show_a_warning_to_those_who_come_later_until_it_is_cancelle
             )
             assert told("outside") == []
             update = await run(
-                "r", "issue", "--event", "Wider", "--at", "34.5,135.3", "--radius-km", 20, "--updates", "a"
+                "r", "issue", "--event", "Wider", "--at", "34.5,135.3", "--radius-m", 20_000, "--updates", "a"
             )
             await eventually(lambda: told("inside") == told("outside") == ["Wider"])
             (listed,) = (await run("far", "list", "--params", bed.centre.public_path))["warnings"]

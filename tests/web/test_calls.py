@@ -147,7 +147,7 @@ async def test_a_public_warning_shows_to_those_inside_its_area():
         ]
         outside = await web.open("caller", at=(34.52, 135.29))
         await shows(outside, "34.52000°N")
-        command = "warning", "issue", "--event", MARKUP, "--at", "34.49,135.31", "--radius-km", 1
+        command = "warning", "issue", "--event", MARKUP, "--at", "34.49,135.31", "--radius-m", 1000
         env = {
             "NDN_CLIENT_TRANSPORT": bed.network.transport("core"),
             "NDNAPP_BUNDLE": str(bed.office_bundle("Misaki")),

@@ -19,7 +19,7 @@ function steps({ next, claimed, arrived, job }) {
 function describe(trip) {
   const { next, post } = trip;
   const arrow = icon("arrow");
-  arrow.style.rotate = `${next?.bearing}deg`;
+  arrow.style.rotate = `${next?.bearing_deg}deg`;
   const way = (to) => ({ name: to.name, distance: to.distance_m, direction: term(to.direction) });
   return [
     trip.beaten_by && h("p.note", t("{name} claimed your victim first.", { name: trip.beaten_by })),
@@ -33,7 +33,7 @@ function describe(trip) {
           h(
             "div.heading",
             arrow,
-            h("p", h("strong", `${next.distance_m} m`), term(next.direction), ` · ${next.bearing}°`),
+            h("p", h("strong", `${next.distance_m} m`), term(next.direction), ` · ${next.bearing_deg}°`),
           ),
           post && h("p", t("Post: {name}, a further {distance} m {direction}", way(post))),
         ]
