@@ -26,7 +26,8 @@ class Intake(Service):
     def __init__(self, bundle_fields: Mapping[str, Any], workers: int, counters: Counter[str]) -> None:
         """With no `workers`, it decrypts in this process."""
         super().__init__(counters)
-        self._fields, self._workers = bundle_fields, workers
+        self._fields = bundle_fields
+        self.workers = [Worker(bundle_fields) for _ in range(workers)]
         self.queue: FairQueue[_Job] = FairQueue(_QUEUE)
         self._in_hand: dict[bytes, _Job] = {}
         # By digest, not by time. A replay older than these is decrypted again, and found in the database.
@@ -38,7 +39,7 @@ class Intake(Service):
         return not self._in_hand
 
     async def _start(self) -> None:
-        if not self._workers:
+        if not self.workers:
             opener = Opener(self._fields)
 
             async def decide_here(publication: Publication) -> Decision:
@@ -46,11 +47,10 @@ class Intake(Service):
                 return opener.decide(publication)
 
             self._tasks.keep_running(partial(self._work, decide_here))
-        workers = [Worker(self._fields) for _ in range(self._workers)]
-        for worker in workers:
+        for worker in self.workers:
             self._cleanup.push_async_callback(worker.stop)
-        await asyncio.gather(*(worker.start() for worker in workers))
-        for worker in workers * _AHEAD:
+        await asyncio.gather(*(worker.start() for worker in self.workers))
+        for worker in self.workers * _AHEAD:
             self._tasks.keep_running(partial(self._work, worker.decide))
 
     async def decide(self, delivery: Delivery) -> Decision:

@@ -27,6 +27,11 @@ class Worker:
         self._process: asyncio.subprocess.Process | None = None
         self._starting, self._reading = asyncio.Lock(), asyncio.Lock()
 
+    @property
+    def pid(self) -> int:
+        assert self._process
+        return self._process.pid
+
     async def start(self) -> asyncio.subprocess.Process:
         """Returns when its keys are loaded."""
         async with self._starting:

@@ -4,8 +4,9 @@ import json
 import os
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -16,7 +17,7 @@ from ndnapp.testbed.bench_call import bench_call, bench_every_row
 from ndnapp.testbed.bench_incident import bench_chat, bench_log
 from ndnapp.testbed.bench_nation import bench_nation
 from ndnapp.testbed.bench_network import bench_links, bench_round_trip, bench_start
-from ndnapp.testbed.bench_office import bench_memory, bench_rates
+from ndnapp.testbed.bench_office import bench_growth, bench_memory, bench_rates
 from ndnapp.testbed.bench_pages import bench_pages
 from ndnapp.testbed.bench_plan import bench_plan
 from ndnapp.testbed.bench_triage import bench_triage
@@ -61,8 +62,21 @@ def chat_costs(rounds: int, as_json: bool) -> None:
     _print_in_pairings(bench_chat(rounds), as_json)
 
 
-def _print_figures(figures: dict[str, float], as_json: bool) -> None:
-    print_json(figures) if as_json else print_table(["Figure", "Value"], figures.items())
+def _print_figures(figures: Mapping[str, Any], as_json: bool, section: str = "") -> None:
+    if as_json:
+        print_json(figures)
+        return
+    if single := [each for each in figures.items() if not isinstance(each[1], dict | list)]:
+        print_table(["Figure", "Value"], single)
+    for name, part in figures.items():
+        if isinstance(part, dict):
+            say()
+            say(f"{section}{name}")
+            _print_figures(part, False, f"{name}: ")
+        elif isinstance(part, list):
+            say()
+            say(f"{section}{name}")
+            print_table(list(part[0]), (list(row.values()) for row in part))
 
 
 @bench.command("log")
@@ -91,12 +105,7 @@ def triage_costs(victims: int, as_json: bool) -> None:
 @json_option
 def plan_costs(seeds: int, runs: int, as_json: bool) -> None:
     """Hold the planners against the papers, OR-Tools and the optimum. It takes some minutes."""
-    tables = bench_plan(seeds, runs)
-    if as_json:
-        print_json(tables)
-    for title, rows in () if as_json else tables.items():
-        say(f"\n{title}")
-        print_table(list(rows[0]), (list(row.values()) for row in rows))
+    _print_figures(bench_plan(seeds, runs), as_json)
 
 
 def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]:
@@ -111,7 +120,8 @@ def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]
         ],
         "start": lambda: run(bench_start(forwarder, sized(11, 1))),
         "links": lambda: run(bench_links(forwarder, (10, 70, 700)[: sized(3, 1)])),
-        "rates": lambda: run(bench_rates(forwarder, sized(300, 10), sized(4000, 50))),
+        "rates": lambda: run(bench_rates(forwarder, sized(15, 1), sized(60, 4), sized(800, 20))),
+        "growth": lambda: run(bench_growth(forwarder, sized(1000, 10))),
         "memory": lambda: run(bench_memory(forwarder, sized(100_000, 200))),
         "chat": lambda: bench_chat(sized(40, 1)),
         "log": lambda: run(bench_log(forwarder, sized(10_000, 200), sized(5, 1))),
@@ -132,6 +142,7 @@ def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]
 @click.option("--short", is_flag=True, help="Tiny sizes, to check that it runs.")
 @click.option("--areas", type=FILE, help="A country's boundaries, for the section `nation`.")
 @name_options
+@json_option
 def everything(
     forwarder: str,
     only: tuple[str, ...],
@@ -139,8 +150,9 @@ def everything(
     areas: Path | None,
     name_field: str | None,
     unnamed: str | None,
+    as_json: bool,
 ) -> None:
-    """Measure every figure of the docs, and print them as JSON. It takes most of an hour."""
+    """Measure every figure of the docs. With --areas for a whole country, it takes over half an hour."""
     sections = _sections(forwarder, short)
     if areas or "nation" in only:
         if not areas or not name_field:
@@ -154,4 +166,4 @@ def everything(
     for name in only or sections:
         started, figures[name] = time.monotonic(), sections[name]()
         click.echo(f"{name} ({time.monotonic() - started:.0f} s): {json.dumps(figures[name])}", err=True)
-    print_json(figures)
+    _print_figures(figures, as_json)

@@ -5,14 +5,18 @@ import os
 import random
 import re
 import socket
+import statistics
 import time
 import urllib.request
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
+from pymcl import g1, g2, pairing
+
+from ndnapp.abe.group import random_scalar
 from ndnapp.call.office import Office
 from ndnapp.call.office_store import OfficeStore
 from ndnapp.call.opener import Outcome
@@ -27,9 +31,9 @@ from ndnapp.kgc.centre import OfficeOptions, Terms
 from ndnapp.net.connection import Connection
 from ndnapp.net.names import random_component
 from ndnapp.net.packets import Frame, make_interest
-from ndnapp.tasks import until
+from ndnapp.tasks import Service, until
 from ndnapp.testbed.bed import Bed, Plan
-from ndnapp.testbed.bench_call import Stopwatch, random_place, sealed_call
+from ndnapp.testbed.bench_call import random_place, sealed_call
 from ndnapp.testbed.bench_network import TOWN
 
 _IN_HAND = 160  # Within the office's queue, so that nothing is shed.
@@ -75,38 +79,105 @@ def _enrolled(bed: Bed) -> Path:
     return bed.centre.bundle_path(bed.centre.enrol_offices({"A": TOWN}, OfficeOptions("119"), Terms())[0])
 
 
-async def bench_rates(forwarder: str, own: int, distant: int) -> list[dict[str, float]]:
-    """The office is this process, with its workers. Its own calls are stored and answered."""
-    network, rng, rows = Network(topology_of(["a"]), forwarder), random.Random(1), []
-    async with Bed(network, Plan(["a"], {})) as bed, network.connect("a") as tree:
-        bundle = Bundle.load(_enrolled(bed))
-        for workers in (1, 2):
-            ours = [
-                _downward(sealed_call(bed.public.key, random_place(rng, TOWN))[1])
-                for _ in range(own + own // 10)
-            ]
-            theirs, watch = list(_distant(bed, distant)), Stopwatch()
-            with closing(OfficeStore(network.folder / f"{workers}.db")) as store:
-                async with (
-                    network.connect("a") as link,
-                    Office(link, bundle, store, workers=workers) as office,
-                ):
-                    await until(partial(getattr, office, "subscribed"), 10)
-                    row: dict[str, float] = {"workers": workers}
-                    for name, packets, counter in (
-                        ("a_tenth_as_many_own_per_s", ours[own:], "calls_taken"),
-                        ("own_per_s", ours[:own], "calls_taken"),
-                        ("distant_per_s", theirs, Outcome.NOT_OURS),
-                    ):
+def _cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
-                        async def decided(counter: str = counter, office: Office = office) -> int:
-                            return office.counters[counter]
 
-                        row[name] = await _feed(tree, packets, decided, 0.01)
-                        for _ in range(100):
-                            watch.time_pairing()
-            rows.append({**row, "pairings_per_s": round(1000 / watch.medians()["pairing_ms"])})
-    return rows
+class _Rig(Service):
+    """An office in this process, with its workers and a forwarder of its own."""
+
+    def __init__(self, forwarder: str, workers: int) -> None:
+        super().__init__()
+        self._network, self.workers = Network(topology_of(["a"]), forwarder), workers
+        self.cpu_seconds: dict[str, float] = defaultdict(float)
+
+    async def _start(self) -> None:
+        enter, network = self._cleanup.enter_async_context, self._network
+        self.bed = await enter(Bed(network, Plan(["a"], {})))
+        self._tree, link = await enter(network.connect("a")), await enter(network.connect("a"))
+        store = self._cleanup.enter_context(closing(OfficeStore(network.folder / "office.db")))
+        self._office = await enter(
+            Office(link, Bundle.load(_enrolled(self.bed)), store, workers=self.workers)
+        )
+        await until(lambda: self._office.subscribed, 10)
+
+    async def _rate(self, packets: list[bytes], counter: str) -> float:
+        async def decided() -> int:
+            return self._office.counters[counter]
+
+        return await _feed(self._tree, packets, decided, 0.01)
+
+    async def own_rate(self, count: int, rng: random.Random) -> float:
+        calls = (sealed_call(self.bed.public.key, random_place(rng, TOWN))[1] for _ in range(count))
+        return await self._rate(list(map(_downward, calls)), "calls_taken")
+
+    def _cpu(self) -> dict[str, float]:
+        return {
+            "workers": sum(_cpu_seconds(each.pid) for each in self._office.intake.workers),
+            "office": _cpu_seconds(os.getpid()),
+            "forwarder": _cpu_seconds(self._network.forwarders["a"].pid),
+        }
+
+    async def distant_rate(self, count: int) -> float:
+        packets, before = list(_distant(self.bed, count)), self._cpu()
+        rate = await self._rate(packets, Outcome.NOT_OURS)
+        for part, seconds in self._cpu().items():
+            self.cpu_seconds[part] += seconds - before[part]
+        return rate
+
+
+def _pairings_per_second(count: int) -> float:
+    """Sustained, as an office's rate is. A median would leave out the moments when the machine is slow."""
+    a, b = g1 * random_scalar(), g2 * random_scalar()
+    started = time.perf_counter()
+    for _ in range(count):
+        pairing(a, b)
+    return count / (time.perf_counter() - started)
+
+
+def _median_ratio(tops: list[float], bottoms: list[float]) -> float:
+    return round(statistics.median(a / b for a, b in zip(tops, bottoms, strict=True)), 2)
+
+
+async def bench_rates(forwarder: str, rounds: int, own: int, distant: int) -> list[dict[str, float]]:
+    """A shared machine's speed drifts, so each round times everything, and ratios are taken within rounds."""
+    rng, pairings = random.Random(1), list[float]()
+    async with _Rig(forwarder, 1) as one, _Rig(forwarder, 2) as two:
+        theirs, ours = ({rig: list[float]() for rig in (one, two)} for _ in range(2))
+        for _ in range(rounds):
+            pairings.append(_pairings_per_second(distant // 2))
+            for rig in (one, two):
+                theirs[rig].append(await rig.distant_rate(distant * rig.workers))
+        for _ in range(rounds):
+            for rig in (one, two):
+                ours[rig].append(await rig.own_rate(own, rng))
+    pairing_rate = statistics.median(pairings)
+    return [
+        {
+            "workers": rig.workers,
+            "pairings_per_s": round(pairing_rate),
+            "distant_per_s": statistics.median(theirs[rig]),
+            "distant_to_pairings": _median_ratio(theirs[rig], pairings),
+            "distant_to_one_worker": _median_ratio(theirs[rig], theirs[one]),
+            **{
+                f"{part}_cpu_pairings": round(seconds * pairing_rate / (rounds * distant * rig.workers), 2)
+                for part, seconds in rig.cpu_seconds.items()
+            },
+            "own_per_s": statistics.median(ours[rig]),
+            "own_to_one_worker": _median_ratio(ours[rig], ours[one]),
+        }
+        for rig in (one, two)
+    ]
+
+
+async def bench_growth(forwarder: str, calls: int) -> dict[str, float]:
+    """The time that a new office takes over a tenth of these calls of its own, and another over all."""
+    figures = {}
+    for count in (calls // 10, calls):
+        async with _Rig(forwarder, 1) as rig:
+            figures[f"own_{count}_s"] = round(count / await rig.own_rate(count, random.Random(1)), 2)
+    return figures
 
 
 def _megabytes(pid: int) -> int:

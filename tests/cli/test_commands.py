@@ -211,7 +211,9 @@ def test_the_call_benchmark_reports_its_fields():
 
 def test_the_sections_of_the_full_benchmark_run():
     sections = "round_trip", "start", "rates"
-    figures = json.loads(ndnapp("bench", "all", "--short", *(f"--only={each}" for each in sections)).stdout)
+    figures = json.loads(
+        ndnapp("bench", "all", "--short", "--json", *(f"--only={each}" for each in sections)).stdout
+    )
     assert figures["round_trip"][0]["round_trip_ms"] > figures["round_trip"][0]["bare_ms"] > 0
     assert figures["start"]["call_on_the_wire_s"] > 0 and [each["workers"] for each in figures["rates"]] == [
         1,
