@@ -1,4 +1,4 @@
-"""Interests and Data through python-ndn's codec, and the link header (NDNLPv2) around them."""
+"""Interests and Data, mostly through python-ndn's codec, and the link header (NDNLPv2) around them."""
 
 import hashlib
 import os
@@ -15,6 +15,17 @@ FORWARDER_LIMIT = 8800  # A longer packet makes NFD close the face.
 MAX_PACKET_BYTES = 8000  # Ours stay below it, to leave room for link headers.
 _MAX_PARTS = 48  # Of a name or a packet. Thousands would cost far more to look up than to send.
 NACK_DUPLICATE, NACK_NO_ROUTE = 100, 150
+_INTEREST_FIELDS = (
+    tlv.NAME,
+    tlv.CAN_BE_PREFIX,
+    tlv.MUST_BE_FRESH,
+    tlv.FORWARDING_HINT,
+    tlv.NONCE,
+    tlv.LIFETIME,
+    tlv.HOP_LIMIT,
+    tlv.PARAMETERS,
+)
+_INTEREST_ORDER = {field: position for position, field in enumerate(_INTEREST_FIELDS)}
 
 
 class Interest(NamedTuple):
@@ -82,7 +93,7 @@ def _number(fields: dict[int, bytes], kind: int) -> int | None:
     if kind not in fields:
         return None
     if len(fields[kind]) not in (1, 2, 4, 8):
-        raise DecodeError("a link field is not a number")
+        raise DecodeError("a field is not a number")
     return int.from_bytes(fields[kind], "big")
 
 
@@ -100,39 +111,69 @@ class parsing:
             raise DecodeError(f"{self._what} is malformed") from None
 
 
-def _check_lengths(wire: bytes) -> None:
-    fields = list(islice(tlv.elements(tlv.only(wire)[1]), _MAX_PARTS + 1))
-    components = list(islice(tlv.elements(fields[0][1]), _MAX_PARTS + 1))
-    if fields[0][0] != tlv.NAME or not components or max(len(fields), len(components)) > _MAX_PARTS:
-        raise DecodeError("no name, or too many parts")
+def _components(encoded: bytes) -> Name:
+    name = tuple(tlv.element(*each) for each in islice(tlv.elements(encoded), _MAX_PARTS + 1))
+    if not 0 < len(name) <= _MAX_PARTS or sum(map(len, name)) != len(encoded):
+        raise DecodeError("a name is empty, has too many parts, or is not in its shortest encoding")
+    return name
+
+
+def _interest_fields(value: bytes) -> tuple[dict[int, bytes], bytes]:
+    """The fields that we know, and the bytes that the parameters' digest covers."""
+    fields: dict[int, bytes] = {}
+    offset, reached, digested = 0, -1, b""
+    for _ in range(_MAX_PARTS):
+        if not (found := tlv.header(value, offset)) or found[2] > len(value):
+            break
+        field, start, end = found
+        if (position := _INTEREST_ORDER.get(field, -1)) > reached:
+            fields[field], reached = value[start:end], position
+            if field == tlv.PARAMETERS:
+                digested = value[offset:]
+        elif field < 32 or field % 2:
+            raise DecodeError("an Interest has a critical field that is unknown or out of order")
+        offset = end
+    if offset != len(value):
+        raise DecodeError("an Interest is cut short, or has too many parts")
+    return fields, digested
 
 
 def parse_interest(wire: bytes) -> Interest:
-    with parsing("an Interest"):
-        _check_lengths(wire)
-        components, options, parameters, signature = encoding.parse_interest(wire)
-        name = tuple(map(bytes, components))
-        if parameters is not None:
-            digest = hashlib.sha256(b"".join(signature.digest_covered_part)).digest()
-            if digest != signature.digest_value_buf:
-                raise DecodeError("wrong parameters digest")
-        lifetime = 4000 if options.lifetime is None else options.lifetime
-        flags = bool(options.can_be_prefix), bool(options.must_be_fresh)
-        steering = options.hop_limit, bool(options.forwarding_hint)
-        return Interest(
-            name, bytes(parameters or b""), *flags, options.nonce, lifetime / 1000, *steering, wire
-        )
+    """In one pass of our own: python-ndn's parser took a third of what an office spends beside its workers."""
+    kind, value = tlv.only(wire)
+    if kind != tlv.INTEREST or value[:1] != bytes([tlv.NAME]):
+        raise DecodeError("not an Interest that starts with its name")
+    fields, digested = _interest_fields(value)
+    name = _components(fields[tlv.NAME])
+    digests = [tlv.element(tlv.DIGEST_COMPONENT, hashlib.sha256(digested).digest())] if digested else []
+    if [each for each in name if each[0] == tlv.DIGEST_COMPONENT] != digests:
+        raise DecodeError("an Interest has the wrong digest of its parameters")
+    lifetime = _number(fields, tlv.LIFETIME)
+    return Interest(
+        name,
+        fields.get(tlv.PARAMETERS, b""),
+        tlv.CAN_BE_PREFIX in fields,
+        tlv.MUST_BE_FRESH in fields,
+        _number(fields, tlv.NONCE),
+        4 if lifetime is None else lifetime / 1000,
+        _number(fields, tlv.HOP_LIMIT),
+        tlv.FORWARDING_HINT in fields,
+        wire,
+    )
 
 
 def parse_data(wire: bytes) -> Data:
     with parsing("a Data packet"):
-        _check_lengths(wire)
-        name, meta, content, signature = encoding.parse_data(wire)
+        fields = list(islice(tlv.elements(tlv.only(wire)[1]), _MAX_PARTS + 1))
+        if fields[0][0] != tlv.NAME or len(fields) > _MAX_PARTS:
+            raise DecodeError("no name, or too many parts")
+        name = _components(fields[0][1])
+        _, meta, content, signature = encoding.parse_data(wire)
         if signature.signature_info is None or signature.signature_value_buf is None:
             raise DecodeError("no signature")
         final_block = None if meta.final_block_id is None else bytes(meta.final_block_id)
         freshness = (meta.freshness_period or 0) / 1000
-        return Data(tuple(map(bytes, name)), bytes(content or b""), freshness, final_block, wire)
+        return Data(name, bytes(content or b""), freshness, final_block, wire)
 
 
 def make_interest(
