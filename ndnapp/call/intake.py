@@ -2,8 +2,9 @@
 
 import asyncio
 from collections import Counter, OrderedDict
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from ndnapp.call.opener import Decision, Opener
@@ -13,7 +14,9 @@ from ndnapp.copss.fairness import FairQueue
 from ndnapp.copss.publication import Publication
 from ndnapp.tasks import Service
 
-_QUEUE, _AHEAD = 256, 4
+_QUEUE = 256
+# Waking a worker is costly, so a long queue goes in batches. What a worker holds has left the fair queue.
+_BATCH, _BATCHES_AHEAD = 6, 2
 _REMEMBERED, _REMEMBERED_OPENED = 50_000, 2000
 
 
@@ -42,15 +45,15 @@ class Intake(Service):
         if not self.workers:
             opener = Opener(self._fields)
 
-            async def decide_here(publication: Publication) -> Decision:
+            async def decide_here(publications: Sequence[Publication]) -> list[Decision]:
                 await asyncio.sleep(0)
-                return opener.decide(publication)
+                return list(map(opener.decide, publications))
 
             self._tasks.keep_running(partial(self._work, decide_here))
         for worker in self.workers:
             self._cleanup.push_async_callback(worker.stop)
         await asyncio.gather(*(worker.start() for worker in self.workers))
-        for worker in self.workers * _AHEAD:
+        for worker in self.workers * _BATCHES_AHEAD:
             self._tasks.keep_running(partial(self._work, worker.decide))
 
     async def decide(self, delivery: Delivery) -> Decision:
@@ -73,16 +76,20 @@ class Intake(Service):
             return decision
         raise Busy
 
-    async def _work(self, decide: Callable[[Publication], Awaitable[Decision]]) -> None:
+    async def _work(self, decide: Callable[[Sequence[Publication]], Awaitable[list[Decision]]]) -> None:
         while True:
-            job, decision = await self.queue.get(), None
+            jobs, decisions = [await self.queue.get()], list[Decision]()
+            # Only a share of what waits, so that every worker has some.
+            share = len(self.queue) // (_BATCHES_AHEAD * len(self.workers) + 1) if self.workers else 0
+            jobs += [self.queue.pop() for _ in range(min(share, _BATCH - 1))]
             try:
-                decision = await decide(job.publication)
-                self.counters[decision.outcome.value] += 1
+                decisions = await decide([each.publication for each in jobs])
+                self.counters.update(each.outcome.value for each in decisions)
             except WorkerDied:
-                self.counters["dropped_worker_died"] += 1
+                self.counters["dropped_worker_died"] += len(jobs)
             finally:
-                self._finish(job, decision)
+                for job, decision in zip_longest(jobs, decisions):
+                    self._finish(job, decision)
 
     def _finish(self, job: _Job, decision: Decision | None) -> None:
         digest = job.publication.digest

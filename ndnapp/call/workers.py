@@ -7,7 +7,7 @@ import asyncio
 import pickle
 import signal
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -43,12 +43,12 @@ class Worker:
                 await self._exchange(process, dict(self._fields))
             return process
 
-    async def decide(self, publication: Publication) -> Decision:
+    async def decide(self, publications: Sequence[Publication]) -> list[Decision]:
         """It may be asked again before it has answered, so that it never waits for us."""
         # Plain values, since unpickling a class looks it up each time.
-        request = publication.descriptor, publication.payload, publication.reply_key
-        outcome, opened = await self._exchange(await self.start(), request)
-        return Decision(Outcome(outcome), opened)
+        request = [(each.descriptor, each.payload, each.reply_key) for each in publications]
+        answer = await self._exchange(await self.start(), request)
+        return [Decision(Outcome(outcome), opened) for outcome, opened in answer]
 
     async def _exchange(self, process: asyncio.subprocess.Process, request: object) -> Any:
         assert process.stdin and process.stdout
@@ -77,8 +77,8 @@ def _serve() -> None:
     with suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
         while header := source.read(4):
             request = pickle.loads(source.read(int.from_bytes(header, "big")))
-            decision = opener.decide(Publication(*request)) if opener else None
-            result = decision and (decision.outcome.value, decision.opened)
+            decisions = [opener.decide(Publication(*each)) for each in request] if opener else []
+            result = [(each.outcome.value, each.opened) for each in decisions]
             opener = opener or Opener(request)
             sink.write(sized(pickle.dumps(result), 4))
             sink.flush()

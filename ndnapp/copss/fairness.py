@@ -14,7 +14,7 @@ class FairQueue(Generic[T]):
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
         self._lanes: OrderedDict[Hashable, deque[T]] = OrderedDict()
-        self._available = asyncio.Semaphore(0)
+        self._available = asyncio.Event()
         self._size = 0
 
     def __len__(self) -> int:
@@ -26,11 +26,17 @@ class FairQueue(Generic[T]):
         if self._size == self._capacity:
             return self._take(max(self._lanes, key=lambda each: len(self._lanes[each])))
         self._size += 1
-        self._available.release()
+        self._available.set()
         return None
 
     async def get(self) -> T:
-        await self._available.acquire()
+        while not self._size:
+            self._available.clear()
+            await self._available.wait()
+        return self.pop()
+
+    def pop(self) -> T:
+        """The next, which must be there."""
         self._size -= 1
         source = next(iter(self._lanes))
         self._lanes.move_to_end(source)
