@@ -150,3 +150,9 @@ class Ciphertext:
         if not hmac.compare_digest(_key_check(secret, self._header_digest), self._check):
             return None
         return sealing.unseal(_body_key(secret, self._header_digest), self._body)
+
+
+def require_parsed(ciphertext: object) -> None:
+    """`encrypt` gives bytes, which are easily passed on as they are."""
+    if not isinstance(ciphertext, Ciphertext):
+        raise InputError(f"a key takes Ciphertext.from_bytes(data), not {type(ciphertext).__name__}")

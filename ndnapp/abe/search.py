@@ -6,7 +6,7 @@ from typing import Self
 from pymcl import G1, pairing
 
 from ndnapp.abe import group
-from ndnapp.abe.ciphertext import Ciphertext, index_tag, keyword_point
+from ndnapp.abe.ciphertext import Ciphertext, index_tag, keyword_point, require_parsed
 from ndnapp.abe.keys import MasterKey
 from ndnapp.wire import Reader
 
@@ -42,6 +42,7 @@ class Trapdoor:
 
     def matches(self, ciphertext: Ciphertext) -> bool:
         """Raises DecodeError for a hit on an index that was moved from another ciphertext."""
+        require_parsed(ciphertext)
         if index_tag(pairing(self._point, ciphertext._u)) not in ciphertext._tags:
             return False
         ciphertext._verify()

@@ -13,7 +13,7 @@ from typing import Self, TypeAlias
 from pymcl import G1, G2, GT, g1, g2, pairing
 
 from ndnapp.abe import group
-from ndnapp.abe.ciphertext import Ciphertext, attribute_point
+from ndnapp.abe.ciphertext import Ciphertext, attribute_point, require_parsed
 from ndnapp.abe.keys import KEY_ID_BYTES, MasterKey
 from ndnapp.abe.policy import MAX_DEPTH, Comparison, Or, Policy, parse_policy
 from ndnapp.abe.schema import SCHEMA_ID_BYTES, Schema
@@ -109,6 +109,7 @@ class SecretKey:
         `known` is a `name=value` that the ciphertext is known to have, say from a Trapdoor. Its
         alternatives are then not tried.
         """
+        require_parsed(ciphertext)
         if (ciphertext.key_id, ciphertext._schema_id) != (self.key_id, self._schema_id):
             return None
         ciphertext._verify()

@@ -5,7 +5,7 @@ import pytest
 from pymcl import G1, G2, GT
 
 from ndnapp.abe import Ciphertext, MasterKey, PublicKey, Schema, SecretKey, Trapdoor, encrypt, group
-from ndnapp.errors import DecodeError
+from ndnapp.errors import DecodeError, InputError
 from tests.support import mutations
 
 MASTER = MasterKey.generate()
@@ -90,3 +90,9 @@ def test_a_key_of_another_authority_opens_nothing():
     stranger = SecretKey.issue(MasterKey.generate(), SCHEMA, "a = 1")
     stranger.key_id = MASTER.public.id
     assert stranger.decrypt(Ciphertext(SEALED, b"c")) is None
+
+
+def test_a_key_given_bytes_says_to_parse_them():
+    for use in (KEY.decrypt, Trapdoor.issue(MASTER, "k").matches):
+        with pytest.raises(InputError, match=r"Ciphertext\.from_bytes\(data\), not bytes"):
+            use(SEALED)
