@@ -38,6 +38,7 @@ async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responde
         await press(medic, "Assess a new victim")
         for each in ("Start", "No", "Yes"):
             await press(medic, each)
+        await expect(medic.get_by_label("Breaths per minute")).to_be_visible()
         await medic.reload()  # The answers so far are kept.
         await medic.get_by_label("Breaths per minute").fill("400")
         await press(medic, "Continue")

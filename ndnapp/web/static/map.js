@@ -45,10 +45,12 @@ export function point(map, { lat, lon }) {
   return L.latLng(lat, lon + 360 * Math.round((map.meridian - lon) / 360));
 }
 
+// Clear of the zoom buttons, and with room for a name above a mark.
+const ROOM_FOR_MARKS = { paddingTopLeft: [80, 45], paddingBottomRight: [30, 30] };
+
 /** Now, or once the map is on the screen. */
-export function fit(map, bounds, maxZoom = 17) {
-  // Clear of the zoom buttons, and with room for a name above a mark.
-  const view = { paddingTopLeft: [80, 45], paddingBottomRight: [30, 30], maxZoom, animate: false };
+export function fit(map, bounds, maxZoom = 17, room = ROOM_FOR_MARKS) {
+  const view = { ...room, maxZoom, animate: false };
   const show = () =>
     map.getContainer().clientWidth && (map.off("shown"), map.invalidateSize(), map.fitBounds(bounds, view));
   map.off("shown").on("shown", show);
@@ -56,6 +58,7 @@ export function fit(map, bounds, maxZoom = 17) {
 }
 
 export const around = (map, place) => point(map, place).toBounds(2 * Math.max(place.accuracy_m ?? 0, 100));
+export const centre = (map, place, maxZoom) => fit(map, around(map, place), maxZoom, { padding: [30, 30] });
 export const ring = (map, place, style) =>
   L.circle(point(map, place), {
     radius: place.accuracy_m ?? 0,

@@ -1,6 +1,6 @@
 // Where the caller is: from the browser, the map or typing. What the person gave always wins.
 import { fill, h, labelled } from "./dom.js";
-import { COLOURS, around, fit, mark, newMap, overlay, ring } from "./map.js";
+import { COLOURS, centre, mark, newMap, overlay, ring } from "./map.js";
 import { draft, recall, remember } from "./memory.js";
 import { Refused, ask, coalesced } from "./node.js";
 import { coordinates, t } from "./words.js";
@@ -45,7 +45,7 @@ export function placePicker() {
         );
       else tell("", t("Your exact location is not known. You can still send, or set it below."));
       draw((shown = at));
-      if (at && !(centred && map.getBounds().contains([at.lat, at.lon]))) centred = !fit(map, around(map, at), 16);
+      if (at && !(centred && map.getBounds().contains([at.lat, at.lon]))) centred = !centre(map, at, 16);
     } catch (error) {
       if (error instanceof Refused) tell("bad", t("The place that you typed could not be read."), " ", error.message);
     }
@@ -84,7 +84,7 @@ export function placePicker() {
       if (!coverage || centred) return;
       centred = true;
       ring(map, coverage, { color: COLOURS.blue, dashArray: "6" }).addTo(map);
-      fit(map, around(map, coverage));
+      centre(map, coverage);
     },
   };
 }
