@@ -24,7 +24,7 @@ export const historyTable = (history) =>
   table(
     [t("Time"), t("Entry"), t("By")],
     history.map((each) => [
-      timeOfDay(each.at),
+      h("time", timeOfDay(each.at)),
       [ACTS[each.act], each.provisional && h("span.soft", ` (${t("Provisional")})`)],
       each.by,
     ]),
