@@ -121,7 +121,7 @@ def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]
         "start": lambda: run(bench_start(forwarder, sized(11, 1))),
         "links": lambda: run(bench_links(forwarder, (10, 70, 700)[: sized(3, 1)])),
         "rates": lambda: run(bench_rates(forwarder, sized(15, 1), sized(60, 4), sized(800, 20))),
-        "growth": lambda: run(bench_growth(forwarder, sized(1000, 10))),
+        "growth": lambda: run(bench_growth(forwarder, sized(7, 1), sized(1000, 10))),
         "memory": lambda: run(bench_memory(forwarder, sized(100_000, 200))),
         "chat": lambda: bench_chat(sized(40, 1)),
         "log": lambda: run(bench_log(forwarder, sized(10_000, 200), sized(5, 1))),

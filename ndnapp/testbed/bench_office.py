@@ -171,13 +171,20 @@ async def bench_rates(forwarder: str, rounds: int, own: int, distant: int) -> li
     ]
 
 
-async def bench_growth(forwarder: str, calls: int) -> dict[str, float]:
-    """The time that a new office takes over a tenth of these calls of its own, and another over all."""
-    figures = {}
-    for count in (calls // 10, calls):
-        async with _Rig(forwarder, 1) as rig:
-            figures[f"own_{count}_s"] = round(count / await rig.own_rate(count, random.Random(1)), 2)
-    return figures
+async def bench_growth(forwarder: str, rounds: int, calls: int) -> dict[str, float]:
+    """In each round, one new office takes a tenth of these calls of its own, and another takes them all."""
+    seconds = {count: list[float]() for count in (calls // 10, calls)}
+    for _ in range(rounds):
+        for count, times in seconds.items():
+            async with _Rig(forwarder, 1) as rig:
+                times.append(count / await rig.own_rate(count, random.Random(1)))
+    ratios = sorted(many / few for few, many in zip(*seconds.values(), strict=True))
+    return {
+        **{f"own_{count}_s": round(statistics.median(times), 2) for count, times in seconds.items()},
+        "ratio_least": round(ratios[0], 1),
+        "ratio_median": round(statistics.median(ratios), 1),
+        "ratio_most": round(ratios[-1], 1),
+    }
 
 
 def _megabytes(pid: int) -> int:
