@@ -2,17 +2,19 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
-from ndnapp.base.tasks import Service, first_of, nap
+from ndnapp.base.tasks import Service, first_of, nap, until
 from ndnapp.copss import hello
 from ndnapp.copss.hello import Greeting
-from ndnapp.copss.named.dialling import dial
+from ndnapp.copss.named.dialling import Pace, dial
 from ndnapp.copss.named.face import SessionFace
 from ndnapp.copss.named.handshake import Opened
 from ndnapp.copss.protocol import RESEND_SECONDS
@@ -120,7 +122,7 @@ class Attachment(Service):
         while True:
             self._left_on_purpose = False
             self._switch(await self._search(self._ways))
-            await first_of(self._keep_greeting(), self._keep_looking())
+            await first_of(self._keep_greeting(), self._keep_looking(), self._leave_silent_nodes())
             self._switch(None)
             await asyncio.sleep(RESEND_SECONDS / 5)
 
@@ -139,16 +141,18 @@ class Attachment(Service):
             log.info("attached to the node at %s", to_uri(found.way))
             opened, node = found.session
             self._session = SessionFace(self._connection, opened, found.way, node)
+            self._session.pipe.gauge.may_be_crowded = True
             self._session.poll(_POLL_GAP_SECONDS)
         self._wake.set()
         if found and self.face != before:
             moved, self.moved = self.moved, asyncio.Event()
             moved.set()
 
-    async def _search(self, ways: Sequence[Name]) -> _Found:
-        return await first_of(*(self._try(way, n * _HEAD_START_SECONDS) for n, way in enumerate(ways)))
+    async def _search(self, ways: Sequence[Name], silence: float = 0) -> _Found:
+        pace = Pace(silence)
+        return await first_of(*(self._try(way, n * _HEAD_START_SECONDS, pace) for n, way in enumerate(ways)))
 
-    async def _try(self, way: Name, delay: float) -> _Found:
+    async def _try(self, way: Name, delay: float, pace: Pace) -> _Found:
         await self._connection.ready()
         await asyncio.sleep(delay)
         pause, complaint = RESEND_SECONDS, ""
@@ -156,7 +160,7 @@ class Attachment(Service):
             await self._connection.ready()
             try:
                 if way and self._trust:
-                    return _Found(way, await dial(self._connection, self._trust, way, dated=False))
+                    return _Found(way, await dial(self._connection, self._trust, way, dated=False, pace=pace))
                 await hello.greet_own_agent(self._connection)
                 return _Found(way, None)
             except (NoAnswer, DecodeError) as error:
@@ -203,7 +207,7 @@ class Attachment(Service):
         while True:
             await asyncio.sleep(2 * RESEND_SECONDS)
             stalled = self._stalled
-            if others := self._after_a_stall() if stalled else self._nearer():
+            if others := self._other_ways() if stalled else self._nearer():
                 try:
                     async with asyncio.timeout(self._look_seconds if stalled else _LOOK_ELSEWHERE_SECONDS):
                         found = await self._search(others)
@@ -215,7 +219,23 @@ class Attachment(Service):
             # Only now, so that a look goes on after this node has been lost and found again.
             self._stalled &= not stalled
 
-    def _after_a_stall(self) -> list[Name]:
+    async def _leave_silent_nodes(self) -> None:
+        """Its packets may only be in a queue behind other people's. Then no other node will answer sooner."""
+        while True:
+            await asyncio.sleep(2 * RESEND_SECONDS)
+            if (session := self._session) and session.pipe.in_doubt and session.silence > _SILENCE_SECONDS:
+                await first_of(
+                    self._replace(session),
+                    until(partial(self._is_heard, session), math.inf, RESEND_SECONDS / 5),
+                )
+
+    async def _replace(self, silent: SessionFace) -> None:
+        self._switch(await self._search(self._other_ways(), silent.silence))
+
+    def _is_heard(self, session: SessionFace) -> bool:
+        return session is not self._session or not session.pipe.in_doubt
+
+    def _other_ways(self) -> list[Name]:
         at = self._ways.index(self._way or _OWN_AGENT)
         # With an agent beside the forwarder, /localhop leads to that same agent.
         return [each for each in self._ways[at + 1 :] + self._ways[:at] if each != LOCALHOP]

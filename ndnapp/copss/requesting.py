@@ -1,14 +1,15 @@
 """Publishing until there is a reply. The node says how slow the way is, and every timer allows for that."""
 
 import asyncio
+import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
-from ndnapp.base.tasks import Tasks, first_of
+from ndnapp.base.tasks import Tasks, first_of, until
 from ndnapp.base.wire import Reader
 from ndnapp.copss import protocol, spread
 from ndnapp.copss.attachment import Attachment
@@ -48,17 +49,40 @@ class Due:
     def __init__(self) -> None:
         self.at = 0.0
         self._latest: float | None = None
+        self._awaited: dict[asyncio.Event, float] = {}  # Each with when it could have come.
 
     def put_off(self, seconds: float) -> None:
         self._latest = self._latest or clock.steady() + _MOST_DELAY_SECONDS
         if seconds:
             self.at = min(max(self.at, clock.steady() + seconds), self._latest)
 
+    @contextmanager
+    def awaiting_node(self, *, after: float = 0, is_a_step: bool = True) -> Iterator[None]:
+        """Nothing is late while the node's own word is. What follows a step is allowed as long as that took."""
+        came, began = asyncio.Event(), clock.steady()
+        self._awaited[came] = began + after
+        self.put_off(0)
+        try:
+            yield
+            self.put_off((clock.steady() - began) * is_a_step)
+        except asyncio.CancelledError:  # The reply has come, or the next node is about to be asked.
+            self.put_off(clock.steady() - began)
+            raise
+        finally:
+            del self._awaited[came]
+            came.set()
+
     async def passed_by(self, seconds: float) -> None:
         """At the least, that long from now."""
-        began = clock.steady()
-        while (left := max(self.at, began) + seconds - clock.steady()) > 0:
-            await asyncio.sleep(left + 1e-6)
+        began, at = clock.steady(), None
+        while at != self.at:
+            while (left := max(self.at, began) + seconds - clock.steady()) > 0:
+                await asyncio.sleep(left + 1e-6)
+            at = self.at
+            for came in [each for each, since in self._awaited.items() if since <= clock.steady()]:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout((self._latest or 0) - clock.steady()):
+                        await came.wait()
 
 
 class Errand(NamedTuple):
@@ -138,8 +162,6 @@ class Requesting(Generic[T]):
             await self._access.connection.ready()
             await self._access.attachment.chosen()
             self._tasks.keep_running(self._repeat)
-            if (delay := self._patience.spread_after) is not None:
-                self._tasks.keep_running(lambda: self._spread(delay))
             self._tasks.keep_running(self._report_stalls)
             result = await self._result
             for each in self._unsent:
@@ -159,8 +181,9 @@ class Requesting(Generic[T]):
 
     async def _repeat(self) -> None:
         while True:
-            await first_of(self._repeat_at_one_node(), self._moving())
+            await first_of(self._repeat_at_one_node(), self._spread(), self._moving())
             self._sending.clear()
+            self._tree_failed.clear()
 
     async def _moving(self) -> None:
         await self._access.attachment.moved.wait()
@@ -217,7 +240,7 @@ class Requesting(Generic[T]):
             list(map(parcel_id, self._all)), wait, repeats, self._patience.spread_after is not None
         )
         answer = b""
-        with suppress(NoAnswer, DecodeError):
+        with suppress(NoAnswer, DecodeError), self._due.awaiting_node(after=wait, is_a_step=not wait):
             answer = await self._access.ask(protocol.FOLLOW, follow.to_bytes(), self._urgency, wait + 1)
             self._hear(Reader(answer, "the node's word"), repeats)
         await asyncio.sleep(lapses - clock.steady())
@@ -246,8 +269,12 @@ class Requesting(Generic[T]):
             self._access.attachment.note_stall()
             patience = min(2 * patience, _LONGEST_STALL_SECONDS)
 
-    async def _spread(self, delay: float) -> None:
+    async def _spread(self) -> None:
+        if (delay := self._patience.spread_after) is None:
+            await asyncio.Event().wait()
+            return
         await first_of(self._due.passed_by(delay), self._failing())
+        await until(lambda: self._access.attachment.is_attached, math.inf, 0.1)
         while True:
             with suppress(NoAnswer):
                 for each in reversed(self._all):
@@ -260,9 +287,9 @@ class Requesting(Generic[T]):
         await self._tree_failed.wait()
 
     async def _collect_replies(self) -> None:
-        """Until the agent says that it no longer holds the parcel, or the client moves to another."""
-        seen, moved = 0, self._access.attachment.moved
-        while seen < 1000 and not moved.is_set():
+        """Until the agent says that it no longer holds the parcel."""
+        seen = 0
+        while seen < 1000:
             seconds = round(self._access.attachment.pause(spread.LONG_POLL_SECONDS))
             parameters = spread.replies_request(self._publication, seen, seconds)
             answer = await self._access.ask(protocol.REPLIES, parameters, self._urgency, seconds + 1)

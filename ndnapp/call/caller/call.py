@@ -188,8 +188,14 @@ class Call(Service):
     async def _follow_office(self, answer: Answer) -> Choice | None:
         if not self.record.confirmed:
             due = Due()
-            if other := await first_of(self._confirm(answer, due), self._find_another(answer, due)):
-                return other
+            outcome: Receipt | Choice = await first_of(
+                self._confirm(answer, due), self._find_another(answer, due)
+            )
+            if isinstance(outcome, Choice):
+                return outcome
+            if outcome.unseen_in and self._schedule.backup_after is not None:
+                await self._leave_watch(answer, outcome.unseen_in)
+            await self._take_receipt(outcome)
         await first_of(
             self._complete(answer),
             self.until(lambda: self._transfer() or self._has_all_up_to(MessageKind.CLOSE)),
@@ -211,21 +217,17 @@ class Call(Service):
     def _may_be_held(self) -> bool:
         return self._resumed or bool(self._claim) or self._client.holds_made != self._holds_before
 
-    async def _confirm(self, answer: Answer, due: Due) -> None:
+    async def _confirm(self, answer: Answer, due: Due) -> Receipt:
         publication, patience = self._confirmation(answer), Patience(self._schedule.spread_after)
         # If nodes may be holding the call, they must hold its confirmation too, for offices that come later.
         if self._may_be_held():
-            with suppress(NoAnswer):
+            with suppress(NoAnswer), due.awaiting_node():
                 await self._client.hold(publication)
         reading = partial(Receipt.open, seed=self._receipt_seed(answer))
-        receipt = await self._client.request(publication, reading, patience, due=due)
-        if receipt.unseen_in and self._schedule.backup_after is not None:
-            await self._leave_watch(answer, receipt.unseen_in, due)
-        await self._take_receipt(receipt, due)
+        return await self._client.request(publication, reading, patience, due=due)
 
-    async def _take_receipt(self, receipt: Receipt, due: Due) -> None:
+    async def _take_receipt(self, receipt: Receipt) -> None:
         if not receipt.lacks_parts and self._may_be_held():
-            due.put_off(self._client.attachment.pause(0))
             keys, epoch = self.record.keys, self.record.epoch
             unseen_before = [keys.release(Form.UNSEEN, each) for each in range(max(epoch - 4, 1), epoch)]
             with suppress(NoAnswer):
@@ -233,13 +235,12 @@ class Call(Service):
         self._outbox.mark_confirmed(self.record.id, receipt)
         self._changed()
 
-    async def _leave_watch(self, answer: Answer, seconds: int, due: Due) -> None:
+    async def _leave_watch(self, answer: Answer, seconds: int) -> None:
         """The office would tell the backups itself, but it may die first."""
         call, service = self.record, self.record.draft.service
         question = seal_question(call.keys.public, service, call.epoch, self._receipt_seed(answer))
         release = call.keys.release(Form.UNSEEN, call.epoch)
         unseen = seal_unseen(self._public, service, self._search.signed, call.epoch, release)
-        due.put_off(self._client.attachment.pause(0))
         with suppress(NoAnswer):
             await self._client.leave_watch(
                 Watch(seconds, question, [unseen]), self._search.parts(as_first_sent=True)
@@ -258,7 +259,7 @@ class Call(Service):
             receipt = await self._client.request(
                 self._confirmation(answer), if_whole, patience, companions=parts
             )
-            await self._take_receipt(receipt, Due())
+            await self._take_receipt(receipt)
         if self.record.unseen_at:
             await asyncio.sleep(self.record.unseen_at - clock.now() + 0.01)
             self._changed()

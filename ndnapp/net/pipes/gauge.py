@@ -10,12 +10,14 @@ HEADER_BYTES = 115  # Of NDN, UDP and IP, around a pipe's packet or its acknowle
 _FIRST_PATIENCE_SECONDS, _LEAST_PATIENCE_SECONDS = 1.5, 0.25
 _QUEUE_SECONDS = 0.25  # What the window lets wait in the link, beyond one round trip's worth.
 _SILENCE_SECONDS, _WARY_SECONDS = 3, 600
+_CROWD_FRAMES, _LONGEST_CROWD_SECONDS = 32, 55
 _SHORTEST_SECONDS, _RATES_KEPT = 1e-4, 16
 
 
 class Gauge:
     def __init__(self) -> None:
         self._slowest, self._slowest_until = 0.0, 0.0
+        self.may_be_crowded = False  # Other people's pipes may fill its link's queue with no warning.
         self.forget()
 
     def forget(self) -> None:
@@ -50,9 +52,9 @@ class Gauge:
     @property
     def longest_wait(self) -> float:
         """The least silence that counts as the link's end."""
-        return max(
-            _SILENCE_SECONDS, 3 * self.patience(), 2 * self._slowest * (clock.steady() < self._slowest_until)
-        )
+        crowd = min(_CROWD_FRAMES * self.crossing(), _LONGEST_CROWD_SECONDS) * self.may_be_crowded
+        wary = 2 * self._slowest * (clock.steady() < self._slowest_until)
+        return max(_SILENCE_SECONDS, 3 * self.patience(), wary, crowd)
 
     def slow_down(self) -> None:
         """For a congestion mark, once in a round trip. Loss is no such sign on a radio."""

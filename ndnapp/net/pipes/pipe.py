@@ -75,9 +75,13 @@ class Pipe:
         self._connection.remove_named_face(self.number)
         self._forget()
 
+    @property
+    def in_doubt(self) -> bool:
+        return self._flights.in_doubt
+
     def lag(self, urgency: Urgency) -> float:
         """About how long until all that is as urgent has crossed and been answered. 0 if it may never."""
-        if self._flights.in_doubt:
+        if self.in_doubt:
             return 0
         return self.gauge.crossing(self._outflow.bytes_before(urgency) + FRAME_BYTES)
 

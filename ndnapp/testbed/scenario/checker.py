@@ -166,15 +166,16 @@ def _check_ownership(story: Story, caller: str, held: Mapping[str, Copy]) -> Ite
         yield Problem("unsettled", caller, f"is {where}")
     elif showing and call.stays and (call.office not in showing or call.has_ended):
         yield Problem("unreachable", caller, f"is {where}, and its caller has left that conversation")
-    elif showing and is_at_empty_desks:
-        helpers = (o for o in story.databases if o not in story.unattended)
+    elif showing:
+        helpers = (o for o in story.databases if is_at_empty_desks and o not in story.unattended)
         if helper := next((o for o in helpers if story.rights[o].reach(call.lat, call.lon, 0.98)), None):
             yield Problem(
                 "unseen", caller, f"is {where}, where nobody is at the desk, and not shown at {helper}"
             )
-    elif showing and call.stays:
-        yield from _check_messages(caller, "", call.said, story.screens.get((showing[0], caller), []))
-        yield from _check_messages(caller, showing[0], call.said, call.heard)
+        if call.stays:
+            office = call.office or ""
+            yield from _check_messages(caller, "", call.said, story.screens.get((office, caller), []))
+            yield from _check_messages(caller, office, call.said, call.heard)
 
 
 def _check_messages(caller: str, by: str, said: Sequence[Said], shown: Sequence[bytes]) -> Iterator[Problem]:

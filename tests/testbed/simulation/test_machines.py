@@ -4,7 +4,6 @@ import pytest
 
 from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.scenario.schedule import Schedule, links, step
-from ndnapp.testbed.simulation.hunt import simulator
 
 CALL = step(1, "call", "caller", "access", 34.49, 135.31, False)
 CASES = {
@@ -27,12 +26,6 @@ CASES = {
     "clock": ([step(0, "skew", "core", -1e8), CALL, step(5, "skew", "core", 0)], "is not valid yet", 0),
     "forwarder": ([step(0, "kill", "core forwarder"), CALL, step(4, "wait")], "core: lost the forwarder", 3),
 }
-
-
-@pytest.fixture(scope="module")
-def simulating():
-    with simulator(workers=1) as running:
-        yield running
 
 
 @pytest.mark.parametrize("name", CASES)

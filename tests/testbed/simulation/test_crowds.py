@@ -1,0 +1,34 @@
+"""Callers who each reach a node by name, over one thin link between plain routers."""
+
+from ndnapp.emulator.shaping import Shape
+from ndnapp.testbed.scenario.schedule import Schedule, links, step
+
+TOWN = 34.49, 135.31
+
+
+def behind(thin):
+    return {**links("village:router", thin), **links("router:core router:station router:relay")}
+
+
+def times(result, sign):
+    return [float(line.split()[0]) for line in result.trace if sign in line]
+
+
+def test_a_crowd_keeps_its_sessions_and_troubles_no_backup(simulating):
+    steps = [step(1, "call", f"caller-{n}", "village", *TOWN, False) for n in range(8)]
+    offices = {"Town": "core", "Region": "station"}
+    (result,) = simulating.run([Schedule(1, behind(Shape(9600, 0.05)), offices, steps, answer_within_s=45)])
+    assert result.problems == [] and result.totals["answered"] == 8
+    assert len(times(result, "attached to the node")) == 8 and not times(result, "office: Region")
+
+
+def test_a_node_that_has_died_is_not_mistaken_for_a_queue(simulating):
+    steps = [
+        step(1, "call", "caller", "village", *TOWN, True),
+        step(20, "cut", "router", "core", False),
+        step(21, "say", "caller"),
+        step(60, "wait"),
+    ]
+    (result,) = simulating.run([Schedule(1, behind(Shape(9600, 0.05)), {"Town": "station"}, steps)])
+    first, second = times(result, "attached to the node")
+    assert result.problems == [] and first < 20 < second < 35
