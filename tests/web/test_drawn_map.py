@@ -13,6 +13,10 @@ CanvasRenderingContext2D.prototype.fillText = function (...given) {
   fillText.apply(this, given);
 };"""
 
+SLOW_FIX = """
+const watch = navigator.geolocation.watchPosition.bind(navigator.geolocation);
+navigator.geolocation.watchPosition = (...given) => setTimeout(watch, 1500, ...given);"""
+
 
 async def has_written(page, name):
     for _ in range(200):
@@ -39,8 +43,8 @@ async def test_the_dispatcher_sees_the_caller_s_street_in_the_page_s_language():
 async def test_what_a_caller_fetches_does_not_depend_on_where_they_are_or_look():
     async with browsing(map_path=map_of().path) as web:
         fetched = []
-        for at, zooms in (((34.484, 135.303), 0), ((34.497, 135.318), 3)):
-            phone = await web.open("caller", at=at, script=NOTE_NAMES, service_workers="block")
+        for at, zooms, fix in (((34.484, 135.303), 0, SLOW_FIX), ((34.497, 135.318), 3, "")):
+            phone = await web.open("caller", at=at, script=NOTE_NAMES + fix, service_workers="block")
             fetched.append(urls := [])
             phone.on("request", lambda each, urls=urls: "/tiles/" in each.url and urls.append(each.url))
             await shows(phone, "Your location:")

@@ -32,6 +32,7 @@ export function placePicker(onFix, onChange) {
   let shown = null;
   let isCentred = false;
   let hasCoverage = false;
+  let showsCoverage = false;
 
   /** @param {string} tone @param {Page.Child[]} content */
   function tell(tone, ...content) {
@@ -62,7 +63,9 @@ export function placePicker(onFix, onChange) {
         "bad",
         t("Your location is not known, so your call may not reach the nearest office. Set it below."),
       );
-    if (shown && (!isCentred || !map.getBounds().contains([shown.lat, shown.lon]))) centre(map, shown, 16);
+    if (shown && (showsCoverage || !isCentred || !map.getBounds().contains([shown.lat, shown.lon])))
+      centre(map, shown, 16);
+    showsCoverage &&= !shown;
     isCentred ||= Boolean(shown);
     onChange();
   }
@@ -89,6 +92,7 @@ export function placePicker(onFix, onChange) {
   document.addEventListener("visibilitychange", () => (isStale() ? forget() : update()));
   for (const field of [typed, saved.address, saved.floor]) field.addEventListener("input", onPlaceGiven);
   map.on("click", ({ latlng }) => {
+    showsCoverage = false;
     if (isCentred) {
       typed.put(asTyped(latlng));
       onPlaceGiven();
@@ -149,7 +153,7 @@ export function placePicker(onFix, onChange) {
       hasCoverage = Boolean(coverage);
       searched.then(update);
       if (!coverage || isCentred) return;
-      isCentred = true;
+      isCentred = showsCoverage = true;
       circle(map, coverage, { color: COLOURS.blue, dashArray: "6" }).addTo(map);
       centre(map, coverage);
     },
