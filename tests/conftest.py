@@ -1,9 +1,13 @@
 import asyncio
+import gc
 import inspect
 import shutil
 import subprocess
+from unittest import mock
 
 import pytest
+
+from tests.known_keys import CentreOfBeds
 
 NO_NFD = "NFD WAS NOT TESTED: nfd is not on PATH"
 
@@ -23,6 +27,17 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_sep("=", f"the NFD tests use NFD {version}", green=True)
     else:
         terminalreporter.write_sep("!", NO_NFD, yellow=True, bold=True)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Every module and test is loaded by now, and each full collection would walk them all.
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def beds_share_keys():
+    with mock.patch("ndnapp.testbed.bed.Centre", CentreOfBeds):
+        yield
 
 
 @pytest.fixture(params=["embedded", "nfd"])

@@ -88,6 +88,8 @@ def run_command() -> None:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
     gc.set_threshold(20_000)  # By default, loading a large log spends a fifth of its time collecting nothing.
+    # python-ndn loads Cryptodome, which parses C declarations for 0.1 s if it finds cffi, and else uses ctypes.
+    sys.modules.setdefault("cffi", None)  # type: ignore[arg-type]
     try:
         _ndnapp(prog_name="ndnapp")
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,8 @@ from ndnapp.base.tasks import until
 NDNAPP = (sys.executable, "-m", "ndnapp")
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+# Where there is setpriv, a large launcher need not copy itself just to make that call.
+_SETPRIV = [path, "--pdeathsig", "KILL", "--"] if _prctl and (path := shutil.which("setpriv")) else []
 
 
 def _die_with_parent() -> None:
@@ -38,14 +41,14 @@ class Process:
     def start(self) -> None:
         with self.log.open("ab") as output:
             self._child = subprocess.Popen(
-                self._command,
+                [*_SETPRIV, *self._command],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
                 env=self._environment,
                 cwd=self._folder,
                 start_new_session=True,  # Ctrl-C goes to the launcher, which stops things in order.
-                preexec_fn=_die_with_parent,
+                preexec_fn=None if _SETPRIV else _die_with_parent,
             )
 
     @property

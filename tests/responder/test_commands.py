@@ -48,6 +48,8 @@ def test_misspelling_a_field_in_a_command_or_a_page_fails_mypy(tmp_path):
     }
     shutil.copytree(ROOT / "ndnapp", tmp_path / "ndnapp", ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    if (ROOT / ".mypy_cache").exists():  # Then it checks only what the slips touch.
+        shutil.copytree(ROOT / ".mypy_cache", tmp_path / ".mypy_cache")
     for path, (right, wrong) in slips.items():
         (tmp_path / "ndnapp" / path).write_text((ROOT / "ndnapp" / path).read_text().replace(right, wrong))
     said = subprocess.run([sys.executable, "-m", "mypy"], cwd=tmp_path, capture_output=True, text=True).stdout

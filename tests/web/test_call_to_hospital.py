@@ -1,4 +1,5 @@
 from fhirclient.models.bundle import Bundle
+from playwright.async_api import expect
 
 from ndnapp.call.office.dispatch import HELP_IS_COMING
 from tests.maps.towns import map_of
@@ -17,6 +18,8 @@ async def test_one_record_follows_a_person_from_the_call_to_the_hospital_across_
         await press(phone, "Send emergency call")
         await shows(desk, "1 open")
         await desk.keyboard.press("j")
+        await shows(desk, WORDS)
+        await expect(desk.get_by_text("The rest of this call")).to_have_count(0)
         await press(desk, "Send help")
         await desk.get_by_label("medic-1").check()
         await press(desk, "Send help")

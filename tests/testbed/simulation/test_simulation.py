@@ -11,9 +11,8 @@ from tests.testbed.simulation import plants
 SEEDS = range(1, 7)
 
 
-def test_some_seeded_schedules_keep_every_promise():
-    with simulator() as simulating:
-        results = list(simulating.run([*map(draw, SEEDS), *map(draw_incident, SEEDS[:3])]))
+def test_some_seeded_schedules_keep_every_promise(simulating):
+    results = list(simulating.run([*map(draw, SEEDS), *map(draw_incident, SEEDS[:3])]))
     assert [(each.schedule.seed, each.problems) for each in results if each.problems] == []
     assert all(each.totals["answered"] == each.totals["sent"] > 0 for each in results)
 
