@@ -153,7 +153,8 @@ export function placePicker(onFix, onChange) {
       hasCoverage = Boolean(coverage);
       searched.then(update);
       if (!coverage || isCentred) return;
-      isCentred = showsCoverage = true;
+      isCentred = true;
+      showsCoverage = true;
       circle(map, coverage, { color: COLOURS.blue, dashArray: "6" }).addTo(map);
       centre(map, coverage);
     },
