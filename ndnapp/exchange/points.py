@@ -17,7 +17,7 @@ from ndnapp.exchange.tables import (
     warn_of_unused,
     with_strays_refused,
 )
-from ndnapp.exchange.text import parse_json
+from ndnapp.exchange.text import is_json_object, parse_json
 
 
 def _row(number: int, feature: Any, columns: Columns) -> Row:
@@ -43,7 +43,7 @@ def _row(number: int, feature: Any, columns: Columns) -> Row:
 
 def read_points(path: Path, required: Columns, optional: Columns) -> list[Row]:
     text = table_in(path)
-    if isinstance(text, bytes) or not text.lstrip().startswith("{"):
+    if isinstance(text, bytes) or not is_json_object(text):
         return parse_table(text, path, required, optional)
     from ndnapp.geo.geojson import features_of, foreign_system, properties_of  # Slow to import.
 

@@ -22,6 +22,17 @@ _MARKS = (
 )
 _HALF = re.compile(r"\\u[dD][89a-fA-F]")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,60}encoding\s*=\s*[\"']([\w-]{1,30})")
+_FENCE_OPENS, _FENCE_CLOSES = re.compile(r"\s*```[\w+-]*[ \t]*(?=\n)"), "\n```"
+# An unended one takes all the rest, so that nothing is scanned twice.
+_STRING_OR_COMMENT = re.compile(r'"(?:[^"\\]|\\.)*+"?|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
+_JSON_OBJECT = re.compile(r"(?:\s|//[^\n]*|/\*.*?\*/)*+\{", re.DOTALL)
+
+
+def _unfenced(text: str) -> str:
+    """As it was before a chat wrapped it. Its lines keep their numbers."""
+    if (fence := _FENCE_OPENS.match(text)) and (rest := text[fence.end() :].rstrip()).endswith(_FENCE_CLOSES):
+        return "\n" * fence[0].count("\n") + rest.removesuffix("```")
+    return text
 
 
 def _has_stray_nuls(raw: bytes) -> bool:
@@ -42,7 +53,7 @@ def decode_text(raw: bytes, what: str, legacy: Sequence[str] = LEGACY) -> str:
             # Windows lets a program save half of an emoji.
             text = raw.decode(encoding, "surrogatepass" if encoding.startswith("utf-16") else "strict")
             if "\x00" not in (text := text.rstrip("\x00\x1a")):
-                return re.sub(r"\r{1,2}\n|\r", "\n", mended(text).lstrip("\ufeff"))
+                return _unfenced(re.sub(r"\r{1,2}\n|\r", "\n", mended(text).lstrip("\ufeff")))
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{what} is a workbook, a document or an archive; save it as plain text")
     if _has_stray_nuls(raw):
@@ -55,9 +66,20 @@ def read_text(path: Path, what: str, limit: int, legacy: Sequence[str] = LEGACY)
     return decode_text(read_bytes(path, what, limit), f"{what} {path}", legacy)
 
 
+def is_json_object(text: str) -> bool:
+    return bool(_JSON_OBJECT.match(text))
+
+
+def _without_comments(text: str) -> str:
+    return _STRING_OR_COMMENT.sub(lambda it: it[0] if it[0][0] == '"' else re.sub(".", " ", it[0]), text)
+
+
 def parse_json(text: str, expected: str) -> Any:
     try:
-        value = json.loads(text)
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = json.loads(_without_comments(text))
         # An escape can stand for half of a character, which nothing could store or write.
         return json.loads(mended(json.dumps(value, ensure_ascii=False))) if _HALF.search(text) else value
     except ValueError as error:

@@ -139,3 +139,17 @@ def test_a_topology_with_text_over_several_lines(tmp_path):
     (tmp_path / "a.gml").write_text('graph [\n Note "never closed\n\n]\n')
     with pytest.raises(InputError, match="cannot read the topology"):
         read_topology(tmp_path / "a.gml")
+
+
+def test_a_file_pasted_from_a_chat_or_given_comments_is_read_as_it_was(tmp_path):
+    point = {"type": "Point", "coordinates": [135.31, 34.49]}
+    properties = {"id": 'a "//" /* b */', "category": "red"}
+    feature = json.dumps({"type": "Feature", "geometry": point, "properties": properties})
+    commented = (
+        f'// exported\n/* by "hand */ {{"type": "FeatureCollection", // all\n"features": [{feature}]}}'
+    )
+    table = 'id,lat,lon,category\n"a ""//"" /* b */",34.49,135.31,red'
+    for text in (commented, f"```json\n{commented}\n```\n", f"\n```csv\r\n{table}\r\n```"):
+        (path := tmp_path / "victims").write_text(text)
+        (read,) = read_casualties(path)
+        assert (read.id, read.location.lat, read.location.lon) == (properties["id"], 34.49, 135.31)
