@@ -2,16 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 JS := tests/javascript
 
-.PHONY: demo test lint lint-js
+.PHONY: demo test lint lint-python lint-js
 
 demo: .venv/installed
 	$(BIN)/ndnapp demo
 
-test: lint
+test:
+	$(MAKE) --jobs 2 --no-print-directory lint
 	$(BIN)/python -m compileall -q ndnapp
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
-lint: .venv/installed-dev lint-js
+lint: lint-python lint-js
+
+lint-python: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
