@@ -104,7 +104,7 @@ class Agent(Service):
             Trails(),
         )
         self._relay = Relay(connection, tree, trails, self._store)
-        self._spread = Spread(connection, self._store, table, trails, shares.admit)
+        self._spread = Spread(connection, self._store, table, trails, shares.admit, self._is_spare)
         self._reception = Reception(connection, self._relay, trails, self._spread.keep)
         hands = Hands(self._relay, trails, shares.admit, self._spread.keep)
         self._watches = Watches(connection, self._store, hands)
@@ -167,6 +167,13 @@ class Agent(Service):
     def is_neighbour(self, face: int) -> bool:
         """By its pipe's number, or by the forwarder's face."""
         return self._neighbours.pipe_of(face) in self._neighbours.alive
+
+    def _is_spare(self, pipe: int) -> bool:
+        """A slow session with a node that the tree joins to this one by another way."""
+        if pipe == self._election.parent or pipe not in self._neighbours.narrow:
+            return False
+        theirs, ours = self._neighbours.alive[pipe].greeting.path, self._election.path
+        return theirs.root == ours.root and theirs.nodes[-2:-1] != ours.nodes[-1:]
 
     def named_neighbours(self) -> list[int]:
         return [each for each in self._neighbours.alive if self._neighbours.link_of(each) is None]
@@ -296,7 +303,7 @@ class Agent(Service):
         costs = {
             root: {pipe_of(f): cost for f, cost in hops.items()} for root, hops in self._route_costs.items()
         }
-        if election.choose(offers, costs, self._neighbours.guests):
+        if election.choose(offers, costs, self._neighbours.guests, self._neighbours.narrow):
             self._announce()
         if election.needs_heartbeat and not needed:
             self._shaken.set()

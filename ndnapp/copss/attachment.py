@@ -67,6 +67,7 @@ class Attachment(Service):
         self._may_cross_routers = bool(trust and (via.named or via.listed))
         if not self._may_cross_routers:
             self._chosen.set()
+        self.attached = asyncio.Event()
         self.moved = asyncio.Event()  # Set, and replaced, when `face` changes.
 
     async def _start(self) -> None:
@@ -85,7 +86,7 @@ class Attachment(Service):
 
     @property
     def is_attached(self) -> bool:
-        return self._way is not None
+        return self.attached.is_set()
 
     async def informed(self) -> None:
         """Wait a moment for the node's revocations, if there is a node."""
@@ -131,17 +132,18 @@ class Attachment(Service):
         if self._session:
             self._session.close()
         self._way, self._session = found.way if found else None, None
+        self.attached.clear()
         self._on_greeting(None, None)
         if found:
             self._attached_at = clock.steady()
             self._chosen.set()
+            self.attached.set()
         elif self._may_cross_routers:
             self._chosen.clear()
         if found and found.session:
             log.info("attached to the node at %s", to_uri(found.way))
             opened, node = found.session
             self._session = SessionFace(self._connection, opened, found.way, node)
-            self._session.pipe.gauge.may_be_crowded = True
             self._session.poll(_POLL_GAP_SECONDS)
         self._wake.set()
         if found and self.face != before:

@@ -10,10 +10,11 @@ from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.tasks import Service
 from ndnapp.copss import protocol
 from ndnapp.copss.attachment import Attachment, Via
+from ndnapp.copss.due import Due
 from ndnapp.copss.hello import Greeting
 from ndnapp.copss.protocol import Timing
 from ndnapp.copss.publication import Publication, Reply
-from ndnapp.copss.requesting import Access, Due, Errand, Patience, Requesting
+from ndnapp.copss.requesting import Access, Errand, Patience, Requesting
 from ndnapp.copss.subscribe import Authority
 from ndnapp.copss.upstream import Upstream
 from ndnapp.copss.watches import Watch, watch_request

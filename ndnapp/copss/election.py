@@ -7,7 +7,7 @@ asked. Every node may be a root; rendezvous nodes simply outrank the others, so 
 still grows a tree.
 """
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -64,17 +64,27 @@ class Election:
         lost = self._lost.get(path.root)
         return not lost or (-path.heartbeat, len(path.nodes) + 1) <= (-lost.heartbeat, len(lost.nodes))
 
+    def _way_across(self, own: int, direct: Path, beside: Mapping[int, Path]) -> int:
+        """Of the nodes that reach the same one across a slow link, that with the lowest id does so for all."""
+        far, crossing_nodes = direct.nodes[-1], {own: self._node_id}
+        for face, path in beside.items():
+            if path.root == direct.root and far in path.nodes[:-1]:
+                crossing_nodes[face] = path.nodes[path.nodes.index(far) + 1]
+        return min(crossing_nodes, key=crossing_nodes.__getitem__)
+
     def choose(
         self,
         offers: Mapping[int, Path],
         route_costs: Mapping[str, Mapping[int, int]],
         guests: Container[int] = (),
+        narrow: Container[int] = (),
     ) -> bool:
         """Pick among the neighbours' paths, by face. True if there is news for them.
 
         `route_costs` gives, for a root's name, the forwarder's next hops towards it. They are
         preferred, and where they fail the shortest path will do. `guests` are faces that the
         operator did not make. They come last, as a stranger could be relaying a real node's hellos.
+        `narrow` are slow sessions, which may share their link with those of other nodes.
         """
         sound = {
             face: path
@@ -90,9 +100,15 @@ class Election:
             cost = route_costs.get(path.root.name, {}).get(face, float("inf"))
             return path.root, face in guests, cost, len(path.nodes), face != self.parent, face
 
-        before, best = (self.parent, self.path), min(sound, key=preference, default=None)
-        usable = [face for face, path in sound.items() if self._is_feasible(path)]
-        self.parent = min(usable, key=preference, default=None)
+        def pick(faces: Iterable[int]) -> int | None:
+            ranked = sorted(faces, key=preference)
+            if not ranked or ranked[0] not in narrow:
+                return next(iter(ranked), None)
+            beside = {face: offers[face] for face in ranked if face not in narrow and face not in guests}
+            return self._way_across(ranked[0], offers[ranked[0]], beside)
+
+        before, best = (self.parent, self.path), pick(sound)
+        self.parent = pick(face for face, path in sound.items() if self._is_feasible(path))
         self.needs_heartbeat = self.parent != best
         if self.parent is None:
             own = Path(self._itself, self._beats, (self._node_id,))

@@ -20,7 +20,7 @@ from ndnapp.net.trust import Trust
 
 log = logging.getLogger(__name__)
 _SHORTEST_GAP_SECONDS, _FIRST_CHECK_SECONDS, _MEETING_SECONDS = 0.03, 1, 60
-_THIN_SECONDS = 0.08  # For a frame to cross and be acknowledged.
+_THIN_SECONDS, _NARROW_SECONDS = 0.08, 0.4  # For a frame to cross and be acknowledged.
 # Where no agent answers. One that starts knocks itself, so only a link that returns needs these.
 _SHORTEST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS, _LONGEST_WAIT_IF_REFUSED_SECONDS = 0.5, 5, 30
 
@@ -41,7 +41,7 @@ class Neighbour:
         """`link` is the forwarder's face, or None for a session."""
         self._home, self.pipe, self.link = home, pipe, link
         self.greeter = Greeter(home.connection, pipe.number, home.trust)
-        self.incompatibility, self._is_thin = "", False
+        self.incompatibility, self._is_thin, self._is_narrow = "", False, False
         self.knocked_at = clock.steady()
         self._greeted: Greeted | None = None
         self._told = self._claimed = b""  # Our state as it knows it, and its own as it last gave it.
@@ -56,9 +56,18 @@ class Neighbour:
     @property
     def is_thin(self) -> bool:
         """Whether programs that flood a link must keep off this one. It stays so while the link is down."""
-        if self._greeted and (rate := self.pipe.gauge.rate):
-            self._is_thin = FRAME_BYTES / rate > _THIN_SECONDS / (1 + self._is_thin)
+        self._is_thin = self._is_slower(_THIN_SECONDS, self._is_thin)
         return self._is_thin
+
+    @property
+    def is_narrow(self) -> bool:
+        """A slow session. Other nodes' sessions may cross the same link, where no pipe can put its calls first."""
+        self._is_narrow = self.link is None and self._is_slower(_NARROW_SECONDS, self._is_narrow)
+        return self._is_narrow
+
+    def _is_slower(self, seconds: float, was: bool) -> bool:
+        rate = self.pipe.gauge.rate
+        return FRAME_BYTES / rate > seconds / (1 + was) if self._greeted and rate else was
 
     def close(self) -> None:
         self._tasks.cancel()

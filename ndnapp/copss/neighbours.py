@@ -69,6 +69,10 @@ class Neighbours(Service):
     def guests(self) -> set[int]:
         return {each.pipe.number for link, each in self._by_link.items() if self._faces[link].on_demand}
 
+    @property
+    def narrow(self) -> set[int]:
+        return {pipe for pipe in self.alive if self._by_pipe[pipe].is_narrow}
+
     def thin_links(self) -> list[int]:
         return [link for link, each in self._by_link.items() if each.is_thin]
 

@@ -4,7 +4,7 @@ Each hop takes custody. The bytes cross a link once, and a repeat only names the
 """
 
 import asyncio
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from ndnapp.base.fairness import FairQueue
 from ndnapp.base.tasks import Service
 from ndnapp.base.wire import Reader, uint
 from ndnapp.copss.node_store import PARCEL_ID_BYTES, NodeStore, parcel_id
-from ndnapp.copss.protocol import BACK, DOWN, REPLY_ROOT, UP
+from ndnapp.copss.protocol import BACK, DOWN, KEY_ROOT, REPLY_ROOT, UP
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.shares import Admit
-from ndnapp.copss.table import SubscriberTable
+from ndnapp.copss.table import SubscriberTable, Subscription
 from ndnapp.copss.trails import Journey, Leg, Trail, Trails
 from ndnapp.net.connection import Connection, NoAnswer, Request, is_named
 from ndnapp.net.names import Name, random_component
@@ -97,7 +97,9 @@ class Relay(Service):
 
     def pass_up(self, publication: Publication, face: int) -> Trail:
         trail = self._trails.note(publication)
-        if (parent := self._tree.parent()) is not None:
+        if (parent := self._tree.parent()) is not None and (near := self._short_cut(trail, face)):
+            self.counters["published_down"] += self._pass_on(trail, trail.down, DOWN, near, face)
+        elif parent is not None:
             self.counters["relayed_up"] += self._pass_on(trail, trail.up, UP, [parent], face)
         elif hops := self._hops_down(publication.descriptor):
             self.counters["published_down"] += self._pass_on(trail, trail.up, DOWN, hops, face)
@@ -105,10 +107,16 @@ class Relay(Service):
             self.counters["dropped_no_subscriber"] += 1
         return trail
 
+    def _short_cut(self, trail: Trail, source: int) -> list[int | None]:
+        """A conversation has one listener. If that is below, only a repeat climbs, in case it has moved."""
+        descriptor, has_been_tried = trail.publication.descriptor, trail.up.legs or trail.down.has_crossed
+        if descriptor[0] != KEY_ROOT or not trail.publication.reply_key or has_been_tried:
+            return []
+        listeners = self._tree.table.matching(descriptor)
+        return _hops(each for each in listeners if each.descriptor == descriptor and each.face != source)
+
     def _hops_down(self, descriptor: Name) -> list[int | None]:
-        """None stands for the forwarder, which makes the copies for the programs beside it."""
-        faces = (each.face for each in self._tree.table.matching(descriptor))
-        return list(dict.fromkeys(face if is_named(face) else None for face in faces))
+        return _hops(self._tree.table.matching(descriptor))
 
     def lag(self, trail: Trail, journey: Journey) -> float:
         """Until the nearest hop's reply is due. A slow branch elsewhere must not keep a caller from a backup."""
@@ -118,7 +126,7 @@ class Relay(Service):
                 return self._connection.lag(hop, trail.publication.urgency)
             return max(leg.due - clock.steady(), 0)
 
-        return min((of(*each) for each in journey.legs.items()), default=0)
+        return min((of(*each) for each in (journey.legs or trail.down.legs).items()), default=0)
 
     async def next_reply(self, journey: Journey, seconds: float) -> bytes:
         """Or nothing, if none comes in that time."""
@@ -229,7 +237,7 @@ class Relay(Service):
         except DecodeError:
             self.counters["dropped_forged_reply"] += 1
             return
-        if trail.up.is_client_owed or trail.up.askers:
+        if trail.up.is_client_owed or trail.up.askers or trail.up.waiting:
             journey = trail.up  # It came from below, so the reply need not go to the root and back.
         for waiting in journey.waiting:
             _give(waiting, reply)
@@ -244,6 +252,11 @@ class Relay(Service):
         body = parcel_id(publication) + _as_told(trail, face, reply)
         with suppress(NoAnswer):
             await self._connection.named_face(face).call(BACK, body, Turn(publication.urgency, "replies"))
+
+
+def _hops(subscriptions: Iterable[Subscription]) -> list[int | None]:
+    """None stands for the forwarder, which makes the copies for the programs beside it."""
+    return list(dict.fromkeys(each.face if is_named(each.face) else None for each in subscriptions))
 
 
 def _source_of(publication: Publication, face: int) -> Hashable:

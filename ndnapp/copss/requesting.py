@@ -1,18 +1,18 @@
 """Publishing until there is a reply. The node says how slow the way is, and every timer allows for that."""
 
 import asyncio
-import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
-from ndnapp.base.tasks import Tasks, first_of, until
+from ndnapp.base.tasks import Tasks, first_of
 from ndnapp.base.wire import Reader
 from ndnapp.copss import protocol, spread
 from ndnapp.copss.attachment import Attachment
+from ndnapp.copss.due import Due
 from ndnapp.copss.node_store import parcel_id
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.reception import LONGEST_FOLLOW_SECONDS, Follow
@@ -24,7 +24,6 @@ from ndnapp.net.urgency import Turn, Urgency
 
 T = TypeVar("T")
 _FIRST_FOLLOW_SECONDS, _FIRST_STALL_SECONDS, _LONGEST_STALL_SECONDS = 0.15, 6, 60
-_MOST_DELAY_SECONDS = 90  # A node that lies about a slow way can keep a call from the backups only so long.
 _FIRST_BLIND_SECONDS, _LONGEST_BLIND_SECONDS = 2, 16
 
 
@@ -41,48 +40,6 @@ class Patience:
         gap = 0.5
         while True:
             yield (gap := min(gap * 1.5, self.longest_gap))
-
-
-class Due:
-    """When a reply should have come, if any was going to."""
-
-    def __init__(self) -> None:
-        self.at = 0.0
-        self._latest: float | None = None
-        self._awaited: dict[asyncio.Event, float] = {}  # Each with when it could have come.
-
-    def put_off(self, seconds: float) -> None:
-        self._latest = self._latest or clock.steady() + _MOST_DELAY_SECONDS
-        if seconds:
-            self.at = min(max(self.at, clock.steady() + seconds), self._latest)
-
-    @contextmanager
-    def awaiting_node(self, *, after: float = 0, is_a_step: bool = True) -> Iterator[None]:
-        """Nothing is late while the node's own word is. What follows a step is allowed as long as that took."""
-        came, began = asyncio.Event(), clock.steady()
-        self._awaited[came] = began + after
-        self.put_off(0)
-        try:
-            yield
-            self.put_off((clock.steady() - began) * is_a_step)
-        except asyncio.CancelledError:  # The reply has come, or the next node is about to be asked.
-            self.put_off(clock.steady() - began)
-            raise
-        finally:
-            del self._awaited[came]
-            came.set()
-
-    async def passed_by(self, seconds: float) -> None:
-        """At the least, that long from now."""
-        began, at = clock.steady(), None
-        while at != self.at:
-            while (left := max(self.at, began) + seconds - clock.steady()) > 0:
-                await asyncio.sleep(left + 1e-6)
-            at = self.at
-            for came in [each for each, since in self._awaited.items() if since <= clock.steady()]:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout((self._latest or 0) - clock.steady()):
-                        await came.wait()
 
 
 class Errand(NamedTuple):
@@ -274,7 +231,7 @@ class Requesting(Generic[T]):
             await asyncio.Event().wait()
             return
         await first_of(self._due.passed_by(delay), self._failing())
-        await until(lambda: self._access.attachment.is_attached, math.inf, 0.1)
+        await self._access.attachment.attached.wait()
         while True:
             with suppress(NoAnswer):
                 for each in reversed(self._all):

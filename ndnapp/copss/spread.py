@@ -5,12 +5,12 @@ path that exists all at once. Replies travel back as parcels too.
 """
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.tasks import Service
+from ndnapp.base.tasks import Service, until
 from ndnapp.base.wire import Reader, uint
 from ndnapp.copss.lanes import Lanes
 from ndnapp.copss.node_store import PARCEL_ID_BYTES, NodeStore, Parcel, parcel_id
@@ -28,6 +28,7 @@ NOT_HELD, NO_REPLY_YET, REPLY = b"\x00", b"\x01", b"\x02"
 LONG_POLL_SECONDS, _LONGEST_POLL_SECONDS = 1.5, 30
 _OFFERED_AT_ONCE = 75  # They fill one packet.
 _WINDOW = 8
+_HEAD_START_SECONDS, _BULK_HEAD_START_SECONDS = 45, 180  # That the tree's links have on a spare one.
 _SWEEP_SECONDS, _HOUR = 60, 3600
 
 
@@ -50,10 +51,11 @@ class Spread(Service):
         table: SubscriberTable,
         trails: Trails,
         admit: Admit,
+        is_spare: Callable[[int], bool] = lambda _: False,
     ) -> None:
         super().__init__(connection.counters)
         self._connection, self._store, self._table, self._trails = connection, store, table, trails
-        self._admit = admit
+        self._admit, self._is_spare = admit, is_spare
         self._retirement = Retirement(store, self._tasks, self._ask)
         self._neighbours: dict[int, tuple[Lanes, Lanes]] = {}
         self._subscribers: dict[int, Lanes] = {}
@@ -137,7 +139,7 @@ class Spread(Service):
         return b""
 
     async def on_release(self, request: Request) -> bytes:
-        others = [face for face in self._neighbours if face != request.face]
+        others = [face for face in self._neighbours if face != request.face and not self._is_spare(face)]
         self._retirement.take(request.interest.parameters, others)
         return b""
 
@@ -179,6 +181,8 @@ class Spread(Service):
         return (await self._connection.express(name, parameters, resend=1, next_hop=face, turn=turn)).content
 
     async def _offer(self, face: int, transfers: Lanes, urgency: Urgency, parcels: list[bytes]) -> None:
+        head_start = _HEAD_START_SECONDS if urgency < Urgency.PHOTO else _BULK_HEAD_START_SECONDS
+        await until(lambda: not self._is_spare(face), head_start, 1)
         wanted = await self._ask(face, OFFER, b"".join(parcels), urgency)
         if len(wanted) != len(parcels):
             raise DecodeError("the answer to an offer has the wrong length")

@@ -31,6 +31,10 @@ class Journey:
     is_client_owed: bool = False
     unclaimed: bytes = b""  # A reply that came between a client's questions.
 
+    @property
+    def has_crossed(self) -> bool:
+        return any(each.has_crossed for each in self.legs.values())
+
 
 @dataclass(eq=False, slots=True)
 class Trail:

@@ -15,9 +15,10 @@ from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Tasks, first_of
 from ndnapp.copss.client import Busy, Client, Delivery, Signed
+from ndnapp.copss.due import Due
 from ndnapp.copss.node_store import parcel_id
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import Due, Patience
+from ndnapp.copss.requesting import Patience
 from ndnapp.net.connection import NoAnswer
 from ndnapp.net.names import Name
 

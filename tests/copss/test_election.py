@@ -58,3 +58,21 @@ def test_the_rumour_of_a_dead_root_makes_no_longer_paths():
         nodes[node].choose({peer: nodes[peer].path for peer in graph[node]}, {})
         assert nodes[node].path.root.name != "012" or len(nodes[node].path.nodes) <= 3
     assert {nodes[each].path.root.name for each in graph} == {"000"}
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_node_crosses_a_shared_slow_link_for_all_and_another_takes_over(seed):
+    rng = random.Random(seed)
+    near = nx.connected_watts_strogatz_graph(8, 4, 0.5, seed=seed)
+    graph, far = nx.compose(near, nx.star_graph([8, *near])), 8
+    nodes = elections(graph, {far: 0})
+    for lowest in (0, 1):
+        for _ in range(12):
+            if any(nodes[each].needs_heartbeat for each in graph):
+                nodes[far].beat()
+            for node in rng.choices(list(graph), k=40):
+                offers = {peer: nodes[peer].path for peer in graph[node]}
+                nodes[node].choose(offers, {}, narrow=offers if node == far else {far})
+        assert [each for each in graph if nodes[each].parent == far] == [lowest]
+        assert {nodes[each].path.root.name for each in graph} == {"008"}
+        graph.remove_node(lowest)

@@ -21,8 +21,9 @@ from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_see
 from ndnapp.call.messages.envelope import Form
 from ndnapp.call.messages.escalation import news_seed, open_news, seal_question, seal_unseen
 from ndnapp.copss.client import Client, Delivery
+from ndnapp.copss.due import Due
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import Due, Patience
+from ndnapp.copss.requesting import Patience
 from ndnapp.copss.watches import Watch
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.geo.location import Location

@@ -17,8 +17,9 @@ from ndnapp.call.messages.envelope import Form, seal_attempt
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.messages.statement import check_statement
 from ndnapp.copss.client import Client
+from ndnapp.copss.due import Due
 from ndnapp.copss.publication import Publication, lock_for
-from ndnapp.copss.requesting import Due, Patience
+from ndnapp.copss.requesting import Patience
 from ndnapp.credentials.attributes import Audience, near_audience
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.geo.location import Location

@@ -19,8 +19,9 @@ from ndnapp.call.office.ownership import Changes, after_escalation, after_withdr
 from ndnapp.call.office.store import Alert, OfficeStore, Standing, StoredCall
 from ndnapp.call.office.title import Title
 from ndnapp.copss.client import Client
+from ndnapp.copss.due import Due
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import Due, Patience
+from ndnapp.copss.requesting import Patience
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.net.connection import NoAnswer
 from ndnapp.net.trust import Trust

@@ -12,11 +12,12 @@ from ndnapp.copss.named.handshake import Dialling, Opened
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import LOCALHOP, Name, random_component
+from ndnapp.net.pipes.pipe import LONGEST_FLIGHT_SECONDS
 from ndnapp.net.trust import Trust
 
 HEADER = b"O\x01"
 BUSY, OPENED = b"\x00", b"\x01"
-_LIFETIME_SECONDS, _FIRST_GAP_SECONDS, _LONGEST_GAP_SECONDS, _BLIND_GAPS = 60, 0.5, 3, 4
+_FIRST_GAP_SECONDS, _LONGEST_GAP_SECONDS, _BLIND_GAPS = 0.5, 3, 4
 _MOST_PUZZLES = 8
 
 
@@ -72,7 +73,9 @@ async def _open(
     async def ask() -> None:
         name, asked_at = (*prefix, *OPEN, random_component()), clock.steady()
         try:
-            data = await connection.express(name, opening, lifetime=_LIFETIME_SECONDS, hop_limit=hop_limit)
+            data = await connection.express(
+                name, opening, lifetime=LONGEST_FLIGHT_SECONDS, hop_limit=hop_limit
+            )
             outcomes.append((data.content, clock.steady() - asked_at))
         except NoAnswer as failure:
             outcomes.append(failure)
@@ -82,7 +85,7 @@ async def _open(
         nonlocal passed_at
         name, asked_at = (*prefix, *PING, random_component()), clock.steady()
         with suppress(NoAnswer):
-            await connection.express(name, lifetime=_LIFETIME_SECONDS, hop_limit=hop_limit)
+            await connection.express(name, lifetime=LONGEST_FLIGHT_SECONDS, hop_limit=hop_limit)
             pace.round_trip = clock.steady() - asked_at
             if asked_at > opened_at:
                 passed_at = asked_at

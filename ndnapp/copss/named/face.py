@@ -33,6 +33,7 @@ class SessionFace:
         self.opened, self.remote, self.peer = opened, remote, peer
         self.pipe = Pipe(connection, self._exchange)
         self.pipe.on_silence, self.pipe.is_trusted = self.close, peer is not None
+        self.pipe.gauge.may_be_crowded = True
         if opened.took:
             self.pipe.gauge.observe(opened.took, FRAME_BYTES)
         self.number = self.pipe.number
@@ -46,6 +47,10 @@ class SessionFace:
     @property
     def silence(self) -> float:
         return clock.steady() - self.pipe.heard_at
+
+    def join_nodes(self, peer: Certificate) -> None:
+        """Both ends are nodes. Their tree must heal at once, so it does not wait out other people's queues."""
+        self.peer, self.pipe.gauge.may_be_crowded = peer, False
 
     def close(self) -> None:
         self.pipe.close()

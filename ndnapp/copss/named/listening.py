@@ -134,7 +134,7 @@ class Sessions(Service):
         opened, answer = handshake.accept(key, self._identity, prefix)
         self._make_room()
         self.add(face := SessionFace(self._connection, opened))
-        face.came_by_prefix, face.pipe.gauge.may_be_crowded = prefix != LOCALHOP, True
+        face.came_by_prefix = prefix != LOCALHOP
         self.counters["sessions_accepted"] += 1
         self._openings[key] = HEADER + OPENED + answer
         asyncio.get_running_loop().call_later(_KEEP_OPENING_SECONDS, self._openings.pop, key)
@@ -196,8 +196,8 @@ class Sessions(Service):
                     await insist(partial(face.ping, prefix), [patience / 3] * 2)
                 face.remote = prefix
         if not face.peer:
-            face.peer, face.introduction = peer, introduction
-            face.pipe.gauge.may_be_crowded = False  # The tree must heal at once.
+            face.join_nodes(peer)
+            face.introduction = introduction
             same_node = [each for each in self.nodes() if each.peer and each.peer.key_id == peer.key_id]
             for oldest in same_node[:-_MOST_SESSIONS_OF_A_NODE]:
                 oldest.close()

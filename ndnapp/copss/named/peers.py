@@ -81,18 +81,19 @@ class Peers(Service):
                     log.warning(
                         "the neighbour %s is out of reach: %s. Still trying.", to_uri(peer.prefix), error
                     )
-                longest = (
-                    _LONGEST_PAUSE_IF_REFUSED_SECONDS
-                    if isinstance(error, DecodeError)
-                    else _LONGEST_PAUSE_SECONDS
-                )
-                peer.problem, pause = str(error), min(1.5 * pause, longest)
+                # A refusal costs a whole opening, which a thin link can ill spare.
+                if isinstance(error, DecodeError):
+                    pause = min(3 * pause, _LONGEST_PAUSE_IF_REFUSED_SECONDS)
+                else:
+                    pause = min(1.5 * pause, _LONGEST_PAUSE_SECONDS)
+                peer.problem = str(error)
             peer.face = None
             await asyncio.sleep(pause)
 
     async def _hold_session(self, peer: _Peer) -> None:
         opened, certificate = await dial(self._connection, self._trust, peer.prefix, dated=True)
         face = SessionFace(self._connection, opened, peer.prefix, certificate)
+        face.join_nodes(certificate)
         self._sessions.add(face)
         try:
             await self._introduce(peer, face)
