@@ -30,6 +30,7 @@ from ndnapp.emulator.processes import NDNAPP, Process
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, Member, OfficeOptions, Progress, Terms
+from ndnapp.log.bridge import Bridge
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import Name, to_uri
 
@@ -133,6 +134,7 @@ class Bed(Service):
         bundle, connection = Bundle.load(path), await self._connection(node)
         agent = Agent(connection, bundle.identity, bundle.public.new_trust(), None, self.plan.timing, reach)
         self.agents[node] = await self._cleanup.enter_async_context(agent)
+        await self._cleanup.enter_async_context(Bridge(connection, agent, carries=False))
         if bundle.carrier:
             carrier = Carrier(connection, bundle.carrier, agent.is_neighbour)
             await self._cleanup.enter_async_context(carrier)
