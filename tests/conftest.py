@@ -7,7 +7,7 @@ from unittest import mock
 
 import pytest
 
-from tests.known_keys import CentreOfBeds
+from tests.known_keys import CentreOfBeds, remembering_points
 
 NO_NFD = "NFD WAS NOT TESTED: nfd is not on PATH"
 
@@ -36,7 +36,7 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True, scope="session")
 def beds_share_keys():
-    with mock.patch("ndnapp.testbed.bed.Centre", CentreOfBeds):
+    with mock.patch("ndnapp.testbed.bed.Centre", CentreOfBeds), remembering_points():
         yield
 
 

@@ -1,9 +1,9 @@
 """Issuing offices' keys would take a seventh of the suite. So beds share a first master key, and what it issued."""
 
-from functools import cache
+from functools import cache, lru_cache
 from unittest import mock
 
-from ndnapp.abe import MasterKey
+from ndnapp.abe import MasterKey, group
 from ndnapp.credentials.area_key import AreaKey
 from ndnapp.kgc.centre import Centre
 
@@ -27,3 +27,8 @@ def _issue_once(master, service, audience, area, *rest):
     if (asked := (master.to_bytes(), service, audience, area.to_bytes(), rest)) not in _issued:
         _issued[asked] = _issue(master, service, audience, area, *rest)
     return _issued[asked]
+
+
+def remembering_points():
+    """Hashing onto the curve has no secret and no chance in it, and the tests' areas have the same cells."""
+    return mock.patch.object(group, "hash_to_g1", lru_cache(100_000)(group.hash_to_g1))

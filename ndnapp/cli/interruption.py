@@ -1,9 +1,10 @@
 """Ctrl-C, wherever it lands. A library that is interrupted as it loads may raise any error in its place."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from types import FrameType
 
 
@@ -20,9 +21,16 @@ def _handled(handler: Callable[[int, FrameType | None], None] | signal.Handlers)
         signal.signal(signal.SIGINT, before)
 
 
-def loading() -> AbstractContextManager[None]:
+@contextmanager
+def loading() -> Iterator[None]:
     """There is nothing to clean up yet, so the signal itself ends the process."""
-    return _handled(signal.SIG_DFL)
+    gc.disable()
+    try:
+        with _handled(signal.SIG_DFL):
+            yield
+    finally:
+        gc.freeze()  # Modules are no garbage. Walking them, now and at the exit, is a third of a short command.
+        gc.enable()
 
 
 @contextmanager
