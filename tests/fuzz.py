@@ -249,11 +249,40 @@ def workbooks():
     return parse, seeds()
 
 
+def places():
+    """A file of boundaries or of posts: GeoJSON with comments, KML or CSV, perhaps in a Markdown fence."""
+    from ndnapp.base.errors import InputError
+    from ndnapp.exchange import kml, projections  # noqa: F401  So that their coverage is followed too.
+    from ndnapp.exchange.boundaries import read_areas
+    from ndnapp.geo import geojson  # noqa: F401
+    from ndnapp.liveplan.files import read_posts
+
+    def parse(data):
+        with tempfile.NamedTemporaryFile() as file:
+            (path := Path(file.name)).write_bytes(data)
+            with suppress(InputError):
+                return read_posts(path)
+            return read_areas(path, "name")
+
+    def collection(properties, geometry):
+        feature = f'{{"type": "Feature", /* b */ "properties": {properties}, "geometry": {geometry}}}'
+        return f'// a\n{{"type": "FeatureCollection", "features": [{feature}]}}'
+
+    ring = "<outerBoundaryIs><LinearRing><coordinates>1,2 2,2 2,3 1,2</coordinates></LinearRing></outerBoundaryIs>"
+    seeds = [
+        collection('{"name": "A"}', '{"type": "Polygon", "coordinates": [[[1, 2], [2, 2], [2, 3], [1, 2]]]}'),
+        collection('{"id": "a//b", "capacity": 3}', '{"type": "Point", "coordinates": [135.1, 34.5]}'),
+        f"<kml><Placemark><name>A</name><Polygon>{ring}</Polygon></Placemark></kml>",
+        'id;lat;lon;capacity\n"Gym";34,5;135,1;20',
+    ]
+    return parse, [each.encode() for seed in seeds for each in (seed, f"```text\n{seed}\n```\n")]
+
+
 TARGETS = {
     each.__name__: functools.cache(each)
     for each in (
         *(locations, policies, tags, calls, entries, packets, messages, alerts),
-        *(extracts, tiles, workbooks),
+        *(extracts, tiles, workbooks, places),
     )
 }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ndnapp.base.errors import InputError
@@ -11,7 +11,7 @@ from ndnapp.ledger.fields import Fields, encode_fields
 from ndnapp.ledger.incident import Staff
 from ndnapp.ledger.records import Record, Records
 
-CALLOUT, STEP = "callout", "callout_step"
+CALLOUT, STEP, REST = "callout", "callout_step", "callout_rest"
 ANSWERS = ("accepted", "on_the_way", "arrived", "clear")
 RECALLED = "recalled"
 # In bytes, so that a callout fits one entry whatever the caller wrote.
@@ -50,9 +50,20 @@ def _clipped(text: str, limit: int) -> str:
     return text if len(encoded) <= limit else encoded[: limit - 3].decode(errors="ignore") + "…"
 
 
+def _words_of(call: Mapping[str, Any]) -> dict[str, str]:
+    return {name: _clipped(call[name], limit) for name, limit in _WORDS.items()}
+
+
 def encode_callout(call: Mapping[str, Any], staff: list[str], unit: str) -> bytes:
-    words = {name: _clipped(call[name], limit) for name, limit in _WORDS.items()}
-    return encode_fields({**call, **words, "staff": staff, "unit": unit})
+    return encode_fields({**call, **_words_of(call), "staff": staff, "unit": unit})
+
+
+def encode_rest(call: Mapping[str, Any], callout: str) -> bytes:
+    return encode_fields({**_words_of(call), "callout": callout})
+
+
+def _read_words(fields: Fields) -> dict[str, Any]:
+    return {name: fields.text(name, "", limit) for name, limit in _WORDS.items()}
 
 
 def _read(record: Record) -> Callout:
@@ -68,7 +79,7 @@ def _read(record: Record) -> Callout:
         int(fields.number("number", 1, 1 << 53)),
         fields.text("kind"),
         Location(lat=place.lat, lon=place.lon, accuracy_m=accuracy),
-        **{name: fields.text(name, "", limit) for name, limit in _WORDS.items()},
+        **_read_words(fields),
         times={"called": fields.number("received_at", 0, 1 << 33), "dispatched": record.entry.written_at},
     )
 
@@ -80,6 +91,10 @@ def callouts_in(records: Records) -> list[Callout]:
         with suppress(InputError):
             if may_send(record.author):
                 found[record.id] = _read(record)
+    for record in records.ordered(REST):
+        with suppress(InputError):
+            if may_send(record.author) and (key := record.fields.text("callout")) in found:
+                found[key] = replace(found[key], **_read_words(record.fields))
     for record in records.ordered(STEP):
         with suppress(InputError):
             step = record.fields.choice("step", (*ANSWERS, RECALLED))

@@ -11,7 +11,7 @@ from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
 from ndnapp.call.office.dispatch import Dispatcher
-from ndnapp.call.office.store import OfficeStore, Sent
+from ndnapp.call.office.store import OfficeStore, Sent, StoredCall
 from ndnapp.call.office.views import call_fields, incident_fields
 from ndnapp.geo.location import Location
 from ndnapp.responder.commands.callouts import Call
@@ -19,6 +19,13 @@ from ndnapp.responder.commands.callouts import Call
 log = logging.getLogger(__name__)
 _POLL_SECONDS, _IDLE_SECONDS, _FOLLOWED_SECONDS = 1, 30, 24 * 3600
 _READIEST_FIRST = ("free", "unknown", "travelling", "treating", "on_a_call", "away")
+_NOT_WHOLE = "\n(The rest of this call has not come yet. It may hold a medical note.)"
+
+
+def _facts_of(call: StoredCall) -> Json:
+    facts: Json = dict(call_fields(call))
+    facts["text"] += _NOT_WHOLE * bool(call.body.awaited)
+    return {name: facts[name] for name in Call.__annotations__}
 
 
 class Sending(Service):
@@ -47,7 +54,13 @@ class Sending(Service):
             await asyncio.sleep(_POLL_SECONDS)
 
     async def catch_up(self) -> Json:
-        return self._keep(await self._perform("callouts", {"sent": True}))
+        sent = await self._perform("callouts", {"sent": True})
+        kept = self._keep(sent)
+        for each in sent["callouts"]:
+            call = each["text"].endswith(_NOT_WHOLE) and self._store.by_id(bytes.fromhex(each["call"]))
+            if call and not call.body.awaited and _facts_of(call)["text"] != each["text"]:
+                await self._perform("complete_callout", {"callout": each["id"], "call": _facts_of(call)})
+        return kept
 
     def _keep(self, result: Json) -> Json:
         kept = {each.id: each.times for sent in self._store.sent().values() for each in sent}
@@ -90,11 +103,8 @@ class Sending(Service):
         if not to:
             raise InputError("name a unit or a member of staff to send", code="none_chosen")
         call, units = Dispatcher(self._store).placed_call(number), self._store.units()
-        facts: Json = dict(call_fields(call))
-        if call.body.awaited:
-            facts["text"] += "\n(The rest of this call had not come. It may hold a medical note.)"
         fields = {
-            "call": {name: facts[name] for name in Call.__annotations__},
+            "call": _facts_of(call),
             "crews": {name: units.get(name, [name]) for name in (as_listed(each, units) for each in to)},
             "incident": call.incident,
         }

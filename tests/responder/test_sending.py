@@ -8,6 +8,7 @@ import pytest
 
 from ndnapp.base import clock
 from ndnapp.base.errors import InputError
+from ndnapp.call.messages.body import Body, CallerKeys, Kind, split_body
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.store import OfficeStore
@@ -16,7 +17,7 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, OfficeOptions, Recruit, Terms
 from ndnapp.ledger.fields import encode_fields
-from ndnapp.liveplan.callouts import STEP, call_attended
+from ndnapp.liveplan.callouts import REST, STEP, call_attended
 from ndnapp.responder.sending import Sending
 from ndnapp.web.sign_ins import SignIns, sign_ins_path
 from tests.staff import FAR, NEXT_DOOR, SCENE, Person, alerted, meet, team
@@ -80,6 +81,29 @@ async def test_an_order_outlasts_a_partition_and_restarts_and_only_its_crew_can_
     await Sending(store := OfficeStore(tmp_path / "office.db"), desk.perform).catch_up()
     assert set(store.sent()[1][0].times) == {"called", "dispatched", "accepted", "arrived", "clear"}
     assert alert(store) is None
+
+
+async def test_a_crew_that_was_sent_before_the_rest_of_a_call_came_is_then_given_its_medical_note():
+    desk, ann = team("chief", "ann")
+    store, sending = office(desk)
+    keys = CallerKeys(bytes(32))
+    whole = Body(keys.public, Kind.FIRE, "x" * 400, "diabetic", AWAY, True, 0, b"").sign_in_parts(keys)
+    store.update(store.by_number(1), signed_body=split_body(whole)[0])
+    await sending.send(1, ["ann"])
+    await sending.catch_up()
+    meet(desk, ann)
+    (card,) = ann("answer_callout", step="accepted")["callouts"]
+    assert "has not come yet" in card["text"] and not card["medical_note"]
+
+    store.update(store.by_number(1), signed_body=whole)
+    for _ in range(2):
+        await sending.catch_up()
+    incident = ann.device.incident(card["incident"])
+    ann.device.write(incident, REST, encode_fields({"callout": card["id"], "text": "not the office's"}))
+    meet(desk, ann)
+    (card,) = ann("callouts")["callouts"]
+    assert (card["text"], card["medical_note"], card["step"]) == ("x" * 400, "diabetic", "accepted")
+    assert len(ann.device.records(ann.device.incident(card["incident"])).of_kind[REST]) == 2
 
 
 async def test_crews_are_sorted_and_only_those_sent_can_answer():

@@ -13,10 +13,12 @@ from ndnapp.liveplan.callouts import (
     ANSWERS,
     CALLOUT,
     RECALLED,
+    REST,
     STEP,
     Callout,
     callouts_in,
     encode_callout,
+    encode_rest,
     may_send,
 )
 from ndnapp.responder.commands import incidents
@@ -212,6 +214,15 @@ def call_out(kit: Kit, call: Call, crews: dict[str, list[str]], incident: str | 
     if new:
         device.write(found, CALLOUT, *(encode_callout(call, names, unit) for unit, names in new.items()))
     return _listed(kit, [each for each in _all(kit) if each[1].call == call["id"]])
+
+
+@command
+def complete_callout(kit: Kit, callout: str, call: Call) -> Callouts:
+    """For one that went out before all of its call had come."""
+    for incident, each in list(_all(kit)):
+        if each.id == callout and not incident.ended_by:
+            kit.device.write(incident, REST, encode_rest(call, callout))
+    return _listed(kit, [each for each in _all(kit) if each[1].id == callout])
 
 
 @command
