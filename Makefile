@@ -10,7 +10,7 @@ demo: .venv/installed
 test:
 	$(MAKE) --jobs 2 --no-print-directory lint
 	$(BIN)/python -m compileall -q ndnapp
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
 
 lint: lint-python lint-js
 
