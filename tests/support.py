@@ -75,7 +75,12 @@ def ndnapp(*arguments, cwd=None, env=None, stdin="", expect=0, timeout=120):
 def ndnapp_here(line, expect=0):
     """A command that needs no network, in this process, since starting one takes far longer than it does."""
     arguments, output = ["ndnapp", *shlex.split(line)], io.StringIO()
-    with mock.patch("sys.argv", arguments), redirect_stdout(output), pytest.raises(SystemExit) as ended:
+    with (
+        mock.patch("sys.argv", arguments),
+        mock.patch("gc.freeze"),  # It would keep other tests' garbage for ever.
+        redirect_stdout(output),
+        pytest.raises(SystemExit) as ended,
+    ):
         main()
     assert (ended.value.code or 0) == expect, line
     return output.getvalue()
