@@ -123,15 +123,12 @@ async def _time_replays(schedule: Schedule, keys: Keys) -> dict[str, list[float]
 
 
 def _likeliest_host(schedule: Schedule, times: Mapping[str, float]) -> str:
-    """At a node between the root and the office, a replay is spared the way back from the root."""
+    """A replay goes by the root, and its answer comes straight back."""
     graph = nx.Graph((*ends, {"weight": s.delay + s.jitter / 2}) for ends, s in schedule.links.items())
-    depth, path = (
-        nx.single_source_dijkstra_path_length(graph, _ROOT),
-        nx.single_source_shortest_path(graph, _ROOT),
-    )
+    delay = dict(nx.all_pairs_dijkstra_path_length(graph))
 
     def misfit(host: str) -> float:
-        left = [t - 2 * depth[node] * (node not in path[host]) for node, t in times.items()]
+        left = [t - delay[node][_ROOT] - delay[host][node] for node, t in times.items()]
         # About the median, since the office's own time is unknown, and a few replays are repeated.
         return float(sum(abs(each - statistics.median(left)) for each in left))
 
