@@ -16,7 +16,7 @@ from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
 from ndnapp.call.caller.search import Schedule
 from ndnapp.call.carrier import Carrier
-from ndnapp.call.office.office import Office
+from ndnapp.call.office.office import UNSEEN_SECONDS, Office
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.agent import Agent, Reach
 from ndnapp.copss.attachment import Via
@@ -57,6 +57,7 @@ class Plan:
     reach: Mapping[str, Reach] = field(default_factory=dict)
     carry_incidents: bool = False  # With `processes` only.
     settle_s: float = 60
+    unseen_after: float = UNSEEN_SECONDS  # Without `processes` only.
 
 
 class Bed(Service):
@@ -147,7 +148,10 @@ class Bed(Service):
             self.office_processes[name] = self.network.launch(node, command)
             return
         own_store = self._cleanup.enter_context(closing(OfficeStore(database)))
-        office = Office(await self._connection(node), Bundle.load(path), own_store, timing=self.plan.timing)
+        connection, plan = await self._connection(node), self.plan
+        office = Office(
+            connection, Bundle.load(path), own_store, timing=plan.timing, unseen_after=plan.unseen_after
+        )
         self.offices[name] = await self._cleanup.enter_async_context(office)
 
     async def status(self, node: str) -> dict[str, Any]:

@@ -54,7 +54,9 @@ def replay_plan(topology: Topology, areas: Mapping[str, Area]) -> Plan:
     closeness = nx.closeness_centrality(topology, distance="cost")
     centre = max(topology, key=closeness.__getitem__)
     hosts = itertools.cycle([node for node in topology if node != centre] or [centre])
-    return Plan([centre], {name: Site(next(hosts), area) for name, area in areas.items()}, timing=QUIET)
+    offices = {name: Site(next(hosts), area) for name, area in areas.items()}
+    # Nobody is at the desks. Earlier calls would go to the backups, and be counted as the one in hand.
+    return Plan([centre], offices, timing=QUIET, unseen_after=0)
 
 
 def behind_plain_routers(topology: Topology, plan: Plan) -> tuple[Topology, Plan]:
