@@ -1,7 +1,6 @@
 """Adds the pages' libraries to the package. The rest is in pyproject.toml."""
 
 import runpy
-import sys
 
 from setuptools import setup
 from setuptools.command.build_py import build_py
@@ -9,8 +8,7 @@ from setuptools.command.build_py import build_py
 
 class BuildWithLibraries(build_py):
     def run(self) -> None:
-        if problem := runpy.run_path("ndnapp/web/libraries/__init__.py")["fetch"]():
-            print(f"ndnapp: the caller's page will not seal calls on the phone: {problem}", file=sys.stderr)
+        runpy.run_path("ndnapp/web/libraries/__init__.py")["install"]()
         vars(self).pop("data_files", None)  # They may have been listed before these were there.
         super().run()
 

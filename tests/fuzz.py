@@ -195,7 +195,7 @@ def messages():
         ),
         (hello.is_knock, hello.question()[1]),
         (lambda key: handshake.accept(key, node.identity, prefix), dialling.key),
-        (lambda wire: dialling.finish(wire, trust, dated=True), answer),
+        (lambda wire: dialling.finish(wire, trust), answer),
         (lambda wire: opened.check_introduction(wire, trust), opened.introduction(node.identity, prefix)),
         (claim, bytes(3000)),
         (lambda wire: Notice.verified(public.anchor, wire), b"n\x01\x01a[]"),

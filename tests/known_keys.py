@@ -14,9 +14,9 @@ class CentreOfBeds(Centre):
     """Its authority, its certificates and any later generation are still its own."""
 
     @classmethod
-    def create(cls, *arguments):
+    def create(cls, *arguments, **options):
         with mock.patch.object(MasterKey, "generate", _master):
-            return super().create(*arguments)
+            return super().create(*arguments, **options)
 
     def enrol_offices(self, *arguments, **options):
         with mock.patch.object(AreaKey, "issue", _issue_once):

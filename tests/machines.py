@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -84,3 +85,29 @@ class Switch(Machine):
         self.run(f"ip link set port{self._ports} master br{net} up")
         machine.run(f"ip link set eth{net} up")
         return f"eth{net}"
+
+
+class _Disk:
+    def __init__(self, path):
+        self.path = path
+
+    def fill(self):
+        with suppress(OSError), (self.path / "filler").open("wb", 0) as filler:
+            while True:
+                filler.write(bytes(4096))
+
+    def make_read_only(self):
+        subprocess.run(["mount", "-o", "remount,ro", self.path], check=True)
+
+
+@contextmanager
+def small_disk(folder):
+    (path := folder / "disk").mkdir()
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=8m", "none", path], capture_output=True
+    ).returncode:
+        pytest.skip("REAL FULL DISKS WERE NOT TESTED: mounting one needs root")
+    try:
+        yield _Disk(path)
+    finally:
+        subprocess.run(["umount", "--lazy", path], check=True)

@@ -2,7 +2,9 @@ import asyncio
 import io
 import os
 import shlex
+import socket
 import subprocess
+import urllib.request
 from contextlib import redirect_stdout
 from pathlib import Path
 from unittest import mock
@@ -99,3 +101,13 @@ def mutations(data, rng, count):
                 data[:at] + rng.randbytes(3) + data[at:],
             ]
         )
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def fetched(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=20) as response:
+        return response.read().decode()

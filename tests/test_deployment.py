@@ -1,6 +1,8 @@
 """Follows docs/deployment.md on real NFDs, with a network and a mount namespace for each machine."""
 
+import re
 import shutil
+import subprocess
 import sys
 from contextlib import ExitStack
 
@@ -19,35 +21,35 @@ ADDRESSES = {
 }
 CARRIED = {
     "core": ["core.bundle"],
-    "station": ["station.bundle", "Misaki.bundle"],
+    "station": ["station.bundle", "Misaki.bundle", "desk.bundle"],
     "van": ["van.bundle"],
     "phone": ["public.json"],
 }
 
-SYSTEMCTL = r"""
-import os, re, shlex, subprocess, sys
-for unit in sys.argv[3:]:
-    settings = re.findall(r"^(\w+)=(.*)", open(f"/etc/systemd/system/{unit}.service").read(), re.M)
-    env, output = dict(os.environ), open(f"{unit}.log", "ab")
-    for key, value in settings:
-        if key in ("RuntimeDirectory", "StateDirectory"):
-            os.makedirs(("/run/" if key == "RuntimeDirectory" else "/var/lib/") + value, exist_ok=True)
-        elif key == "EnvironmentFile" and os.path.exists(value.lstrip("-")):
-            key, value = "Environment", open(value.lstrip("-")).read()
-        if key == "Environment":
-            env.update(each.split("=", 1) for each in shlex.split(value))
-        elif key.startswith("ExecStart"):
-            command = shlex.split(value.lstrip("-").replace("$OPTIONS", env.get("OPTIONS", "")))
-            started = subprocess.Popen(command, env=env, stdout=output, stderr=output)
-            assert key == "ExecStart" or started.wait(30) == 0, open(f"{unit}.log").read()
-"""
+ASK = """python - <<'END'
+import json, subprocess, urllib.request
+link = subprocess.check_output("ndnapp sign-in desk --db /var/lib/ndnapp/office.db".split(), text=True)
+address, token = link.strip().split("/#sign-in=")
+def ask(route, token, fields):
+    headers = {"Origin": address, "Authorization": f"Bearer {token}"}
+    request = urllib.request.Request(f"{address}/api/{route}", json.dumps(fields).encode(), headers)
+    return json.load(urllib.request.urlopen(request, timeout=15))
+print(ask("open_incident", ask("sign_in", token, {})["token"], {"number": 1}))
+END
+ndnapp incident list --bundle /var/lib/ndnapp/staff.bundle"""
+PROBE = (
+    """python -c "import urllib.request as u; print(u.urlopen('http://198.51.100.1/generate_204').url)" """
+)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("nfd"), reason=NO_NFD)
 @needs_namespaces
 def test_the_deployment_page_carries_a_call(tmp_path):
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/systemctl").write_text(f"#!{sys.executable}{SYSTEMCTL}")
+    (tmp_path / "bin/systemctl").write_text(
+        f'#!/bin/sh\nexec {sys.executable} {ROOT}/tests/systemctl.py "$@"\n'
+    )
     (tmp_path / "bin/systemctl").chmod(0o755)
     with ExitStack() as stack:
         switch = Switch(stack, tmp_path)
@@ -60,7 +62,24 @@ def test_the_deployment_page_carries_a_call(tmp_path):
                 shutil.copytree(ROOT / "nfd-config", tmp_path / name / "nfd-config")
                 for file in files:
                     shutil.copy(next((tmp_path / "kgc/kgc").rglob(file)), tmp_path / name)
+        assert machines["phone"].run(PROBE).strip() == "http://198.51.100.1:8119/"
+        assert "This is a test" not in (listed := machines["station"].run(ASK)) and "34.49" in listed
+        limits = (
+            machines["core"].run("grep 'open files' /proc/$(pgrep -x nfd)/limits; ps -o user= -C nfd").split()
+        )
+        assert int(limits[3]) > 1024 and limits[-1] == "ndnapp"
+        assert not [each for each in tmp_path.glob("*/*.log") if "ended with" in each.read_text()]
     assert "Received by the office Misaki." in shown["phone"]
     assert all(
         each in shown["station"] for each in ("This is a test", "lat 34.490000", "is VERIFIED", "owned")
     )
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="THE UNITS WERE NOT SHOWN TO SYSTEMD")
+def test_systemd_understands_the_units(tmp_path):
+    for unit in ROOT.glob("nfd-config/*.service"):
+        (tmp_path / unit.name).write_text(
+            re.sub(r"(?m)^ExecStart=\w+", "ExecStart=/bin/true", unit.read_text())
+        )
+    done = subprocess.run(["systemd-analyze", "verify", *tmp_path.iterdir()], capture_output=True, text=True)
+    assert done.returncode == 0 and "ndnapp-" not in done.stderr, done.stderr

@@ -3,8 +3,9 @@
 import fcntl
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import IO
 
 from ndnapp.base import clock
 from ndnapp.base.errors import NdnappError
@@ -21,12 +22,21 @@ def _lock_path(database: Path) -> Path:
     return Path(f"{database.resolve()}.lock")
 
 
+def _open_lock(database: Path) -> IO[str] | None:
+    with suppress(OSError):
+        database.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        return _lock_path(database).open("a")
+    with suppress(OSError):  # On a read-only disk, one that is there still works.
+        return _lock_path(database).open()
+    return None
+
+
 @contextmanager
 def exclusive(database: Path, patience: float = SERVICE_PATIENCE_SECONDS) -> Iterator[None]:
-    database.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    """Where no lock can be made, nobody has one. Opening the database then says what is wrong with the disk."""
     deadline = clock.steady() + patience
-    with _lock_path(database).open("a") as lock:
-        while True:
+    with _open_lock(database) or nullcontext() as lock:
+        while lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break

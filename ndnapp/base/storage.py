@@ -4,19 +4,53 @@ import base64
 import hashlib
 import json
 import os
+import shutil
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ndnapp.base.errors import DecodeError, InputError
 
 _DOCUMENT_VERSION = 1
 _MAX_DOCUMENT_BYTES = 64_000_000
+_LEAST_FREE_BYTES = 5_000_000  # Room for a photo, in the log and then in the database.
+
+
+class Cursor(Protocol):
+    @property
+    def rowcount(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+    def fetchone(self) -> Any: ...
+
+    def fetchall(self) -> list[Any]: ...
+
+
+class Database(Protocol):
+    """What a connection of sqlite3's and a FallbackDatabase have in common."""
+
+    @property
+    def in_transaction(self) -> bool: ...
+
+    def execute(self, sql: str, values: Any = ..., /) -> Cursor: ...
+
+    def executemany(self, sql: str, rows: Iterable[Any], /) -> Cursor: ...
+
+    def close(self) -> None: ...
+
+
+class UnusableDatabase(InputError):
+    """The file or its disk is at fault, and not the choice of file."""
+
+    def __init__(self, what: str, cause: str) -> None:
+        super().__init__(f"{what}: {cause}")
+        self.cause = cause
 
 
 # The simulator hands a program one that can crash at a commit, or run out of room.
@@ -80,7 +114,10 @@ def to_text(raw: bytes) -> str:
 
 
 def from_text(text: str) -> bytes:
-    return base64.b64decode(text, validate=True)
+    try:
+        return base64.b64decode(text, validate=True)
+    except ValueError:
+        raise DecodeError("it is not base 64", code="malformed") from None
 
 
 def _checksum(document: Mapping[str, Any]) -> str:
@@ -113,10 +150,25 @@ def read_document(path: Path, *kinds: str) -> dict[str, Any]:
     return decode_document(read_bytes(path, f"the {what}", _MAX_DOCUMENT_BYTES), str(path), *kinds)
 
 
-def open_database(path: Path | None, kind: str, migrations: Sequence[str]) -> sqlite3.Connection:
+def why_unwritable(path: Path) -> str:
+    """Empty if the file can be made or can grow. SQLite reuses its log, so it finds a full disk only later."""
+    try:
+        nearest = next(each for each in (path, *path.absolute().parents) if each.exists())
+        if not os.access(nearest, os.W_OK):
+            return f"{nearest} is read-only"
+        free = shutil.disk_usage(nearest).free
+    except OSError as error:
+        return f"{path}: {error.strerror}"
+    return f"the disk of {path} is full" if free < _LEAST_FREE_BYTES else ""
+
+
+def open_database(
+    path: Path | None, kind: str, migrations: Sequence[str], *, checked: bool = False
+) -> sqlite3.Connection:
     """Open or create a private database; None keeps it in memory.
 
     Script n of `migrations` takes it from version n to n + 1. Every commit reaches the disk.
+    One that is `checked` is read through first, and written to.
     """
     try:
         if path and not path.exists():  # Closing a descriptor would drop this process's locks on it.
@@ -128,14 +180,18 @@ def open_database(path: Path | None, kind: str, migrations: Sequence[str]) -> sq
         database = connector.get()(path or ":memory:", isolation_level=None, timeout=10)
         database.row_factory = sqlite3.Row
         try:
-            _migrate(database, f"{path}", kind, migrations)
+            migrate(database, f"{path}", kind, migrations)
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
+            if checked:
+                if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
+                    raise sqlite3.DatabaseError("it is damaged")
+                database.execute(f"PRAGMA user_version = {len(migrations)}")
         except BaseException:
             database.close()
             raise
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(f"cannot open the {kind} database {path}: {error}") from None
+    except (OSError, sqlite3.Error, UnicodeError) as error:
+        raise UnusableDatabase(f"cannot open the {kind} database {path}", str(error)) from None
     return database
 
 
@@ -153,7 +209,7 @@ def is_database_of(path: Path, kind: str) -> bool:
         database.close()
 
 
-def _migrate(database: sqlite3.Connection, source: str, kind: str, migrations: Sequence[str]) -> None:
+def migrate(database: sqlite3.Connection, source: str, kind: str, migrations: Sequence[str]) -> None:
     marker = _marker(kind)
     with transaction(database):
         in_use = database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
@@ -170,7 +226,7 @@ def _migrate(database: sqlite3.Connection, source: str, kind: str, migrations: S
 
 
 @contextmanager
-def transaction(database: sqlite3.Connection) -> Iterator[None]:
+def transaction(database: Database) -> Iterator[None]:
     """All or nothing. An inner transaction joins the outer one."""
     if database.in_transaction:
         yield

@@ -43,7 +43,29 @@ def _default_outbox() -> Path:
     return Path(state, "ndnapp", "outbox.db")
 
 
-@click.command(context_settings={"ignore_unknown_options": True})
+class _TakesAnyWords(click.Command):
+    """click would find `-h` inside a text such as "- house on fire", so it is told of no short option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        wants_value = {
+            name
+            for each in self.params
+            if isinstance(each, click.Option) and not each.is_flag
+            for name in each.opts
+        }
+        end = args.index("--") if "--" in args else len(args)
+        words = [
+            "--help" if word == "-h" and before not in wants_value else word
+            for before, word in zip(["", *args], args[:end], strict=False)
+        ]
+        if end == len(args) > 1 and words[-1] in wants_value and words[-2] not in wants_value:
+            log.warning("%s lacks its value. Calling anyway, without it", words.pop())
+        return super().parse_args(ctx, words + args[end:])
+
+
+@click.command(
+    cls=_TakesAnyWords, context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]}
+)
 @click.argument("words", metavar="[TEXT]", nargs=-1, type=click.UNPROCESSED)
 @click.option("--at", metavar="PLACE", help="Where you are. Without it, the carrier's circle is used.")
 @map_option

@@ -104,7 +104,12 @@ def warning_words(warning: "InForce") -> str:
         warning["where"],
     ]
     words = " | ".join(" ".join(each.split()) for each in said if each)
-    return f"{title}, until {local_time(warning['expires'])}: {words}"
+    if not warning["may_be_out_of_date"]:
+        return f"{title}, until {local_time(warning['expires'])}: {words}"
+    dates = "with no date"
+    if warning["sent"]:
+        dates = f"issued {local_time(warning['sent'])}, until {local_time(warning['expires'])}"
+    return f"{title}, {dates} (a clock is wrong, so it may be out of date): {words}"
 
 
 def print_json(value: object) -> None:

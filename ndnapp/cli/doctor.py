@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,18 +11,35 @@ import click
 
 from ndnapp.base import clock
 from ndnapp.base.errors import NdnappError
-from ndnapp.cli.common import Amount, json_option, optional_bundle, print_json, require_forwarder, run, say
+from ndnapp.base.storage import why_unwritable
+from ndnapp.base.troubles import Trouble
+from ndnapp.call.office.health import ask_troubles
+from ndnapp.cli.common import (
+    Amount,
+    database_of,
+    db_option,
+    json_option,
+    optional_bundle,
+    print_json,
+    require_forwarder,
+    run,
+    say,
+)
+from ndnapp.copss import hello
 from ndnapp.copss.named.face import PING
 from ndnapp.copss.status import read_status
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import NO_LAST_RESORT
-from ndnapp.net.connection import Connection
-from ndnapp.net.management import Management
+from ndnapp.credentials.standing import expires_at, standing_troubles
+from ndnapp.net.connection import Connection, Nacked, NoAnswer
+from ndnapp.net.management import LOCAL_FIELDS, Management
 from ndnapp.net.names import from_uri, random_component
 from ndnapp.net.outside import Outside, ask_from_outside
+from ndnapp.net.trust import Trust
+from ndnapp.web import libraries
 
 log = logging.getLogger(__name__)
-_EXPIRY_WARNING_DAYS = 30
+_PROBE_SECONDS, _LONGEST_QUEUE_SECONDS = 4, 20
 
 
 class Finding(NamedTuple):
@@ -32,11 +50,12 @@ class Finding(NamedTuple):
 
 @click.command()
 @optional_bundle("To check too.")
+@db_option
 @click.option(
     "--timeout", type=Amount(0), default=0, help="Seconds to give the checks to pass, as after a start."
 )
 @json_option
-def doctor(bundle: Path | None, timeout: float, as_json: bool) -> None:
+def doctor(bundle: Path | None, db: Path | None, timeout: float, as_json: bool) -> None:
     """Check this machine's set-up, and say how to mend what is wrong. Exits 1 if anything is.
 
     \b
@@ -45,17 +64,22 @@ def doctor(bundle: Path | None, timeout: float, as_json: bool) -> None:
     """
 
     async def examine() -> list[Finding]:
-        loaded, findings = _check_bundle(bundle) if bundle else (None, [])
+        loaded, unusable = _load(bundle)
         for service in sorted({*loaded.public.services} - {*loaded.public.last_resort}) if loaded else ():
             log.warning(
                 f"by this bundle, {service} has {NO_LAST_RESORT}. Enrol one, and run `ndnapp kgc reissue`"
             )
-        deadline = clock.steady() + timeout
+        deadline, trust = clock.steady() + timeout, loaded.public.new_trust() if loaded else None
         while True:
-            network = [finding async for finding in _check_network(loaded)]
+            network = [finding async for finding in _check_network(loaded, trust)]
             if all(each.ok for each in network) or clock.steady() > deadline:
-                return findings + network
+                break
             await asyncio.sleep(0.3)
+        own = _check_bundle(bundle, loaded, trust, db) if bundle and loaded and trust else unusable
+        # A node or an office may have said the same of itself.
+        return list({each.detail: each for each in [*own, *network, *_check_libraries()][::-1]}.values())[
+            ::-1
+        ]
 
     findings = run(examine())
     if as_json:
@@ -66,24 +90,44 @@ def doctor(bundle: Path | None, timeout: float, as_json: bool) -> None:
     raise SystemExit(0 if all(each.ok for each in findings) else 1)
 
 
-def _check_bundle(path: Path) -> tuple[Bundle | None, list[Finding]]:
+def _load(path: Path | None) -> tuple[Bundle | None, list[Finding]]:
     try:
-        bundle = Bundle.load(path)
-        bundle.check_standing()
+        return Bundle.load(path) if path else None, []
     except NdnappError as error:
         return None, [Finding("bundle", False, str(error))]
-    days = (bundle.identity.certificate.not_after - clock.now()) / 86_400
-    detail = (
-        f"the {bundle.role} {bundle.name}, generation {bundle.public.generation}, valid for {days:.0f} days"
-    )
+
+
+def _failures(troubles: Iterable[Trouble]) -> list[Finding]:
+    return [Finding(each["check"], False, each["detail"]) for each in troubles]
+
+
+def _check_bundle(path: Path, bundle: Bundle, trust: Trust, db: Path | None) -> list[Finding]:
+    """`trust` has what the node knows of revocations and of the time."""
+    findings = [
+        each._replace(check="bundle") if each.check in ("certificate", "revocation") else each
+        for each in _failures(standing_troubles(bundle.identity, trust))
+    ]
     if path.stat().st_mode & 0o077:
-        return bundle, [Finding("bundle", False, f"other users can read it; run: chmod 600 {path}")]
-    if days < _EXPIRY_WARNING_DAYS:
-        return bundle, [Finding("bundle", False, f"{detail}; get a new one with `ndnapp kgc enrol --renew`")]
-    return bundle, [Finding("bundle", True, detail)]
+        findings.append(Finding("bundle", False, f"other users can read it; run: chmod 600 {path}"))
+    if not findings:
+        days = (expires_at(bundle.identity, trust) - clock.now()) / 86_400
+        which = f"the {bundle.role} {bundle.name}, generation {bundle.public.generation}"
+        findings.append(Finding("bundle", True, f"{which}, valid for {days:.0f} days"))
+    if (database := database_of(path, db)).exists() and (cause := why_unwritable(database)):
+        findings.append(Finding("storage", False, f"{cause}; mend that disk"))
+    return findings
 
 
-async def _check_network(bundle: Bundle | None) -> AsyncIterator[Finding]:
+def _check_libraries() -> list[Finding]:
+    if libraries.are_present():
+        return []
+    if libraries.were_declined():  # A node that serves the page still fails.
+        log.warning("%s", libraries.MISSING)
+        return []
+    return [Finding("sealing", False, libraries.MISSING)]
+
+
+async def _check_network(bundle: Bundle | None, trust: Trust | None) -> AsyncIterator[Finding]:
     check = "forwarder"
     try:
         async with Connection(quiet=True) as connection:
@@ -94,6 +138,13 @@ async def _check_network(bundle: Bundle | None) -> AsyncIterator[Finding]:
             yield Finding(check, True, f"{version} at {connection.transport.uri}")
             check = "agent"
             node = await read_status(connection)
+            if trust and node["anchor"] == trust.anchor.key_id.hex():
+                greeting = await hello.greet_own_agent(connection)
+                trust.time.hear(hello.OWN_NODE, greeting.time)
+                await hello.catch_up(connection, trust, greeting, None)
+            await management.command("faces", "update", flags=LOCAL_FIELDS, mask=LOCAL_FIELDS)
+            links = await asyncio.gather(*(_check_link(connection, node, e) for e in node.get("links", ())))
+            of_offices = await _ask_offices(connection, node)
     except NdnappError as error:
         yield Finding(check, False, str(error))
         return
@@ -103,10 +154,8 @@ async def _check_network(bundle: Bundle | None) -> AsyncIterator[Finding]:
         yield Finding(
             check, True, f"{node['node']}, with neighbours: {', '.join(node['neighbours']) or 'none'}"
         )
-    for link in node.get("links", ()):
-        mend = "check the address given to --link, and this machine's network"
-        detail = f"{link['uri']}: {link['problem']}; {mend}" if link["problem"] else f"{link['uri']} is made"
-        yield Finding("link", not link["problem"], detail)
+    for finding in (*_failures([*node.get("troubles", ()), *of_offices]), *links):
+        yield finding
     for other in node.get("incompatible", ()):
         yield Finding("neighbour", False, f"no call crosses to {other['uri']}: {other['problem']}")
     if node.get("prefix"):
@@ -115,6 +164,45 @@ async def _check_network(bundle: Bundle | None) -> AsyncIterator[Finding]:
         yield _check_neighbour(neighbour)
     yield _check_route(node)
     yield _check_subscription(node, bundle)
+
+
+async def _ask_offices(connection: Connection, node: dict[str, Any]) -> list[Trouble]:
+    async def ask(service: str, office: str) -> list[Trouble]:
+        with suppress(NoAnswer):
+            return await ask_troubles(connection, service, office)
+        return []
+
+    offices = [(e["descriptor"][1:], e["subscriber"]) for e in node["subscriptions"] if e["role"] == "office"]
+    return [each for told in await asyncio.gather(*(ask(*e) for e in offices)) for each in told]
+
+
+async def _check_link(connection: Connection, node: dict[str, Any], link: dict[str, Any]) -> Finding:
+    """A UDP face can be made to anywhere, and an idle link is seldom tried. So this tries it now."""
+    uri = link["uri"]
+    if link["problem"] or not link["face"]:
+        mend = "check the address given to --link, and this machine's network"
+        return Finding("link", False, f"{uri}: {link['problem'] or 'it is not made yet'}; {mend}")
+    met = next((each for each in node["neighbour_links"] if each["face"] == link["face"]), None)
+    seconds = _PROBE_SECONDS + (4 * met["round_trip_ms"] / 1000 if met else 0)
+    if met and met["queue_bytes"] and met["rate_bps"]:
+        seconds += min(8 * met["queue_bytes"] / met["rate_bps"], _LONGEST_QUEUE_SECONDS)
+    try:
+        await connection.express(
+            *hello.question(), lifetime=seconds, resend=seconds / 4, next_hop=link["face"]
+        )
+    except Nacked:
+        if node.get("prefix") or node.get("named_neighbours"):
+            return Finding("link", True, f"{uri} is made, and a router answers there")
+        mend = "start `ndnapp node` there, or give --neighbour NAME if it is a plain router"
+        return Finding("link", False, f"{uri}: a forwarder answers there, but no node; {mend}")
+    except NoAnswer:
+        mend = "check that the machine at its far end is on, runs its forwarder and node, and can be reached"
+        return Finding("link", False, f"{uri}: nothing answers there; {mend}")
+    if met:
+        return Finding("link", True, f"{uri} is made, and the node {met['node']} answers there")
+    return Finding(
+        "link", False, f"{uri}: a node answers there, but is no neighbour; the logs of both say why"
+    )
 
 
 async def _check_prefix(node: dict[str, Any]) -> Finding:
@@ -153,7 +241,7 @@ def _check_neighbour(neighbour: dict[str, Any]) -> Finding:
     if neighbour["answers"]:
         return Finding("neighbour", True, f"{prefix} answers, and is the node {neighbour['node']}")
     if "certificate" in problem or "refuses" in problem:
-        mend = "enrol both nodes at the same centre, and check their clocks"
+        mend = "enrol both nodes at the same centre, and check that neither is revoked"
     else:
         mend = (
             "check the name, that this forwarder has a route for it (--link gives one), "
@@ -169,6 +257,10 @@ def _check_route(node: dict[str, Any]) -> Finding:
         mend = "start a node that was enrolled with --rendezvous, or mend the link towards it"
     elif node["counters"].get("hellos_refused"):
         mend = "a neighbour's certificate was refused; the node's log says why"
+    elif ways := [e["uri"] for e in node.get("links", ())] + [
+        e["prefix"] for e in node.get("named_neighbours", ())
+    ]:
+        mend = f"this node is cut off, since no node answers at {', '.join(ways)}"
     else:
         mend = "give this node --link udp://HOST to another, or --neighbour NAME for one beyond routers"
     return Finding("rendezvous", False, f"none is in reach, so calls stay within this fragment; {mend}")

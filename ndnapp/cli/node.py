@@ -4,31 +4,23 @@ import asyncio
 import ipaddress
 import logging
 from collections.abc import Sequence
-from contextlib import AsyncExitStack
 from pathlib import Path
 
 import click
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.locks import exclusive
-from ndnapp.base.tasks import Service
-from ndnapp.call.carrier import Carrier
 from ndnapp.cli.common import bundle_option, database_of, db_option, run
-from ndnapp.cli.metrics import metrics_option, serving_metrics
-from ndnapp.cli.pages import announce_pages, web_options
+from ndnapp.cli.metrics import health_gauges, metrics_option, serving_metrics
+from ndnapp.cli.pages import web_options
 from ndnapp.cli.reach import Prefix
-from ndnapp.cli.services import load_service_bundle
-from ndnapp.copss.agent import Agent, Reach
-from ndnapp.copss.protocol import RENDEZVOUS
+from ndnapp.cli.services import load_service_bundle, strict_dates_option
+from ndnapp.copss.agent import Reach
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.warners import warning_descriptor
-from ndnapp.log.bridge import Bridge
-from ndnapp.net.connection import Connection
-from ndnapp.net.flooding import Flooding
-from ndnapp.net.links import Address, Links
-from ndnapp.net.names import INCIDENTS, Name
-from ndnapp.net.registration import Registration
-from ndnapp.warning.station import STATION, Station
+from ndnapp.net.links import Address
+from ndnapp.net.names import Name
+from ndnapp.node.node import Node, NodeOptions
 from ndnapp.web.options import WebOptions
 
 log = logging.getLogger(__name__)
@@ -65,6 +57,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--warnings", metavar="PREFIX", default="/", help="Give out only the public warnings under this."
 )
+@strict_dates_option
 @metrics_option
 @web_options("the caller's page", is_public=True)
 def node(
@@ -76,6 +69,7 @@ def node(
     access_networks: tuple[str, ...],
     carry_incidents: bool,
     warnings: str,
+    strict_dates: bool,
     metrics: str | None,
     web: WebOptions | None,
 ) -> None:
@@ -89,32 +83,23 @@ def node(
       ndnapp node --bundle van.bundle --link udp://192.0.2.1 --prefix /ndn/van --neighbour /ndn/core
     """
     loaded, database = load_service_bundle(bundle, "node"), database_of(bundle, db)
-    warnings_under, networks = warning_descriptor(warnings), _networks(access_networks, loaded)
+    options = NodeOptions(
+        database=database,
+        reach=Reach(prefix or (), neighbours),
+        links=links,
+        access_networks=_networks(access_networks, loaded),
+        carry_incidents=carry_incidents,
+        warnings=warning_descriptor(warnings),
+        strict_dates=strict_dates,
+        web=web,
+    )
     for uri in links:
         Address.parse(uri)
 
     async def serve() -> None:
-        connection, reach = Connection(), Reach(prefix or (), neighbours)
-        agent = Agent(connection, loaded.identity, loaded.public.new_trust(), database, reach=reach)
-        parts = [connection, agent, *_joining(connection, agent, reach.prefix, links)]
-        if loaded.carrier:
-            parts.append(Carrier(connection, loaded.carrier, agent.is_neighbour, networks))
-        if carry_incidents:
-            parts.append(Flooding(connection, [INCIDENTS], agent.is_neighbour, agent.thin_links))
-        parts.append(Bridge(connection, agent, carry_incidents))
-        own, kept = (
-            Connection(quiet=True, counters=agent.counters),
-            database.with_name(f"{database.name}.warnings"),
-        )
-        station = Station(own, loaded.identity, loaded.public.new_trust(), warnings_under, kept)
-        connection.handle(STATION, station.answer)  # For callers that come by a session.
-        async with AsyncExitStack() as stack:
-            for part in (*parts, own, station):
-                await stack.enter_async_context(part)
-            if web:
-                await _serve_callers(stack, web, loaded, database)
-            with serving_metrics(metrics, "node", agent.counters, lambda: _gauges(connection, agent)):
-                await connection.ready()
+        async with Node(loaded, options) as running:
+            with serving_metrics(metrics, "node", running.counters, lambda: _gauges(running)):
+                await running.connection.ready()
                 log.info("the node %s is running", loaded.name)
                 await asyncio.Event().wait()
 
@@ -131,36 +116,12 @@ def _networks(written: Sequence[str], bundle: Bundle) -> list[ipaddress.IPv4Netw
         raise InputError(f"--access-network: {error}") from None
 
 
-def _joining(connection: Connection, agent: Agent, prefix: Name, uris: Sequence[str]) -> list[Service]:
-    links = Links(connection, uris, agent.is_neighbour, RENDEZVOUS)
-    agent.reports["links"] = links.status
-    if not prefix:
-        return [links]
-    registration = Registration(connection, prefix, agent.is_neighbour)
-    agent.reports["routers"] = registration.status
-    agent.on_lost_session = registration.hurry
-    return [links, registration]
-
-
-async def _serve_callers(stack: AsyncExitStack, web: WebOptions, bundle: Bundle, database: Path) -> None:
-    from ndnapp.credentials.coverage import coverage_of
-    from ndnapp.web.caller import CallerServer
-
-    coverage = coverage_of(bundle.carrier.certificate) if bundle.carrier else None
-    outbox = database.with_name(f"{database.name}.callers")
-    own = await stack.enter_async_context(Connection(quiet=True))
-    announce_pages(
-        await stack.enter_async_context(
-            CallerServer(web, own, bundle.public, outbox, coverage, bundle.identity)
-        )
-    )
-
-
-def _gauges(connection: Connection, agent: Agent) -> dict[str, float]:
-    status = agent.status()
+def _gauges(node: Node) -> dict[str, float]:
+    status = node.agent.status()
     levels = ("root_is_rendezvous", "hops_to_root", "conversations", "parcels", "sessions")
     return {
-        "connected": connection.connected,
+        "connected": node.connection.connected,
+        **health_gauges(node.bundle.identity, node.trust, status["troubles"]),
         **{name: status[name] for name in levels},
         **{name: len(status[name]) for name in ("neighbours", "subscriptions")},
         "incompatible_neighbours": len(status["incompatible"]),

@@ -1,12 +1,11 @@
 """The options of the commands that serve pages, and the ways in to those pages."""
 
 import functools
-import logging
 import re
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -18,10 +17,6 @@ from ndnapp.cli.output import write_output
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sign_ins import LINK_SECONDS, SignIns, sign_ins_path
 
-if TYPE_CHECKING:
-    from ndnapp.web.server import WebServer
-
-log = logging.getLogger(__name__)
 tiles_option = click.option("--tiles", type=FILE, help="An MBTiles or PMTiles file, as the maps' background.")
 
 
@@ -71,12 +66,6 @@ def web_options(
         return probes_option(with_options) if is_public else with_options
 
     return decorate
-
-
-def announce_pages(server: "WebServer") -> None:
-    log.info("serving %s/%s", server.address, "; `ndnapp sign-in` gives a link" * bool(server.sign_ins))
-    if not server.options.tls and server.options.host not in ("127.0.0.1", "::1", "localhost"):
-        log.warning("without --web-tls, anyone on this network can read and change what the pages carry")
 
 
 def _free_calls(database: Path, name: str) -> list[int]:

@@ -1,21 +1,23 @@
 """The long-running commands of incidents: responder and keygen."""
 
-import asyncio
 import logging
 import sys
 from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ndnapp.base.locks import exclusive
+from ndnapp.base.troubles import keep_reporting
 from ndnapp.cli.common import bundle_option, database_of, db_option, print_json, run, say
 from ndnapp.cli.maps import chosen_map
-from ndnapp.cli.pages import announce_pages, web_options
-from ndnapp.cli.services import load_service_bundle
+from ndnapp.cli.pages import web_options
+from ndnapp.cli.services import load_service_bundle, strict_dates_option
 from ndnapp.cli.staff_common import at_option
 from ndnapp.credentials.staff import credentials_of
+from ndnapp.credentials.standing import standing_troubles
 from ndnapp.ibsc import Generator
 from ndnapp.ledger.key_delivery import KeyGenerator
 from ndnapp.log.replica import Replica
@@ -62,7 +64,7 @@ def responder(
                 log.info("an alert: %s", alert["kind"])
 
     async def serve(commands: Commands) -> None:
-        connection = Connection()
+        connection, credentials = Connection(), commands.device.replica.credentials
         running = Responder(commands, Uplink(connection, commands.device.replica), show)
 
         async def perform(command: str, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -72,15 +74,18 @@ def responder(
             return result
 
         async with connection, running, control.serving(bundle, database, perform), AsyncExitStack() as stack:
+            page = None
             if web:
                 from ndnapp.web.staff import StaffServer
 
                 sign_ins = stack.enter_context(closing(SignIns(sign_ins_path(database))))
-                announce_pages(await stack.enter_async_context(StaffServer(web, sign_ins, commands)))
+                page = await stack.enter_async_context(StaffServer(web, sign_ins, commands))
             if at:
                 await perform("here", {"at": at})
             log.info("the device of %s is running", name)
-            await asyncio.Event().wait()
+            await keep_reporting(
+                page.troubles if page else partial(standing_troubles, credentials.identity, credentials.trust)
+            )
 
     with opened(bundle, database) as commands:
         commands.map = chosen_map()
@@ -90,7 +95,8 @@ def responder(
 @click.command()
 @bundle_option
 @db_option
-def keygen(bundle: Path, db: Path | None) -> None:
+@strict_dates_option
+def keygen(bundle: Path, db: Path | None, strict_dates: bool) -> None:
     """Run the key generator, which gives an incident's members their keys for it.
 
     Incidents work without it, on standing keys.
@@ -101,7 +107,7 @@ def keygen(bundle: Path, db: Path | None) -> None:
         async with Connection() as connection, Uplink(connection, replica):
             KeyGenerator(connection, replica, Generator.from_bytes(loaded.secret("signcryption_secret")))
             log.info("the key generator is running")
-            await asyncio.Event().wait()
+            await keep_reporting(partial(standing_troubles, loaded.identity, replica.credentials.trust))
 
     with exclusive(database), closing(LogStore(database)) as store:
-        run(serve(Replica(store, credentials_of(loaded))), is_service=True)
+        run(serve(Replica(store, credentials_of(loaded, strict_dates=strict_dates))), is_service=True)

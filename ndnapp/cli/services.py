@@ -3,7 +3,6 @@
 import logging
 import math
 import sys
-from collections.abc import Callable
 from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,28 +13,31 @@ from ndnapp.base.locks import exclusive
 from ndnapp.base.tasks import until
 from ndnapp.cli.common import FILE, bundle_option, database_of, db_option, run, say
 from ndnapp.cli.maps import chosen_map
-from ndnapp.cli.metrics import metrics_option, serving_metrics
-from ndnapp.cli.pages import announce_pages, web_options
+from ndnapp.cli.metrics import health_gauges, metrics_option, serving_metrics
+from ndnapp.cli.pages import web_options
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.net.connection import Connection
-from ndnapp.net.trust import Untrusted
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sign_ins import SignIns, sign_ins_path
 
 if TYPE_CHECKING:
+    from ndnapp.call.office.office import Office
     from ndnapp.call.office.store import StoredCall
     from ndnapp.responder.sending import Sending
+    from ndnapp.web.dispatcher import DispatcherServer
 
 log = logging.getLogger(__name__)
 
 
+strict_dates_option = click.option(
+    "--strict-dates",
+    is_flag=True,
+    help="Refuse a certificate that is out of date by this machine's clock, even if that stops calls.",
+)
+
+
 def load_service_bundle(path: Path, role: str) -> Bundle:
-    """A bad date only warns: the clock may be what is wrong, and may be set right while we run."""
     bundle = Bundle.load(path, role)
-    try:
-        bundle.check_standing()
-    except Untrusted as error:
-        log.warning("others will refuse this %s: %s", role, error)
     if not logging.getLogger("ndnapp").isEnabledFor(logging.INFO):
         logging.getLogger("ndnapp").setLevel(logging.INFO)
     return bundle
@@ -57,16 +59,15 @@ async def _serve_dispatchers(
     web: WebOptions,
     office: Bundle,
     database: Path,
-    is_subscribed: Callable[[], bool],
+    running: "Office",
     sending: "Sending | None",
-) -> None:
+) -> "DispatcherServer":
     from ndnapp.call.office.store import OfficeStore
     from ndnapp.web.dispatcher import DispatcherServer
 
     sign_ins = stack.enter_context(closing(SignIns(sign_ins_path(database))))
     store = stack.enter_context(closing(OfficeStore(database)))
-    server = DispatcherServer(web, sign_ins, office, store, is_subscribed, sending)
-    announce_pages(await stack.enter_async_context(server))
+    return await stack.enter_async_context(DispatcherServer(web, sign_ins, office, store, running, sending))
 
 
 @click.command()
@@ -88,6 +89,7 @@ async def _serve_dispatchers(
     help="A call that no dispatcher has seen by then is also shown at the backups. 0 for never.",
 )
 @click.option("--staff-bundle", type=FILE, help="A dispatcher's, to send staff and open incidents.")
+@strict_dates_option
 @metrics_option
 @web_options("the dispatcher's page")
 def office(
@@ -97,6 +99,7 @@ def office(
     show: bool | None,
     unseen_after: int,
     staff_bundle: Path | None,
+    strict_dates: bool,
     metrics: str | None,
     web: WebOptions | None,
 ) -> None:
@@ -126,18 +129,27 @@ def office(
     async def serve(store: OfficeStore) -> None:
         connection = Connection()
         running = Office(
-            connection, loaded, store, workers=workers, unseen_after=unseen_after, on_call=announce
+            connection,
+            loaded,
+            store,
+            workers=workers,
+            unseen_after=unseen_after,
+            strict_dates=strict_dates,
+            on_call=announce,
         )
 
         def gauges() -> dict[str, float]:
             queued, talking = running.intake.waiting, len(running.desk.channels)
-            return {"subscribed": running.subscribed, "queued": queued, "conversations": talking}
+            health = health_gauges(loaded.identity, running.trust, running.troubles())
+            return {"subscribed": running.subscribed, "queued": queued, "conversations": talking, **health}
 
         async with connection, running, AsyncExitStack() as stack:
             store.staff_bundle = staff_bundle
             sending = await _start_sending(stack, database, staff_bundle) if staff_bundle else None
             if web:
-                await _serve_dispatchers(stack, web, loaded, database, lambda: running.subscribed, sending)
+                running.more_troubles = (
+                    await _serve_dispatchers(stack, web, loaded, database, running, sending)
+                ).troubles
             with serving_metrics(metrics, "office", running.counters, gauges):
                 while True:
                     if not await until(lambda: running.subscribed, 3, 0.05):

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from ndnapp.base.troubles import ATTENTION
 from ndnapp.cli.common import (
     json_option,
     print_json,
@@ -34,6 +35,8 @@ def status(as_json: bool) -> None:
         "a rendezvous node" if found["root_is_rendezvous"] else "standing in: no rendezvous node is in reach"
     )
     say(f"Node: {found['node']}")
+    for each in found.get("troubles", ()):
+        say(f"{ATTENTION}{each['detail']}")
     say(f"Root: {found['root']} ({kind})")
     say(f"Parent: {found['parent'] or 'none'}; hops to the root: {found['hops_to_root']}")
     say(f"Neighbours: {', '.join(found['neighbours']) or 'none'}")

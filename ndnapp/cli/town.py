@@ -1,16 +1,20 @@
-"""The two commands that set up a town and run it."""
+"""The commands that set up a town, run it and renew it."""
 
 import asyncio
 import logging
 import shlex
+from contextlib import closing
 from pathlib import Path
 
 import click
 
+from ndnapp.base import clock
+from ndnapp.base.errors import InputError
 from ndnapp.cli.common import (
     FILE,
     FOLDER,
     json_option,
+    local_time,
     name_options,
     print_json,
     progress_bar,
@@ -18,6 +22,8 @@ from ndnapp.cli.common import (
     run,
     say,
 )
+from ndnapp.cli.kgc_common import renewal_days_option, trust_clock_option
+from ndnapp.kgc.centre import DEFAULT_AGENCY, Centre
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +35,11 @@ def _warn_of_centre(folder: Path) -> None:
             "offline: the town runs without it.",
             folder / "kgc",
         )
+
+
+def _with_time(record: logging.LogRecord) -> bool:
+    record.msg = f"{local_time(clock.now())} {record.msg}"
+    return True
 
 
 @click.group()
@@ -65,7 +76,6 @@ def create(
       ndnapp town create my-town --osm liechtenstein.osm.pbf
     """
     from ndnapp.exchange.boundaries import read_areas
-    from ndnapp.kgc.centre import DEFAULT_AGENCY
     from ndnapp.kgc.roster import read_roster
     from ndnapp.town.founding import Wishes, found_town
     from ndnapp.town.settings import FILE_NAME
@@ -86,6 +96,33 @@ def create(
     _warn_of_centre(folder)
 
 
+@town.command()
+@click.argument("folder", type=FOLDER)
+@click.option("--dir", "centre_folder", type=FOLDER, help="The centre's folder, if it has left FOLDER/kgc.")
+@renewal_days_option
+@trust_clock_option
+@json_option
+def renew(
+    folder: Path, centre_folder: Path | None, days: int | None, trust_clock: bool, as_json: bool
+) -> None:
+    """Give every certificate of the town in FOLDER new dates. Keys, areas and powers stay.
+
+    \b
+    Example:
+      ndnapp town renew my-town --dir /media/stick/kgc
+    """
+    from ndnapp.town.renewing import renew_town
+
+    if not ((centre_folder := centre_folder or folder / "kgc") / "kgc.db").exists():
+        raise InputError(
+            f"the town's centre is not in {centre_folder}; bring it, and name its folder with --dir"
+        )
+    with closing(Centre(centre_folder, trust_clock=trust_clock)) as centre:
+        files = renew_town(folder, centre, days)
+    words = f"Renewed. Restart `ndnapp town run`. Other machines' bundles are in {centre_folder / 'bundles'}."
+    report({"files": list(map(str, files))}, as_json, words)
+
+
 @town.command("run")
 @click.argument("folder", type=FOLDER)
 @json_option
@@ -100,6 +137,8 @@ def run_town(folder: Path, as_json: bool) -> None:
     from ndnapp.web.sign_ins import LINK_SECONDS
 
     pages = {"node": "Callers", "office": "Dispatcher", "responder": "Staff"}
+    for handler in logging.root.handlers:
+        handler.addFilter(_with_time)
 
     async def serve() -> None:
         async with Town(folder) as running:

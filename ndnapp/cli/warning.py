@@ -1,4 +1,6 @@
 import asyncio
+import logging
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,7 @@ from ndnapp.cli.common import (
 from ndnapp.cli.maps import map_option
 from ndnapp.cli.output import write_output
 from ndnapp.cli.places import read_place
+from ndnapp.copss import hello
 from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
 from ndnapp.credentials.bundle import Bundle
@@ -30,13 +33,15 @@ from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.warners import warning_descriptor, warning_prefix
 from ndnapp.exchange.cap import CHOICES, MAX_CAP_BYTES, Alert, cap_time, compose_cap, read_cap
 from ndnapp.exchange.text import read_text
-from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import to_uri
+from ndnapp.net.timekeeping import Timekeeping
 from ndnapp.warning.board import Board
-from ndnapp.warning.parts import check_public, kept_until, sign_warning, verify_part
+from ndnapp.warning.parts import check_public, sign_warning, verify_part
+from ndnapp.warning.timing import kept_until, time_to_write
 from ndnapp.warning.watcher import Watcher
 
+log = logging.getLogger(__name__)
 under_option = click.option("--under", metavar="PREFIX", help="By default, all that the office may warn.")
 
 
@@ -73,12 +78,9 @@ async def _board(public: PublicParameters) -> Board:
 
 
 def _publish(office: Bundle, under: str | None, alert: Alert, cap: bytes, as_json: bool) -> None:
-    if "warner" not in office.fields:
+    if not (identity := office.warner):
         raise InputError(f"{office.name} may not warn the public; enrol it with --may-warn")
     check_public(alert)
-    if kept_until(alert) < clock.now():
-        raise InputError("the alert has already expired, so nobody would be shown it")
-    identity = Identity.from_bytes(office.secret("warner"))
     descriptor = warning_descriptor(under) if under else warning_prefix(identity.certificate)
     publications = sign_warning(cap, descriptor, identity)
     verify_part(publications[0], office.public.new_trust())
@@ -97,14 +99,30 @@ def _publish(office: Bundle, under: str | None, alert: Alert, cap: bytes, as_jso
         say(f"This node holds {alert.identifier}, and passes it on under {to_uri(descriptor)}.")
 
 
+async def _timekeeping(office: Bundle) -> Timekeeping:
+    trust = office.public.new_trust()
+    trust.time.note_past((office.warner or office.identity).certificate.not_before)
+    async with Connection(quiet=True) as connection:
+        with suppress(NdnappError):  # Publishing will say what is wrong.
+            await require_forwarder(connection)
+            trust.time.hear(hello.OWN_NODE, (await hello.greet_own_agent(connection)).time)
+    return trust.time
+
+
+def _now(office: Bundle) -> datetime:
+    if (time := run(_timekeeping(office))).is_in_doubt:
+        log.warning("this machine's clock may be wrong. The warning goes out anyway; see `ndnapp doctor`")
+    return datetime.fromtimestamp(time_to_write(time)).astimezone()
+
+
 def _header(
-    office: Bundle, kind: str, replaced: str | None, status: str
+    office: Bundle, now: datetime, kind: str, replaced: str | None, status: str
 ) -> tuple[dict[str, str], str | None]:
     """With the descriptor of what it replaces."""
     header = {
         "identifier": chance.token(6).hex(),
         "sender": to_uri(office.identity.certificate.subject),
-        "sent": cap_time(datetime.fromtimestamp(clock.now()).astimezone()),
+        "sent": cap_time(now),
         "status": status,
         "msgType": kind,
         "scope": "Public",
@@ -131,7 +149,11 @@ def _header(
 @json_option
 def publish(bundle: Path, file: Path, under: str | None, as_json: bool) -> None:
     """Sign and publish the CAP 1.1 or 1.2 alert, update or cancellation in FILE."""
-    _publish(Bundle.load(bundle, "office"), under, *_read(file), as_json)
+    office, (alert, cap) = Bundle.load(bundle, "office"), _read(file)
+    if kept_until(alert) < clock.now():
+        if kept_until(alert) < (run(_timekeeping(office)).others_time() or clock.now()):
+            raise InputError("the alert has already expired, so nobody would be shown it")
+    _publish(office, under, alert, cap, as_json)
 
 
 @warning.command()
@@ -164,10 +186,14 @@ def issue(
     """Write and publish a warning for a circle."""
     office, centre = Bundle.load(bundle, "office"), read_place(at)
     header, before = _header(
-        office, "Update" if updates else "Alert", updates, "Exercise" if exercise else "Actual"
+        office,
+        now := _now(office),
+        "Update" if updates else "Alert",
+        updates,
+        "Exercise" if exercise else "Actual",
     )
     info |= {"category": "Safety", "urgency": "Immediate", "certainty": "Likely"}
-    info["expires"] = cap_time(datetime.fromtimestamp(clock.now()).astimezone() + timedelta(hours=hours))
+    info["expires"] = cap_time(now + timedelta(hours=hours))
     radius_km = radius_m / 1000
     point = f"{centre.lat:.6f},{centre.lon:.6f}"
     area = {"areaDesc": where or f"{radius_km:g} km around {point}", "circle": f"{point} {radius_km:.3f}"}
@@ -180,7 +206,8 @@ def issue(
 @json_option
 def cancel(bundle: Path, identifier: str, as_json: bool) -> None:
     """Withdraw a warning."""
-    header, under = _header(office := Bundle.load(bundle, "office"), "Cancel", identifier, "Actual")
+    office = Bundle.load(bundle, "office")
+    header, under = _header(office, _now(office), "Cancel", identifier, "Actual")
     _publish(office, under, *read_cap(compose_cap(header, {}, {})), as_json)
 
 

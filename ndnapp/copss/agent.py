@@ -4,7 +4,6 @@ import asyncio
 import json
 import logging
 import math
-import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ndnapp.base import chance, clock
-from ndnapp.base.errors import InputError
+from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Service, nap
 from ndnapp.base.wire import counted, uint
 from ndnapp.copss import hello, protocol
@@ -42,7 +41,7 @@ from ndnapp.net.management import Management
 from ndnapp.net.names import Name, text_of, to_uri
 from ndnapp.net.packets import Frame
 from ndnapp.net.segments import SegmentServer
-from ndnapp.net.trust import Trust, Untrusted
+from ndnapp.net.trust import Trust
 
 log = logging.getLogger(__name__)
 _ROUTE_CHECK_SECONDS = 30
@@ -57,6 +56,8 @@ class Reach(NamedTuple):
 
 
 class Agent(Service):
+    """COPSS at one node: its neighbours, its place in the tree, its subscribers, and the parcels that it holds."""
+
     def __init__(
         self,
         connection: Connection,
@@ -75,13 +76,14 @@ class Agent(Service):
         self._management = Management(connection)
         self._store = NodeStore(store_path, self.counters)
         self._cleanup.callback(self._store.close)
+        self.database = self._store.database
         certificate = identity.certificate
         itself = Root(hello.rank_of(certificate), certificate.holder, chance.token(8))
         self._election = Election(certificate.key_id, itself, partial(hello.vouched, identity))
         self._is_shaken, self._shaken = False, asyncio.Event()
         self._route_costs: dict[str, dict[int, int]] = {}
         self._state = chance.token(8)
-        self._revocations_applied = self._revocations_saved = -1
+        self._revocations_applied = -1
         self._segments = SegmentServer(freshness=0.1)
         self._shares = shares = Shares(self.counters, self._is_known, self._end_session)
         self._neighbours = Neighbours(
@@ -129,10 +131,8 @@ class Agent(Service):
         if self._store.revocations:
             try:
                 self._trust.learn_revocations(self._store.revocations)
-            except Untrusted:
-                raise InputError(
-                    "the node's database belongs to another deployment; name another file"
-                ) from None
+            except DecodeError:
+                log.warning("ignoring the stored revocations: they are damaged, or another deployment's")
         self._apply_revocations()
         connection, management = self._connection, self._management
         connection.admit = self._shares.allows_packet
@@ -220,7 +220,9 @@ class Agent(Service):
             return None
         session, cookie = self._subscribers.session(face), self._subscribers.cookie(face)
         serial, path = self._trust.revocations.serial, self._election.path
-        greeting = Greeting(session, cookie, self._state_for(face), serial, path)
+        # A neighbour is told what our own clock says, or it would hear its own time back as ours.
+        time = (None if state else self._trust.time.others_time()) or clock.now()
+        greeting = Greeting(session, cookie, self._state_for(face), serial, path, max(int(time), 0))
         return greeting.for_node(question, self._identity) if state else greeting.for_program()
 
     async def _on_check(self, request: Request) -> bytes | None:
@@ -261,6 +263,8 @@ class Agent(Service):
         self._spread.subscription_changed(subscription, started)
 
     def _on_neighbour(self, face: int, before: Greeted | None, now: Greeted | None) -> None:
+        if known := now or before:
+            self._trust.time.hear(known.certificate.key_id, now.greeting.time if now else None)
         same_run = before and now and before.greeting.session == now.greeting.session
         if before and not same_run:
             self._spread.neighbour_went(face)
@@ -284,12 +288,7 @@ class Agent(Service):
             self._subscribers.drop_revoked()
             self._announce()
             self._revocations_applied = revocations.serial
-        if revocations.serial != self._revocations_saved:
-            try:
-                self._store.revocations = revocations.wire
-                self._revocations_saved = revocations.serial
-            except sqlite3.Error as error:  # The tree must still mend. The next news tries again.
-                log.error("cannot save the revocations: %s", error)
+            self._store.revocations = revocations.wire
 
     def _announce(self) -> None:
         self._state = chance.token(8)
@@ -313,9 +312,12 @@ class Agent(Service):
         self._upstream.point_at(parent, None if parent is None else alive[parent].greeting)
 
     async def _tidy(self) -> None:
+        jumps = clock.Jumps()
         while True:
             await asyncio.sleep(5)
             self._shares.forget_idle()
+            if jumps.since_last_asked():
+                self._announce()
 
     async def _read_routes(self) -> None:
         fib = await self._management.fib()

@@ -162,7 +162,7 @@ class Attachment(Service):
             await self._connection.ready()
             try:
                 if way and self._trust:
-                    return _Found(way, await dial(self._connection, self._trust, way, dated=False, pace=pace))
+                    return _Found(way, await dial(self._connection, self._trust, way, pace=pace))
                 await hello.greet_own_agent(self._connection)
                 return _Found(way, None)
             except (NoAnswer, DecodeError) as error:
@@ -198,6 +198,7 @@ class Attachment(Service):
         if face == self.face:
             self._on_greeting(face, greeting)
         if self._trust:
+            self._trust.time.hear(hello.OWN_NODE, greeting.time)
             await hello.catch_up(self._connection, self._trust, greeting, face)
             self._informed.set()
         if self._session and self._trust and self._session.peer:

@@ -3,7 +3,7 @@
 A neighbour signs over the asker's random bytes, so no answer needs a clock.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from ndnapp.base import chance, sealing
@@ -23,6 +23,8 @@ _HEADER, NODE_HEADER = b"H\x01", b"H\x02"
 # Release 0.1.0 takes it for a program's hello, and by answering shows what it is.
 KNOCK = _HEADER + sized(b"", 1) + NODE_HEADER
 _KNOCK_SECONDS, _CHAIN_ID_BYTES = 30, 8
+OWN_NODE = "its node"  # As a witness of the time.
+_TIME_BYTES = 5
 _OURS = b"\x00"
 _ROOT = b"root"  # As the length of a question, it would be more than a packet holds.
 _FIRST = Turn(Urgency.CONTROL)
@@ -36,10 +38,11 @@ class Greeting:
     state: bytes  # Changes when the agent has news for its neighbours.
     revocations: int
     path: Path
+    time: int | None = field(default=None, compare=False)  # Nodes of 0.2.0 give none.
 
     def _body(self) -> bytes:
         body = self.session + self.cookie + sized(self.state, 1) + uint(self.revocations, 4)
-        return body + self.path.to_bytes()
+        return body + self.path.to_bytes() + (b"" if self.time is None else uint(self.time, _TIME_BYTES))
 
     def for_program(self) -> bytes:
         return _HEADER + sized(self._body())
@@ -65,7 +68,9 @@ class Greeting:
     def from_body(cls, body: bytes) -> Self:
         reader = Reader(body, "the hello")
         session, cookie = reader.take(SESSION_BYTES), reader.take(COOKIE_BYTES)
-        return cls(session, cookie, reader.sized(1), reader.uint(4), Path.read(reader))
+        state, revocations, path = reader.sized(1), reader.uint(4), Path.read(reader)
+        time = reader.uint(_TIME_BYTES) if reader.remaining else None
+        return cls(session, cookie, state, revocations, path, time)
 
 
 class Greeted(NamedTuple):

@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from ndnapp.base import clock
-from ndnapp.base.storage import open_database, transaction
+from ndnapp.base.errors import DecodeError
+from ndnapp.base.fallback import FallbackDatabase
+from ndnapp.base.storage import transaction
 from ndnapp.copss.protocol import KEY_ROOT, urgency_of
 from ndnapp.copss.publication import Publication
 from ndnapp.net.names import Name, decode_components
@@ -53,10 +56,14 @@ class NodeStore:
     """Parcels age by the time that the node has run, so a wrong or reset clock discards none."""
 
     def __init__(self, path: Path | None, counters: Counter[str], capacity: int = MAX_PARCELS) -> None:
-        self._database = open_database(path, "node", [_SCHEMA, _ADD_WATCHES, _ADD_RELEASES])
+        self._database = FallbackDatabase(path, "node", [_SCHEMA, _ADD_WATCHES, _ADD_RELEASES])
         self._counters, self._capacity = counters, capacity
         self._epoch = clock.steady() - float(self._database.execute("SELECT * FROM node").fetchone()[0])
         self._shares = Counter(row[0] for row in self._database.execute("SELECT share FROM parcels"))
+
+    @property
+    def database(self) -> FallbackDatabase:
+        return self._database
 
     def close(self) -> None:
         self._database.close()
@@ -125,7 +132,12 @@ class NodeStore:
         row = self._database.execute("SELECT * FROM parcels WHERE id = ?", (parcel,)).fetchone()
         if row is None or row["expires"] <= self._now():
             return None
-        return Parcel(Publication.from_bytes(row["publication"]), row["expires"] - self._now())
+        try:
+            return Parcel(Publication.from_bytes(row["publication"]), row["expires"] - self._now())
+        except DecodeError:  # The disk has changed it. Without it, a neighbour's copy can be taken.
+            self._database.execute("DELETE FROM parcels WHERE id = ?", (parcel,))
+            self._shares[row["share"]] -= 1
+            return None
 
     def locked_by(self, lock: bytes) -> list[bytes]:
         """Those that are not yet retired."""
@@ -166,8 +178,9 @@ class NodeStore:
         query = "SELECT id, descriptor, length(publication), share FROM parcels "
         query += "WHERE descriptor BETWEEN ? AND ? ORDER BY arrival"
         for parcel, under, size, share in self._database.execute(query, (prefix, prefix + b"\xff")):
-            urgency = urgency_of(decode_components(under), size, held=True, surplus=share == _SURPLUS)
-            sorted_out.setdefault(urgency, []).append(parcel)
+            with suppress(DecodeError):
+                urgency = urgency_of(decode_components(under), size, held=True, surplus=share == _SURPLUS)
+                sorted_out.setdefault(urgency, []).append(parcel)
         return sorted_out
 
     def expire(self) -> None:

@@ -17,7 +17,7 @@ from ndnapp.copss.subscribe import Authority, Subscribe
 from ndnapp.copss.table import SubscriberTable, Subscription
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.connection import Connection, NoAnswer, Request, is_named
-from ndnapp.net.management import CAPTURE, MULTICAST, NULL_FACE, CommandRefused, Management
+from ndnapp.net.management import CAPTURE, MULTICAST, CommandRefused, Management
 from ndnapp.net.names import Name
 from ndnapp.net.trust import Trust, Untrusted
 
@@ -151,7 +151,8 @@ class Subscribers(Service):
         if is_routed and root not in self._prepared_roots:
             await self._management.set_strategy(root, MULTICAST)
             # Capture keeps a default route from being inherited into the tree.
-            await self._management.add_route(root, NULL_FACE, flags=CAPTURE)
+            if null_face := await self._management.null_face():
+                await self._management.add_route(root, null_face, flags=CAPTURE)
             self._prepared_roots.add(root)
         if is_routed:
             await self._management.add_route(subscription.descriptor, subscription.face, seconds=lease)

@@ -5,10 +5,12 @@ So a call goes on to the backups even if both its caller and its office have gon
 
 import asyncio
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Self
 
+from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Service
 from ndnapp.base.wire import Reader, counted, sized, uint
 from ndnapp.copss.node_store import PARCEL_ID_BYTES, NodeStore, parcel_id
@@ -69,7 +71,8 @@ class Watches(Service):
     async def _start(self) -> None:
         self._connection.handle(WATCH, self._on_watch)
         for each in self._store.watches():
-            self._begin(Watch.read(Reader(each, "a stored watch")), 0)
+            with suppress(DecodeError):  # If the disk has changed it, the office's own timer remains.
+                self._begin(Watch.read(Reader(each, "a stored watch")), 0)
 
     async def _on_watch(self, request: Request) -> bytes | None:
         watch = Watch.read(reader := Reader(request.interest.parameters, "the watch"))

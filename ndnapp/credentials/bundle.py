@@ -49,8 +49,6 @@ class Bundle:
     def service(self) -> str:
         return str(self.fields["service"])
 
-    def check_standing(self) -> None:
-        """Raises Untrusted if others would refuse this bundle's certificate."""
-        trust = self.public.new_trust()
-        for certificate in (*self.identity.chain, trust.anchor):
-            trust.check_standing(certificate)
+    @cached_property
+    def warner(self) -> Identity | None:
+        return Identity.from_bytes(self.secret("warner")) if "warner" in self.fields else None

@@ -35,8 +35,8 @@ class PublicParameters:
     def key(self) -> PublicKey:
         return PublicKey.from_bytes(self.encoded_key)
 
-    def new_trust(self) -> Trust:
-        trust = Trust(self.anchor)
+    def new_trust(self, *, strict_dates: bool = False) -> Trust:
+        trust = Trust(self.anchor, strict_dates=strict_dates)
         if self.revocations:
             trust.learn_revocations(self.revocations)
         return trust

@@ -45,9 +45,9 @@ def name_in(identity: str) -> str:
     return identity.partition("\n")[0]
 
 
-def credentials_of(bundle: Bundle) -> Credentials:
+def credentials_of(bundle: Bundle, *, strict_dates: bool = False) -> Credentials:
     keys = bundle.secret("staff_key"), bundle.secrets("staff_notices"), bundle.secret("newest_staff_key")
-    return Credentials(bundle.identity, bundle.public.new_trust(), *keys)
+    return Credentials(bundle.identity, bundle.public.new_trust(strict_dates=strict_dates), *keys)
 
 
 def parameters_of(bundle: Bundle) -> Parameters:

@@ -20,13 +20,14 @@ from ndnapp.net.management import (
     LOCAL_FIELDS,
     MULTICAST,
     NFD,
-    NULL_FACE,
+    NULL_URI,
     ORIGIN_APP,
 )
 from ndnapp.net.names import Name, text_of, value_of
 from ndnapp.net.segments import SegmentServer
 
 VERSION = "ndnapp embedded forwarder"
+NULL_FACE = 255  # As in NFD.
 _INTERNAL_FACE = 1
 
 
@@ -48,7 +49,7 @@ class Manager:
         self._segments = SegmentServer(freshness=1)
         self._face = Face(_INTERNAL_FACE, "internal://", True, self._enqueue, local_fields=True)
         forwarder.faces[_INTERNAL_FACE] = self._face
-        forwarder.faces[NULL_FACE] = Face(NULL_FACE, "null://", True, lambda _: True)
+        forwarder.faces[NULL_FACE] = Face(NULL_FACE, NULL_URI, True, lambda _: True)
         forwarder.add_route(NFD, Route(_INTERNAL_FACE, ORIGIN_APP, 0, CAPTURE))
         self._commands: dict[str, Callable[[Any, Face], int | None]] = {
             "faces/create": self._create_face,

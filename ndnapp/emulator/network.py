@@ -40,6 +40,9 @@ class Network(Service):
         self.topology = topology
         self.forwarders: dict[str, Process] = {}
         self.faces: dict[tuple[str, str], int] = {}  # (node, neighbour): the node's face to it
+        self.environments: dict[
+            str, Mapping[str, str]
+        ] = {}  # For all that runs on a node, as with a faked clock.
         self._kind, self._tapped, self._seed, self._mtu = forwarder, tapped, seed, mtu
         self._processes: list[Process] = []
         self._links: dict[frozenset[str], TappedLink] = {}
@@ -94,7 +97,11 @@ class Network(Service):
         self, node: str, command: Sequence[str | Path], environment: Mapping[str, str] | None = None
     ) -> Process:
         """Start a program on a node. It is stopped with the network."""
-        environment = {**(environment or {}), "NDN_CLIENT_TRANSPORT": self.transport(node)}
+        environment = {
+            **self.environments.get(node, {}),
+            **(environment or {}),
+            "NDN_CLIENT_TRANSPORT": self.transport(node),
+        }
         self._processes.append(Process(command, self.folder / f"{len(self._processes)}.log", environment))
         return self._processes[-1]
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from ndnapp.base.tasks import until
@@ -24,22 +25,22 @@ def _die_with_parent() -> None:
 
 
 class Process:
-    """Can be killed and started again. Its output is appended to `log`."""
+    """Can be killed and started again. Its output is appended to a file, or written to a descriptor."""
 
     def __init__(
         self,
         command: Sequence[str | Path],
-        log: Path,
+        output: Path | int,
         environment: Mapping[str, str],
         folder: Path | None = None,
     ) -> None:
         self._command = [str(word) for word in command]
         self._environment = {**os.environ, **environment}
-        self.log, self._folder = log, folder
+        self._output, self._folder = output, folder
         self.start()
 
     def start(self) -> None:
-        with self.log.open("ab") as output:
+        with nullcontext(self._output) if isinstance(self._output, int) else self.log.open("ab") as output:
             self._child = subprocess.Popen(
                 [*_SETPRIV, *self._command],
                 stdin=subprocess.DEVNULL,
@@ -50,6 +51,11 @@ class Process:
                 start_new_session=True,  # Ctrl-C goes to the launcher, which stops things in order.
                 preexec_fn=None if _SETPRIV else _die_with_parent,
             )
+
+    @property
+    def log(self) -> Path:
+        assert isinstance(self._output, Path)
+        return self._output
 
     @property
     def running(self) -> bool:

@@ -15,6 +15,7 @@ from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.wire import Reader, sized
 from ndnapp.geo.location import METRES_PER_DEGREE, Location
 
+_WIDENING = 1.05
 _HEADER = b"A\x01"
 _MAX_RECTANGLES = 64
 
@@ -86,8 +87,13 @@ class Area:
             narrowing = math.cos(math.radians(furthest))
             squeezed = affinity.scale(part, narrowing, 1, origin=(0, 0)).simplify(reach / 50)
             # The extra twentieth makes up for simplifying, and for chords in place of arcs.
-            parts.append(affinity.scale(squeezed.buffer(reach * 1.05), 1 / narrowing, 1, origin=(0, 0)))
+            parts.append(affinity.scale(squeezed.buffer(reach * _WIDENING), 1 / narrowing, 1, origin=(0, 0)))
         return Area(wrapped(shapely.union_all(parts)))
+
+    def margin_to(self, wider: "Area") -> float:
+        """About how many metres this was widened by, to give that."""
+        ours, theirs = self.shape.bounds, wider.shape.bounds
+        return round(max(ours[1] - theirs[1], theirs[3] - ours[3], 0) * METRES_PER_DEGREE / _WIDENING)
 
     def to_bytes(self) -> bytes:
         return _HEADER + sized(self._predicate, 4) + (b"" if self._predicate else self.shape.wkb)

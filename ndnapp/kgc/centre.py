@@ -5,11 +5,12 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from ndnapp.abe import MasterKey
-from ndnapp.base import chance
+from ndnapp.base import chance, clock
 from ndnapp.base.errors import InputError
 from ndnapp.base.sealing import digest, new_secret
 from ndnapp.base.spelling import Ids, as_listed, folded, spaced
@@ -33,12 +34,12 @@ from ndnapp.credentials.warners import warner_details
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.ibsc import Generator
-from ndnapp.kgc import withdrawing
+from ndnapp.kgc import dates, withdrawing
 from ndnapp.kgc.issuing import issue_all, staff_fields
 from ndnapp.kgc.peers import peers_of_offices
 from ndnapp.kgc.web_authority import new_authority
 from ndnapp.log.replica import GUEST_MARK
-from ndnapp.net.certificates import Identity
+from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.names import Name, check_name, from_uri, name_of, to_uri
 from ndnapp.net.trust import Revocations
 
@@ -108,16 +109,27 @@ class OfficeOptions:
     last_resort: bool = False
 
 
+class OfficePlan(NamedTuple):
+    area: Area
+    options: OfficeOptions
+    terms: Terms
+    backup_area: Area | None = None  # In place of the one that the options would give.
+
+
 class Centre:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, trust_clock: bool = False) -> None:
+        """Unless told to `trust_clock`, it issues nothing while the clock is before its newest certificate."""
         if not (folder / "kgc.db").exists():
             raise InputError(f"there is no key generation centre in {folder}; run `ndnapp kgc init` first")
         self.folder = folder
         self._database = open_database(folder / "kgc.db", "KGC", _MIGRATIONS)
         self._anchor = Identity.from_bytes(self._deployment("anchor"))
+        self._trust_clock = trust_clock
 
     @classmethod
-    def create(cls, folder: Path, services: Sequence[str] = ("119",)) -> Self:
+    def create(cls, folder: Path, services: Sequence[str] = ("119",), *, trust_clock: bool = False) -> Self:
+        if not trust_clock:
+            dates.check_clock(clock.EARLIEST)
         listed = json.dumps(list(dict.fromkeys(map(check_service, services))))
         database = open_database(folder / "kgc.db", "KGC", _MIGRATIONS)
         try:
@@ -130,12 +142,24 @@ class Centre:
                 database.execute(_NEW_GENERATION, (MasterKey.generate().to_bytes(),))
         finally:
             database.close()
-        centre = cls(folder)
+        centre = cls(folder, trust_clock=trust_clock)
         centre._write([])
         return centre
 
     def close(self) -> None:
         self._database.close()
+
+    def certificates(self) -> dict[Member, Certificate]:
+        return {Member(*key): each for key, each in dates.members_certificates(self._database).items()}
+
+    @cached_property
+    def newest_issue(self) -> float:
+        """When its newest certificate was issued, as of opening it."""
+        return dates.newest_issue(self.certificates().values() or [self._anchor.certificate])
+
+    def check_clock(self) -> None:
+        if not self._trust_clock:
+            dates.check_clock(self.newest_issue)
 
     def _deployment(self, column: str) -> Any:
         row = self._database.execute("SELECT * FROM deployment").fetchone()
@@ -245,6 +269,7 @@ class Centre:
         name = self._agency_called(name)
         if row := self._database.execute("SELECT identity FROM agencies WHERE name = ?", (name,)).fetchone():
             return Identity.from_bytes(row[0])
+        self.check_clock()
         subject = (*self._anchor.certificate.subject, *name_of("agency", name))
         agency = Identity.create(subject, self._anchor, _AUTHORITY_DAYS)
         self._database.execute("INSERT INTO agencies VALUES (?, ?)", (name, agency.to_bytes()))
@@ -285,6 +310,7 @@ class Centre:
     def _certify(
         self, member: Member, terms: Terms, details: Mapping[str, str] | None = None, role: str = ""
     ) -> Identity:
+        self.check_clock()
         name = self._agency_called(terms.agency)
         if member.role != "staff" and len(name.encode()) > _SHORT_AGENCY_BYTES:
             # A chain holds the name three times, and these must fit in a call. Only staff's agencies are shown.
@@ -339,10 +365,12 @@ class Centre:
             secrets["earlier_signcryption_secrets"] = earlier
         self._save(member, {"identity": to_text(self._certify(member, terms, details).to_bytes()), **secrets})
 
-    def enrol_staff(self, recruits: Sequence[Recruit], terms: Terms) -> list[Member]:
+    def enrol_staff(
+        self, recruits: Sequence[Recruit], terms: Terms, days: Mapping[str, float] | None = None
+    ) -> list[Member]:
         """All of them, or none. Those already enrolled just so are left as they are, unless renewed.
 
-        Renewing revokes the device that they had.
+        Renewing revokes the device that they had. `days` has, by name, those who do not last as `terms` says.
         """
         members = [
             Member("staff", "", check_name(each.name, "a staff id", staff.NAME_BYTES)) for each in recruits
@@ -354,7 +382,7 @@ class Centre:
             revoked = {folded(row[0]) for row in self._database.execute(query)}
             renewed = {each.name for each in members if each in enrolled and terms.renew}
             generation = self._revoke_certificates([Member("staff", "", each) for each in renewed], renewed)
-            for member, (_, role, agency) in zip(members, recruits, strict=True):
+            for member, (name, role, agency) in zip(members, recruits, strict=True):
                 if GUEST_MARK in member.name:
                     raise InputError(f"only a guest's id may hold {GUEST_MARK}")
                 if member not in enrolled and folded(member.name) in revoked:
@@ -366,9 +394,8 @@ class Centre:
                     held = Identity.from_bytes(from_text(self.fields(member)["identity"])).certificate
                     if (held.agency, held.details) == (self._agency_called(agency), details):
                         continue
-                self._enrol_signcrypter(
-                    member, replace(terms, agency=agency), details, generation * (member.name in renewed)
-                )
+                theirs = replace(terms, agency=agency, days=(days or {}).get(name, terms.days))
+                self._enrol_signcrypter(member, theirs, details, generation if member.name in renewed else 0)
         self._write(self.members() if renewed else members)
         return members
 
@@ -387,23 +414,35 @@ class Centre:
         terms: Terms,
         progress: Progress | None = None,
     ) -> list[Member]:
-        """All of them, or none."""
-        service = check_service(options.service)
+        return self.enrol_planned(
+            {name: OfficePlan(each, options, terms) for name, each in areas.items()}, progress
+        )
+
+    def enrol_planned(
+        self, plans: Mapping[str, OfficePlan], progress: Progress | None = None
+    ) -> list[Member]:
+        """All of these offices, or none."""
         offices = {}
         with transaction(self._database):
-            members = self._as_enrolled([Member("office", service, name) for name in areas])
+            members = self._as_enrolled(
+                [Member("office", check_service(each.options.service), name) for name, each in plans.items()]
+            )
             self._check_unlike(members)
-            for member, area in zip(members, areas.values(), strict=True):
+            for member, (area, options, terms, backup_area) in zip(members, plans.values(), strict=True):
                 self._check_new(member, terms)
                 audiences = {} if options.backup_only else {"first": area}
                 if options.backup_only or options.backup_m is not None:
-                    audiences["backup"] = area.widened(options.backup_m) if options.backup_m else area
+                    audiences["backup"] = backup_area or (
+                        area.widened(options.backup_m) if options.backup_m else area
+                    )
                 offices[member] = {
                     "identity": to_text(self._certify(member, terms).to_bytes()),
-                    "service": service,
+                    "service": member.service,
                     "gate": options.gate,
                     "level": options.level,
                     "areas": {audience: to_text(each.to_bytes()) for audience, each in audiences.items()},
+                    "backup_m": options.backup_m,
+                    **({"own_area": to_text(area.to_bytes())} if options.backup_only else {}),
                     "keys": {},
                     **({"last_resort": True} if options.last_resort else {}),
                 }
@@ -411,10 +450,30 @@ class Centre:
                     warner = self._certify(member, terms, warner_details(options.may_warn), "warner")
                     offices[member]["warner"] = to_text(warner.to_bytes())
             self._complete_keys(offices, progress)
-            services = list(dict.fromkeys([*json.loads(self._deployment("services")), service]))
+            known = json.loads(self._deployment("services"))
+            services = list(dict.fromkeys([*known, *(each.service for each in members)]))
             self._database.execute("UPDATE deployment SET services = ?", (json.dumps(services),))
         self._write(offices)
         return list(offices)
+
+    def recertify(self, days: float | None) -> list[Member]:
+        """New dates for everyone. Keys and powers stay, so old and new bundles work side by side."""
+        self.check_clock()
+        with transaction(self._database):
+            for name, identity in self._database.execute("SELECT name, identity FROM agencies").fetchall():
+                renewed = Identity.from_bytes(identity).recertified(self._anchor, _AUTHORITY_DAYS)
+                self._database.execute(
+                    "UPDATE agencies SET identity = ? WHERE name = ?", (renewed.to_bytes(), name)
+                )
+            for member in (members := self.members()):
+                fields = self.fields(member)
+                for which in fields.keys() & {"identity", "carrier", "warner"}:
+                    old = Identity.from_bytes(from_text(fields[which]))
+                    new = old.recertified(self.agency(old.certificate.agency), days or old.certificate.days)
+                    fields[which] = to_text(new.to_bytes())
+                self._save(member, fields)
+        self.reissue()
+        return members
 
     def _complete_keys(self, offices: Mapping[Member, dict[str, Any]], progress: Progress | None) -> None:
         """Give each office keys for exactly the live generations, and save it."""
@@ -467,7 +526,8 @@ class Centre:
         revocations = Revocations.issue(self._anchor, len(revoked), revoked)
         self._database.execute("UPDATE deployment SET revocations = ?", (revocations.wire,))
         is_of_staff = members[0].role == "staff"
-        return withdrawing.withdraw_devices(self._database, self._anchor, renewed) if is_of_staff else 0
+        at = max(clock.now(), self.newest_issue)  # Revoking is never refused, whatever the clock says.
+        return withdrawing.withdraw_devices(self._database, self._anchor, at, renewed) if is_of_staff else 0
 
     def revoke(self, member: Member, progress: Progress | None = None) -> None:
         """Withdraw every certificate that it ever had. For an office, also rotate, as it keeps its keys."""

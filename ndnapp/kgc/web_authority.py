@@ -5,6 +5,7 @@ import ipaddress
 import re
 
 from cryptography import x509
+from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
@@ -28,6 +29,7 @@ _NETWORKS = tuple(
     )
 )
 _AUTHORITY_DAYS, MOST_SERVER_DAYS = 30 * 365, 820  # Apple's devices refuse over 825.
+_BACKDATED_DAYS = 2
 _PEM = serialization.Encoding.PEM
 
 
@@ -49,7 +51,7 @@ def _start(key: ec.EllipticCurvePrivateKey, subject: str, days: float) -> x509.C
         .subject_name(x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, subject)]))
         .public_key(key.public_key())
         .serial_number(x509.random_serial_number())
-        .not_valid_before(now - datetime.timedelta(days=2))
+        .not_valid_before(now - datetime.timedelta(days=_BACKDATED_DAYS))
         .not_valid_after(now + datetime.timedelta(days=days))
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
     )
@@ -96,3 +98,28 @@ def certify_server(authority: bytes, hosts: list[str], days: float) -> bytes:
         )
     )
     return _pem(key, certificate.sign(issuer_key, hashes.SHA256()))
+
+
+def _hosts(certificate: x509.Certificate) -> list[str]:
+    names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
+    return [str(each.value) for each in names.value]
+
+
+def recertify_server(authority: bytes, pem: bytes, days: float | None) -> bytes:
+    """For the same hosts. One that this authority did not make is left as it is."""
+    try:
+        old = x509.load_pem_x509_certificate(pem)
+        old.verify_directly_issued_by(x509.load_pem_x509_certificate(authority))
+    except (ValueError, TypeError, InvalidSignature):
+        return pem
+    lasted = (old.not_valid_after_utc - old.not_valid_before_utc).days - _BACKDATED_DAYS
+    return certify_server(authority, _hosts(old), min(days or lasted, MOST_SERVER_DAYS))
+
+
+def is_same_server(one: bytes, other: bytes) -> bool:
+    """Whether two certificates are from one authority, for the same hosts."""
+    try:
+        first, second = map(x509.load_pem_x509_certificate, (one, other))
+        return first.issuer == second.issuer and _hosts(first) == _hosts(second)
+    except (ValueError, x509.ExtensionNotFound):
+        return False

@@ -5,7 +5,6 @@ import sqlite3
 from collections.abc import Collection
 from typing import Any
 
-from ndnapp.base import clock
 from ndnapp.base.sealing import new_secret
 from ndnapp.base.storage import to_text
 from ndnapp.credentials.notices import issue_notices
@@ -17,7 +16,9 @@ ALTER TABLE certified ADD COLUMN noticed INTEGER NOT NULL DEFAULT 0
 """
 
 
-def withdraw_devices(database: sqlite3.Connection, anchor: Identity, renewed: Collection[str] = ()) -> int:
+def withdraw_devices(
+    database: sqlite3.Connection, anchor: Identity, at: float, renewed: Collection[str] = ()
+) -> int:
     """Give notice of every revoked device of staff that has had none. Returns the new generation."""
     query = "UPDATE certified SET noticed = 1 WHERE role = 'staff' AND revoked AND NOT noticed RETURNING key_id, name"
     devices: dict[bytes, str] = dict(map(tuple, database.execute(query).fetchall()))
@@ -32,7 +33,7 @@ def withdraw_devices(database: sqlite3.Connection, anchor: Identity, renewed: Co
         for notice in issue_notices(
             anchor,
             keys,
-            int(clock.now()),
+            int(at),
             {d: n for d, n in devices.items() if (n in renewed) == is_renewal},
             is_renewal,
         )

@@ -55,6 +55,15 @@ class Certificate:
                 raise DecodeError("it has bytes that its signature does not cover")
 
     @property
+    def issued_at(self) -> int:
+        return self.not_before + _CLOCK_ALLOWANCE_SECONDS
+
+    @property
+    def days(self) -> float:
+        """For which it was issued."""
+        return (self.not_after - self.issued_at) / 86_400
+
+    @property
     def key_name(self) -> Name:
         return self.name[:-2]
 
@@ -141,6 +150,21 @@ class Identity:
         """A new key, certified by `issuer`, or by itself as an anchor."""
         key = sealing.new_ecdsa_key()
         key_name = (*subject, component("KEY"), component(chance.token(KEY_ID_BYTES)))
+        return cls._certified(key, key_name, issuer, days, details or {})
+
+    def recertified(self, issuer: "Identity", days: float) -> Self:
+        """The same key and powers, with new dates. Revoking the key revokes both certificates."""
+        return self._certified(self._key, self.certificate.key_name, issuer, days, self.certificate.details)
+
+    @classmethod
+    def _certified(
+        cls,
+        key: ec.EllipticCurvePrivateKey,
+        key_name: Name,
+        issuer: "Identity | None",
+        days: float,
+        details: Mapping[str, str],
+    ) -> Self:
         value = security_v2.CertificateV2Value()
         version = tlv.number(tlv.VERSION_COMPONENT, int(clock.now() * 1000))
         value.name = [*key_name, component("kgc" if issuer else "self"), version]
@@ -148,7 +172,7 @@ class Identity:
         value.content = key.public_key().public_bytes(
             serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
         )
-        value.signature_info = _signature_info(days, details or {})
+        value.signature_info = _signature_info(days, details)
         markers: dict[str, object] = {}
         value._signer.set_arg(markers, issuer.signer if issuer else Signer(key, key_name))  # noqa: SLF001
         encoded = bytes(value.encode(markers=markers))
@@ -180,6 +204,13 @@ class Identity:
             serialization.Encoding.DER, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
         )
         return sized(key) + sized(self.certificate.wire) + encode_chain(self.chain[1:])
+
+    @staticmethod
+    def certificate_in(data: bytes) -> Certificate:
+        """Of an identity's bytes, without the cost of loading its key."""
+        reader = Reader(data, "the identity")
+        reader.sized()
+        return Certificate(reader.sized())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:

@@ -20,6 +20,7 @@ class CommandSigner:
 
     def __init__(self, signer: Any) -> None:
         self._signer, self._last = signer, 0
+        self.lead = 0.0  # Of the forwarder's clock over ours. NFD refuses a time that is far from its own.
         self.get_signature_value_size = signer.get_signature_value_size
         self.write_signature_value = signer.write_signature_value
 
@@ -31,7 +32,7 @@ class CommandSigner:
 
     def write_signature_info(self, info: Any) -> None:
         self._signer.write_signature_info(info)
-        info.signature_time = self._last = max(int(clock.now() * 1000), self._last + 1)
+        info.signature_time = self._last = max(int((clock.now() + self.lead) * 1000), self._last + 1)
         info.signature_nonce = chance.source().getrandbits(64) | 1 << 63
 
 

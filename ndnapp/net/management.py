@@ -7,8 +7,8 @@ from typing import Any
 
 from ndn.app_support import nfd_mgmt
 
-from ndnapp.base import chance
-from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base import chance, clock
+from ndnapp.base.errors import DecodeError, InputError, NdnappError
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, Handler, NoAnswer
 from ndnapp.net.keychain import CommandSigner, Key, user_key
@@ -21,10 +21,10 @@ ROUTER = (*LOCALHOP, component("nfd"))  # A host routes this to the router that 
 MULTICAST, BEST_ROUTE = (*NFD, *name_of("strategy", "multicast")), (*NFD, *name_of("strategy", "best-route"))
 CHILD_INHERIT, CAPTURE = 1, 2
 ORIGIN_APP, ORIGIN_CLIENT, ORIGIN_STATIC = 0, 65, 255
-NULL_FACE = 255
+NULL_URI = "null://"
 LOCAL_FIELDS = 1
 _FORBIDDEN, _EXISTS = 403, 409
-_TRIES = 5
+_TRIES, _SAME_CLOCK_SECONDS = 5, 10
 # By transport: the user's key, once that forwarder has turned down a throwaway one.
 _demanded_keys: dict[str, Key] = {}
 
@@ -57,6 +57,7 @@ class Management:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._throwaway: CommandSigner | None = None
+        self._lead = 0.0
 
     def use_local_fields(self) -> None:
         """From now on, learn which face each Interest came by, and allow choosing a next hop."""
@@ -108,12 +109,15 @@ class Management:
 
     async def _send_with_throwaway(self, name: Name, accept: int) -> Any:
         """Most forwarders take any key, and one of our own cannot clash with another program's timestamps."""
-        if self._throwaway:
-            with suppress(_Forbidden):
-                return await self._send(name, self._throwaway, accept)
-        self._throwaway = (
-            CommandSigner.throwaway()
-        )  # The clock may have been set back. A new key has no past.
+        with suppress(_Forbidden):
+            self._throwaway = self._throwaway or CommandSigner.throwaway()
+            return await self._send(name, self._throwaway, accept)
+        # Our clock may have been set back, or differ from the forwarder's. A new key has no past.
+        self._throwaway = CommandSigner.throwaway()
+        with suppress(NoAnswer, DecodeError):
+            status = await self._dataset(nfd_mgmt.GeneralStatus, "status", "general")
+            lead = (status.current_timestamp or 0) / 1000 - clock.now()
+            self._lead = lead if abs(lead) > _SAME_CLOCK_SECONDS else 0
         return await self._send(name, self._throwaway, accept)
 
     async def _send_with(self, key: Key, name: Name, accept: int, router: int | None = None) -> Any:
@@ -126,6 +130,7 @@ class Management:
         return await self._send(name, signer, accept, router)
 
     async def _send(self, name: Name, signer: CommandSigner, accept: int, router: int | None = None) -> Any:
+        signer.lead = self._lead
         data = await self._connection.express(name, b"", lifetime=4, signer=signer, next_hop=router)
         code, text, body = _parse_response(data.content)
         if code in (200, accept):
@@ -186,6 +191,16 @@ class Management:
             query.face_query_filter.face_scope = nfd_mgmt.FaceScope.NON_LOCAL
         else:
             query.face_query_filter.face_id = face
+        return await self._query_faces(query)
+
+    async def null_face(self) -> int | None:
+        """The face that drops everything. Its number differs from one forwarder to another."""
+        query = nfd_mgmt.FaceQueryFilter()
+        query.face_query_filter = nfd_mgmt.FaceQueryFilterValue()
+        query.face_query_filter.uri = NULL_URI
+        return next((each.id for each in await self._query_faces(query) if each.uri == NULL_URI), None)
+
+    async def _query_faces(self, query: Any) -> list[FaceInfo]:
         dataset = await self._dataset(nfd_mgmt.FaceStatusMsg, "faces", "query", bytes(query.encode()))
         return [
             FaceInfo(

@@ -1,21 +1,22 @@
-"""Checking chains against the anchor, the schema, the clock and the revocation list."""
+"""Checking chains against the anchor, the schema and the revocation list."""
 
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
-from ndnapp.base.clock import now
+from ndnapp.base.clock import day_of, now, steady
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader, counted, uint
 from ndnapp.net.certificates import KEY_ID_BYTES, Certificate, Identity, statement
 from ndnapp.net.names import Name, name_of, to_uri
 from ndnapp.net.schema import may_sign
+from ndnapp.net.timekeeping import Timekeeping
 
 _REVOCATIONS = name_of("revocations")
 _HEADER = b"R\x01"
 _MAX_CHAIN = 3
+_LAPSE_REMEMBERED_SECONDS = 300
 
 
 class Untrusted(DecodeError):
@@ -48,10 +49,14 @@ class Revocations:
 
 
 class Trust:
-    def __init__(self, anchor: Certificate, clock: Callable[[], float] = now) -> None:
-        self.anchor = anchor
-        self.revocations = Revocations()
-        self._clock = clock
+    """A revoked certificate is refused. One that is out of date is only noted, unless `strict_dates`."""
+
+    def __init__(
+        self, anchor: Certificate, clock: Callable[[], float] = now, *, strict_dates: bool = False
+    ) -> None:
+        self.anchor, self.strict_dates = anchor, strict_dates
+        self.revocations, self.time = Revocations(), Timekeeping(clock)
+        self._lapsed: dict[Name, tuple[Certificate, float]] = {}  # By subject, with when it was last shown.
         # Only what never changes is cached. Expiry and revocation are checked every time.
         self.check_signatures = lru_cache(maxsize=1024)(self._check_signatures)
 
@@ -63,32 +68,42 @@ class Trust:
             self.revocations = offered
         return newer
 
-    def verify(self, purpose: Name, payload: bytes, attestation: bytes, *, dated: bool = True) -> Certificate:
-        """The signer's certificate. `dated=False` is for callers, whose clocks must not lose them a call."""
+    def verify(self, purpose: Name, payload: bytes, attestation: bytes) -> Certificate:
+        """The signer's certificate."""
         reader = Reader(attestation, "the signature")
         signature = reader.sized(1)
-        signer = self.check_chain(reader.rest(), dated=dated)
+        signer = self.check_chain(reader.rest())
         if not may_sign(signer.name, purpose):
             raise Untrusted(f"the {signer.role} {signer.holder} may not sign {to_uri(purpose)}")
         if not signer.verifies(signature, statement(purpose, payload)):
             raise Untrusted(f"the signature of {signer.holder} is wrong")
         return signer
 
-    def check_chain(self, encoded: bytes, *, dated: bool = True) -> Certificate:
+    def check_chain(self, encoded: bytes) -> Certificate:
         chain = self.check_signatures(encoded)
         for certificate in chain:
-            self.check_standing(certificate, dated=dated)
+            self._check_standing(certificate)
         return chain[0]
 
-    def check_standing(self, certificate: Certificate, *, dated: bool = True) -> None:
-        whose = f"the certificate of {certificate.role} {certificate.holder}"
+    def _check_standing(self, certificate: Certificate) -> None:
+        whose, now = f"the certificate of {certificate.role} {certificate.holder}", self.time.now()
         if certificate.key_id in self.revocations.key_ids:
             raise Untrusted(f"{whose} has been revoked")
-        if dated and self._clock() > certificate.not_after:
-            day = time.strftime("%Y-%m-%d", time.gmtime(certificate.not_after))
-            raise Untrusted(f"{whose} expired on {day}; enrol it again, or correct this machine's clock")
-        if dated and self._clock() < certificate.not_before:
+        if certificate.role != "guest":  # Any device can make one of those, with any dates.
+            self.time.note_past(certificate.not_before)
+            if now > certificate.not_after:
+                self._lapsed[certificate.subject] = certificate, steady()
+            else:
+                self._lapsed.pop(certificate.subject, None)
+        if self.strict_dates and now > certificate.not_after:
+            day = day_of(certificate.not_after)
+            raise Untrusted(f"{whose} expired on {day}; renew it, or correct this machine's clock")
+        if self.strict_dates and now < certificate.not_before:
             raise Untrusted(f"{whose} is not valid yet; correct this machine's clock")
+
+    def lapsed(self) -> list[Certificate]:
+        """The expired certificates that others have shown of late."""
+        return [each for each, at in self._lapsed.values() if steady() - at < _LAPSE_REMEMBERED_SECONDS]
 
     def _check_signatures(self, encoded: bytes) -> tuple[Certificate, ...]:
         reader = Reader(encoded, "the certificate chain")

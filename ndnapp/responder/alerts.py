@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TypedDict, Unpack
 
+from ndnapp.base.clock import day_of
 from ndnapp.chat.presence import presences, support_asked_of
 from ndnapp.ledger.closing import unseen_at_the_end
 from ndnapp.ledger.incident import Incident, State
@@ -51,6 +52,9 @@ def _what(incident: Incident) -> str:
 
 def _of_warning(warning: InForce) -> Alert:
     said = ["EXERCISE" * warning["exercise"], warning["headline"] or warning["event"], warning["instruction"]]
+    if warning["may_be_out_of_date"]:
+        issued = f"Issued on {day_of(warning['sent'])}" if warning["sent"] else "It has no date"
+        said.append(f"{issued}, and a clock is wrong, so it may be out of date")
     key = f"{warning['id']}/{warning['event']}"
     return _alert("warning", key, None, ". ".join(filter(None, said)), warning=warning)
 

@@ -7,38 +7,90 @@ import asyncio
 import hashlib
 import inspect
 import json
+import logging
 import os
 import socket
 import sqlite3
-import stat
+import tempfile
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar, overload
 
 from ndnapp.base import clock
-from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.errors import InputError, NdnappError, ServerFault
 from ndnapp.base.locks import InUse
 from ndnapp.base.storage import read_document
 from ndnapp.base.typed import Json, checked_result
 from ndnapp.maps.map_file import MapFile
 from ndnapp.responder.commands.kit import Kit, name_of
 
+log = logging.getLogger(__name__)
 P = ParamSpec("P")
 R = TypeVar("R")
-_MAX_REQUEST_BYTES = 64_000_000
+_MAX_REQUEST_BYTES, _MOST_ADDRESS_BYTES = 64_000_000, 100
 _PATIENCE_SECONDS = 20
 
 
-def _socket_path(database: Path) -> Path:
-    """Not beside the database, because a socket's path must be short."""
-    folder = Path(f"/tmp/ndnapp-{os.getuid()}")
-    folder.mkdir(0o700, exist_ok=True)
-    found = folder.lstat()
-    if found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode) or found.st_mode & 0o077:
-        raise NdnappError(f"{folder} must be a folder that only you can enter; remove it")
-    return folder / hashlib.sha256(bytes(database.resolve())).hexdigest()[:24]
+def _socket_paths(database: Path) -> list[Path]:
+    """Beside the database, which whoever may use it can reach. The second is for a disk that holds no sockets."""
+    database, runtime = database.resolve(), os.environ.get("XDG_RUNTIME_DIR")
+    beside = database.with_name(f".ndnapp-{hashlib.sha256(os.fsencode(database.name)).hexdigest()[:12]}.sock")
+    spare = f"ndnapp-{hashlib.sha256(bytes(database)).hexdigest()[:24]}.sock"
+    return [beside, Path(runtime, spare)] if runtime else [beside]
+
+
+@contextmanager
+def _short_name(path: Path) -> Iterator[str]:
+    """A socket's address holds about 100 bytes, so a deep folder is reached by a short way."""
+    if len(bytes(path)) < _MOST_ADDRESS_BYTES:
+        yield str(path)
+    elif os.path.isdir("/proc/self/fd"):
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            yield f"/proc/self/fd/{folder}/{path.name}"
+        finally:
+            os.close(folder)
+    else:
+        with tempfile.TemporaryDirectory() as temporary:
+            (way := Path(temporary, "d")).symlink_to(path.parent)
+            yield str(way / path.name)
+
+
+def _bind(listener: socket.socket, database: Path) -> Path:
+    for path in _socket_paths(database):
+        try:
+            path.unlink(missing_ok=True)  # We hold the database's lock, so it is a dead responder's.
+            with _short_name(path) as name:
+                listener.bind(name)
+            path.chmod(0o600)  # Before it listens.
+            return path
+        except OSError as error:
+            cause = error.strerror
+    raise NdnappError(
+        f"cannot make a socket beside {database} ({cause}); set XDG_RUNTIME_DIR to a private folder"
+    )
+
+
+def _connect(link: socket.socket, database: Path) -> bool:
+    for path in _socket_paths(database):
+        with suppress(OSError), _short_name(path) as name:
+            # In a folder that others may write to, anyone could have put a socket there.
+            if path.lstat().st_uid in (os.getuid(), database.stat().st_uid):
+                link.connect(name)
+                return True
+    return False
+
+
+def _refusal(error: Exception, command: str) -> Json:
+    if isinstance(error, sqlite3.Error):
+        error = NdnappError(error, code="storage_failed")
+    known = (
+        error if isinstance(error, NdnappError) else ServerFault.logged(log, f"the command {command}", error)
+    )
+    is_input = isinstance(known, InputError)
+    return {"error": str(known), "is_input": is_input, "code": known.code, "values": known.values}
 
 
 def _owner(bundle: Path) -> str:
@@ -54,31 +106,33 @@ async def serving(
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         response: Json
+        command = ""
         try:
             asker, command, arguments = json.loads(await reader.readline())
             if asker != owner:
                 raise InputError(f"{database} belongs to someone else, or to another deployment")
             response = {"result": await run(command, arguments)}
-        except (NdnappError, sqlite3.Error, ValueError, TypeError) as error:
-            response = {"error": str(error), "is_input": isinstance(error, InputError)}
+        except Exception as error:
+            response = _refusal(error, command)
         with suppress(ConnectionError):
             writer.write(json.dumps(response).encode())
             writer.close()
             await writer.wait_closed()
 
-    path = _socket_path(database)
-    server = await asyncio.start_unix_server(answer, path, limit=_MAX_REQUEST_BYTES)
-    try:
-        yield
-    finally:
-        server.close()
-        path.unlink(missing_ok=True)
+    with socket.socket(socket.AF_UNIX) as listener:
+        path = _bind(listener, database)
+        server = await asyncio.start_unix_server(answer, sock=listener, limit=_MAX_REQUEST_BYTES)
+        try:
+            yield
+        finally:
+            server.close()
+            path.unlink(missing_ok=True)
 
 
 def ask_responder(bundle: Path, database: Path, command: str, arguments: Json) -> Json | None:
     """None if no responder is running."""
     with socket.socket(socket.AF_UNIX) as link:
-        if link.connect_ex(str(_socket_path(database))):
+        if not _connect(link, database):
             return None
         try:
             link.sendall(json.dumps([_owner(bundle), command, arguments]).encode() + b"\n")
@@ -88,7 +142,14 @@ def ask_responder(bundle: Path, database: Path, command: str, arguments: Json) -
                 "the responder stopped before it answered; check whether this was recorded"
             ) from None
     if "error" in response:
-        raise (InputError if response["is_input"] else NdnappError)(response["error"])
+        kind = (
+            InputError
+            if response["is_input"]
+            else ServerFault
+            if response["code"] == ServerFault.code
+            else NdnappError
+        )
+        raise kind(response["error"], code=response["code"], **response["values"])
     return dict(response["result"])
 
 

@@ -15,7 +15,6 @@ from ndnapp.base.tasks import Service
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
 from ndnapp.call.caller.search import Schedule
-from ndnapp.call.carrier import Carrier
 from ndnapp.call.office.office import UNSEEN_SECONDS, Office
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.agent import Agent, Reach
@@ -30,9 +29,9 @@ from ndnapp.emulator.processes import NDNAPP, Process
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, Member, OfficeOptions, Progress, Terms
-from ndnapp.log.bridge import Bridge
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import Name, to_uri
+from ndnapp.node.node import Node, NodeOptions
 
 POSTER_PREDICATE = "(135.28 < x < 135.33) and (34.46 < y < 34.53)"
 
@@ -55,15 +54,22 @@ class Plan:
     processes: bool = False
     routers: Collection[str] = ()  # Other people's: no agent, and routes to nodes' prefixes alone.
     reach: Mapping[str, Reach] = field(default_factory=dict)
-    carry_incidents: bool = False  # With `processes` only.
+    carry_incidents: bool = False
     settle_s: float = 60
     unseen_after: float = UNSEEN_SECONDS  # Without `processes` only.
+
+
+def node_command(reach: Reach, carry_incidents: bool) -> list[str]:
+    words = ["node", *(f"--neighbour={to_uri(each)}" for each in reach.neighbours)]
+    words += [f"--prefix={to_uri(reach.prefix)}"] if reach.prefix else []
+    return [*words, "--carry-incidents"] if carry_incidents else words
 
 
 class Bed(Service):
     def __init__(self, network: Network, plan: Plan, progress: Progress | None = None) -> None:
         super().__init__()
         self.network, self.plan, self._progress = network, plan, progress
+        self.nodes: dict[str, Node] = {}
         self.agents: dict[str, Agent] = {}
         self.offices: dict[str, Office] = {}
         self.node_processes: dict[str, Process] = {}
@@ -125,20 +131,17 @@ class Bed(Service):
     async def _start_node(self, node: str) -> None:
         path, reach = self.node_bundle(node), self.plan.reach.get(node, Reach())
         if self.plan.processes:
-            options = [f"--neighbour={to_uri(each)}" for each in reach.neighbours]
-            options += [f"--prefix={to_uri(reach.prefix)}"] if reach.prefix else []
-            options += ["--carry-incidents"] if self.plan.carry_incidents else []
-            self.node_processes[node] = self.network.launch(
-                node, [*NDNAPP, "node", "--bundle", path, *options]
-            )
+            command = node_command(reach, self.plan.carry_incidents)
+            self.node_processes[node] = self.network.launch(node, [*NDNAPP, *command, "--bundle", path])
             return
-        bundle, connection = Bundle.load(path), await self._connection(node)
-        agent = Agent(connection, bundle.identity, bundle.public.new_trust(), None, self.plan.timing, reach)
-        self.agents[node] = await self._cleanup.enter_async_context(agent)
-        await self._cleanup.enter_async_context(Bridge(connection, agent, carries=False))
-        if bundle.carrier:
-            carrier = Carrier(connection, bundle.carrier, agent.is_neighbour)
-            await self._cleanup.enter_async_context(carrier)
+        options = NodeOptions(
+            self.network.transport(node),
+            reach=reach,
+            carry_incidents=self.plan.carry_incidents,
+            timing=self.plan.timing,
+        )
+        self.nodes[node] = await self._cleanup.enter_async_context(Node(Bundle.load(path), options))
+        self.agents[node] = self.nodes[node].agent
 
     async def _start_office(self, name: str, database: Path) -> None:
         node, path = self.plan.offices[name].node, self.office_bundle(name)

@@ -2,26 +2,29 @@
 
 import asyncio
 import logging
+import math
 import os
-import re
 import socket
 import tempfile
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ndnapp.base import clock
 from ndnapp.base.locks import exclusive
+from ndnapp.base.storage import why_unwritable
 from ndnapp.base.tasks import Service, until
+from ndnapp.base.troubles import ATTENTION
 from ndnapp.emulator.processes import NDNAPP, Process, stop_all
 from ndnapp.net.connection import Connection
 from ndnapp.net.transport import Transport, configured_transport
+from ndnapp.town.journal import Journal
 from ndnapp.town.settings import FILE_NAME, Program, read_settings
 from ndnapp.web.sign_ins import SignIns, sign_ins_path
 
 log = logging.getLogger(__name__)
 _LONGEST_PAUSE_SECONDS, _STEADY_SECONDS, _START_SECONDS = 15, 60, 120
-_MOST_LOG_BYTES, _MOST_SOCKET_PATH_BYTES = 10_000_000, 100
+_MOST_SOCKET_PATH_BYTES, _ECHO_SECONDS = 100, 3600
 
 
 def _is_free(host: str, port: int) -> bool:
@@ -44,32 +47,23 @@ async def _answers(transport: str) -> bool:
 
 
 class _Kept:
-    """A process, and what it has said since it last started."""
+    """A process that is started again whenever it stops."""
 
-    def __init__(self, name: str, words: Sequence[str], folder: Path, log_name: str, transport: str) -> None:
-        self.name, path = name, folder / "logs" / f"{log_name}.log"
-        self._said_before = path.stat().st_size if path.exists() else 0
+    def __init__(
+        self, name: str, words: Sequence[str], folder: Path, journal: Journal, transport: str
+    ) -> None:
+        self.name, self.said, self._journal = name, journal.said, journal
         # A setting of the user's shell, such as NDNAPP_DB, must not reach all of them.
-        unset = {each: "" for each in os.environ if each.startswith("NDNAPP_")}
-        self.process = Process([*NDNAPP, *words], path, {**unset, "NDN_CLIENT_TRANSPORT": transport}, folder)
+        environment = {each: "" for each in os.environ if each.startswith("NDNAPP_")}
+        environment["NDN_CLIENT_TRANSPORT"] = transport
+        self.process = Process([*NDNAPP, *words], journal.descriptor, environment, folder)
         self.has_stopped = False
-
-    def said(self, pattern: str) -> re.Match[str] | None:
-        with self.process.log.open("rb") as file:
-            file.seek(self._said_before)
-            return re.search(pattern, file.read().decode(errors="replace"))
-
-    def _trim_log(self) -> None:
-        if (path := self.process.log).exists() and path.stat().st_size > _MOST_LOG_BYTES:
-            path.with_suffix(".old").write_bytes(path.read_bytes())
-            os.truncate(path, 0)
 
     async def keep(self) -> None:
         pause = 0.25
         while True:
             began = clock.steady()
-            while not await until(lambda: not self.process.running, 60, 0.2):
-                self._trim_log()
+            await until(lambda: not self.process.running, math.inf, 0.2)
             self.has_stopped = True
             pause = (
                 0.5 if clock.steady() - began > _STEADY_SECONDS else min(2 * pause, _LONGEST_PAUSE_SECONDS)
@@ -78,7 +72,7 @@ class _Kept:
                 "%s stopped, and starts again in %g s. It said: %s",
                 self.name,
                 pause,
-                self.process.last_words(),
+                self._journal.last_words(),
             )
             await asyncio.sleep(pause)
             self.process.start()
@@ -90,11 +84,12 @@ class Town(Service):
         self._folder, self.settings = folder.resolve(), read_settings(folder)
         self._kept: dict[Program, _Kept] = {}
         self._processes: list[Process] = []
+        self._echoed: dict[str, float] = {}
         self.is_embedded = False
 
     async def _start(self) -> None:
-        (self._folder / "logs").mkdir(exist_ok=True, mode=0o700)
         self._cleanup.enter_context(exclusive(self._folder / FILE_NAME, 0))
+        self._journals = self._cleanup.enter_context(ExitStack())
         self._cleanup.push_async_callback(stop_all, self._processes)
         await self._choose_forwarder()
         for each in self.settings.program:
@@ -105,10 +100,20 @@ class Town(Service):
         )
 
     def _launch(self, name: str, words: Sequence[str], log_name: str) -> _Kept:
-        kept = _Kept(name, words, self._folder, log_name, self.transport)
+        journal = Journal(self._folder / "logs" / f"{log_name}.log", self._echo)
+        kept = _Kept(
+            name, words, self._folder, self._journals.enter_context(closing(journal)), self.transport
+        )
         self._processes.append(kept.process)
         self._tasks.spawn(kept.keep())
         return kept
+
+    def _echo(self, line: str) -> None:
+        """Shows a program's trouble on the terminal, and once only if all have the same, as with the clock."""
+        detail = line.removeprefix(f"ndnapp: {ATTENTION}")
+        if detail != line and clock.steady() > self._echoed.get(detail, -math.inf) + _ECHO_SECONDS:
+            self._echoed[detail] = clock.steady()
+            log.warning("%s%s", ATTENTION, detail)
 
     async def _choose_forwarder(self) -> None:
         """One that was asked for is waited for: on another, the town would be cut off without a word."""
@@ -120,7 +125,7 @@ class Town(Service):
             log.warning("waiting for the forwarder at %s", chosen)
             return
         path = self._folder / "ndn.sock"
-        if len(bytes(path)) >= _MOST_SOCKET_PATH_BYTES:
+        if len(bytes(path)) >= _MOST_SOCKET_PATH_BYTES or why_unwritable(self._folder):
             path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()), path.name)
         self.transport, self.is_embedded = f"unix://{path}", True
         forwarder = self._launch("the forwarder", ["forwarder", "--socket", str(path)], "forwarder")

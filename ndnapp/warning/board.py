@@ -1,17 +1,17 @@
 """The warnings that are known, and which of them are in force at a place."""
 
-import math
 from typing import NamedTuple, TypedDict
 
+from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.credentials.warners import warning_prefix
 from ndnapp.exchange.cap import Alert, Info
 from ndnapp.geo.location import Location
 from ndnapp.net.names import is_prefix, to_uri
 from ndnapp.net.trust import Trust
-from ndnapp.warning.parts import Part, ends_at, join_parts, kept_until
+from ndnapp.warning.parts import Part, join_parts
+from ndnapp.warning.timing import ALLOWANCE_SECONDS, LONGEST_SECONDS, ends_at, is_undated, kept_until
 
-_CLOCK_ALLOWANCE_SECONDS = 300
 _SEVERITIES = ("Extreme", "Severe", "Moderate", "Minor", "Unknown")
 
 
@@ -19,12 +19,23 @@ class Posted(NamedTuple):
     alert: Alert
     parts: list[Part]
 
+    @property
+    def is_undated(self) -> bool:
+        return is_undated(self.alert, self.parts[0].signer)
+
+    def may_be_later_than(self, other: "Posted") -> bool:
+        return self.is_undated or other.is_undated or self.alert.sent > other.alert.sent
+
     def replaces(self, other: "Posted") -> bool:
-        """Only from an office that could have issued the other, and never a real one by an exercise."""
+        """Only from an office that could have issued the other, and never a real one by an exercise.
+
+        A later warning that uses an identifier again is not the one that was meant.
+        """
+        named = [sent for *name, sent in self.alert.references if tuple(name) == other.alert[:2]]
         return (
             self is not other
             and self.alert.kind != "Alert"
-            and any(each[:2] == other.alert[:2] for each in self.alert.references)
+            and any(sent == other.alert.sent or not other.may_be_later_than(self) for sent in named)
             and (self.alert.status == "Actual" or other.alert.status != "Actual")
             and is_prefix(warning_prefix(self.parts[0].signer), other.parts[0].publication.descriptor)
         )
@@ -45,7 +56,7 @@ def _reaches(info: Info, place: Location | None) -> bool:
 
 
 def _has_begun(info: Info, now: float) -> bool:
-    return info.effective - _CLOCK_ALLOWANCE_SECONDS <= now
+    return info.effective - ALLOWANCE_SECONDS <= now
 
 
 def _in_language(infos: list[Info], wanted: str) -> list[Info]:
@@ -73,42 +84,79 @@ class InForce(TypedDict):
     instruction: str
     where: str
     expires: float
+    sent: float | None  # None if its office did not know the time.
+    may_be_out_of_date: bool
+
+
+class _Reckoning(NamedTuple):
+    now: float  # On the clock of whoever wrote the warning. In doubt, the earliest that it can be.
+    is_in_doubt: bool
 
 
 class Board:
+    """Where dates cannot be believed, a warning lasts for its own length, counted from when it came."""
+
     def __init__(self, trust: Trust) -> None:
         self._trust = trust
         self.parts: dict[bytes, Part] = {}
+        self._came_at: dict[bytes, float] = {}
         self._posted: dict[tuple[bytes, ...], Posted] = {}
 
-    def add(self, part: Part) -> None:
-        self.parts[part.id] = part
+    def add(self, part: Part, age: float = 0) -> None:
+        """`age` is how long it is known to have been about."""
+        self.parts[part.id], self._came_at[part.id] = part, clock.steady() - age
         siblings = [self.parts.get(part._replace(number=each).id) for each in range(part.total)]
         if len(found := list(filter(None, siblings))) == part.total:
             try:
                 self._posted[tuple(each.id for each in found)] = Posted(join_parts(found), found)
             except DecodeError:
-                for each in found:
-                    del self.parts[each.id]
+                self.forget({each.id for each in found})
                 raise
 
+    def age(self, part_id: bytes) -> float:
+        return clock.steady() - self._came_at[part_id]
+
     def forget(self, part_ids: set[bytes]) -> None:
-        self.parts = {name: each for name, each in self.parts.items() if name not in part_ids}
+        for each in part_ids & self.parts.keys():
+            del self.parts[each], self._came_at[each]
         self._posted = {names: each for names, each in self._posted.items() if part_ids.isdisjoint(names)}
 
-    def lapsed(self, now: float) -> set[bytes]:
-        """The parts that no longer matter, with those of revoked offices."""
-        revoked = self._trust.revocations.key_ids
-        ended = {
-            name for names, each in self._posted.items() if kept_until(each.alert) < now for name in names
-        }
-        return ended | {name for name, each in self.parts.items() if each.signer.key_id in revoked}
+    def _reckon(self, posted: Posted, now: float) -> _Reckoning:
+        sent = posted.alert.sent
+        at_least = sent + self.age(posted.parts[0].id)
+        if self._trust.time.is_in_doubt or posted.is_undated or now < at_least - ALLOWANCE_SECONDS:
+            return _Reckoning(at_least, True)
+        return _Reckoning(now, False)
 
-    def standing(self, now: float = math.inf) -> list[Posted]:
+    def has_doubts(self, now: float) -> bool:
+        return any(self._reckon(each, now).is_in_doubt for each in self._posted.values())
+
+    def ended(self, now: float) -> set[bytes]:
+        """The parts of warnings that no longer matter."""
+        over = (p for p in self._posted.values() if kept_until(p.alert) < self._reckon(p, now).now)
+        return {part.id for each in over for part in each.parts}
+
+    def lapsed(self, now: float) -> set[bytes]:
+        """The parts to forget. One that has ended by its age alone stays, or a replay would start it afresh."""
+        revoked = self._trust.revocations.key_ids
+        in_doubt = {
+            part.id for p in self._posted.values() if self._reckon(p, now).is_in_doubt for part in p.parts
+        }
+        return (self.ended(now) - in_doubt) | {
+            name
+            for name, each in self.parts.items()
+            if each.signer.key_id in revoked or self.age(name) > LONGEST_SECONDS
+        }
+
+    def standing(self, now: float | None = None) -> list[Posted]:
         """One of each, though it may have been published twice. An update replaces nothing before it starts."""
-        posted = list(self._posted.values())
+        posted = sorted(self._posted.values(), key=lambda each: each.alert.sent)
         begun = [
-            p for p in posted if p.alert.kind == "Cancel" or any(_has_begun(i, now) for i in p.alert.infos)
+            each
+            for each in posted
+            if now is None
+            or each.alert.kind == "Cancel"
+            or any(_has_begun(info, self._reckon(each, now).now) for info in each.alert.infos)
         ]
         kept = (each for each in posted if not any(other.replaces(each) for other in begun))
         by_name = {
@@ -121,34 +169,45 @@ class Board:
         return [shown for shown, _ in self.with_infos(now, place, language)]
 
     def with_infos(self, now: float, place: Location | None, language: str) -> list[tuple[InForce, Info]]:
-        shown: list[tuple[InForce, Info]] = []
-        for alert, (part, *_) in self.standing(now):
+        found: list[tuple[Posted, Info, bool]] = []
+        for posted in self.standing(now):
+            time, is_in_doubt = self._reckon(posted, now)
             infos = [
-                i
-                for i in alert.infos
-                if _has_begun(i, now) and now < ends_at(alert, i) and _reaches(i, place)
+                each
+                for each in posted.alert.infos
+                if (_has_begun(each, time) or (is_in_doubt and not each.is_all_clear))
+                and time < ends_at(posted.alert, each)
+                and _reaches(each, place)
             ]
-            shown += [
-                (
-                    {
-                        "id": alert.identifier,
-                        "sender": alert.sender,
-                        "office": part.signer.holder,
-                        "descriptor": to_uri(part.publication.descriptor),
-                        "exercise": alert.status == "Exercise",
-                        "all_clear": info.is_all_clear,
-                        "event": info.event,
-                        "severity": info.severity,
-                        "headline": info.headline,
-                        "description": info.description,
-                        "instruction": info.instruction,
-                        "where": info.where,
-                        "expires": ends_at(alert, info),
-                    },
-                    info,
-                )
-                for info in _in_language(infos, language)
-            ]
+            found += [(posted, each, is_in_doubt) for each in _in_language(infos, language)]
+        dangers = [posted for posted, info, _ in found if not info.is_all_clear]
+        shown = [
+            (_shown(posted, info, is_in_doubt), info)
+            for posted, info, is_in_doubt in found
+            # An all-clear that may be stale must not stand beside what came after it.
+            if not (info.is_all_clear and is_in_doubt and any(d.may_be_later_than(posted) for d in dangers))
+        ]
         return sorted(
             shown, key=lambda each: (each[1].is_all_clear, _SEVERITIES.index(each[1].severity), each[0]["id"])
         )
+
+
+def _shown(posted: Posted, info: Info, is_in_doubt: bool) -> InForce:
+    alert, (part, *_) = posted
+    return {
+        "id": alert.identifier,
+        "sender": alert.sender,
+        "office": part.signer.holder,
+        "descriptor": to_uri(part.publication.descriptor),
+        "exercise": alert.status == "Exercise",
+        "all_clear": info.is_all_clear,
+        "event": info.event,
+        "severity": info.severity,
+        "headline": info.headline,
+        "description": info.description,
+        "instruction": info.instruction,
+        "where": info.where,
+        "expires": ends_at(alert, info),
+        "sent": None if posted.is_undated else alert.sent,
+        "may_be_out_of_date": is_in_doubt,
+    }

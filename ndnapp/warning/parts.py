@@ -10,15 +10,13 @@ from ndnapp.base.wire import Reader, sized, uint
 from ndnapp.copss.protocol import check_descriptor
 from ndnapp.copss.publication import Publication
 from ndnapp.credentials.warners import WARNINGS, warning_prefix
-from ndnapp.exchange.cap import MAX_CAP_BYTES, Alert, Info, read_cap
+from ndnapp.exchange.cap import MAX_CAP_BYTES, Alert, read_cap
 from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.names import Name, encode_name, is_prefix, name_of, to_uri
 from ndnapp.net.trust import Trust, Untrusted
 
 _HEADER, _PURPOSE = b"W\x01", name_of("warning")
 _PART_BYTES, _MOST_PARTS, _ID_BYTES = 5600, 20, 16
-_DAY = 24 * 3600
-LONGEST_SECONDS = 30 * _DAY
 
 
 class Part(NamedTuple):
@@ -34,17 +32,6 @@ class Part(NamedTuple):
         """The same however it is signed, since a signature has more than one form."""
         place = encode_name(self.publication.descriptor), self.whole, uint(self.number, 1)
         return sealing.digest("warning part", self.signer.key_id, *place)[:_ID_BYTES]
-
-
-def ends_at(alert: Alert, info: Info) -> float:
-    return min(info.expires or max(alert.sent, info.effective) + _DAY, alert.sent + LONGEST_SECONDS)
-
-
-def kept_until(alert: Alert) -> float:
-    """An update or a cancellation must outlast what it replaces."""
-    if alert.references:
-        return alert.sent + LONGEST_SECONDS
-    return max((ends_at(alert, each) for each in alert.infos), default=alert.sent)
 
 
 def check_public(alert: Alert) -> None:

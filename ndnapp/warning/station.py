@@ -1,13 +1,16 @@
 """A node's part: it verifies warnings, keeps them while they matter, and gives them to whoever asks."""
 
 import asyncio
-from contextlib import closing, suppress
+import itertools
+from contextlib import suppress
 from pathlib import Path
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
-from ndnapp.base.storage import open_database
+from ndnapp.base.fallback import FallbackDatabase
+from ndnapp.base.storage import transaction
 from ndnapp.base.tasks import Service
+from ndnapp.base.wire import uint
 from ndnapp.copss.client import Busy, Client, Delivery
 from ndnapp.copss.publication import Publication
 from ndnapp.net.certificates import Identity
@@ -16,13 +19,14 @@ from ndnapp.net.management import Management
 from ndnapp.net.names import Name, name_of, value_of
 from ndnapp.net.trust import Trust
 from ndnapp.warning.board import Board
-from ndnapp.warning.parts import LONGEST_SECONDS, verify_part
+from ndnapp.warning.parts import verify_part
 
 STATION = name_of("localhop", "warnings")
-LIST, PART = (*STATION, *name_of("list")), (*STATION, *name_of("part"))
-IDS_AT_ONCE = 400
-_MOST_PARTS, _SWEEP_SECONDS, _SWEEPS_TO_A_RENEWAL = 4000, 2, 1800
+LIST, PART, AGE = ((*STATION, *name_of(verb)) for verb in ("list", "part", "age"))
+IDS_AT_ONCE, AGE_BYTES = 400, 4
+_MOST_PARTS, _SWEEP_SECONDS, _SWEEPS_TO_A_RENEWAL, _SWEEPS_TO_A_SAVE = 4000, 2, 1800, 30
 _SCHEMA = "CREATE TABLE parts (id BLOB PRIMARY KEY, arrived REAL NOT NULL, publication BLOB NOT NULL)"
+_ADD_AGE = "ALTER TABLE parts ADD COLUMN age REAL NOT NULL DEFAULT 0"  # By the time that the node has run.
 
 
 class Station(Service):
@@ -31,15 +35,17 @@ class Station(Service):
     ) -> None:
         """`connection` must be its own."""
         super().__init__(connection.counters)
-        self._connection, self._trust, self._prefix, self._path = connection, trust, prefix, path
+        self._connection, self._trust, self._prefix = connection, trust, prefix
         self._client, self._board = Client(connection, identity, trust), Board(trust)
+        self.database = FallbackDatabase(path, "warning", [_SCHEMA, _ADD_AGE])
+        self._cleanup.callback(self.database.close)
 
     async def _start(self) -> None:
-        self._database = self._cleanup.enter_context(closing(open_database(self._path, "warning", [_SCHEMA])))
-        self._database.execute("DELETE FROM parts WHERE arrived < ?", (clock.now() - 2 * LONGEST_SECONDS,))
-        for (wire,) in self._database.execute("SELECT publication FROM parts").fetchall():
-            with suppress(DecodeError):
-                self._board.add(verify_part(Publication.from_bytes(wire), self._trust))
+        for part_id, wire, age in self.database.execute("SELECT id, publication, age FROM parts").fetchall():
+            try:
+                self._board.add(verify_part(Publication.from_bytes(wire), self._trust), age)
+            except (DecodeError, TypeError):
+                self.database.execute("DELETE FROM parts WHERE id = ?", (part_id,))
         await self._cleanup.enter_async_context(self._client)
         self._client.listen(self._prefix, self._on_delivery)
         Management(self._connection).serve(STATION, self.answer)
@@ -53,29 +59,44 @@ class Station(Service):
             self.counters["dropped_too_many_warnings"] += 1
             raise Busy
         self._board.add(part)
-        self._database.execute(
-            "REPLACE INTO parts VALUES (?, ?, ?)", (part.id, clock.now(), part.publication.to_bytes())
+        self.database.execute(
+            "REPLACE INTO parts VALUES (?, ?, ?, 0)", (part.id, clock.now(), part.publication.to_bytes())
         )
 
     async def answer(self, request: Request) -> bytes | None:
-        """`list/<after>/<nonce>` gives ids, and `part/<id>/<nonce>` a part. No place is ever asked or told."""
+        """`list/<after>/<nonce>` gives ids, and `part` or `age`, with `<id>/<nonce>`, one part's. No place is told."""
         if len(name := request.interest.name) != len(LIST) + 2:
             return None
         if name[:-2] == LIST:
             return b"".join(
                 sorted(each for each in self._board.parts if each > value_of(name[-2]))[:IDS_AT_ONCE]
             )
-        part = self._board.parts.get(value_of(name[-2]))
-        return part.publication.to_bytes() if part else None
+        if not (part := self._board.parts.get(value_of(name[-2]))):
+            return None
+        return (
+            uint(int(self._board.age(part.id)), AGE_BYTES)
+            if name[:-2] == AGE
+            else part.publication.to_bytes()
+        )
 
     async def _sweep(self) -> None:
-        while True:
-            for _ in range(_SWEEPS_TO_A_RENEWAL):
-                if lapsed := self._board.lapsed(clock.now()):
-                    self._board.forget(lapsed)
-                    self._database.executemany("DELETE FROM parts WHERE id = ?", zip(lapsed))
-                await asyncio.sleep(_SWEEP_SECONDS)
-            # Agents hold a parcel for a day, and a warning may last longer.
-            for part in list(self._board.parts.values()):
-                with suppress(NoAnswer):
-                    await self._client.hold(part.publication)
+        await self._client.attachment.informed()  # Of the time, by the other nodes' clocks.
+        for sweep in itertools.count(1):
+            if lapsed := self._board.lapsed(clock.now()):
+                self._board.forget(lapsed)
+                self.database.executemany("DELETE FROM parts WHERE id = ?", zip(lapsed))
+            await asyncio.sleep(_SWEEP_SECONDS)
+            is_renewal = not sweep % _SWEEPS_TO_A_RENEWAL
+            if is_renewal or (not sweep % _SWEEPS_TO_A_SAVE and self._board.has_doubts(clock.now())):
+                with transaction(self.database):
+                    ages = [(self._board.age(each), each) for each in self._board.parts]
+                    self.database.executemany("UPDATE parts SET age = ? WHERE id = ?", ages)
+            if is_renewal:
+                await self._hold_again()
+
+    async def _hold_again(self) -> None:
+        """Agents hold a parcel for a day, and a warning may last longer."""
+        ended = self._board.ended(clock.now())
+        for part in [each for name, each in self._board.parts.items() if name not in ended]:
+            with suppress(NoAnswer):
+                await self._client.hold(part.publication)

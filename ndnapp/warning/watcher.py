@@ -1,12 +1,14 @@
 """A caller's or responder's part: it asks its node for every warning, and checks each for itself."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Service
+from ndnapp.copss import hello
 from ndnapp.copss.attachment import Attachment
 from ndnapp.copss.publication import Publication
 from ndnapp.net.connection import Connection, NoAnswer
@@ -15,9 +17,10 @@ from ndnapp.net.trust import Trust
 from ndnapp.net.urgency import Turn, Urgency
 from ndnapp.warning.board import Board
 from ndnapp.warning.parts import verify_part
-from ndnapp.warning.station import IDS_AT_ONCE, LIST, PART
+from ndnapp.warning.station import AGE, AGE_BYTES, IDS_AT_ONCE, LIST, PART
 
 _POLL_SECONDS, _ID_BYTES, _MOST_PAGES = 2, 16, 10
+_TIME_CHECK_SECONDS = 60
 
 
 class Watcher(Service):
@@ -33,6 +36,7 @@ class Watcher(Service):
         self._connection, self._trust, self._on_poll = connection, trust, on_poll
         self._attachment = attachment
         self.board = Board(trust)
+        self._time_asked_at = -math.inf
 
     async def _start(self) -> None:
         self._tasks.keep_running(self._keep_asking)
@@ -46,17 +50,26 @@ class Watcher(Service):
             )
         ).content
 
+    async def _ask_the_time(self) -> None:
+        if self._attachment:
+            await self._attachment.informed()
+        elif clock.steady() > self._time_asked_at + _TIME_CHECK_SECONDS:
+            self._time_asked_at = clock.steady()
+            with suppress(NoAnswer, DecodeError):
+                self._trust.time.hear(hello.OWN_NODE, (await hello.greet_own_agent(self._connection)).time)
+
     async def refresh(self) -> None:
         """Raises NoAnswer if no node answers."""
+        await self._ask_the_time()
         after = b"\x00"
         for _ in range(_MOST_PAGES):
             listing = await self._ask(LIST, after)
             for after in (listing[at : at + _ID_BYTES] for at in range(0, len(listing), _ID_BYTES)):
                 if after not in self.board.parts:
                     with suppress(DecodeError):
-                        self.board.add(
-                            verify_part(Publication.from_bytes(await self._ask(PART, after)), self._trust)
-                        )
+                        part = verify_part(Publication.from_bytes(await self._ask(PART, after)), self._trust)
+                        age = await self._ask(AGE, after)  # A node of 0.2.0 answers with the part again.
+                        self.board.add(part, int.from_bytes(age, "big") if len(age) == AGE_BYTES else 0)
             if len(listing) < IDS_AT_ONCE * _ID_BYTES:
                 break
 

@@ -3,18 +3,20 @@
 import asyncio
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import aclosing, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ndnapp.base import chance, clock, sealing
 from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.tasks import until
+from ndnapp.base.troubles import Trouble, trouble
 from ndnapp.base.typed import Json
 from ndnapp.call.caller.call import Call
-from ndnapp.call.caller.outbox import Draft, Outbox
+from ndnapp.call.caller.outbox import MIGRATIONS, Draft, Outbox
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.messages.body import CallerKeys, Mark
 from ndnapp.call.messages.details import Details
@@ -30,12 +32,13 @@ from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection
 from ndnapp.net.names import name_of
 from ndnapp.warning.watcher import Watcher
+from ndnapp.web import libraries
 from ndnapp.web.common import locate, photo_among
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sealed_calls import SealedCalls
 from ndnapp.web.server import Route, Visitor, WebServer, upload_bytes
 
-_KEEP_SECONDS, _FETCH_SECONDS = 24 * 3600, 1.5
+_KEEP_SECONDS, _DOUBT_SECONDS, _FETCH_SECONDS = 24 * 3600, 3600, 1.5
 _CALLS_A_MINUTE, _MOST_SENT_BYTES = 20, 20_000_000  # From one address; in one call.
 
 
@@ -44,6 +47,15 @@ def _keys(token: str) -> CallerKeys:
     if not re.fullmatch("[0-9a-f]{64}", token):
         raise InputError("the page's token is missing; load it again")
     return CallerKeys(sealing.derive(bytes.fromhex(token), "web caller"))
+
+
+def _location(fields: Json) -> Location:
+    try:
+        return location_from(**fields)
+    except TypeError:
+        raise InputError(
+            "a place has the numbers lat, lon and perhaps accuracy_m", code="malformed"
+        ) from None
 
 
 def _area(info: Info) -> Json | None:
@@ -76,11 +88,12 @@ class CallerServer(WebServer):
         coverage: Location | None,
         identity: Identity,
     ) -> None:
-        super().__init__(options, {"/": "caller"}, None)
+        super().__init__(options, {"/": "caller"}, None, connection.counters)
         self._connection, self._identity = connection, identity
         self._public = public
-        self._outbox_path = outbox
-        self._coverage = coverage
+        self.database = FallbackDatabase(outbox, "outbox", MIGRATIONS)
+        self._outbox = self._cleanup.enter_context(closing(Outbox(self.database)))
+        self._coverage, self._lacks_libraries = coverage, not libraries.are_present()
         self._trust = public.new_trust()
         self._calls: dict[bytes, tuple[Call, asyncio.Task[None]]] = {}
         self._tokens: dict[bytes, str] = {}
@@ -96,7 +109,6 @@ class CallerServer(WebServer):
         }
 
     async def _start(self) -> None:
-        self._outbox = self._cleanup.enter_context(closing(Outbox(self._outbox_path)))
         self._client = Client(self._connection, self._identity, self._trust)
         await self._cleanup.enter_async_context(self._client)
         # This shows the node's certificate, without which all of the page's callers would have one caller's share.
@@ -109,6 +121,11 @@ class CallerServer(WebServer):
             self._follow(each.id)
         self._tasks.keep_running(self._forget_old_calls)
         await super()._start()
+
+    def troubles(self) -> Iterator[Trouble]:
+        yield from super().troubles()
+        if self._lacks_libraries:
+            yield trouble("sealing", libraries.MISSING)
 
     def _follow(self, call_id: bytes) -> None:
         async def has_reached() -> bool:
@@ -129,9 +146,14 @@ class CallerServer(WebServer):
         self._calls[call_id] = call, self._tasks.spawn(follow())
 
     async def _forget_old_calls(self) -> None:
+        jumps, doubt_until = clock.Jumps(), clock.steady() + _DOUBT_SECONDS
         while True:
             await asyncio.sleep(60)
             self._recent.clear()
+            if jumps.since_last_asked():
+                doubt_until = clock.steady() + _DOUBT_SECONDS
+            if clock.steady() < doubt_until:  # A call may only look old, because the clock has been set.
+                continue
             for call_id, (call, task) in list(self._calls.items()):
                 if call.record.answer or call.record.ended:  # One that no office has is never given up.
                     if clock.now() - self._outbox.last_activity(call_id) > _KEEP_SECONDS:
@@ -171,7 +193,7 @@ class CallerServer(WebServer):
             "coverage": self._coverage and circle_fields(self._coverage),
         }
         call = self._find(visitor)
-        here = (call and call.record.draft.fix) or (Location(**place) if place else self._coverage)
+        here = (call and call.record.draft.fix) or (_location(place) if place else self._coverage)
         node["warnings"] = self._warnings.in_force(clock.now(), here, language)
         if not call:
             return {**node, "call": None}
@@ -212,7 +234,7 @@ class CallerServer(WebServer):
             raise InputError(f"there is no service {service}")
         place, problem = None, None
         with suppress(InputError):
-            place = location_from(**fix) if fix else None
+            place = _location(fix) if fix else None
         try:
             place = parse_location(typed) if typed else place
         except InputError as error:  # The call goes on, and the dispatcher may make sense of the words.
@@ -246,7 +268,7 @@ class CallerServer(WebServer):
         ):
             raise InputError("this call has no room for more photos" if photo else "this call is full")
         if place:
-            call.move_to(location_from(**place))
+            call.move_to(_location(place))
         else:
             call.send_photo(without_heic(from_text(photo))) if photo else call.say(text)
         return {}

@@ -14,6 +14,7 @@ from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.messages.body import Kind
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.office import Office
 from ndnapp.call.office.peers import peers_for
 from ndnapp.call.office.review import call_log_csv, matching
 from ndnapp.call.office.store import OfficeStore, StoredCall
@@ -74,13 +75,13 @@ class DispatcherServer(WebServer):
         sign_ins: SignIns,
         bundle: Bundle,
         store: OfficeStore,
-        is_subscribed: Callable[[], bool],
+        office: Office,
         sending: Sending | None = None,
     ) -> None:
         """`store` must be a connection of its own, as the office watches for other connections' changes."""
-        super().__init__(options, {"/": "dispatcher"}, sign_ins)
+        super().__init__(options, {"/": "dispatcher"}, sign_ins, office.counters)
         self._bundle, self._store = bundle, store
-        self._is_subscribed, self._sending = is_subscribed, sending
+        self._office, self._sending = office, sending
         self._listed: dict[int, tuple[StoredCall, Json]] = {}
         self.routes = {
             "state": Route(self._state, _LOOKING),
@@ -114,7 +115,7 @@ class DispatcherServer(WebServer):
     async def _watch(self) -> None:
         seen = None
         while True:
-            if seen != (seen := (self._store.others_changes(), self._is_subscribed())):
+            if seen != (seen := (self._store.others_changes(), self._office.subscribed)):
                 self.changed()
             await asyncio.sleep(_POLL_SECONDS)
 
@@ -174,7 +175,8 @@ class DispatcherServer(WebServer):
             "role": visitor.role,
             "office": self._bundle.name,
             "service": self._bundle.service,
-            "subscribed": self._is_subscribed(),
+            "subscribed": self._office.subscribed,
+            "troubles": list(self._office.troubles()),
             "opens_incidents": bool(self._sending),
             "has_map": bool(self.map),
             "now": clock.now(),
@@ -208,6 +210,8 @@ class DispatcherServer(WebServer):
     def _enter(
         self, visitor: Visitor, text: str, place: str, by: str, kind: str, note: str, name: str, address: str
     ) -> Json:
+        if kind.upper() not in Kind.__members__:
+            raise InputError(f"{kind!r} is no kind of call", code="malformed")
         location = location_of(only_match(place, lambda: self.map))
         with self._store.atomically():
             call = Dispatcher(self._store).enter(

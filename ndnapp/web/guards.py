@@ -57,15 +57,14 @@ def same_site_only(names: Collection[str]) -> Middleware:
     return guard
 
 
-def load_tls(path: Path) -> tuple[ssl.SSLContext, list[str]]:
-    """With the names and addresses that the certificate is for."""
+def load_tls(path: Path) -> tuple[ssl.SSLContext, list[str], float]:
+    """With the names and addresses that the certificate is for, and when it expires."""
     pem = read_bytes(path, "the certificate", 1 << 20)
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
         context.load_cert_chain(path, password=b"")
-        names = x509.load_pem_x509_certificate(pem).extensions.get_extension_for_class(
-            x509.SubjectAlternativeName
-        )
+        certificate = x509.load_pem_x509_certificate(pem)
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
     except (ssl.SSLError, ValueError, x509.ExtensionNotFound):
         raise InputError(f"{path} must hold a key and its certificate; see `ndnapp kgc https`") from None
-    return context, [str(each.value) for each in names.value]
+    return context, [str(each.value) for each in names.value], certificate.not_valid_after_utc.timestamp()

@@ -103,7 +103,9 @@ class SealedCalls(Service):
         keep: Annotated[list[Id], Meta(max_length=_MOST_ERRANDS)],
         start: Annotated[list[Errand], Meta(max_length=_MOST_ERRANDS)],
         listen: Annotated[list[str], Meta(max_length=2)],
-        receipts: dict[str, Annotated[str, Meta(max_length=100)]],
+        receipts: dict[
+            Annotated[str, Meta(pattern=r"\A([0-9a-fA-F]{2})*\Z")], Annotated[str, Meta(max_length=100)]
+        ],
     ) -> Json:
         seeds = list(map(from_text, listen))
         if any(len(each) != KEY_BYTES for each in seeds):

@@ -8,19 +8,29 @@ import asyncio
 import inspect
 import json
 import logging
+import math
+import os
+import socket
 import sqlite3
 import ssl
-from collections.abc import Callable, Collection, Mapping
-from contextlib import ExitStack, suppress
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack
 from typing import NamedTuple
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
-from ndnapp.base.errors import InputError, NdnappError
-from ndnapp.base.tasks import Service, first_of
+from ndnapp.base import clock
+from ndnapp.base.errors import InputError, NdnappError, ServerFault
+from ndnapp.base.tasks import Service
+from ndnapp.base.troubles import Trouble, trouble
 from ndnapp.base.typed import checked_request
+from ndnapp.credentials.standing import NOTICE_SECONDS
 from ndnapp.maps.map_file import open_map
 from ndnapp.web.captive import captive_answers
+from ndnapp.web.doorway import Doorway
+from ndnapp.web.feeds import Feeds
 from ndnapp.web.files import LEAFLET, PAGES, folder_handler
 from ndnapp.web.guards import add_headers, load_tls, same_site_only
 from ndnapp.web.installing import installing_routes, shell_of
@@ -29,8 +39,7 @@ from ndnapp.web.sign_ins import Person, SignIns
 from ndnapp.web.tiles import Tiles, open_tiles
 
 log = logging.getLogger(__name__)
-_HEARTBEAT_SECONDS, _SHORTEST_GAP_SECONDS = 2, 0.1
-_MOST_SOCKETS = 800
+_IDLE_SECONDS, _UPLOAD_SECONDS, _LISTEN_AGAIN_SECONDS = 75, 120, 2
 
 
 class Visitor(NamedTuple):
@@ -62,19 +71,30 @@ async def _moved_file(request: web.Request) -> web.Response:
 
 
 class WebServer(Service):
-    def __init__(self, options: WebOptions, pages: Mapping[str, str], sign_ins: SignIns | None) -> None:
+    def __init__(
+        self,
+        options: WebOptions,
+        pages: Mapping[str, str],
+        sign_ins: SignIns | None,
+        counters: Counter[str] | None = None,
+    ) -> None:
         """`pages` gives each path's script. With no `sign_ins`, anyone may use every route."""
-        super().__init__()
+        super().__init__(counters)
         self.options, self.sign_ins, self._pages = options, sign_ins, pages
         self.routes: dict[str, Route] = {}
-        self._watchers: dict[asyncio.Event, str] = {}
+        self._doorway = Doorway(self.counters)
+        self._feeds = Feeds(self._doorway, self._person)
+        self._unbound: dict[int, str] = {}  # Why each such port cannot be had.
+        self._tls_expires_at = math.inf
         self._tiles: Tiles | None = None
         self.map = open_map(options.map) if options.map else None
         self.address = ""
 
     async def _start(self) -> None:
         options = self.options
-        context, certified = load_tls(options.tls) if options.tls else (None, [])
+        context, certified, self._tls_expires_at = (
+            load_tls(options.tls) if options.tls else (None, [], math.inf)
+        )
         names = [each.lower() for each in (*options.names, *certified)]
         self._tiles = open_tiles(options.tiles, self.map, self._cleanup.enter_context(ExitStack()))
         is_public = self._pages["/"] == "caller"
@@ -89,35 +109,81 @@ class WebServer(Service):
         app.router.add_get("/leaflet/{name:.+}", folder_handler(LEAFLET))
         app.router.add_get("/tiles.json", self._describe_tiles)
         app.router.add_get(r"/tiles/{z:[0-2]?[0-9]}/{x:[0-9]{1,9}}/{y:[0-9]{1,9}}", self._tile)
-        app.router.add_get("/api/feed", self._feed)
+        app.router.add_get("/api/feed", self._feeds.serve)
         app.router.add_post("/api/{name}", self._command)
-        port = await self._listen(app, options.port, context)
+        probes = await self._protocol_of(web.Application(middlewares=captive))
+        protocol = await self._protocol_of(app)
+        await self._cleanup.enter_async_context(self._doorway)
         host = next(iter(names), "localhost" if options.host in ("0.0.0.0", "::") else options.host)
-        self.address = f"http{'s' * bool(context)}://{f'[{host}]' if ':' in host else host}:{port}"
-        if options.probe_port is not None:  # Probes come by plain HTTP, whatever the page is served by.
-            self.probe_port = await self._listen(
-                web.Application(middlewares=captive), options.probe_port, None
-            )
+        origin = f"http{'s' * bool(context)}://{f'[{host}]' if ':' in host else host}"
 
-    async def _listen(self, app: web.Application, port: int, context: ssl.SSLContext | None) -> int:
+        def announce(port: int) -> None:
+            hint = "; `ndnapp sign-in` gives a link" if self.sign_ins else ""
+            log.info("serving %s:%d/%s", origin, port, hint)
+
+        self.address = f"{origin}:{self._listen(options.port, protocol, context, announce)}"
+        if not context and options.host not in ("127.0.0.1", "::1", "localhost"):
+            log.warning("without --web-tls, anyone on this network can read and change what the pages carry")
+        if options.probe_port is not None:  # Probes come by plain HTTP, whatever the page is served by.
+            self.probe_port = self._listen(options.probe_port, probes, None, lambda _: None)
+
+    async def _protocol_of(self, app: web.Application) -> Callable[[], asyncio.Protocol]:
         app.on_response_prepare.append(add_headers)
-        runner, host = web.AppRunner(app, access_log=None, shutdown_timeout=0.2), self.options.host
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2, keepalive_timeout=_IDLE_SECONDS)
         await runner.setup()
         self._cleanup.push_async_callback(runner.cleanup)
-        try:
-            await web.TCPSite(runner, host, port, ssl_context=context).start()
-        except OSError as error:
-            raise InputError(f"cannot serve pages at {host}:{port}: {error.strerror}") from None
-        return int(runner.addresses[0][1])
+        assert runner.server
+        return runner.server
+
+    def _listen(
+        self,
+        port: int,
+        protocol: Callable[[], asyncio.Protocol],
+        tls: ssl.SSLContext | None,
+        then: Callable[[int], None],
+    ) -> int:
+        """A port that cannot be had must not stop calls. It is asked for until it can."""
+        host = self.options.host
+
+        def attempt() -> int | None:
+            try:
+                then(bound := self._doorway.listen(host, port, protocol, tls))
+            except (OSError, UnicodeError) as error:
+                if not port or not isinstance(error, OSError) or isinstance(error, socket.gaierror):
+                    raise InputError(f"cannot serve pages at {host}:{port}: {error}") from None
+                self._unbound[port] = os.strerror(error.errno or 0)
+                return None
+            self._unbound.pop(port, None)
+            return bound
+
+        async def keep_asking() -> None:
+            while port in self._unbound:
+                await asyncio.sleep(_LISTEN_AGAIN_SECONDS)
+                attempt()
+
+        if (bound := attempt()) is None:
+            self._tasks.keep_running(keep_asking)
+        return bound or port
+
+    def troubles(self) -> Iterator[Trouble]:
+        for port, cause in self._unbound.items():
+            mend = (
+                "a port below 1024 needs CAP_NET_BIND_SERVICE"
+                if "denied" in cause
+                else "free it, or choose another"
+            )
+            yield trouble("pages", f"cannot serve pages at {self.options.host}:{port}: {cause}; {mend}")
+        if (end := self._tls_expires_at) < clock.now() + NOTICE_SECONDS:
+            day = clock.day_of(end)
+            mend = "`ndnapp kgc renew` or `kgc https` makes a new one"
+            yield trouble("pages", f"browsers refuse {self.options.tls} after {day}; {mend}", day)
 
     def _on_sign_out(self, person: Person) -> None:
         """For a server on which people hold things."""
 
     def changed(self, token: str | None = None) -> None:
         """Have every page ask again, or only those with this token."""
-        for wake, theirs in self._watchers.items():
-            if token in (None, theirs):
-                wake.set()
+        self._feeds.changed(token)
 
     async def _page(self, request: web.Request) -> web.Response:
         return web.Response(text=shell_of(self._pages[request.path]), content_type="text/html")
@@ -133,6 +199,21 @@ class WebServer(Service):
         return self.sign_ins.person(token) if self.sign_ins else Person("", "")
 
     async def _command(self, request: web.Request) -> web.Response:
+        """A page gives up on a request that is refused with 4xx, so no fault of ours may look like that."""
+        try:
+            return await self._perform(request)
+        except NdnappError as error:
+            status = 400 if isinstance(error, InputError) else 500 if isinstance(error, ServerFault) else 503
+            return _refusal(status, str(error), error.code, error.values)
+        except sqlite3.Error as error:
+            log.warning("the database failed a request: %s", error)
+            return _refusal(503, str(error), code="storage_failed")
+        except Exception as error:
+            self.counters["server_faults"] += 1
+            fault = ServerFault.logged(log, f"the request {request.match_info['name']}", error)
+            return _refusal(500, str(fault), fault.code)
+
+    async def _perform(self, request: web.Request) -> web.Response:
         name = request.match_info["name"]
         token = request.headers.get("Authorization", "").removeprefix("Bearer ")
         if self.sign_ins and name == "sign_in":
@@ -156,56 +237,17 @@ class WebServer(Service):
             return _refusal(
                 413, f"that is larger than the limit of {route.max_bytes * 3 // 4:,} bytes", code="too_large"
             )
-        try:
-            body = await asyncio.wait_for(request.content.readexactly(request.content_length), 120)
-            fields = checked_request(route.run, json.loads(body))
-            result = route.run(Visitor(token, request.remote or "", *person), **fields)
-            return web.json_response(await result if inspect.isawaitable(result) else result)
-        except NdnappError as error:
-            return _refusal(
-                400 if isinstance(error, InputError) else 503, str(error), error.code, error.values
-            )
-        except sqlite3.Error as error:
-            return _refusal(503, str(error), code="storage_failed")
-        except (
-            TypeError,
-            ValueError,
-            LookupError,
-            AttributeError,
-            ArithmeticError,
-            RecursionError,
-            EOFError,
-            OSError,
-        ):
-            log.debug("a malformed request to %s", name, exc_info=True)
-            return _refusal(400, "the request is malformed", code="malformed")
+        fields = checked_request(route.run, await _read_json(request, request.content_length))
+        result = route.run(Visitor(token, request.remote or "", *person), **fields)
+        return web.json_response(await result if inspect.isawaitable(result) else result)
 
-    async def _feed(self, request: web.Request) -> web.WebSocketResponse:
-        """The page sends its token. It then hears "changed", or "alive" when nothing has."""
-        socket, wake = web.WebSocketResponse(max_msg_size=1000, compress=False, heartbeat=20), asyncio.Event()
-        await socket.prepare(request)
 
-        async def speak(token: str) -> None:
-            while self._person(token):
-                is_news = wake.is_set()
-                wake.clear()
-                await socket.send_str("changed" if is_news else "alive")
-                await asyncio.sleep(_SHORTEST_GAP_SECONDS)
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(wake.wait(), _HEARTBEAT_SECONDS)
-            await socket.close(code=4401)
-
-        async def listen() -> None:
-            await socket.receive()
-
-        try:
-            with suppress(TimeoutError, TypeError, ConnectionError):
-                token = await socket.receive_str(timeout=10)
-                if len(self._watchers) < _MOST_SOCKETS:  # Past that, a page asks at each attempt to connect.
-                    self._watchers[wake] = token
-                    wake.set()
-                    await first_of(speak(token), listen())
-        finally:
-            self._watchers.pop(wake, None)
-        await socket.close()
-        return socket
+async def _read_json(request: web.Request, length: int) -> object:
+    try:
+        body = await asyncio.wait_for(request.content.readexactly(length), _UPLOAD_SECONDS)
+    except (OSError, EOFError, HttpProcessingError, web.RequestPayloadError):
+        raise NdnappError("the request did not arrive whole; send it again") from None
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        raise InputError("the request is malformed", code="malformed") from None

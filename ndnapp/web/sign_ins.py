@@ -1,6 +1,8 @@
 """One-time links, and the sign-ins that they become. Only hashes of either are kept."""
 
+import sqlite3
 from base64 import urlsafe_b64encode
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +50,7 @@ class SignIns:
     def _issue(self, person: Person, *, is_link: bool) -> str:
         token, now = urlsafe_b64encode(chance.token(24)).decode(), clock.now()
         expires = now + (LINK_SECONDS if is_link else _SIGN_IN_SECONDS)
-        self._database.execute("DELETE FROM tokens WHERE expires < ?", (now,))
+        self._database.execute("DELETE FROM tokens WHERE expires BETWEEN ? AND ?", (clock.EARLIEST, now))
         self._database.execute(
             "INSERT INTO tokens VALUES (?, ?, ?, ?, ?)", (_hash(token), is_link, *person, expires)
         )
@@ -62,6 +64,12 @@ class SignIns:
         return f"{server['address']}#sign-in={self._issue(person, is_link=True)}"
 
     def _holder(self, token: str, *, is_link: bool) -> Person | None:
+        if (
+            now := clock.now()
+        ) > clock.EARLIEST:  # Tokens from before the clock was set start their time now.
+            query = "UPDATE tokens SET expires = ? + iif(is_link, ?, ?) WHERE expires < ?"
+            with suppress(sqlite3.OperationalError):
+                self._database.execute(query, (now, LINK_SECONDS, _SIGN_IN_SECONDS, clock.EARLIEST))
         query = "SELECT name, role FROM tokens WHERE hash = ? AND is_link = ? AND expires > ?"
         row = self._database.execute(query, (_hash(token), is_link, clock.now())).fetchone()
         return Person(*row) if row else None

@@ -1,16 +1,19 @@
 """The responder's and the commander's pages, on a member of staff's device."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import TypedDict
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import from_text, to_text
+from ndnapp.base.troubles import Trouble
 from ndnapp.base.typed import Json
+from ndnapp.base.wire import mended
 from ndnapp.chat import video
 from ndnapp.credentials.roles import ROLES
+from ndnapp.credentials.standing import standing_troubles
 from ndnapp.ledger.fields import place_fields
 from ndnapp.liveplan.situation import JOBS
 from ndnapp.log.attachments import MAX_ATTACHMENT_BYTES
@@ -104,6 +107,11 @@ class StaffServer(WebServer):
         self.sign_ins.announce(f"{self.address}/{'commander' * (role == 'commander')}", role)
         self._device.replica.listeners.append(lambda _: self.changed())
 
+    def troubles(self) -> Iterator[Trouble]:
+        credentials = self._device.replica.credentials
+        yield from standing_troubles(credentials.identity, credentials.trust)
+        yield from super().troubles()
+
     def _forward(self, command: Callable[..., object]) -> Callable[..., object]:
         return wraps(command)(lambda _, /, **fields: command(self._commands, **fields))
 
@@ -119,6 +127,7 @@ class StaffServer(WebServer):
             "name": me.name,
             "role": visitor.role,
             "now": clock.now(),
+            "troubles": list(self.troubles()),
             "current": current,
             "has_map": bool(self.map),
             "is_member": bool(current) and me.name in self._device.incident(current).members,
@@ -192,20 +201,20 @@ class StaffServer(WebServer):
 
     def _read_code(self, _: Visitor, text: str, incident: str | None = None) -> tags.TagReading:
         """A QR tag that the browser has decoded."""
-        return tags.read_tag(self._commands, to_text(text.encode()), incident=incident)
+        return tags.read_tag(self._commands, to_text(mended(text).encode()), incident=incident)
 
     def _read_chip(
         self, _: Visitor, media_type: str, payload: str, chip: str, incident: str | None = None
     ) -> tags.TagReading:
         """Web NFC gives and takes records, not whole messages."""
-        message = tag_forms.wrap(media_type.encode(), from_text(payload))
+        message = tag_forms.wrap(mended(media_type).encode(), from_text(payload))
         return tags.read_tag(self._commands, to_text(message), chip=chip, incident=incident)
 
     def _require_own_chip(self, holds: _Record, own_tags: list[str]) -> None:
         """Another id is refused even if it cannot be verified: its victim may be unknown only to us."""
         try:
             held = tag_forms.parse(
-                tag_forms.wrap(holds["media_type"].encode(), from_text(holds["payload"]))
+                tag_forms.wrap(mended(holds["media_type"]).encode(), from_text(holds["payload"]))
             ).id
         except DecodeError:
             return

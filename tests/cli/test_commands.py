@@ -1,6 +1,5 @@
 import asyncio
 import json
-import socket
 import subprocess
 import sys
 import urllib.request
@@ -16,7 +15,7 @@ from ndnapp.exchange.locations import parse_location
 from ndnapp.geo import Location
 from ndnapp.testbed.bed import POSTER_PREDICATE
 from tests.geo.test_areas import collection, ring
-from tests.support import PNG, bed_of, eventually, ndnapp, site
+from tests.support import PNG, bed_of, eventually, free_port, ndnapp, site
 
 OFFICE, NODE = "kgc/bundles/119/Misaki.bundle", "kgc/bundles/node/core.bundle"
 
@@ -29,11 +28,6 @@ def home(tmp_path_factory):
     ndnapp("kgc", "enrol", "--office", "Misaki", "--area", POSTER_PREDICATE, cwd=folder)
     (folder / "cut.bundle").write_bytes((folder / OFFICE).read_bytes()[:-99])
     return folder
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 async def test_a_deployment_by_its_commands(forwarder, home, tmp_path):
@@ -144,6 +138,8 @@ async def test_nothing_about_its_words_kind_or_spelling_stops_a_call(tmp_path):
         ("help", "me", "-now", "--kind", "火事", "--accuracy-m", "near"): ("(火事) help me -now", "OTHER"),
         ("caf\udce9", "--service", "１１９", "--accuracy-m", "30m"): ("caf\ufffd", "OTHER"),
         ("folders", "--medical-note", tmp_path, "--photo", tmp_path): ("folders", "OTHER"),
+        ("- house on fire",): ("- house on fire", "OTHER"),
+        ("-help", "-5=h", "--help me"): ("-help -5=h --help me", "OTHER"),
         ("", "--knid", "fire", "--service", "fire"): (" --knid fire", "OTHER"),
     }
     async with bed_of("embedded", "r", {"A": site("r")}) as bed:
@@ -153,7 +149,7 @@ async def test_nothing_about_its_words_kind_or_spelling_stops_a_call(tmp_path):
             await asyncio.to_thread(ndnapp, "call", *words, *options, env=env)
         calls = [each.body for each in bed.stores["A"].calls()]
         assert [(each.text, each.kind.name) for each in calls] == list(typed.values())
-        assert [each.location.accuracy_m for each in calls] == [None, None, 30, None, None]
+        assert [each.location.accuracy_m for each in calls] == [None, None, 30, *[None] * 4]
         checked = await asyncio.to_thread(ndnapp, "doctor", "--bundle", bed.office_bundle("A"), env=env)
         assert "no office of last resort" in checked.stderr
         enrol = (

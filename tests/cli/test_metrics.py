@@ -13,7 +13,7 @@ from tests.support import ROOT
 
 def test_every_event_that_a_node_or_an_office_counts_is_declared():
     counted = {*Outcome, *(f"calls_{each}".replace(" ", "_") for each in Standing)}
-    folders = ("call", "copss", "net", "warning")
+    folders = ("call", "copss", "net", "warning", "web")
     for path in [
         ROOT / "ndnapp/base/tasks.py",
         *(p for each in folders for p in ROOT.glob(f"ndnapp/{each}/**/*.py")),

@@ -1,6 +1,7 @@
 import asyncio
 import random
 from contextlib import AsyncExitStack, closing
+from unittest import mock
 
 import pytest
 
@@ -12,13 +13,16 @@ from ndnapp.copss.protocol import Timing
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.spread import hold_request
 from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.emulator.manager import NULL_FACE, Manager, _Refusal
+from ndnapp.emulator.shaping import Shape
 from ndnapp.kgc import Bundle
 from ndnapp.kgc.centre import Centre, Terms
-from ndnapp.net.management import NULL_FACE, Management
+from ndnapp.net.management import Management
 from ndnapp.net.names import name_of, random_component
 from ndnapp.net.packets import Frame, make_interest
 from ndnapp.testbed.replay import QUIET
 from tests.support import bed_of, confirmed, draft, eventually, mutations, site
+from tests.virtual import town, virtually
 
 SERVICE = name_of("119")
 
@@ -34,8 +38,10 @@ async def joined(stack, bed, node, bundle=True):
 
 
 def subscriptions(bed, node):
+    """Apart from every node's own, to public warnings."""
+    listed = bed.agents[node].status()["subscriptions"]
     return sorted(
-        (each["descriptor"], each["subscriber"]) for each in bed.agents[node].status()["subscriptions"]
+        (each["descriptor"], each["subscriber"]) for each in listed if each["descriptor"] != "/warning"
     )
 
 
@@ -168,3 +174,21 @@ async def test_malformed_packets_stop_no_node_and_no_office(forwarder):
         assert len(bed.stores["A"].calls()) == 2
         assert bed.agents["o"].counters["dropped_malformed"] > 30
         assert bed.offices["A"].counters["dropped_malformed"] > 60
+
+
+@virtually
+async def test_subscriptions_are_taken_where_the_null_face_has_an_ordinary_number():
+    register = Manager._register
+
+    def as_ndnd_does(self, parameters, requester):
+        if parameters.face_id and parameters.face_id not in self._forwarder.faces:
+            raise _Refusal(410, "Face does not exist")
+        register(self, parameters, requester)
+
+    with (
+        mock.patch("ndnapp.emulator.manager.NULL_FACE", 2),
+        mock.patch.object(Manager, "_register", as_ndnd_does),
+    ):
+        async with town({("access", "core"): Shape()}, {"Town": "core"}) as world:
+            await world.time_call("access", draft())
+            assert 2 in world._hosts["core"]._forwarder.rib.next_hops(SERVICE)

@@ -78,20 +78,40 @@ def test_the_schema_and_the_anchor_are_held(identity, cause):
         check(identity)
 
 
-def test_dates_are_checked_every_time_and_along_the_whole_chain():
+def test_strict_dates_are_checked_every_time_and_along_the_whole_chain():
     offset = 0
-    trust = Trust(ANCHOR.certificate, lambda: time.time() + offset)
+    trust = Trust(ANCHOR.certificate, lambda: time.time() + offset, strict_dates=True)
     assert check(OFFICE, trust=trust)
     offset = 11 * DAY
     with pytest.raises(Untrusted, match=r"office .* expired"):
         check(OFFICE, trust=trust)
-    assert check(OFFICE, trust=trust, dated=False)
     offset = 51 * DAY
     with pytest.raises(Untrusted, match="agency fire expired"):
         check(member("office", "119", "x", days=99), trust=trust)
     offset = -2 * DAY
     with pytest.raises(Untrusted, match="not valid yet"):
         check(OFFICE, trust=trust)
+
+
+def test_by_default_a_date_is_noted_and_not_refused():
+    offset = 11 * DAY
+    trust = Trust(ANCHOR.certificate, lambda: time.time() + offset)
+    assert check(OFFICE, trust=trust) and [each.holder for each in trust.lapsed()] == ["岬町/B2"]
+    assert check(OFFICE.recertified(AGENCY, 20), trust=trust) and not trust.lapsed()
+    assert not trust.time.is_in_doubt
+    offset = -2 * DAY
+    assert check(OFFICE, trust=trust) and trust.time.is_plainly_wrong
+
+
+@pytest.mark.parametrize(
+    ("others", "in_doubt"),
+    [([], False), ([9], True), ([0, 9], False), ([0, 9, 9], True), ([-20_000], False), ([0.01], False)],
+)
+def test_a_clock_is_in_doubt_when_most_others_that_could_be_right_differ(others, in_doubt):
+    clocks = Trust(ANCHOR.certificate).time
+    for witness, days in enumerate(others):
+        clocks.hear(witness, time.time() + days * DAY)
+    assert clocks.is_in_doubt == in_doubt
 
 
 def test_only_the_anchors_newest_revocation_list_counts():
@@ -102,7 +122,7 @@ def test_only_the_anchors_newest_revocation_list_counts():
     assert trust.learn_revocations(Revocations.issue(ANCHOR, 2, [OFFICE.certificate.key_id]).wire)
     assert not trust.learn_revocations(Revocations.issue(ANCHOR, 1, []).wire)
     with pytest.raises(Untrusted, match="revoked"):
-        check(OFFICE, trust=trust, dated=False)
+        check(OFFICE, trust=trust)
 
 
 def test_an_attestation_holds_for_one_purpose_and_payload_and_bears_no_change():

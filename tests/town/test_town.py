@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -14,18 +15,19 @@ import shapely
 from ndnapp.base.errors import InputError
 from ndnapp.emulator.processes import NDNAPP
 from ndnapp.town.settings import read_settings
+from tests.faked_clocks import YEAR, wrong_by
 from tests.maps.towns import extract_of
 from tests.support import ndnapp
 
 
 @contextmanager
-def running(folder):
+def running(folder, more_env=None, terminal=None):
     # With no NFD to find, even on a machine that runs one.
     (folder.parent / ".ndn").mkdir(exist_ok=True)
     (folder.parent / ".ndn/client.conf").write_text("transport=unix:///nonexistent/nfd.sock\n")
-    env = {**os.environ, "HOME": str(folder.parent), "NDN_CLIENT_TRANSPORT": ""}
+    env = {**os.environ, "HOME": str(folder.parent), "NDN_CLIENT_TRANSPORT": "", **(more_env or {})}
     with subprocess.Popen(
-        [*NDNAPP, "town", "run", folder, "--json"], env=env, stdout=subprocess.PIPE
+        [*NDNAPP, "town", "run", folder, "--json"], env=env, stdout=subprocess.PIPE, stderr=terminal
     ) as town:
         try:
             yield (report := json.loads(town.stdout.readline()))
@@ -114,3 +116,19 @@ def test_the_settings_are_read_however_an_editor_saved_them(tmp_path, encoding):
     text = "[[program]]\r\nname = 'みさき消防署'\r\ncommand = 'node'\r\nbundle = 'a.bundle'\r\n"
     (tmp_path / "town.toml").write_bytes(text.encode(encoding))
     assert read_settings(tmp_path).program[0].name == "みさき消防署"
+
+
+@pytest.mark.slow
+def test_a_town_that_has_lain_for_ten_years_answers_and_says_that_it_has_lapsed(tmp_path):
+    (tmp_path / "staff.csv").write_text("id,role\nchief,commander\n")
+    options = "--osm", extract_of(), "--roster", tmp_path / "staff.csv", "--port", 0
+    ndnapp("town", "create", folder := tmp_path / "t", *options)
+    with (
+        (tmp_path / "terminal").open("w") as terminal,
+        running(folder, wrong_by(10 * YEAR), terminal) as report,
+    ):
+        assert answered_by(folder, report, "--at", "34.49,135.35") == "East"
+    for whose in ("node core", "office East", "staff chief", "keygen keys"):
+        assert f"ATTENTION: the certificate of {whose} expired on" in (tmp_path / "terminal").read_text()
+    lines = [line for each in folder.glob("logs/*") for line in each.read_text().splitlines()]
+    assert len(lines) > 10 and all(re.match(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d", each) for each in lines)

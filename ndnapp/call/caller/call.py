@@ -39,6 +39,7 @@ class State(StrEnum):
 
 
 _LAST_WORDS_SECONDS, _CLAIM_EARLY_SECONDS = 20, 3
+_LONGEST_UNSEEN_SECONDS = 3600
 _TRANSFER_SECONDS = 8  # For its own office to say that it gave the call to the claimant.
 
 
@@ -92,10 +93,13 @@ class Call(Service):
         return self.record.confirmed and not self.record.ended and self._is_unseen(0)
 
     def _is_unseen(self, seconds_early: float) -> bool:
-        unseen_at = self.record.unseen_at
-        return (
-            unseen_at is not None and clock.now() + seconds_early >= unseen_at and self._read_up_to() is None
-        )
+        is_due = self.record.unseen_at is not None and self._unseen_in() <= seconds_early
+        return is_due and self._read_up_to() is None
+
+    def _unseen_in(self) -> float:
+        """A wait longer than any office gives means that the clock has been set back. It then counts as over."""
+        left = (self.record.unseen_at or 0) - clock.now()
+        return left if left <= _LONGEST_UNSEEN_SECONDS else 0
 
     def state_of(self, message: Message) -> State:
         if message.number <= (self._read_up_to() or 0):
@@ -262,7 +266,7 @@ class Call(Service):
             )
             await self._take_receipt(receipt)
         if self.record.unseen_at:
-            await asyncio.sleep(self.record.unseen_at - clock.now() + 0.01)
+            await asyncio.sleep(self._unseen_in() + 0.01)
             self._changed()
             if self.is_unseen:
                 await self.until(lambda: not self.is_unseen)

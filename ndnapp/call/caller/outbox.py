@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Self
 
 from ndnapp.base import clock, sealing
-from ndnapp.base.storage import open_database, transaction
+from ndnapp.base.fallback import FallbackDatabase
+from ndnapp.base.storage import Database, open_database, transaction
 from ndnapp.base.wire import Reader, mended, shortened, split_text
 from ndnapp.call.conversation import transcript
 from ndnapp.call.conversation.transcript import Transcript
@@ -95,21 +96,23 @@ class OutgoingCall:
         return self.confirmed and not self.lacks_parts
 
 
+MIGRATIONS = [
+    _SCHEMA,
+    _ADD_VIA,
+    _ADD_LACKS_PARTS,
+    _ADD_SIGNER,
+    _ADD_UNSEEN_AT,
+    _ADD_CHOSEN_AFTER,
+    _ADD_RELEASED,
+    _ADD_MARKS,
+]
+
+
 class Outbox:
-    def __init__(self, path: Path | None) -> None:
-        self._database = open_database(
-            path,
-            "outbox",
-            [
-                _SCHEMA,
-                _ADD_VIA,
-                _ADD_LACKS_PARTS,
-                _ADD_SIGNER,
-                _ADD_UNSEEN_AT,
-                _ADD_CHOSEN_AFTER,
-                _ADD_RELEASED,
-                _ADD_MARKS,
-            ],
+    def __init__(self, place: Path | FallbackDatabase | None) -> None:
+        """A file, a database that is already open, or None for memory."""
+        self._database: Database = (
+            place if isinstance(place, FallbackDatabase) else open_database(place, "outbox", MIGRATIONS)
         )
 
     def close(self) -> None:

@@ -98,7 +98,7 @@ class Search:
     async def _take_carriers_word(self) -> bool:
         statement = await ask_carrier(self._client.connection, self._keys, 1)
         with suppress(DecodeError):
-            self._sign(check_statement(statement, self._keys.public, self._trust, dated=False)[0], statement)
+            self._sign(check_statement(statement, self._keys.public, self._trust)[0], statement)
             return True
         await asyncio.sleep(_CARRIER_SECONDS)
         return False

@@ -1,13 +1,12 @@
 """The messages of conversations, in the caller's database and in the office's alike."""
 
-import sqlite3
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.storage import transaction
+from ndnapp.base.storage import Database, transaction
 from ndnapp.base.wire import Reader, utf8
 from ndnapp.geo.location import Location
 
@@ -92,7 +91,7 @@ def photo_body(photo: bytes) -> bytes:
 
 
 class Transcript:
-    def __init__(self, database: sqlite3.Connection, call: bytes, conversation: bytes) -> None:
+    def __init__(self, database: Database, call: bytes, conversation: bytes) -> None:
         self._database, self._call, self.conversation = database, call, conversation
 
     def _select(self, condition: str, *values: object) -> list[Message]:

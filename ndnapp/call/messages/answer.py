@@ -40,5 +40,5 @@ def check_answer(wire: bytes, keys: CallerKeys, service: str, trust: Trust) -> A
     office_key = reader.take(sealing.KEY_BYTES)
     plaintext = sealing.unseal(sealing.agree(keys.exchange_secret, office_key, "answer"), reader.rest())
     attestation = Reader(plaintext, "the answer").padded(OFFICE_ATTESTATION_ROOM)
-    signer = trust.verify(_purpose(service), _attested(keys.public, office_key), attestation, dated=False)
+    signer = trust.verify(_purpose(service), _attested(keys.public, office_key), attestation)
     return Answer(signer.holder, office_key, signer.key_id)

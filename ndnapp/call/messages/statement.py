@@ -57,11 +57,11 @@ def open_statement(answer: bytes, keys: CallerKeys) -> bytes:
     return Reader(sealing.unseal(key, reader.rest()), "the statement").padded(STATEMENT_ROOM)
 
 
-def check_statement(statement: bytes, caller: CallerId, trust: Trust, *, dated: bool) -> tuple[Location, int]:
+def check_statement(statement: bytes, caller: CallerId, trust: Trust) -> tuple[Location, int]:
     """The carrier's circle, and the statement's time."""
     reader = Reader(statement, "the carrier's statement")
     date = reader.take(8)
-    carrier = trust.verify(_PURPOSE, _subject(caller) + date, reader.rest(), dated=dated)
+    carrier = trust.verify(_PURPOSE, _subject(caller) + date, reader.rest())
     return coverage_of(carrier), int.from_bytes(date, "big")
 
 
@@ -71,7 +71,7 @@ def assess(body: Body, trust: Trust, now: float) -> Assessment:
     if not body.statement:
         return Assessment(Verdict.UNVERIFIED, "no carrier vouched for it")
     try:
-        circle, dated_at = check_statement(body.statement, body.caller, trust, dated=True)
+        circle, dated_at = check_statement(body.statement, body.caller, trust)
     except DecodeError as error:
         return Assessment(Verdict.UNVERIFIED, f"the carrier's statement is not valid for this call: {error}")
     if abs(now - dated_at) > MAX_AGE_SECONDS:

@@ -61,8 +61,11 @@ class Desk(Service):
         self.review(call_id)
 
     async def _follow_store(self) -> None:
-        version, next_sweep = None, 0.0
+        version, next_sweep, jumps = None, 0.0, clock.Jumps()
+        self._store.keep_open(since=0, until=self._bundle.public.anchor.not_before)
         while True:
+            if (jump := jumps.since_last_asked()) > 0:
+                self._to_review.update(self._store.keep_open(since=clock.now() - jump, until=clock.now() - 1))
             if clock.steady() > next_sweep:
                 self._to_review.update(self.channels)
                 next_sweep = clock.steady() + _SWEEP_SECONDS

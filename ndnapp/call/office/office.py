@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import math
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from ndnapp.base import clock, sealing
+from ndnapp.base.storage import why_unwritable
 from ndnapp.base.tasks import Service
+from ndnapp.base.troubles import Trouble, keep_reporting
 from ndnapp.call.messages import handover
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import PART_BYTES, Body, Mark, split_body
@@ -20,6 +23,7 @@ from ndnapp.call.messages.parts import with_parts
 from ndnapp.call.messages.statement import assess
 from ndnapp.call.office.desk import Desk
 from ndnapp.call.office.early import Early
+from ndnapp.call.office.health import serve_troubles, storage_trouble
 from ndnapp.call.office.intake import Intake
 from ndnapp.call.office.ownership import after_transfer, as_backup
 from ndnapp.call.office.store import OfficeStore, Standing, StoredCall
@@ -29,13 +33,14 @@ from ndnapp.copss.protocol import Timing
 from ndnapp.copss.publication import Reply
 from ndnapp.credentials.attributes import NEAR
 from ndnapp.credentials.bundle import Bundle
+from ndnapp.credentials.standing import standing_troubles
 from ndnapp.net.connection import Connection
 from ndnapp.net.management import Management
 from ndnapp.net.names import name_of
 
 log = logging.getLogger(__name__)
 UNSEEN_SECONDS = 30
-_WAIT_FOR_PARTS_SECONDS = 0.5
+_WAIT_FOR_PARTS_SECONDS, _FAILURE_SHOWN_SECONDS = 0.5, 120
 
 
 def _comes_anew(known: StoredCall, epoch: int, sender: str) -> bool:
@@ -46,6 +51,8 @@ def _comes_anew(known: StoredCall, epoch: int, sender: str) -> bool:
 
 
 class Office(Service):
+    """One running office: a subscriber to its service, with the keys of its area and its database."""
+
     def __init__(
         self,
         connection: Connection,
@@ -55,18 +62,21 @@ class Office(Service):
         workers: int = 0,
         timing: Timing | None = None,
         unseen_after: float = UNSEEN_SECONDS,
+        strict_dates: bool = False,
         on_call: Callable[[StoredCall], None] = lambda _: None,
     ) -> None:
         super().__init__(connection.counters)
         self.name, self.service, self.store = bundle.name, bundle.service, store
         self._connection, self._identity, self._on_call = connection, bundle.identity, on_call
-        self._trust = bundle.public.new_trust()
-        self._client = Client(connection, self._identity, self._trust, timing)
+        self.trust = bundle.public.new_trust(strict_dates=strict_dates)
+        self._client = Client(connection, self._identity, self.trust, timing)
         self.intake = Intake(bundle.fields, workers, self.counters)
-        self._title = Title(store, self._trust, self.service, unseen_after, self.counters, self._review)
-        self.desk = Desk(self._client, bundle, self._trust, store, self._title)
+        self._title = Title(store, self.trust, self.service, unseen_after, self.counters, self._review)
+        self.desk = Desk(self._client, bundle, self.trust, store, self._title)
         self._parts = Early(3000, PART_BYTES + 2 * TAG_BYTES)
         self._untold: dict[bytes, asyncio.Task[None]] = {}
+        self._last_failure = "", -math.inf  # Of the database, and when.
+        self.more_troubles: Callable[[], Iterable[Trouble]] = tuple
 
     async def _start(self) -> None:
         self.store.claim(self.name, self.service)
@@ -74,6 +84,18 @@ class Office(Service):
         for part in (self.intake, self._client, self.desk):
             await self._cleanup.enter_async_context(part)
         self._client.listen(name_of(self.service), self._on_delivery)
+        # By a face of its own, so that a forwarder which refuses this route does not keep calls out.
+        own = Connection(self._connection.transport.uri, quiet=True)
+        serve_troubles(await self._cleanup.enter_async_context(own), self.service, self.name, self.troubles)
+        self._tasks.keep_running(partial(keep_reporting, self.troubles))
+
+    def troubles(self) -> Iterator[Trouble]:
+        yield from standing_troubles(self._identity, self.trust)
+        failure, failed_at = self._last_failure
+        cause = why_unwritable(self.store.path) if self.store.path else ""
+        if cause := cause or (failure if clock.steady() < failed_at + _FAILURE_SHOWN_SECONDS else ""):
+            yield storage_trouble(self.name, cause)
+        yield from self.more_troubles()
 
     def _review(self, call_id: bytes) -> None:
         self.desk.review(call_id)
@@ -98,6 +120,7 @@ class Office(Service):
         except sqlite3.Error as error:
             # With no answer the caller tries again, and then turns to a backup office.
             self.counters["dropped_store_failed"] += 1
+            self._last_failure = str(error), clock.steady()
             log.error("cannot write to the database, so NOT answering: %s", error)
             raise Busy from None
 
@@ -129,12 +152,12 @@ class Office(Service):
             self._announce(call)
         elif body.has_place and not call.body.has_place:  # A carrier has since placed the caller.
             signed, body = with_parts(opened.content, body, self._parts.of)
-            self._tell(self.store.grow(call, signed, assess(body, self._trust, clock.now())))
+            self._tell(self.store.grow(call, signed, assess(body, self.trust, clock.now())))
         return Reply(call.answer, opened.reply_seed)
 
     def _add(self, body: Body, signed: bytes, form: Form, first_received_at: float) -> StoredCall:
         signed, body = with_parts(signed, body, self._parts.of)
-        assessment, secret = assess(body, self._trust, first_received_at), sealing.new_secret()
+        assessment, secret = assess(body, self.trust, first_received_at), sealing.new_secret()
         answer = make_answer(self._identity, self.service, body.caller, secret)
         came_as = "near" if form.audience in NEAR else form.name.lower()
         call = self.store.add(body, signed, came_as, assessment, secret, answer)
@@ -168,10 +191,10 @@ class Office(Service):
 
     def _grow(self, call: StoredCall, signed: bytes, body: Body) -> None:
         if len(signed) > len(call.signed_body) and signed.startswith(call.signed_body):
-            self._tell(self.store.grow(call, signed, assess(body, self._trust, call.received_at)))
+            self._tell(self.store.grow(call, signed, assess(body, self.trust, call.received_at)))
 
     def _on_transfer(self, opened: Opened) -> Reply | None:
-        offer, sender = handover.check_handover(opened.content, self._trust, self.service, self.name)
+        offer, sender = handover.check_handover(opened.content, self.trust, self.service, self.name)
         body = Body.verified(offer.body)
         known = self.store.by_id(body.caller.call_id)
         signed, grown = with_parts(

@@ -1,8 +1,9 @@
 """The office's database. The running office and its dispatchers meet here."""
 
 import json
+import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -306,6 +307,16 @@ class OfficeStore:
         return dict(
             map(tuple, self._database.execute(query, (clock.now() - _OPEN_SECONDS, Standing.TRANSFERRING)))
         )
+
+    def keep_open(self, since: float, until: float) -> list[bytes]:
+        """Treat as just now touched the open calls that were live between those times of a wrong clock."""
+        query = (
+            "UPDATE calls SET touched_at = ? WHERE touched_at > ? AND touched_at < ? AND closed_at IS NULL"
+        )
+        values = clock.now(), since - _OPEN_SECONDS, min(until, clock.now())
+        with suppress(sqlite3.OperationalError):  # A full disk must not stop the conversations.
+            return [row[0] for row in self._database.execute(f"{query} RETURNING id", values).fetchall()]
+        return []
 
     def transcript(self, call: StoredCall) -> Transcript:
         return Transcript(self._database, call.id, call.office_key)

@@ -46,7 +46,7 @@ class Pace:
 
 
 async def dial(
-    connection: Connection, trust: Trust, prefix: Name, *, dated: bool, pace: Pace | None = None
+    connection: Connection, trust: Trust, prefix: Name, *, pace: Pace | None = None
 ) -> tuple[Opened, Certificate]:
     """Raises NoAnswer, or DecodeError if what answers is no node of this deployment."""
     dialling, solution, pace = Dialling(prefix), bytes(admission.SOLUTION_BYTES), pace or Pace()
@@ -56,7 +56,7 @@ async def dial(
         reader = Reader(content, "the answer to an opening")
         reader.header(HEADER)
         if reader.take(1) == OPENED:
-            opened, node = dialling.finish(reader.rest(), trust, dated=dated)
+            opened, node = dialling.finish(reader.rest(), trust)
             return opened._replace(took=took), node
         solution = await admission.solve(dialling.key, reader.rest())
     raise NoAnswer("the node is too busy to open a session")

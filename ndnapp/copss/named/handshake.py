@@ -42,12 +42,12 @@ class Dialling:
         self._prefix, self._secret = prefix, sealing.new_secret()
         self.key = sealing.exchange_key(self._secret)
 
-    def finish(self, answer: bytes, trust: Trust, *, dated: bool) -> tuple[Opened, Certificate]:
+    def finish(self, answer: bytes, trust: Trust) -> tuple[Opened, Certificate]:
         reader = Reader(answer, "the answer to an opening")
         their_key = reader.take(sealing.KEY_BYTES)
         secret, keys = sealing.agree(self._secret, their_key, "session"), self.key + their_key
         proof = sealing.unseal(_proof_key(secret), reader.rest())
-        certificate = trust.verify(_PURPOSE, _claim(_LISTENER, keys, self._prefix), proof, dated=dated)
+        certificate = trust.verify(_PURPOSE, _claim(_LISTENER, keys, self._prefix), proof)
         return Opened(Session(secret, dialled=True), keys), certificate
 
 

@@ -91,7 +91,7 @@ class Peers(Service):
             await asyncio.sleep(pause)
 
     async def _hold_session(self, peer: _Peer) -> None:
-        opened, certificate = await dial(self._connection, self._trust, peer.prefix, dated=True)
+        opened, certificate = await dial(self._connection, self._trust, peer.prefix)
         face = SessionFace(self._connection, opened, peer.prefix, certificate)
         face.join_nodes(certificate)
         self._sessions.add(face)

@@ -1,7 +1,6 @@
 """A small deployment with all four pages, for the demo and the tests."""
 
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 from ndnapp.base.errors import NdnappError
@@ -9,7 +8,6 @@ from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.credentials.bundle import Bundle
-from ndnapp.credentials.warners import WARNINGS
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import topology_of
 from ndnapp.geo.area import Area
@@ -19,7 +17,6 @@ from ndnapp.maps.map_file import open_map
 from ndnapp.responder.sending import Sending
 from ndnapp.testbed.bed import POSTER_PREDICATE, Bed, Plan, Site
 from ndnapp.testbed.crew import Crew, Post, assemble
-from ndnapp.warning.station import Station
 from ndnapp.web.caller import CallerServer
 from ndnapp.web.dispatcher import DispatcherServer
 from ndnapp.web.options import WebOptions
@@ -60,8 +57,6 @@ class Showcase(Service):
         offices = {name: Site("core", Area.from_predicate(each), warns) for name, each in _AREAS.items()}
         network = Network(topology_of(["access:core"]), self._forwarder, tapped=self._tapped)
         bed = self.bed = await enter(Bed(network, Plan(["core"], offices, {"access": COVERAGE})))
-        node, link = Bundle.load(bed.node_bundle("access")), await enter(network.connect("access"))
-        await enter(Station(link, node.identity, node.public.new_trust(), WARNINGS, None))
         crew = self.crew = await enter(Crew(network, STAFF, bed.centre))
         await assemble(crew, *STAFF)
         self.servers["caller"] = await self.new_caller_server(self._options)
@@ -73,7 +68,7 @@ class Showcase(Service):
                 self._sign_ins(),
                 Bundle.load(bed.office_bundle(name)),
                 self._cleanup.enter_context(closing(OfficeStore(bed.stores[name].path))),
-                partial(getattr, office, "subscribed"),
+                office,
                 self.sending[name],
             )
         for name, responder in crew.responders.items():
@@ -90,11 +85,7 @@ class Showcase(Service):
         return await desk.commands.perform(command, fields)
 
     async def new_caller_server(self, options: WebOptions, at: str = "access") -> CallerServer:
-        connection = await self._cleanup.enter_async_context(self.bed.network.connect(at))
-        node, outbox = Bundle.load(self.bed.node_bundle(at)), self.bed.network.folder / "web.db"
-        return CallerServer(
-            options, connection, self.bed.public, outbox, COVERAGE if node.carrier else None, node.identity
-        )
+        return await self.bed.nodes[at].new_page(options, self.bed.network.folder / "web.db")
 
     def _sign_ins(self) -> SignIns:
         return self._cleanup.enter_context(closing(SignIns(None)))

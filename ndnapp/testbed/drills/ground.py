@@ -12,8 +12,8 @@ from ndnapp.copss.status import read_status
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP, Process
 from ndnapp.emulator.shaping import Link
-from ndnapp.net.names import to_uri
 from ndnapp.responder.control import ask_responder
+from ndnapp.testbed.bed import node_command
 from ndnapp.testbed.drills import flooder
 from ndnapp.testbed.scenario.keys import RENDEZVOUS_NODES, Keys
 from ndnapp.testbed.scenario.schedule import Schedule
@@ -50,11 +50,8 @@ class Ground(Stage):
         await network.advertise_all(routes or {RENDEZVOUS: [n for n in self.nodes if n in RENDEZVOUS_NODES]})
         for host in schedule.topology:
             self.programs[f"{host} forwarder"] = _Forwarder(self, host)
-        for node, (prefix, neighbours) in self.reach.items():
-            options = [f"--neighbour={to_uri(each)}" for each in neighbours] + [
-                f"--prefix={to_uri(prefix)}"
-            ] * bool(prefix)
-            self._launch(node, node, "node", *options, *["--carry-incidents"] * bool(schedule.staff))
+        for node, reach in self.reach.items():
+            self._launch(node, node, *node_command(reach, bool(schedule.staff)))
         for command, hosts in (("office", schedule.offices), ("responder", schedule.staff)):
             for name, host in hosts.items():
                 self._launch(name, host, command)

@@ -7,8 +7,10 @@ from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.samples import START_ANSWERS
 from ndnapp.testbed.scenario.keys import AREAS, NODES, OFFICES, REVOCABLE, STAFF
 from ndnapp.testbed.scenario.schedule import Schedule, Step, step
+from ndnapp.testbed.simulation.machine import EPOCH
 
-_SECONDS, _YEAR = 30, 365 * 86_400
+_SECONDS, _DAY = 30, 86_400
+_YEAR = 365 * _DAY
 _SHAPES = {  # Each with its weight.
     Shape(): 4,
     Shape(10e6, 0.005): 6,
@@ -17,7 +19,7 @@ _SHAPES = {  # Each with its weight.
     Shape(256e3, 0.1, 0.02, queue=30): 1,
 }
 _THIN = Shape(9600, 0.05, 0.02), Shape(50e3, 0.02, 0.05), Shape(2e6, 0.6)
-_FAULTS = ("cut", "kill", "crash", "fill", "skew", "flood", "rotate", "revoke", "ignore")
+_FAULTS = ("cut", "kill", "crash", "fill", "skew", "age", "flood", "rotate", "revoke", "ignore")
 
 
 def draw(seed: int) -> Schedule:
@@ -158,9 +160,14 @@ class _Drawing:
             yield step(at / 2, "crash", program, rng.randint(0, 5), rng.random() < 0.5)
         elif kind == "fill":
             yield from (step(at, "fill", program), step(later, "free", program))
-        elif kind == "skew":  # Nodes and offices must be right to within a day.
-            yield step(
-                at, "skew", program, round(rng.uniform(-1, 1) * (40_000 if program in serving else _YEAR))
+        elif kind == "skew":
+            wrong_by = rng.choice([-EPOCH, -2 * _DAY, 10 * _YEAR, round(rng.uniform(-1, 1) * _YEAR)])
+            yield step(rng.choice([0, at]), "skew", program, wrong_by)
+            if rng.random() < 0.3:  # It finds a time server.
+                yield step(later, "skew", program, 0)
+        elif kind == "age":  # The deployment has lain unused.
+            yield from (
+                step(0, "skew", each, 10 * _YEAR) for each in (*self._nodes, *self._offices, *self._staff)
             )
         elif kind == "flood":
             yield step(at, "flood", rng.choice(self._hosts), 4)

@@ -6,7 +6,7 @@ import itertools
 import struct
 import tempfile
 from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack, closing
+from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -24,12 +24,10 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.emulator.shaping import Link
 from ndnapp.emulator.topology import shortest_routes
 from ndnapp.geo.location import Location
-from ndnapp.log.bridge import Bridge
 from ndnapp.log.store import LogStore
 from ndnapp.net.connection import Connection
-from ndnapp.net.flooding import Flooding
 from ndnapp.net.management import ROUTER
-from ndnapp.net.names import INCIDENTS
+from ndnapp.node.node import Node, NodeOptions
 from ndnapp.responder.commands.by_name import Commands
 from ndnapp.responder.responder import Responder
 from ndnapp.responder.uplink import Uplink
@@ -113,23 +111,14 @@ class World(Stage):
         return self._links[frozenset((a, b))]
 
     async def _run_node(self, name: str) -> None:
-        bundle, connection = _load_bundle(self.bundle(name)), Connection(self.transport(name))
-        agent = Agent(
-            connection,
-            bundle.identity,
-            bundle.public.new_trust(),
+        options = NodeOptions(
+            self.transport(name),
             self.database(name),
-            None,
             self.reach[name],
+            carry_incidents=bool(self.schedule.staff),
         )
-        carrying = (
-            Flooding(connection, [INCIDENTS], agent.is_neighbour, agent.thin_links),
-            Bridge(connection, agent, carries=True),
-        )
-        async with connection, agent, AsyncExitStack() as stack:
-            for part in carrying if self.schedule.staff else ():
-                await stack.enter_async_context(part)
-            self._agents[name] = agent
+        async with Node(_load_bundle(self.bundle(name)), options) as node:
+            self._agents[name] = node.agent
             await asyncio.Event().wait()
 
     async def _run_office(self, name: str) -> None:
@@ -218,7 +207,7 @@ class MachineFaults:
         self._machine(name).is_full = False
 
     def skew(self, name: str, seconds: float) -> None:
-        """It stays wrong to the end."""
+        """It stays wrong to the end, unless it is skewed again."""
         self._machine(name).clock_wrong_by = seconds
 
     def end_all(self) -> None:

@@ -18,10 +18,24 @@ DIGESTS = {
     "heif.js": "e2454abbfb40b286737b125c98942d82478f09146c6bc7e1e7eccb6d13f2f274",
 }
 _SECONDS = 120
+OPT_OUT = "NDNAPP_WITHOUT_SEALING"
+_DECLINED = VENDOR / "declined.txt"
+MISSING = (
+    "the libraries with which the caller's page seals a call are missing or altered, so a node that serves the "
+    "page reads every web caller's place; install ndnapp again where npm's registry can be reached"
+)
 
 
 def _is_right(path: Path) -> bool:
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == DIGESTS[path.name]
+
+
+def are_present() -> bool:
+    return all(_is_right(VENDOR / name) for name in DIGESTS)
+
+
+def were_declined() -> bool:
+    return _DECLINED.exists()
 
 
 def _run(folder: Path, tool: str, *arguments: str) -> None:
@@ -57,9 +71,24 @@ def _licences(folder: Path) -> str:
     return "\n\n".join(texts)
 
 
-def fetch() -> str | None:
-    """Returns why not, if it failed. The pages then do without."""
-    if all(_is_right(VENDOR / name) for name in DIGESTS):
+def install() -> None:
+    """pip shows a build's output only if it fails, so a warning would go unseen."""
+    _DECLINED.unlink(missing_ok=True)
+    if not (problem := _fetch()):
+        return
+    if os.environ.get(OPT_OUT) != "1":
+        # Not an Exception, which setuptools turns into a warning when the install is editable.
+        raise SystemExit(
+            f"ndnapp: cannot install the libraries of the caller's page: {problem}. Without them, a node that "
+            "serves the page reads every web caller's place. Make npm's registry reachable and install again, "
+            f"or set {OPT_OUT}=1 to install without them."
+        )
+    _DECLINED.write_text(f"Installed with {OPT_OUT}=1: {problem}.\n")
+
+
+def _fetch() -> str | None:
+    """Returns why not, if it failed."""
+    if are_present():
         return None
     try:
         with tempfile.TemporaryDirectory() as temporary:

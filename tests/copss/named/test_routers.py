@@ -175,9 +175,7 @@ async def test_a_flooder_with_many_sessions_does_not_starve_a_caller_behind_the_
         async def open_sessions():
             while True:
                 with suppress(NoAnswer):
-                    faces.append(
-                        SessionFace(connection, (await dial(connection, trust, R, dated=False))[0], R)
-                    )
+                    faces.append(SessionFace(connection, (await dial(connection, trust, R))[0], R))
 
         async def flood():
             while True:
@@ -209,7 +207,7 @@ async def test_a_stranger_with_a_session_gets_no_signed_hello_sends_nothing_down
         bed.network.connect("x") as connection,
     ):
         trust, heard = bed.public.new_trust(), bed.tally("received")
-        face = SessionFace(connection, (await dial(connection, trust, R, dated=False))[0], R)
+        face = SessionFace(connection, (await dial(connection, trust, R))[0], R)
         with pytest.raises(NoAnswer):
             await hello.Greeter(connection, face.number, trust).greet(b"state")
         with pytest.raises(NoAnswer):

@@ -34,7 +34,7 @@ def test_only_a_node_of_the_deployment_opens_a_session_and_only_for_this_key_and
     trust, node, office, stranger = keys
     dialling = handshake.Dialling(PREFIX)
     accepted, answer = handshake.accept(dialling.key, node, PREFIX)
-    opened, certificate = dialling.finish(answer, trust, dated=True)
+    opened, certificate = dialling.finish(answer, trust)
     assert (opened.session.id, certificate.holder) == (accepted.session.id, "r")
     assert node.certificate.key_id not in answer
     wrong = [
@@ -46,7 +46,7 @@ def test_only_a_node_of_the_deployment_opens_a_session_and_only_for_this_key_and
     ]
     for each in wrong:
         with pytest.raises(DecodeError):
-            dialling.finish(each, trust, dated=True)
+            dialling.finish(each, trust)
 
 
 def test_an_introduction_holds_for_its_own_session_alone(keys):

@@ -25,6 +25,7 @@ import { placePicker } from "./place.js";
 import { NOT_SEALED, describe } from "./status.js";
 
 const MOST_BYTES = { text: 5000, note: 200, message: 1200 };
+const CLOCK_ALLOWANCE_SECONDS = 3600;
 const MOVED_M = 30;
 const POSITION_GAP_MS = 15_000;
 const PRACTICE_LASTS_MS = 120_000;
@@ -193,10 +194,9 @@ async function placeCall(isPractice) {
 function show(handle) {
   shown = handle;
   // A node that makes the call itself wakes the page by the call's own token.
-  if (handle && canSeal() === false) {
-    remember("token", handle);
-    reconnect();
-  }
+  if (handle && canSeal() === false) remember("token", handle);
+  // A crowded node may also have taken this page's socket back.
+  if (handle) reconnect();
   draw();
   scrollTo(0, 0);
   refresh();
@@ -273,9 +273,12 @@ function draw() {
 function drawWarnings() {
   const deployment = recall("deployment");
   const here = picker.shown() ?? deployment?.coverage ?? null;
-  const inForce = (deployment?.warnings ?? []).filter(
-    (warning) => warning.expires > Date.now() / 1000 + clockOffset && reaches(warning.area, here),
-  );
+  // Out of the node's reach the phone's clock must do. It is wrong if it is before the node's last word.
+  const isClockWrong = Date.now() / 1000 + clockOffset < (deployment?.now ?? 0) - CLOCK_ALLOWANCE_SECONDS;
+  const inForce = (deployment?.warnings ?? [])
+    .map((warning) => ({ ...warning, may_be_out_of_date: warning.may_be_out_of_date || isClockWrong }))
+    .filter((warning) => warning.may_be_out_of_date || warning.expires > Date.now() / 1000 + clockOffset)
+    .filter((warning) => reaches(warning.area, here));
   if (paint(warnings, inForce, () => inForce.map((warning) => warningBanner(warning))) && inForce.length)
     ring();
 }

@@ -5,6 +5,7 @@ import { asTyped } from "../common/map.js";
 import { draftInput, recall, remember } from "../common/memory.js";
 import { ask, coalesced, signIn } from "../common/node.js";
 import { newBlocks } from "../common/streets.js";
+import { showTroubles } from "../common/troubles.js";
 import {
   CATEGORIES, categoryName, flags, unlocatedNote, unplacedNote, victimLine,
 } from "../common/victims.js";
@@ -356,6 +357,7 @@ const replan = coalesced(async () => {
 const { refresh } = keepFresh(async () => {
   overview = await ask("overview", { incident: recall("incident"), language });
   device.current = overview.current;
+  showTroubles(overview);
   setWho(overview.name, term(overview.role));
   draw();
   replan();

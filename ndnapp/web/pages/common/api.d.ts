@@ -13,8 +13,10 @@ declare namespace Api {
   type Nearest = { name: string; name_ja: string | null; distance_m: number };
   type Whereabouts = { nearest?: Nearest | null };
   type Match = Place & Whereabouts & Record<"name" | "name_ja" | "town", string | null> & { kind: string };
+  type Trouble = { check: string; detail: string; day: string | null };
   type Warning = {
     office: string; exercise: boolean; all_clear: boolean; expires: number;
+    sent: number | null; may_be_out_of_date: boolean;
     event: string; headline: string; description: string; instruction: string; where: string;
   };
 
@@ -75,7 +77,7 @@ declare namespace Api {
   type OfficeState = {
     name: string; role: string; office: string; service: string; now: number;
     subscribed: boolean; opens_incidents: boolean; has_map: boolean; calls: Call[];
-    found: number[] | null; past: Call[]; past_count: number;
+    found: number[] | null; past: Call[]; past_count: number; troubles: Trouble[];
   };
 
   // Victims
@@ -172,6 +174,7 @@ declare namespace Api {
   );
   type Basics = {
     name: string; role: string; now: number; current: string | null; incidents: Incident[]; has_map: boolean;
+    troubles?: Trouble[];
   };
   type AnyStaffState = Basics & { alerts: Alert[]; has_route: boolean; position: Place | null }
     & { callouts?: Callout[] };

@@ -7,6 +7,7 @@ const REFUSALS = {
   failed: t("Something went wrong. Try again."),
   invalid: t("That could not be accepted. Check it, and try again."),
   storage_failed: t("The base station could not save that. Its disk may be full."),
+  server_fault: t("The base station had a fault. Try again."),
   malformed: t("That was not understood. Check what you typed, or reload this page."),
   signed_out: t("You are not signed in. Ask for a new sign-in link."),
   wrong_role: t("Your role may not do that."),

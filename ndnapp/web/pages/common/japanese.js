@@ -654,6 +654,21 @@ export default {
   "The caller set this place by hand.": "通報者がこの場所を手動で指定しました。",
   "Their phone puts them at {place}, {metres} m away.": "端末の現在地は{place}で、{metres} m離れています。",
   "At {time} their phone was at {place}.": "{time}の端末の位置は{place}です。",
+  "The base station had a fault. Try again.": "基地局で不具合が起きました。もう一度お試しください。",
+  "The base station's clock may be wrong, and so may the times shown here.":
+    "基地局の時計が狂っている可能性があります。表示される時刻も正しくないかもしれません。",
+  "The base station's certificate ends on {day}. Have it renewed.":
+    "基地局の証明書の有効期限は{day}です。更新を依頼してください。",
+  "Another station's certificate has ended. Have it renewed.":
+    "ほかの局の証明書が期限切れです。更新を依頼してください。",
+  "The base station cannot save calls. Its disk may be full.":
+    "基地局が通報を保存できません。ディスクがいっぱいかもしれません。",
+  "The base station needs attention.": "基地局の点検が必要です。",
+  "This device's clock and the base station's differ. One is wrong.":
+    "この端末と基地局の時計が合っていません。どちらかが狂っています。",
+  "Issued {time}. It may be out of date.": "{time}発表。古い情報の可能性があります。",
+  "It has no date, and may be out of date.": "発表日時は不明です。古い情報の可能性があります。",
+  "From {office}": "{office}発表",
   "Cannot hear": "耳が聞こえません",
   "Cannot speak": "話せません",
 };

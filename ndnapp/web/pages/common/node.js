@@ -2,6 +2,8 @@
 import { recall, remember } from "./memory.js";
 
 const SILENCE_MS = 6000;
+const TRY_AGAIN_LATER = 1013;
+const CROWDED_MS = 30_000;
 
 export class Unreachable extends Error {}
 export class Refused extends Error {
@@ -112,8 +114,8 @@ export function follow(onChange) {
       reconnectIn(SILENCE_MS);
       if (data === "changed") onChange();
     };
-    socket.onclose = () => {
-      reconnectIn(1000);
+    socket.onclose = ({ code }) => {
+      reconnectIn(code === TRY_AGAIN_LATER ? CROWDED_MS * (1 + Math.random()) : 1000);
       onChange();
     };
     reconnectIn(SILENCE_MS);

@@ -2,17 +2,31 @@
 import { h } from "./dom.js";
 import { language, t } from "./words.js";
 
+/** @param {number} seconds */
+const dated = (seconds) =>
+  new Date(seconds * 1000).toLocaleString(language, { dateStyle: "short", timeStyle: "short" });
+
+/** @param {Api.Warning} warning */
+function doubtAbout({ sent, may_be_out_of_date: isInDoubt }) {
+  if (!isInDoubt) return null;
+  const words = sent
+    ? t("Issued {time}. It may be out of date.", { time: dated(sent) })
+    : t("It has no date, and may be out of date.");
+  return h("p.words", words);
+}
+
 /** @param {Api.Warning} warning @param {Page.Child[]} controls */
 export function warningBanner(warning, ...controls) {
-  const expiry = new Date(warning.expires * 1000);
-  const until = expiry.toLocaleString(language, { dateStyle: "short", timeStyle: "short" });
-  const source = t("From {office}, until {until}", { office: warning.office, until });
+  const { office, sent, expires } = warning;
+  const facts = { office, until: dated(expires) };
+  const source = sent === null ? t("From {office}", facts) : t("From {office}, until {until}", facts);
   const details = [warning.instruction && warning.description, warning.where, source]
     .map((detail) => h("p.words", detail));
   const kinds = [warning.exercise && t("Exercise"), warning.all_clear && t("All clear")].filter(Boolean);
   const words = h("div", [
     h("strong", kinds.join(" · ") || t("Warning"), `: ${warning.headline || warning.event}`),
     h("p.words", warning.instruction || warning.description),
+    doubtAbout(warning),
     h("details", h("summary", t("Details")), details),
   ]);
   return h(kinds.length ? "div.banner" : "div.banner.bad", words, controls);

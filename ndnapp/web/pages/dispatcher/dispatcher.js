@@ -3,6 +3,7 @@ import { fill, h, paint } from "../common/dom.js";
 import {
   alarm, banner, banners, button, confirmed, frame, guarded, keepFresh, setWho, signOutButton,
 } from "../common/frame.js";
+import { showTroubles } from "../common/troubles.js";
 import { COLOURS, around, circle, fit, mark, newMap, overlay, point } from "../common/map.js";
 import { canSound, photoButton, ring, shrunk } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
@@ -319,6 +320,7 @@ function loadConversation() {
 const { refresh } = keepFresh(async () => {
   const fresh = await ask("state", { find: findField.value, history: isHistory() });
   state = fresh;
+  showTroubles(fresh);
   clockOffset = fresh.now - Date.now() / 1000;
   setWho(`${fresh.office} ${fresh.service}`, fresh.name);
   const unread = fresh.calls.filter((call) => call.unread).map((call) => call.number);

@@ -5,6 +5,7 @@ import { alarm, banner, banners, button, confirmed, frame, keepFresh, setWho } f
 import { ring } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
 import { Refused, Unreachable, ask, signIn } from "../common/node.js";
+import { showTroubles } from "../common/troubles.js";
 import { warningBanner } from "../common/warnings.js";
 import { coordinates, language, t, term } from "../common/words.js";
 import { calloutCards, drawCallouts } from "./callouts.js";
@@ -194,6 +195,7 @@ const { refresh } = keepFresh(async () => {
   const state = await fetchState();
   deliver();
   keepState(state);
+  showTroubles(state);
   if (state.is_member) followSignals(state);
   await draw(state);
 }, 150, OUT_OF_RANGE);

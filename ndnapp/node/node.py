@@ -1,0 +1,142 @@
+"""The one assembly of a node."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from ipaddress import IPv4Network, IPv6Network
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ndnapp.base.fallback import FallbackDatabase
+from ndnapp.base.tasks import Service
+from ndnapp.base.troubles import Trouble, keep_reporting, trouble
+from ndnapp.call.carrier import Carrier
+from ndnapp.copss.agent import Agent, Reach
+from ndnapp.copss.protocol import RENDEZVOUS, Timing
+from ndnapp.credentials.bundle import Bundle
+from ndnapp.credentials.coverage import coverage_of
+from ndnapp.credentials.standing import standing_troubles
+from ndnapp.credentials.warners import WARNINGS
+from ndnapp.log.bridge import Bridge
+from ndnapp.net.connection import Connection
+from ndnapp.net.flooding import Flooding
+from ndnapp.net.links import Links
+from ndnapp.net.names import INCIDENTS, Name
+from ndnapp.net.registration import Registration
+from ndnapp.warning.station import STATION, Station
+from ndnapp.web.options import WebOptions
+
+if TYPE_CHECKING:
+    from ndnapp.web.caller import CallerServer
+
+_MEND_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class NodeOptions:
+    transport: str | None = None
+    database: Path | None = None  # With none, it keeps everything in memory.
+    reach: Reach = field(default_factory=Reach)
+    links: Sequence[str] = ()
+    access_networks: Sequence[IPv4Network | IPv6Network] = ()
+    carry_incidents: bool = False
+    warnings: Name = WARNINGS
+    strict_dates: bool = False
+    web: WebOptions | None = None
+    timing: Timing = field(default_factory=Timing)
+
+    def beside_database(self, suffix: str) -> Path | None:
+        return self.database and self.database.with_name(f"{self.database.name}.{suffix}")
+
+
+class Node(Service):
+    """All that runs beside one forwarder: the COPSS agent, its links, the carrier, warnings and the caller's page."""
+
+    def __init__(self, bundle: Bundle, options: NodeOptions) -> None:
+        self.connection = Connection(options.transport)
+        super().__init__(self.connection.counters)
+        self.bundle, self._options = bundle, options
+        self.trust = bundle.public.new_trust(strict_dates=options.strict_dates)
+        self.trust.time.note_past(bundle.identity.certificate.not_before)
+        self.agent = Agent(
+            self.connection, bundle.identity, self.trust, options.database, options.timing, options.reach
+        )
+        self.agent.reports["troubles"] = lambda: list(self.troubles())
+        self.page: CallerServer | None = None
+        self._databases: list[FallbackDatabase] = [self.agent.database]
+
+    async def _start(self) -> None:
+        for part in (self.connection, self.agent, *self._joining(), *self._serving()):
+            await self._cleanup.enter_async_context(part)
+        await self._start_station()
+        if self._options.web:
+            page = await self.new_page(self._options.web, self._options.beside_database("callers"))
+            self._databases.append(page.database)
+            self.page = await self._cleanup.enter_async_context(page)
+        self._tasks.keep_running(self._mend_databases)
+        self._tasks.keep_running(lambda: keep_reporting(self.troubles))
+
+    def _joining(self) -> Iterator[Service]:
+        connection, agent = self.connection, self.agent
+        links = Links(connection, self._options.links, agent.is_neighbour, RENDEZVOUS)
+        agent.reports["links"] = links.status
+        yield links
+        if prefix := self._options.reach.prefix:
+            registration = Registration(connection, prefix, agent.is_neighbour)
+            agent.reports["routers"], agent.on_lost_session = registration.status, registration.hurry
+            yield registration
+
+    def _serving(self) -> Iterator[Service]:
+        connection, agent, options = self.connection, self.agent, self._options
+        if self.bundle.carrier:
+            yield Carrier(connection, self.bundle.carrier, agent.is_neighbour, options.access_networks)
+        if options.carry_incidents:
+            yield Flooding(connection, [INCIDENTS], agent.is_neighbour, agent.thin_links)
+        yield Bridge(connection, agent, options.carry_incidents)
+
+    async def new_connection(self) -> Connection:
+        """For a part that is a client of the agent."""
+        connection = Connection(self._options.transport, quiet=True, counters=self.counters)
+        return await self._cleanup.enter_async_context(connection)
+
+    async def _start_station(self) -> None:
+        bundle, options = self.bundle, self._options
+        trust, path = (
+            bundle.public.new_trust(strict_dates=options.strict_dates),
+            options.beside_database("warnings"),
+        )
+        self.station = Station(await self.new_connection(), bundle.identity, trust, options.warnings, path)
+        self._databases.append(self.station.database)
+        self.connection.handle(STATION, self.station.answer)  # For callers that come by a session.
+        await self._cleanup.enter_async_context(self.station)
+
+    async def new_page(self, web: WebOptions, outbox: Path | None) -> "CallerServer":
+        """Not yet started."""
+        from ndnapp.web.caller import CallerServer  # Slow to import.
+
+        bundle, connection = self.bundle, await self.new_connection()
+        coverage = coverage_of(bundle.carrier.certificate) if bundle.carrier else None
+        return CallerServer(web, connection, bundle.public, outbox, coverage, bundle.identity)
+
+    async def _mend_databases(self) -> None:
+        while True:
+            await asyncio.sleep(_MEND_SECONDS)
+            for each in self._databases:
+                each.mend()
+
+    def troubles(self) -> Iterator[Trouble]:
+        yield from standing_troubles(self.bundle.identity, self.trust)
+        for each in self._databases:
+            if each.fault:
+                yield trouble(
+                    "storage",
+                    f"{each.path} cannot be used ({each.fault}). The node carries calls, but a restart would lose "
+                    "what it holds. It goes back to the disk by itself when that can be written to",
+                )
+            if each.set_aside and each.set_aside.exists():
+                yield trouble(
+                    "storage",
+                    f"{each.path} could not be read whole, and the node goes on with what was left. "
+                    f"Check the disk, and then remove the old file, {each.set_aside}",
+                )
+        yield from self.page.troubles() if self.page else ()
