@@ -14,10 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ndnapp.base.errors import NdnappError
-
 if TYPE_CHECKING:
-    from ndnapp.net.connection import Connection
     from ndnapp.warning.board import InForce
 
 T = TypeVar("T")
@@ -162,14 +159,3 @@ def run(work: Coroutine[Any, Any, T], *, is_service: bool = False) -> T:
     with suppress(asyncio.CancelledError):
         return asyncio.run(guarded())
     sys.exit(0 if is_service else 130)
-
-
-async def require_forwarder(connection: "Connection") -> None:
-    """For commands that should fail, not wait, when there is none."""
-    try:
-        await asyncio.wait_for(connection.ready(), 1.5)
-    except TimeoutError:
-        raise NdnappError(
-            connection.trouble
-            or f"no forwarder at {connection.transport.uri}; start NFD, or set NDN_CLIENT_TRANSPORT"
-        ) from None

@@ -21,7 +21,6 @@ from ndnapp.cli.common import (
     json_option,
     optional_bundle,
     print_json,
-    require_forwarder,
     run,
     say,
 )
@@ -131,7 +130,7 @@ async def _check_network(bundle: Bundle | None, trust: Trust | None) -> AsyncIte
     check = "forwarder"
     try:
         async with Connection(quiet=True) as connection:
-            await require_forwarder(connection)
+            await connection.require()
             management = Management(connection)
             version = await management.version()
             await management.check_privileges()

@@ -1,6 +1,7 @@
 """The commands that run on a virtual clock."""
 
 import hashlib
+import logging
 from collections import Counter
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from ndnapp.base import clock
 from ndnapp.base.errors import NdnappError
 from ndnapp.cli.common import FILE, Amount, json_option, print_json, print_table, progress_bar, say
 from ndnapp.cli.output import write_output
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -30,8 +33,13 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
       ndnapp testbed simulate --schedules 1 --seed 42 --trace
     """
     from ndnapp.testbed.simulation.draw import draw, draw_incident
+    from ndnapp.testbed.simulation.expected import EXPECTED, is_expected
     from ndnapp.testbed.simulation.hunt import simulator
+    from ndnapp.testbed.simulation.pages import can_run_pages
 
+    if not can_run_pages():
+        log.warning("with no Node.js, or none of the page's libraries, callers on the page use the command")
+    expected: dict[str, list[int]] = {}
     totals, digest, failed, started = Counter[str](), hashlib.sha256(), [], clock.steady()
     with simulator() as simulating, progress_bar() as new_bar:
         progress = new_bar("Simulating")
@@ -39,7 +47,9 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
         for done, result in enumerate(simulating.run(drawn), 1):
             totals.update(result.totals)
             digest.update(result.digest.encode())
-            failed += [result._replace(trace=[])] if result.problems else []
+            failed += [result._replace(trace=[])] if result.unexpected else []
+            for circumstance in dict.fromkeys(p.circumstance for p in result.problems if is_expected(p)):
+                expected.setdefault(circumstance, []).append(result.schedule.seed)
             for line in (
                 (f"Seed {result.schedule.seed}", *result.schedule.lines(), *result.trace) if trace else ()
             ):
@@ -57,16 +67,21 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
                 "trace_digest": digest.hexdigest(),
                 "failing_seeds": [each.schedule.seed for each in failed],
                 "failures": [
-                    {"seed": r.schedule.seed, "problems": [p._asdict() for p in r.problems]} for r in failed
+                    {"seed": r.schedule.seed, "problems": [p._asdict() for p in r.unexpected]} for r in failed
                 ],
+                "expected_failures": expected,
                 "shrunk": smallest and list(smallest.schedule.lines()),
             }
         )
     else:
         for each in failed:
             say(
-                f"Seed {each.schedule.seed}: {each.problems[0]}"
-                + f", and {len(each.problems) - 1} more" * bool(each.problems[1:])
+                f"Seed {each.schedule.seed}: {each.unexpected[0]}"
+                + f", and {len(each.unexpected) - 1} more" * bool(each.unexpected[1:])
+            )
+        for circumstance, seeds in expected.items():
+            say(
+                f"Expected ({circumstance}), in {len(seeds)} schedules such as {seeds[0]}: {EXPECTED[circumstance].reason}"
             )
         for line in (
             (f"Seed {smallest.schedule.seed} needs no more than:", *smallest.schedule.lines())

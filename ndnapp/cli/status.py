@@ -9,7 +9,6 @@ from ndnapp.cli.common import (
     json_option,
     print_json,
     print_table,
-    require_forwarder,
     run,
     say,
 )
@@ -24,7 +23,7 @@ def status(as_json: bool) -> None:
 
     async def ask() -> dict[str, Any]:
         async with Connection(quiet=True) as connection:
-            await require_forwarder(connection)
+            await connection.require()
             return await read_status(connection)
 
     found = run(ask())

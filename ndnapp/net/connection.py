@@ -19,7 +19,7 @@ from ndnapp.net.transport import Transport, configured_transport
 from ndnapp.net.urgency import Turn, Urgency
 
 log = logging.getLogger(__name__)
-_RECONNECT_SECONDS, _LONGEST_PAUSE_SECONDS = 0.2, 30
+_RECONNECT_SECONDS, _LONGEST_PAUSE_SECONDS, _REQUIRED_SECONDS = 0.2, 30, 1.5
 # Well above NFD's limit, which it passes itself when it adds link fields to a stranger's largest packet.
 _READ_BYTES = 1 << 17
 _MAX_REQUESTS_IN_HAND = 16_384
@@ -121,6 +121,14 @@ class Connection(Service):
     async def ready(self) -> None:
         """Wait until connected, with every `on_connect` step done."""
         await self._ready.wait()
+
+    async def require(self) -> None:
+        """For commands that should fail, and not wait, when there is no forwarder."""
+        try:
+            await asyncio.wait_for(self.ready(), _REQUIRED_SECONDS)
+        except TimeoutError:
+            absent = f"no forwarder at {self.transport.uri}; start NFD, or set NDN_CLIENT_TRANSPORT"
+            raise NoAnswer(self.trouble or absent) from None
 
     def on_connect(self, setup: Callable[[], Awaitable[object]]) -> None:
         """Run `setup` on this connection and on each later one: a new face has no routes or flags."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 class WebOptions(NamedTuple):
     host: str = "127.0.0.1"
-    port: int = 0
+    port: int | None = 0  # With none it opens no socket, and its owner calls its routes.
     tls: Path | None = None
     names: tuple[str, ...] = ()  # By which it may be asked for, besides addresses and localhost.
     tiles: Path | None = None

@@ -83,7 +83,7 @@ class WebServer(Service):
         self.options, self.sign_ins, self._pages = options, sign_ins, pages
         self.routes: dict[str, Route] = {}
         self._doorway = Doorway(self.counters)
-        self._feeds = Feeds(self._doorway, self._person)
+        self.feeds = Feeds(self._doorway, self._person)
         self._unbound: dict[int, str] = {}  # Why each such port cannot be had.
         self._tls_expires_at = math.inf
         self._tiles: Tiles | None = None
@@ -91,7 +91,8 @@ class WebServer(Service):
         self.address = ""
 
     async def _start(self) -> None:
-        options = self.options
+        if (options := self.options).port is None:
+            return
         context, certified, self._tls_expires_at = (
             load_tls(options.tls) if options.tls else (None, [], math.inf)
         )
@@ -109,7 +110,7 @@ class WebServer(Service):
         app.router.add_get("/leaflet/{name:.+}", folder_handler(LEAFLET))
         app.router.add_get("/tiles.json", self._describe_tiles)
         app.router.add_get(r"/tiles/{z:[0-2]?[0-9]}/{x:[0-9]{1,9}}/{y:[0-9]{1,9}}", self._tile)
-        app.router.add_get("/api/feed", self._feeds.serve)
+        app.router.add_get("/api/feed", self.feeds.serve)
         app.router.add_post("/api/{name}", self._command)
         probes = await self._protocol_of(web.Application(middlewares=captive))
         protocol = await self._protocol_of(app)
@@ -183,7 +184,7 @@ class WebServer(Service):
 
     def changed(self, token: str | None = None) -> None:
         """Have every page ask again, or only those with this token."""
-        self._feeds.changed(token)
+        self.feeds.changed(token)
 
     async def _page(self, request: web.Request) -> web.Response:
         return web.Response(text=shell_of(self._pages[request.path]), content_type="text/html")
@@ -237,9 +238,16 @@ class WebServer(Service):
             return _refusal(
                 413, f"that is larger than the limit of {route.max_bytes * 3 // 4:,} bytes", code="too_large"
             )
-        fields = checked_request(route.run, await _read_json(request, request.content_length))
-        result = route.run(Visitor(token, request.remote or "", *person), **fields)
-        return web.json_response(await result if inspect.isawaitable(result) else result)
+        fields, visitor = (
+            await _read_json(request, request.content_length),
+            Visitor(token, request.remote or "", *person),
+        )
+        return web.json_response(await self.perform(name, visitor, fields))
+
+    async def perform(self, name: str, visitor: Visitor, fields: object) -> object:
+        run = self.routes[name].run
+        result = run(visitor, **checked_request(run, fields))
+        return await result if inspect.isawaitable(result) else result
 
 
 async def _read_json(request: web.Request, length: int) -> object:

@@ -113,6 +113,7 @@ async def test_subscribing_without_a_valid_certificate_fails(forwarder, tmp_path
         expired = Bundle.load(
             bed.centre.bundle_path(bed.centre.enrol_node("old", Terms(days=-0.01)))
         ).identity
+        bed.nodes["r"].trust.strict_dates = True
         good, seed = Bundle.load(bed.node_bundle("r")).identity, sealing.new_secret()
         cookie = (await hello.greet_own_agent(connection)).cookie
 

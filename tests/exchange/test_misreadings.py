@@ -31,7 +31,13 @@ def test_markup_in_a_warning_loses_no_word():
 def test_an_all_clear_is_no_warning_and_a_description_may_be_the_only_advice():
     info = info_of(more="<responseType>allclear</responseType><description>You may go home</description>")
     words = warning_words(
-        {**info._asdict(), "office": "A", "exercise": False, "all_clear": info.is_all_clear}
+        {
+            **info._asdict(),
+            "office": "A",
+            "exercise": False,
+            "may_be_out_of_date": False,
+            "all_clear": info.is_all_clear,
+        }
     )
     assert words.startswith("ALL CLEAR from A") and "You may go home" in words
     assert not info_of(more="<responseType>Evacuate</responseType>").is_all_clear

@@ -41,7 +41,7 @@ async def open_page(port, tls, stack):
     origin = f"http{'s' * bool(tls)}://127.0.0.1:{port}"
     for path in (*FILES, "/api/feed"):
         reader, writer = await asyncio.open_connection("127.0.0.1", port, ssl=tls)
-        stack.callback(writer.transport.abort)
+        stack.callback(lambda kept=writer: kept.transport.abort())  # A writer that is dropped would close.
         more = f"Origin: {origin}\r\n{UPGRADE}\r\n" if path == "/api/feed" else ""
         writer.write(f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1:{port}\r\n{more}\r\n".encode())
         assert re.match(rb"HTTP/1.1 (200|101|404)", await asyncio.wait_for(reader.readline(), 20)), path

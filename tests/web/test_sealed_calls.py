@@ -111,7 +111,10 @@ async def test_the_node_is_told_and_keeps_no_place_and_no_word(forwarder, caplog
             for each in re.findall(rb"[\w+/]{40,}", seen)
             if len(each) % 4 != 1 and b"_" not in each
         )
-        seen += b"".join(each.read_bytes() for each in folder.glob("web.db*")) + held._database.serialize()
+        seen += (
+            b"".join(each.read_bytes() for each in folder.glob("web.db*"))
+            + held._database._database.serialize()
+        )
         secrets = [b"Smoke in", b"Hanako", b"penicillin", b"Harbour", b"Which floor", photo[:24], b"JFIF"]
         for lat, lon in (AT, (34.492222, 135.313333), (34.495555, 135.316666)):
             secrets += [*(f"{each:.6f}"[:-2].encode() for each in (lat, lon)), struct.pack(">d", lat)]

@@ -1,6 +1,7 @@
 """The office's outgoing work: it keeps conversations, transfers and claims in step with the database."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -16,7 +17,7 @@ from ndnapp.call.messages.envelope import Opened, seal_transfer
 from ndnapp.call.messages.escalation import Claim, seal_claim, seal_news, seal_unseen
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.office.ownership import Changes, after_escalation, after_withdrawal
-from ndnapp.call.office.store import Alert, OfficeStore, Standing, StoredCall
+from ndnapp.call.office.store import OPEN_SECONDS, Alert, OfficeStore, Standing, StoredCall
 from ndnapp.call.office.title import Title
 from ndnapp.copss.client import Client
 from ndnapp.copss.due import Due
@@ -40,8 +41,11 @@ class Desk(Service):
         self.channels: dict[bytes, Channel] = {}
         self._title = title
         self._jobs: dict[tuple[bytes, str], tuple[object, asyncio.Task[None]]] = {}
-        self._reviewed: dict[bytes, float] = {}
-        self._to_review: set[bytes] = set()
+        self._revision = store.revision
+        # By the steady clock, so that setting the time ends no conversation.
+        quiet = store.recently_touched(earliest=bundle.public.anchor.not_before)
+        self._active_at = {each: clock.steady() - seconds for each, seconds in quiet.items()}
+        self._to_review = set(quiet)
         self._wake = asyncio.Event()
 
     async def _start(self) -> None:
@@ -54,6 +58,7 @@ class Desk(Service):
 
     def review(self, call_id: bytes) -> None:
         self._to_review.add(call_id)
+        self._active_at[call_id] = clock.steady()
         self._wake.set()
 
     def _on_activity(self, call_id: bytes) -> None:
@@ -61,18 +66,17 @@ class Desk(Service):
         self.review(call_id)
 
     async def _follow_store(self) -> None:
-        version, next_sweep, jumps = None, 0.0, clock.Jumps()
-        self._store.keep_open(since=0, until=self._bundle.public.anchor.not_before)
+        version, next_sweep = None, 0.0
         while True:
-            if (jump := jumps.since_last_asked()) > 0:
-                self._to_review.update(self._store.keep_open(since=clock.now() - jump, until=clock.now() - 1))
             if clock.steady() > next_sweep:
                 self._to_review.update(self.channels)
-                next_sweep = clock.steady() + _SWEEP_SECONDS
+                next_sweep, oldest = clock.steady() + _SWEEP_SECONDS, clock.steady() - OPEN_SECONDS
+                self._active_at = {each: at for each, at in self._active_at.items() if at > oldest}
             if version != (version := self._store.others_changes()):
-                touched = self._store.recently_touched()
-                self._to_review.update(each for each, at in touched.items() if self._reviewed.get(each) != at)
-                self._reviewed = touched
+                changed = self._store.changed_since(self._revision)
+                self._revision = max(changed.values(), default=self._revision)
+                self._active_at |= dict.fromkeys(changed, clock.steady())
+                self._to_review.update(changed)
             while self._to_review:
                 if call := self._store.by_id(self._to_review.pop()):
                     await self._review_conversation(call)
@@ -81,7 +85,7 @@ class Desk(Service):
             await nap(self._wake, _POLL_SECONDS if self._store.is_shared else _SWEEP_SECONDS)
 
     async def _review_conversation(self, call: StoredCall) -> None:
-        wanted = self._store.in_conversation(call)
+        wanted = self._store.in_conversation(call, clock.steady() - self._active_at.get(call.id, -math.inf))
         if call.id in self.channels and not wanted:
             await self.channels.pop(call.id).__aexit__()
         if call.id in self.channels:

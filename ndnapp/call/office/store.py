@@ -1,9 +1,8 @@
 """The office's database. The running office and its dispatchers meet here."""
 
 import json
-import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -23,7 +22,7 @@ from ndnapp.call.messages.statement import Assessment, Verdict
 from ndnapp.geo.location import Location
 
 # Conversations are kept open this long after the last thing that happened in them.
-_OPEN_SECONDS, _CLOSED_SECONDS = 24 * 3600, 3600
+OPEN_SECONDS, _CLOSED_SECONDS = 24 * 3600, 3600
 PRIORITIES = ("urgent", "normal", "low")
 OFF_THE_NETWORK = ("phone", "radio", "foot")  # How a call that a dispatcher entered came.
 
@@ -79,6 +78,11 @@ CREATE TABLE sent (
     id TEXT PRIMARY KEY, call INTEGER NOT NULL, unit TEXT NOT NULL, staff TEXT NOT NULL, times TEXT NOT NULL
 )
 """
+_ADD_REVISION = """
+ALTER TABLE calls ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX calls_by_revision ON calls (revision)
+"""
+_NEXT_REVISION = "(SELECT coalesce(max(revision), 0) + 1 FROM calls)"
 
 
 class Sent(NamedTuple):
@@ -144,6 +148,7 @@ class StoredCall:
     alert: str | None
     priority: str
     incident: str | None
+    revision: int  # Of the whole table, when this call last changed.
 
     @property
     def has_caller(self) -> bool:
@@ -186,7 +191,7 @@ class OfficeStore:
         self.path = path
         self.is_shared = path is not None
         self._database = open_database(
-            path, "office", [_SCHEMA, _ADD_PART_TAG, _ADD_ESCALATION, _ADD_SENDING]
+            path, "office", [_SCHEMA, _ADD_PART_TAG, _ADD_ESCALATION, _ADD_SENDING, _ADD_REVISION]
         )
 
     def close(self) -> None:
@@ -292,31 +297,33 @@ class OfficeStore:
             raise InputError(f"there is no call {number}; see `ndnapp dispatch list --all`", code="no_call")
         return found[0]
 
-    def in_conversation(self, call: StoredCall) -> bool:
+    def in_conversation(self, call: StoredCall, quiet_for: float) -> bool:
         if call.standing == Standing.STOOD_DOWN or not call.epoch:
             return False
-        quiet_for = clock.now() - call.touched_at
         if call.finished:
-            limit = _CLOSED_SECONDS if call.closed_at else _OPEN_SECONDS
+            limit = _CLOSED_SECONDS if call.closed_at else OPEN_SECONDS
             return quiet_for < limit and bool(self.transcript(call).undelivered())
-        return quiet_for < _OPEN_SECONDS or call.standing == Standing.TRANSFERRING
+        return quiet_for < OPEN_SECONDS or call.standing == Standing.TRANSFERRING
 
-    def recently_touched(self) -> dict[bytes, float]:
-        """The calls that may have work to do, with when each last changed."""
-        query = "SELECT id, touched_at FROM calls WHERE touched_at >= ? OR standing = ? OR must_claim"
-        return dict(
-            map(tuple, self._database.execute(query, (clock.now() - _OPEN_SECONDS, Standing.TRANSFERRING)))
-        )
+    def recently_touched(self, earliest: float) -> dict[bytes, float]:
+        """The calls that may have work to do, with how long each has been quiet.
 
-    def keep_open(self, since: float, until: float) -> list[bytes]:
-        """Treat as just now touched the open calls that were live between those times of a wrong clock."""
-        query = (
-            "UPDATE calls SET touched_at = ? WHERE touched_at > ? AND touched_at < ? AND closed_at IS NULL"
-        )
-        values = clock.now(), since - _OPEN_SECONDS, min(until, clock.now())
-        with suppress(sqlite3.OperationalError):  # A full disk must not stop the conversations.
-            return [row[0] for row in self._database.execute(f"{query} RETURNING id", values).fetchall()]
-        return []
+        One that was touched before `earliest`, or in the future, was touched by a wrong clock, and counts as new.
+        """
+        query = "SELECT id, touched_at FROM calls WHERE touched_at >= ? OR standing = ? OR must_claim "
+        query += "OR (touched_at < ? AND closed_at IS NULL)"
+        now = clock.now()
+        rows = self._database.execute(query, (now - OPEN_SECONDS, Standing.TRANSFERRING, earliest))
+        return {call_id: max(now - at, 0) if at >= earliest else 0 for call_id, at in rows}
+
+    @property
+    def revision(self) -> int:
+        return int(self._database.execute(f"SELECT {_NEXT_REVISION} - 1").fetchone()[0])
+
+    def changed_since(self, revision: int) -> dict[bytes, int]:
+        """With each one's revision. No clock is involved, so none can hide a change."""
+        query = "SELECT id, revision FROM calls WHERE revision > ?"
+        return dict(map(tuple, self._database.execute(query, (revision,))))
 
     def transcript(self, call: StoredCall) -> Transcript:
         return Transcript(self._database, call.id, call.office_key)
@@ -379,5 +386,8 @@ class OfficeStore:
         """The keywords are column names, and never come from a user."""
         changes["touched_at"] = clock.now()
         assignments = ", ".join(f"{column} = ?" for column in changes)
-        self._database.execute(f"UPDATE calls SET {assignments} WHERE id = ?", (*changes.values(), call.id))
+        self._database.execute(
+            f"UPDATE calls SET {assignments}, revision = {_NEXT_REVISION} WHERE id = ?",
+            (*changes.values(), call.id),
+        )
         return self.by_number(call.number)

@@ -3,9 +3,9 @@
 import asyncio
 import subprocess
 import sys
+from collections.abc import Mapping
 from typing import Any
 
-from ndnapp.base.errors import NdnappError
 from ndnapp.base.typed import Json
 from ndnapp.copss.protocol import RENDEZVOUS
 from ndnapp.copss.status import read_status
@@ -17,7 +17,7 @@ from ndnapp.testbed.bed import node_command
 from ndnapp.testbed.drills import flooder
 from ndnapp.testbed.scenario.keys import RENDEZVOUS_NODES, Keys
 from ndnapp.testbed.scenario.schedule import Schedule
-from ndnapp.testbed.scenario.stage import Stage
+from ndnapp.testbed.scenario.stage import CannotAct, Stage
 
 
 class _Forwarder:
@@ -45,7 +45,7 @@ class Ground(Stage):
 
     async def _start(self) -> None:
         network, schedule = await self._cleanup.enter_async_context(self.network), self.schedule
-        self.folder = network.folder
+        self.folder, self._captured = network.folder, network.record()
         routes = {each.prefix: [node] for node, each in self.reach.items() if each.prefix}
         await network.advertise_all(routes or {RENDEZVOUS: [n for n in self.nodes if n in RENDEZVOUS_NODES]})
         for host in schedule.topology:
@@ -63,6 +63,9 @@ class Ground(Stage):
     def restart_forwarder(self, host: str) -> None:
         self._tasks.spawn(self.network.restart_forwarder(host))
 
+    def overheard(self) -> Mapping[str, bytes]:
+        return {"a link": b"".join(each.wire for each in self._captured)}
+
     def transport(self, host: str) -> str:
         return self.network.transport(host)
 
@@ -76,7 +79,7 @@ class Ground(Stage):
     async def ask(self, name: str, command: str, /, **fields: Any) -> Json:
         files = self.bundle(name), self.database(name)
         if (result := await asyncio.to_thread(ask_responder, *files, command, fields)) is None:
-            raise NdnappError(f"the device of {name} is not running")
+            raise CannotAct(f"the device of {name} is not running")
         return result
 
     def flood(self, host: str, seconds: float) -> None:

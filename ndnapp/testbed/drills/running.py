@@ -11,8 +11,7 @@ from typing import NamedTuple
 from ndnapp.base.tasks import until
 from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.drills.ground import Ground
-from ndnapp.testbed.scenario import checker
-from ndnapp.testbed.scenario.checker import Problem
+from ndnapp.testbed.scenario.checker.story import Problem
 from ndnapp.testbed.scenario.keys import Keys
 from ndnapp.testbed.scenario.play import Outcome, Play
 from ndnapp.testbed.scenario.schedule import Schedule
@@ -39,11 +38,12 @@ async def run_drill(schedule: Schedule, forwarder: str, shape: Shape | None = No
 
 def _of_calls(outcome: Outcome) -> dict[str, object]:
     story, delays = outcome.story, outcome.delays() or [0]
-    copies = (each for call in story.calls.values() for each in checker.copies(story, call).items())
     return {
         "median_delay_s": round(statistics.median(delays), 3),
         "p95_delay_s": delays[int(0.95 * len(delays))],
-        "open_at": dict(Counter(office for office, copy in copies if copy.is_open)),
+        "open_at": dict(
+            Counter(office for office, rows in story.desks.items() for row in rows if row.is_open)
+        ),
     }
 
 

@@ -2,12 +2,11 @@
 
 import sqlite3
 from collections.abc import Callable, Iterable
-from contextlib import aclosing, closing, suppress
+from contextlib import aclosing, closing
 from dataclasses import dataclass, field
 from functools import partial
 
 from ndnapp.base import clock
-from ndnapp.base.errors import InputError
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
 from ndnapp.call.conversation.transcript import Message, MessageKind
@@ -17,25 +16,27 @@ from ndnapp.credentials.attributes import Audience
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import Connection
 from ndnapp.testbed.samples import sealed_call, signed_body
-from ndnapp.testbed.scenario.checker import CallStory, Problem, Said, Story, check_shown
-from ndnapp.testbed.scenario.keys import ENROLLED
-from ndnapp.testbed.scenario.stage import Program, Stage
+from ndnapp.testbed.scenario.checker.states import check_claim, check_phone
+from ndnapp.testbed.scenario.checker.story import MARK, CallStory, PhoneScreen, Problem, Said, Story
+from ndnapp.testbed.scenario.keys import CARRIER, COVERAGE, ENROLLED
+from ndnapp.testbed.scenario.stage import CannotAct, Page, Program, Stage
 
 _PNG = b"\x89PNG\r\n\x1a\n"
+_MORE_WORDS = " 火事です" * 100  # They need two parts.
 
 
-def words_of(caller: str) -> str:
-    return f"<{caller} needs help>"
+def words_of(writer: str, what: str = "needs help") -> str:
+    return f"{MARK.decode()}of {writer}, {what}]"
 
 
-def bodies(messages: Iterable[Message], *, outgoing: bool) -> list[bytes]:
-    shown = MessageKind.TEXT, MessageKind.PHOTO
-    return [each.body for each in messages if each.kind in shown and bool(each.outgoing) == outgoing]
+def shown(messages: Iterable[Message], *, outgoing: bool) -> list[Message]:
+    kinds = MessageKind.TEXT, MessageKind.PHOTO
+    return [each for each in messages if each.kind in kinds and bool(each.outgoing) == outgoing]
 
 
 def next_body(story: CallStory, photo_bytes: float) -> bytes:
     """One that no other message has."""
-    text = b"%s message %d" % (story.words, len(story.said))
+    text = f"{story.words} message {len(story.said)}".encode()
     return _PNG + text + bytes(int(photo_bytes)) if photo_bytes else text
 
 
@@ -44,8 +45,10 @@ class _Phone:
     host: str
     era: str
     program: Program
+    page: Page | None
     call: Call | None = None
-    shown: set[tuple[str, bytes | None, str | None]] = field(default_factory=set)
+    nodes_used: set[str] = field(default_factory=set)
+    claims: set[tuple[str, bytes | None, str | None]] = field(default_factory=set)
 
 
 class Callers:
@@ -65,45 +68,78 @@ class Callers:
             box.set_body(call_id, signed_body(keys, place, words_of(name)))
             box.keep_attempt(call_id, Audience.FIRST, key.id, attempt)
 
-    def call(self, name: str, host: str, lat: float, lon: float, stays: bool) -> None:
-        """One who does not stay hangs up when an office has confirmed."""
-        self._story.calls[name] = CallStory(words_of(name).encode(), lat, lon, clock.steady(), stays)
-        self.phones[name] = _Phone(host, self.era, self._stage.program(name, partial(self._run, name)))
-        self.phones[name].program.start()
+    def call(self, name: str, host: str, lat: float, lon: float, stays: bool, *manners: str) -> None:
+        """One who does not stay hangs up when an office has it all. The manners are page, long and no-fix."""
+        words, is_long, has_fix = words_of(name), "long" in manners, "no-fix" not in manners
+        text, note = (words + _MORE_WORDS, words_of(name, "asthma")) if is_long else (words, "")
+        place = (lat, lon) if has_fix else COVERAGE[:2]
+        story = self._story.calls[name] = CallStory(words, text, note, *place, clock.steady(), stays, has_fix)
+        story.was_offline = not self._stage.programs[f"{host} forwarder"].running
+        program = self._stage.program(name, partial(self._run, name))
+        self.phones[name] = _Phone(
+            host, self.era, program, self._stage.page(name) if "page" in manners else None
+        )
+        program.start()
 
     def move(self, name: str, host: str) -> None:
-        phone = self._phone(name)
-        phone.host = host
-        phone.program.kill()
-        phone.program.start()
+        self._phone(name).host, self._story.calls[name].was_offline = host, False
+        self.reload(name)
+
+    def reload(self, name: str) -> None:
+        """The page, or else the command is run again with --resume."""
+        (program := self._phone(name).program).kill()
+        program.start()
 
     def say(self, name: str, photo_bytes: float = 0) -> None:
         phone, story = self._phone(name), self._story.calls[name]
-        if not (phone.program.running and (call := phone.call)):
-            raise InputError("the phone is off")
-        body, is_sure = next_body(story, photo_bytes), False
-        with suppress(sqlite3.Error):
-            phone.program.do(lambda: call.send_photo(body) if photo_bytes else call.say(body.decode()))
-            is_sure = True
-        story.said.append(Said("", body, is_sure))
+        if not phone.program.running or story.screen.has_ended:
+            raise CannotAct("the phone is off, or shows that the call has ended")
+        story.said.append(Said("", body := next_body(story, photo_bytes), True))
+        try:
+            if phone.page:
+                phone.page.write(body, bool(photo_bytes))
+            elif call := phone.call:
+                phone.program.do(lambda: call.send_photo(body) if photo_bytes else call.say(body.decode()))
+            else:
+                story.said.pop()
+                raise CannotAct("the phone is still starting")
+        except sqlite3.Error:
+            story.said[-1] = Said("", body, False)
+            raise
+
+    def note_start(self, program: str) -> None:
+        for name, phone in self.phones.items():
+            if program == f"{phone.host} forwarder":
+                self._story.calls[name].was_offline = False
 
     def has_finished(self, name: str) -> bool:
         story = self._story.calls[name]
-        return story.has_ended or (story.is_confirmed and not story.stays)
+        return story.screen.has_ended or (story.screen.is_settled and not story.stays)
 
     def _phone(self, name: str) -> _Phone:
         if name not in self.phones:
-            raise InputError("there is no such caller")
+            raise CannotAct("there is no such caller")
         return self.phones[name]
 
     async def _run(self, name: str) -> None:
         phone, story = self.phones[name], self._story.calls[name]
+        story.carrier = COVERAGE if phone.host == CARRIER else story.carrier
+        if not phone.page:
+            return await self._run_command(name, phone, story)
+        if phone.host in phone.nodes_used:
+            story.circumstance = story.circumstance or "page reloaded"
+        phone.nodes_used.add(phone.host)
+        return await phone.page.run(phone.host, story, partial(self._look, name))
+
+    async def _run_command(self, name: str, phone: _Phone, story: CallStory) -> None:
         public, phone.call = self._stage.keys.public[phone.era], None
         via = Via(listed=[each.prefix for each in self._stage.reach.values() if each.prefix])
         connection, trust = Connection(self._stage.transport(phone.host), quiet=True), public.new_trust()
         with closing(Outbox(self._stage.database(name))) as box:
-            draft = Draft("119", words_of(name), Location(lat=story.lat, lon=story.lon))
-            call_id = next((each.id for each in box.calls()), None) or box.add(draft)
+            fix = Location(lat=story.lat, lon=story.lon) if story.has_fix else None
+            call_id = next((e.id for e in box.calls()), None) or box.add(
+                Draft("119", story.text, fix, note=story.note)
+            )
             async with (
                 connection,
                 Client(connection, trust=trust, via=via) as client,
@@ -112,25 +148,40 @@ class Callers:
             ):
                 phone.call = call
                 async for _ in changes:
-                    self._look(name, call)
-                    if self.has_finished(name):
+                    if self._look(name, _screen_of(call)):
                         return
 
-    def _look(self, name: str, call: Call) -> None:
-        story, record, messages = self._story.calls[name], call.record, call.messages()
-        story.office = record.answer and record.answer.office
-        story.answered_at = story.answered_at or (clock.steady() if record.answer else None)
-        story.is_confirmed, story.has_ended = record.confirmed, record.ended
-        story.heard = bodies(messages, outgoing=False)
-        claims = [
-            (call.state, None),
-            *((call.state_of(each), each.body) for each in messages if each.outgoing),
-        ]
-        for state, message in claims:
-            if (claim := (state.name.lower(), message, story.office)) not in self.phones[name].shown:
-                self.phones[name].shown.add(claim)
-                self._note(
-                    f"{name} sees {'a message' if message else 'the call'} {state}: {story.office or '-'}"
+    def _look(self, name: str, screen: PhoneScreen) -> bool:
+        """True if the caller now puts the phone away."""
+        story, phone = self._story.calls[name], self.phones[name]
+        story.screen = screen
+        story.answered_at = story.answered_at or (clock.steady() if screen.office else None)
+        claims = [(None, screen.state), *screen.mine, *([(None, "ended")] if screen.has_ended else [])]
+        for message, state in claims:
+            if (claim := (state, message, screen.office)) not in phone.claims:
+                phone.claims.add(claim)
+                if message and state in ("received", "read"):
+                    story.received_at.setdefault(message, clock.steady())
+                words = {"received": "received by the office", "read": "read by a dispatcher"}.get(
+                    state, state
                 )
-                for problem in check_shown(self._story, name, claim[0], message):
+                self._note(
+                    f"{name} sees {'a message' if message else 'the call'} {words}: {screen.office or '-'}"
+                )
+                for problem in check_claim(self._story, name, state, message):
                     self._report(problem)
+        for problem in check_phone(self._story, name):
+            self._report(problem)
+        return self.has_finished(name)
+
+
+def _screen_of(call: Call) -> PhoneScreen:
+    record, messages = call.record, call.messages()
+    return PhoneScreen(
+        call.state.name.lower(),
+        record.answer.office if record.answer else None,
+        record.is_settled,
+        record.ended,
+        [(each.body, call.state_of(each).name.lower()) for each in shown(messages, outgoing=True)],
+        [each.body for each in shown(messages, outgoing=False)],
+    )

@@ -1,9 +1,8 @@
 """What goes wrong on any stage. The simulator adds faults of disks and clocks."""
 
-from ndnapp.base.errors import InputError
 from ndnapp.testbed.scenario.callers import Callers
 from ndnapp.testbed.scenario.keys import REVOCABLE, REVOKED, ROTATED
-from ndnapp.testbed.scenario.stage import Killable, Stage
+from ndnapp.testbed.scenario.stage import CannotAct, Killable, Stage
 
 
 class Faults:
@@ -13,7 +12,7 @@ class Faults:
 
     def _program(self, name: str) -> Killable:
         if name not in self._stage.programs:
-            raise InputError("there is no such program")
+            raise CannotAct("there is no such program")
         return self._stage.programs[name]
 
     def cut(self, a: str, b: str, one_way: bool = False) -> None:
@@ -35,6 +34,7 @@ class Faults:
     def start(self, name: str) -> None:
         if not (program := self._program(name)).running:
             program.start()
+            self._callers.note_start(name)
 
     def restart(self, name: str) -> None:
         self.kill(name)

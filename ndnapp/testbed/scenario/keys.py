@@ -9,11 +9,13 @@ import shapely
 
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.geo.area import Area
+from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, Member, OfficeOptions, Recruit, Terms
-from ndnapp.testbed.scenario.checker import Box, Rights
+from ndnapp.testbed.scenario.checker.story import Box, Circle, Rights
 
-RENDEZVOUS_NODES, REVOCABLE = ("core", "spare"), "van"
-NODES = (*RENDEZVOUS_NODES, "access", "relay", "station", "annex", REVOCABLE)
+RENDEZVOUS_NODES, CARRIER, REVOCABLE = ("core", "spare"), "mast", "van"
+COVERAGE = Circle(34.5, 135.3, 3000)
+NODES = (*RENDEZVOUS_NODES, "access", "relay", "station", "annex", CARRIER, REVOCABLE)
 _SOUTH, _NORTH = 34.46, 34.53
 AREAS = {
     "West": Box(135.23, _SOUTH, 135.28, _NORTH),
@@ -45,12 +47,14 @@ class Keys:
     def issue(self) -> None:
         with closing(Centre.create(self._folder / "kgc")) as centre:
             for node in NODES:
-                centre.enrol_node(
-                    node, Terms(), RENDEZVOUS_NODES.index(node) if node in RENDEZVOUS_NODES else None
-                )
+                rank = RENDEZVOUS_NODES.index(node) if node in RENDEZVOUS_NODES else None
+                circle = Location(lat=COVERAGE.lat, lon=COVERAGE.lon, accuracy_m=COVERAGE.radius_m)
+                centre.enrol_node(node, Terms(), rank, circle if node == CARRIER else None)
             for name, (first, backup, around_m) in OFFICES.items():
                 area = Area(shapely.box(*(first or backup or _REGION)))
-                options = OfficeOptions("119", 11, _COARSE_LEVEL, around_m or None, backup_only=not first)
+                options = OfficeOptions(
+                    "119", 11, _COARSE_LEVEL, around_m or None, backup_only=not first, may_warn="/"
+                )
                 centre.enrol_offices({name: area}, options, Terms())
             centre.enrol_staff([Recruit(name, *each) for name, each in STAFF.items()], Terms())
             self._keep(ENROLLED)

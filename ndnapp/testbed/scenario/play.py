@@ -3,27 +3,29 @@
 import asyncio
 import inspect
 import sqlite3
-from collections.abc import Awaitable, Callable, Iterable
-from contextlib import closing, suppress
+from collections.abc import Awaitable, Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ndnapp.base import clock
-from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service
 from ndnapp.call.office.store import OfficeStore
-from ndnapp.testbed.scenario import checker
 from ndnapp.testbed.scenario.callers import Callers
-from ndnapp.testbed.scenario.checker import IncidentView, Problem, Story
+from ndnapp.testbed.scenario.checker import calls, incidents, secrecy, states, upkeep, warnings
+from ndnapp.testbed.scenario.checker.story import IncidentView, Problem, Refusal, Story
 from ndnapp.testbed.scenario.dispatchers import Dispatchers
 from ndnapp.testbed.scenario.faults import Faults
 from ndnapp.testbed.scenario.keys import OFFICES, REVOCABLE
-from ndnapp.testbed.scenario.schedule import Step
+from ndnapp.testbed.scenario.schedule import Step, step
 from ndnapp.testbed.scenario.staff import Staff
-from ndnapp.testbed.scenario.stage import Stage
+from ndnapp.testbed.scenario.stage import CannotAct, Stage
+from ndnapp.testbed.scenario.warners import Warners
 
 _START_SECONDS, _STAFF_PATIENCE_SECONDS, _DRAIN_SECONDS = 30, 10, 150
-_SEAL_AHEAD_ABOVE = 30
+_SEAL_AHEAD_ABOVE, _SLOW_LINK_SECONDS = 30, 900
+SLOW = "slow link"
 
 
 class Mendable(Protocol):
@@ -52,7 +54,9 @@ class Outcome:
     def totals(self) -> dict[str, int]:
         """Of calls; in a schedule with none, of what responders wrote."""
         story = self.story
-        written = len(story.chat) + sum(bool(each.record) for each in story.assessments)
+        written = sum(each.is_sure for each in story.chat) + sum(
+            bool(each.record) for each in story.assessments
+        )
 
         def count(*kinds: str) -> int:
             about = {each.about for each in self.problems if each.kind in kinds}
@@ -68,14 +72,21 @@ class Outcome:
 
 
 class Play(Service):
-    def __init__(self, stage: Stage, more_faults: Mendable | None = None) -> None:
-        """`more_faults` has a method for each further verb that this stage can play."""
+    def __init__(self, stage: Stage, more_faults: Callable[[Stage, Story], Mendable] | None = None) -> None:
+        """`more_faults` makes what has a method for each further verb that this stage can play."""
         super().__init__()
-        self._stage, self._schedule, self._more_faults = stage, stage.schedule, more_faults
+        self._stage, self._schedule = stage, stage.schedule
         databases = {name: stage.database(name) for name in self._schedule.offices}
-        self.outcome = Outcome(story := Story(databases, OFFICES), began_at=clock.steady())
+        self.outcome = Outcome(
+            story := Story(databases, OFFICES, self._schedule.is_calm), began_at=clock.steady()
+        )
         self._callers = Callers(stage, story, self.report, self.note)
         self._staff, self._faults = Staff(stage, story), Faults(stage, self._callers)
+        self._warners, self._more_faults = (
+            Warners(stage, story),
+            more_faults(stage, story) if more_faults else None,
+        )
+        self.logged: list[str] = []  # By the programs, where the stage hears them.
 
     async def _start(self) -> None:
         story = self.outcome.story
@@ -91,13 +102,15 @@ class Play(Service):
             self.note(f"PROBLEM {problem}")
 
     async def run(self) -> Outcome:
-        calls = [each.arguments for each in self._schedule.steps if each.verb == "call"]
-        for name, _, lat, lon, _ in calls if len(calls) > _SEAL_AHEAD_ABOVE else ():
+        planned = [each.arguments for each in self._schedule.steps if each.verb == "call"]
+        for name, _, lat, lon, *_ in planned if len(planned) > _SEAL_AHEAD_ABOVE else ():
             self._callers.seal_ahead(str(name), float(lat), float(lon))
         await self._until_none(self._unready, _START_SECONDS, 0)
         self.outcome.began_at = clock.steady()
         self.note("the schedule begins")
         taking = []
+        if self._stage.watch_s:
+            self._tasks.keep_running(self._watch_desks)
         for each in sorted(self._schedule.steps, key=lambda each: each.at):
             await asyncio.sleep(self.outcome.began_at + each.at - clock.steady())
             taking.append(self._tasks.spawn(self._take(each)))
@@ -108,14 +121,33 @@ class Play(Service):
         for problem in await self._settle():
             self.report(problem)
         self.outcome.ended_at = clock.steady()
+        self._judge_the_whole()
         return self.outcome
 
     async def glance(self, name: str) -> None:
         """Keep what a device shows now."""
         self.outcome.glances.append(await self._staff.view(name))
 
+    async def _watch_desks(self) -> None:
+        while self._stage.watch_s:
+            self._check_desks()
+            await asyncio.sleep(self._stage.watch_s)
+
+    def _check_desks(self) -> None:
+        self._dispatchers.look()
+        for problem in states.check_desks(self.outcome.story):
+            self.report(problem)
+
     async def _take(self, step: Step) -> None:
-        groups = self._callers, self._dispatchers, self._staff, self._faults, self._more_faults, self
+        groups = (
+            self._callers,
+            self._dispatchers,
+            self._staff,
+            self._warners,
+            self._faults,
+            self._more_faults,
+            self,
+        )
         act: Callable[..., Any] = next(
             getattr(each, step.verb) for each in groups if hasattr(each, step.verb)
         )
@@ -128,35 +160,57 @@ class Play(Service):
                 return self.note(f"> {step}")
             except (NdnappError, sqlite3.Error) as error:
                 if clock.steady() >= deadline:
+                    if not isinstance(error, CannotAct):
+                        code = error.code if isinstance(error, NdnappError) else "storage_failed"
+                        self.outcome.story.refusals.append(
+                            Refusal(step.verb, step.arguments, code, str(error))
+                        )
                     return self.note(f"> {step}: not done, {error}")
             await asyncio.sleep(0.5)
 
     async def _settle(self) -> list[Problem]:
-        story, seconds = self.outcome.story, self._schedule.settle_s
-        healed_at, problems = (
-            clock.steady(),
-            await self._until_none(self._broken_promises, seconds, self._stage.calm_s),
-        )
+        """Every promise must come true, hold when everyone acts once more, and hold when every call is closed."""
+        story, healed_at = self.outcome.story, clock.steady()
+        problems = await self._until_kept(self._stage.calm_s)
         self.outcome.settling_s = self._last_found - healed_at
         if problems:
             return problems
-        if staying := [name for name, each in story.calls.items() if each.stays]:
-            self._to_each(staying, self._dispatchers.reply)  # Can each caller still be reached?
-            if problems := await self._until_none(self._broken_promises, seconds, 0):
-                return problems
-        if not self._stage.tables():
-            return []
+        staying = [name for name, each in story.calls.items() if each.stays]
+        again = [step(0, verb, name) for name in staying for verb in ("reply", "say")]
+        if self._stage.tables():  # A drill's figures count only what its own steps wrote.
+            for number, name in enumerate(self._schedule.staff):
+                again += [step(0, "assess", name, 90 + number, "red"), step(0, "chat", name)]
+        if again:
+            await asyncio.gather(*map(self._take, again))
+            problems = await self._until_kept(0)
+        if problems or not self._stage.tables():
+            return problems
         story.unattended.clear()
-        self._to_each(story.calls, self._dispatchers.close)
-        await asyncio.sleep(self._stage.calm_s)
+        if problems := await self._close_all():
+            return problems
         for phone in self._callers.phones.values():
             phone.program.kill()
         return await self._until_none(self._undrained, _DRAIN_SECONDS, 0)
 
-    def _to_each(self, callers: Iterable[str], act: Callable[[str], None]) -> None:
-        for each in callers:
-            with suppress(InputError):  # It has been closed, or nobody is at its desk.
-                act(each)
+    async def _close_all(self) -> list[Problem]:
+        """A backup's copy shows only once the call has gone unseen, so first whoever is at a desk looks."""
+        if not (story := self.outcome.story).calls:
+            return []
+        if problems := await self._until_kept(0):
+            return problems
+        await asyncio.gather(*(self._take(step(0, "close", each)) for each in story.calls))
+        return await self._until_kept(0)
+
+    async def _until_kept(self, calm_s: float) -> list[Problem]:
+        """What a slow link has only delayed is reported as that, and the play goes on."""
+        problems = await self._until_none(self._broken_promises, self._schedule.settle_s, calm_s)
+        if not problems or not self._schedule.has_slow_link or not self._stage.tables():
+            return problems
+        if lasting := await self._until_none(self._broken_promises, _SLOW_LINK_SECONDS, calm_s):
+            return lasting
+        for each in problems:
+            self.report(each._replace(circumstance=SLOW))
+        return []
 
     async def _until_none(
         self, find: Callable[[], Awaitable[list[Problem]]], seconds: float, calm_s: float
@@ -184,20 +238,40 @@ class Play(Service):
         return [] if is_ready else [Problem("down", "the network", "has not settled")]
 
     async def _broken_promises(self) -> list[Problem]:
-        self._dispatchers.look()
-        await self._staff.look()
         story = self.outcome.story
+        nodes = [each for each in self._stage.nodes if each != REVOCABLE or not self._faults.is_revoked]
+        await self._staff.look()
+        await self._warners.look(nodes)
+        self._dispatchers.take_unseen()
+        self._check_desks()
         problems = [
-            *checker.check_calls(story, self._schedule.answer_within_s),
-            *checker.check_incidents(story),
+            *calls.check_calls(story),
+            *incidents.check_incidents(story),
+            *warnings.check_warnings(story),
         ]
-        for node in self._stage.nodes if self._faults.is_revoked else ():
+        for node in nodes if self._faults.is_revoked else ():
             if REVOCABLE in (await self._stage.status(node))["neighbours"]:
                 problems.append(Problem("revoked", node, f"still has {REVOCABLE} as a neighbour"))
         # These never mend, so they are no reason to wait.
-        for each in (each for each in problems if each.kind in ("late", "leaked")):
+        for each in (each for each in problems if each.kind in ("unread", "leaked", "invented")):
             self.report(each)
         return [each for each in problems if each not in self.outcome.problems]
 
+    def _judge_the_whole(self) -> None:
+        story, stage = self.outcome.story, self._stage
+        outside = {**stage.overheard(), **{f"the disk of {each}": stage.disk(each) for each in stage.nodes}}
+        is_slow = self._schedule.has_slow_link and bool(stage.tables())
+        for problem in (
+            *(
+                each._replace(circumstance=SLOW if is_slow else "")
+                for each in calls.check_delays(story, self._schedule.answer_within_s)
+            ),
+            *upkeep.check_refusals(story),
+            *secrecy.check_overheard(story, {**outside, "a log": "\n".join(self.logged).encode()}),
+            *secrecy.check_offices_unnamed(story, outside, self._warners.offices),
+            *secrecy.check_offices_disks(story, {each: stage.disk(each) for each in story.databases}),
+        ):
+            self.report(problem)
+
     async def _undrained(self) -> list[Problem]:
-        return list(checker.check_drained(self.outcome.story, self._stage.tables()))
+        return list(upkeep.check_drained(self.outcome.story, self._stage.tables()))

@@ -11,11 +11,12 @@ from ndnapp.emulator.shaping import Shape
 from ndnapp.emulator.topology import Topology
 from ndnapp.net.names import name_of
 
+_SLOW_RATE = 50_000
 Argument: TypeAlias = str | float | bool
 
 
 class Step(NamedTuple):
-    """`verb` is a method of Callers, Dispatchers, Staff or Faults, and `arguments` are its own."""
+    """`verb` is a method of Callers, Dispatchers, Staff, Warners or Faults, and `arguments` are its own."""
 
     at: float  # Seconds after the network has first settled.
     verb: str
@@ -40,6 +41,15 @@ class Schedule:
     staff: Mapping[str, str] = field(default_factory=dict)  # Of keys.STAFF, each with its host.
     settle_s: float = 120  # After the last step, for every promise to come true.
     answer_within_s: float | None = None  # A further promise, for each call.
+    is_calm: bool = False  # Nothing goes wrong and the links are fast, so more is demanded.
+
+    @property
+    def has_slow_link(self) -> bool:
+        return any(each.rate and each.rate <= _SLOW_RATE for each in self.links.values())
+
+    @property
+    def has_pages(self) -> bool:
+        return any(each.verb == "call" and "page" in each.arguments[5:] for each in self.steps)
 
     @property
     def topology(self) -> Topology:

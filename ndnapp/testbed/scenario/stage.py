@@ -2,21 +2,28 @@
 
 import asyncio
 import logging
+import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Mapping
 from contextvars import Context, copy_context
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias, TypeVar
 
+from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
 from ndnapp.emulator.shaping import Link
+from ndnapp.testbed.scenario.checker.story import CallStory, PhoneScreen
 from ndnapp.testbed.scenario.keys import ENROLLED, NODES, Keys
 from ndnapp.testbed.scenario.schedule import Schedule
 
 T = TypeVar("T")
 Main: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
 log = logging.getLogger(__name__)
+
+
+class CannotAct(NdnappError):
+    """A step that makes no sense as things stand, such as writing on a phone that is off. Nothing refused it."""
 
 
 class Killable(Protocol):
@@ -26,6 +33,13 @@ class Killable(Protocol):
     def start(self) -> None: ...
 
     def kill(self) -> None: ...
+
+
+class Page(Protocol):
+    async def run(self, node: str, call: CallStory, on_screen: Callable[[PhoneScreen], bool]) -> None:
+        """Load it, and keep it open until `on_screen` gives True. It keeps its call from one load to the next."""
+
+    def write(self, body: bytes, is_photo: bool) -> None: ...
 
 
 class Program:
@@ -58,6 +72,7 @@ class Program:
 
 class Stage(Service, ABC):
     calm_s: float  # How long the promises must have held before they are believed.
+    watch_s: float | None = None  # How often to read the dispatchers' screens while the steps are taken.
     folder: Path
 
     def __init__(self, schedule: Schedule, keys: Keys) -> None:
@@ -83,6 +98,24 @@ class Stage(Service, ABC):
         """The sizes that should fall to nothing, where the stage can see them."""
         return {}
 
+    def disk(self, name: str) -> bytes:
+        """All that a program has written, with its write-ahead logs."""
+        files = sorted(self.folder.glob(f"{self.database(name).name}*"))
+        # By another process: closing a descriptor here would drop this one's locks on the database.
+        return subprocess.run(["cat", *files], stdin=subprocess.DEVNULL, capture_output=True).stdout
+
+    def page(self, caller: str) -> "Page | None":
+        """The caller's page in that caller's browser, where the stage can run one."""
+        return None
+
+    async def at_machine_of(self, name: str, work: Coroutine[Any, Any, T]) -> T:
+        """As a command that is typed there, with that machine's clock."""
+        return await work
+
+    @abstractmethod
+    def overheard(self) -> Mapping[str, bytes]:
+        """What has crossed each link."""
+
     @abstractmethod
     def transport(self, host: str) -> str: ...
 
@@ -91,7 +124,7 @@ class Stage(Service, ABC):
 
     @abstractmethod
     async def status(self, node: str) -> Json:
-        """Raises NdnappError if it is not running, as `ask` does."""
+        """Raises CannotAct if it is not running, as `ask` does."""
 
     @abstractmethod
     async def ask(self, name: str, command: str, /, **fields: Any) -> Json: ...

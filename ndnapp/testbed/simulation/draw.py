@@ -2,10 +2,11 @@
 
 import random
 from collections.abc import Iterator
+from typing import Any
 
 from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.samples import START_ANSWERS
-from ndnapp.testbed.scenario.keys import AREAS, NODES, OFFICES, REVOCABLE, STAFF
+from ndnapp.testbed.scenario.keys import AREAS, CARRIER, COVERAGE, NODES, OFFICES, REVOCABLE, STAFF
 from ndnapp.testbed.scenario.schedule import Schedule, Step, step
 from ndnapp.testbed.simulation.machine import EPOCH
 
@@ -19,11 +20,15 @@ _SHAPES = {  # Each with its weight.
     Shape(256e3, 0.1, 0.02, queue=30): 1,
 }
 _THIN = Shape(9600, 0.05, 0.02), Shape(50e3, 0.02, 0.05), Shape(2e6, 0.6)
-_FAULTS = ("cut", "kill", "crash", "fill", "skew", "age", "flood", "rotate", "revoke", "ignore")
+_FAULTS = ("cut", "kill", "crash", "fill", "skew", "age", "flood", "rotate", "revoke", "ignore", "restore")
+_FAST = Shape(), Shape(10e6, 0.005), Shape(2e6, 0.04)
+_ANSWER_SECONDS, _LEG_SECONDS = 75, 10
 
 
 def draw(seed: int) -> Schedule:
-    return _Drawing(seed).schedule()
+    """One in eight is calm, and one in sixteen has a path that is never whole."""
+    drawing = _Drawing(seed)
+    return drawing.calm() if seed % 8 == 2 else drawing.ferried() if seed % 16 == 4 else drawing.schedule()
 
 
 def draw_incident(seed: int) -> Schedule:
@@ -57,13 +62,43 @@ class _Drawing:
 
     def schedule(self) -> Schedule:
         rng = self._random
-        steps = [*self._calls(), *self._incident()]
-        kinds = rng.sample(_FAULTS, rng.randint(1, 4))
-        for _ in range(rng.randint(0, 6)):
-            steps += self._fault(rng.choice(kinds), rng.uniform(0, _SECONDS))
-        return Schedule(
-            self._seed, self._links, self._offices, sorted(steps, key=lambda s: s.at), self._staff
+        steps, kinds = (
+            [*self._calls(), *self._incident(), *self._warnings()],
+            rng.sample(_FAULTS, rng.randint(1, 4)),
         )
+        faults = [
+            s
+            for _ in range(rng.randint(1, 6))
+            for s in self._fault(rng.choice(kinds), rng.uniform(0, _SECONDS))
+        ]
+        # A fault that is not undone by a step lasts until the last.
+        return self._of(
+            [*steps, *faults], answer_within_s=max(s.at for s in steps + faults) + _ANSWER_SECONDS
+        )
+
+    def _of(self, steps: list[Step], **promises: Any) -> Schedule:
+        ordered = sorted(steps, key=lambda each: each.at)
+        return Schedule(self._seed, self._links, self._offices, ordered, self._staff, **promises)
+
+    def calm(self) -> Schedule:
+        self._links = {ends: self._random.choice(_FAST) for ends in self._links}
+        self._callers = self._callers[:4]
+        steps = [*self._calls(), *self._incident(), *self._warnings()]
+        steps = [each for each in steps if each.verb != "move"]
+        # Long enough for a call to go to the backups, if it wrongly would.
+        return self._of([*steps, step(2 * _SECONDS, "wait")], answer_within_s=_SECONDS, is_calm=True)
+
+    def ferried(self) -> Schedule:
+        """A van goes to and fro between the callers and the offices, and is never in reach of both."""
+        village, town = ("access", "relay"), ("relay", "core")
+        self._links = {ends: self._random.choice(_FAST) for ends in (village, town)}
+        self._hosts = self._nodes = ["access"]
+        self._offices, self._staff = dict.fromkeys(self._offices, "core"), {}
+        steps = [step(0, "cut", *town), *self._calls()]
+        for leg in range(10):
+            leaving, reaching = (town, village) if leg % 2 else (village, town)
+            steps += [step(at := _LEG_SECONDS * (leg + 1), "cut", *leaving), step(at + 1, "mend", *reaching)]
+        return self._of(steps, answer_within_s=6 * _LEG_SECONDS)
 
     def incident_schedule(self) -> Schedule:
         rng = self._random
@@ -90,9 +125,9 @@ class _Drawing:
                 )
             )
         for _ in range(rng.randint(2, 6)):
-            kind = rng.choice(["cut", "cut", "cut", "kill", "crash", "fill", "skew"])
+            kind = rng.choice(["cut", "cut", "cut", "kill", "crash", "fill", "skew", "restore"])
             steps += self._fault(kind, rng.uniform(0, _SECONDS))
-        return Schedule(self._seed, self._links, {}, sorted(steps, key=lambda s: s.at), self._staff)
+        return self._of(steps)
 
     def _place(self) -> tuple[float, float]:
         """One that some office here has the right to answer."""
@@ -108,23 +143,45 @@ class _Drawing:
         crowd = (rng.uniform(0, _SECONDS / 2), rng.choice(self._hosts)) if self._is_surge else None
         for caller in self._callers:
             at, host = crowd or (rng.uniform(0, _SECONDS / 2), rng.choice(self._hosts))
-            stays = rng.random() < (0.2 if crowd else 0.85)
-            yield step(at, "call", caller, host, *self._place(), stays)
-            for _ in range(rng.randint(0, 7) * stays):
-                at += rng.expovariate(1 / 2)
-                verb = rng.choices(
-                    ["say", "reply", "take", "move", "transfer", "close"], [5, 4, 1, 2, 3, 0.5]
-                )[0]
-                if verb in ("say", "reply"):
+            stays, place = rng.random() < (0.2 if crowd else 0.85), self._place()
+            manners = [each for each, share in (("page", 0.25), ("long", 0.25)) if rng.random() < share]
+            if "page" in manners and (crowd or host not in self._nodes):
+                manners.remove("page")
+            if CARRIER in self._nodes and not crowd and rng.random() < 0.5:
+                host = CARRIER
+                if "Region" in self._offices and rng.random() < 0.4:  # In case the carrier is down.
+                    manners, place = [*manners, "no-fix"], COVERAGE[:2]
+            yield step(at, "call", caller, host, *place, stays, *manners)
+            yield from self._conversation(caller, at, "page" in manners) if stays else ()
+
+    def _conversation(self, caller: str, at: float, is_on_page: bool) -> Iterator[Step]:
+        rng = self._random
+        for _ in range(rng.randint(0, 7)):
+            at += rng.expovariate(1 / 2)
+            verbs = "say", "reply", "take", "move", "reload", "transfer", "close"
+            if (verb := rng.choices(verbs, [5, 4, 1, 2, 1, 3, 1])[0]) in ("say", "reply"):
+                for _ in range(rng.choice([1, 1, 2])):  # Two at once may overtake each other.
                     yield step(at, verb, caller, rng.choice([0, 0, 0, 15_000]))
-                elif verb == "move":
-                    yield step(at, verb, caller, rng.choice(self._hosts))
-                elif verb == "transfer":
-                    yield step(at, verb, caller, rng.choice(list(self._offices)))
-                    if rng.random() < 0.4:
-                        yield step(at := at + rng.expovariate(1 / 3), "cancel", caller)
-                else:
-                    yield step(at, verb, caller)
+            elif verb == "move":
+                yield step(at, verb, caller, rng.choice(self._nodes if is_on_page else self._hosts))
+            elif verb == "transfer":
+                yield step(at, verb, caller, rng.choice(list(self._offices)))
+                if rng.random() < 0.4:
+                    yield step(at := at + rng.expovariate(1 / 3), "cancel", caller)
+            else:
+                yield step(at, verb, caller)
+            if verb == "close" and rng.random() < 0.3:
+                yield step(at, "say", caller, 0)
+            if verb == "reload" and is_on_page:  # The node takes a minute to tidy up after the old page.
+                yield step(at + 80, "reply", caller, 0)
+
+    def _warnings(self) -> Iterator[Step]:
+        rng = self._random
+        for number in range(rng.choice([0, 0, 1, 2])):
+            office, at = rng.choice(list(self._offices)), rng.uniform(0, _SECONDS)
+            yield step(at, "warn", office, event := f"Flood {number + 1}")
+            if rng.random() < 0.4:
+                yield step(at + rng.uniform(1, 10), "unwarn", office, event)
 
     def _incident(self) -> Iterator[Step]:
         rng, crew = self._random, list(self._staff)
@@ -142,8 +199,14 @@ class _Drawing:
             )
         for _ in range(rng.randint(4, 14)):
             at, (name, other) = rng.uniform(3, _SECONDS), rng.sample(crew, 2)
-            verb = rng.choices(["assess", "chat", "claim", "merge", "remove"], [8, 2, 2, 1, 0.7])[0]
-            more = {"assess": (rng.randint(1, 4), rng.choice(list(START_ANSWERS))), "remove": (other,)}
+            verb = rng.choices(
+                ["assess", "chat", "whisper", "claim", "merge", "remove"], [8, 2, 1, 2, 1, 0.7]
+            )[0]
+            more = {
+                "assess": (rng.randint(1, 4), rng.choice(list(START_ANSWERS))),
+                "remove": (other,),
+                "whisper": (other,),
+            }
             yield step(at, verb, name, *more.get(verb, ()))
 
     def _fault(self, kind: str, at: float) -> Iterator[Step]:
@@ -169,6 +232,8 @@ class _Drawing:
             yield from (
                 step(0, "skew", each, 10 * _YEAR) for each in (*self._nodes, *self._offices, *self._staff)
             )
+        elif kind == "restore":
+            yield from (step(at / 2, "back_up", program), step(at + 1, "restore", program))
         elif kind == "flood":
             yield step(at, "flood", rng.choice(self._hosts), 4)
         elif kind == "ignore":

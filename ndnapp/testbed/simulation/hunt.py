@@ -19,13 +19,15 @@ from unittest.mock import patch
 
 from ndnapp.emulator.shaping import Shape
 from ndnapp.kgc.issuing import end_with_parent
-from ndnapp.testbed.scenario.checker import Problem
+from ndnapp.testbed.scenario.checker.story import Problem
 from ndnapp.testbed.scenario.keys import Keys
 from ndnapp.testbed.scenario.play import Play
 from ndnapp.testbed.scenario.schedule import Schedule
+from ndnapp.testbed.simulation.expected import is_expected
 from ndnapp.testbed.simulation.loop import VirtualLoop
 from ndnapp.testbed.simulation.machine import Life, hand_in, life
-from ndnapp.testbed.simulation.world import MachineFaults, World
+from ndnapp.testbed.simulation.machine_faults import MachineFaults
+from ndnapp.testbed.simulation.world import World
 
 _MOST_SHRINKING_RUNS = 40
 _KEYS_ISSUED_DAYS_BEFORE = 2
@@ -39,8 +41,12 @@ class Result(NamedTuple):
     digest: str
 
     @property
+    def unexpected(self) -> list[Problem]:
+        return [each for each in self.problems if not is_expected(each)]
+
+    @property
     def kinds(self) -> set[str]:
-        return {each.kind for each in self.problems}
+        return {each.kind for each in self.unexpected}
 
 
 class _Listener(logging.Handler):
@@ -57,6 +63,7 @@ class _Listener(logging.Handler):
         )
         if speaker.is_over:
             return
+        self._play.logged.append(record.getMessage())
         if record.levelno < logging.ERROR or any(
             isinstance(each, sqlite3.OperationalError) for each in arguments
         ):
@@ -67,7 +74,8 @@ class _Listener(logging.Handler):
 
 async def _play(schedule: Schedule, keys: Keys) -> Result:
     hand_in(str(schedule.seed))
-    async with World(schedule, keys) as world, Play(world, MachineFaults(world)) as play:
+    life.set(Life("the simulator"))
+    async with World(schedule, keys) as world, Play(world, MachineFaults) as play:
         world.note = play.note
         with patch.object(logging.root, "handlers", [_Listener(play)]):
             outcome = await play.run()
@@ -111,7 +119,7 @@ class Simulator:
 
     def shrink(self, failed: Result) -> Result:
         """A smaller schedule that fails in the same first way."""
-        kind, runs = failed.problems[0].kind, 0
+        kind, runs = failed.unexpected[0].kind, 0
 
         def attempt(smaller: Schedule) -> bool:
             nonlocal failed, runs
@@ -135,14 +143,19 @@ class Simulator:
 
 
 @contextmanager
-def simulator(alter: Callable[[], None] | None = None, workers: int | None = None) -> Iterator[Simulator]:
-    """`alter` runs first in each worker, for a test to plant a fault there."""
-    spawning = multiprocessing.get_context("spawn")
-    with tempfile.TemporaryDirectory(prefix="ndnapp-") as folder:
-        with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-            runner.run(_issue(Keys(Path(folder))))
-        pool = ProcessPoolExecutor(workers, spawning, partial(_prepare_worker, alter))
+def simulator(
+    alter: Callable[[], None] | None = None, workers: int | None = None, keys: Path | None = None
+) -> Iterator[Simulator]:
+    """`alter` runs first in each worker, for a test to plant a fault there. `keys` is a folder to keep them in."""
+    # Workers are forked from a clean process that has already loaded the product.
+    starting = multiprocessing.get_context("forkserver")
+    starting.set_forkserver_preload([__name__, "ndnapp.web.caller"])
+    with tempfile.TemporaryDirectory(prefix="ndnapp-") as temporary:
+        if not Keys(folder := keys or Path(temporary)).params().exists():
+            with asyncio.Runner(loop_factory=VirtualLoop) as runner:
+                runner.run(_issue(Keys(folder)))
+        pool = ProcessPoolExecutor(workers, starting, partial(_prepare_worker, alter))
         try:
-            yield Simulator(pool, Path(folder))
+            yield Simulator(pool, folder)
         finally:
             pool.shutdown(cancel_futures=True)

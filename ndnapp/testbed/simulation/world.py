@@ -3,16 +3,16 @@
 import asyncio
 import hashlib
 import itertools
+import json
 import struct
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ndnapp.base import chance, clock
-from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.typed import Json
 from ndnapp.call.office.office import Office
 from ndnapp.call.office.store import OfficeStore
@@ -34,16 +34,23 @@ from ndnapp.responder.uplink import Uplink
 from ndnapp.testbed.samples import sealed_call
 from ndnapp.testbed.scenario.keys import ENROLLED, Keys
 from ndnapp.testbed.scenario.schedule import Schedule
-from ndnapp.testbed.scenario.stage import Main, Stage
+from ndnapp.testbed.scenario.stage import CannotAct, Main, Page, Stage
+from ndnapp.testbed.simulation import pages
 from ndnapp.testbed.simulation.host import Host
 from ndnapp.testbed.simulation.machine import Machine
+from ndnapp.web.options import WebOptions
+from ndnapp.web.server import Visitor
 
+if TYPE_CHECKING:
+    from ndnapp.web.caller import CallerServer
+
+T = TypeVar("T")
 _JUNK_A_SECOND = 200
 _load_bundle = cache(Bundle.load)
 
 
 class World(Stage):
-    calm_s = 12
+    calm_s, watch_s = 12, 1
 
     def __init__(self, schedule: Schedule, keys: Keys) -> None:
         super().__init__(schedule, keys)
@@ -54,14 +61,19 @@ class World(Stage):
         }
         self._hosts: dict[str, Host] = {}
         self._machines: dict[str, Machine] = {}
+        self._carried: dict[frozenset[str], list[bytes]] = {each: [] for each in self._links}
+        self._nodes: dict[str, Node] = {}
         self._agents: dict[str, Agent] = {}
         self._offices: dict[str, Office] = {}
         self._devices: dict[str, Commands] = {}
+        self._serves_pages = schedule.has_pages and pages.can_run_pages()
         self._floods = itertools.count()
 
     async def _start(self) -> None:
         self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ndnapp-")))
         topology = self.schedule.topology
+        if self._serves_pages:
+            pages.forget_phones()
         routes = shortest_routes(topology, {r.prefix: [node] for node, r in self.reach.items() if r.prefix})
         for name in topology:
             host = self._hosts[name] = Host(
@@ -90,6 +102,7 @@ class World(Stage):
 
     def _send(self, source: str, target: str, wire: bytes) -> bool:
         self.packets.update(struct.pack("d", clock.steady()) + wire)
+        self._carried[frozenset((source, target))].append(wire)
         arrive = partial(self._hosts[target].receive, source)
         self.link(source, target).carry(source, wire, arrive)
         return True
@@ -101,7 +114,7 @@ class World(Stage):
 
     def machine(self, name: str) -> Machine:
         if name not in self._machines:
-            raise InputError("there is no such program")
+            raise CannotAct("there is no such program")
         return self._machines[name]
 
     def transport(self, host: str) -> str:
@@ -116,10 +129,15 @@ class World(Stage):
             self.database(name),
             self.reach[name],
             carry_incidents=bool(self.schedule.staff),
+            web=WebOptions(port=None) if self._serves_pages else None,
         )
         async with Node(_load_bundle(self.bundle(name)), options) as node:
-            self._agents[name] = node.agent
-            await asyncio.Event().wait()
+            self._nodes[name], self._agents[name] = node, node.agent
+            try:
+                await asyncio.Event().wait()
+            finally:
+                if self._nodes.get(name) is node:
+                    del self._nodes[name]
 
     async def _run_office(self, name: str) -> None:
         connection = Connection(self.transport(self.schedule.offices[name]))
@@ -144,14 +162,37 @@ class World(Stage):
 
     async def status(self, node: str) -> Json:
         if not self.programs[node].running or node not in self._agents:
-            raise NdnappError(f"the node {node} is not running")
+            raise CannotAct(f"the node {node} is not running")
         return self._agents[node].status()
 
     async def ask(self, name: str, command: str, /, **fields: Any) -> Json:
         if not self.programs[name].running or name not in self._devices:
-            raise NdnappError(f"the device of {name} is not running")
-        performing = self._devices[name].perform(command, fields)
-        return await self._machines[name].do(partial(asyncio.create_task, performing))
+            raise CannotAct(f"the device of {name} is not running")
+        return await self.at_machine_of(name, self._devices[name].perform(command, fields))
+
+    async def at_machine_of(self, name: str, work: Coroutine[Any, Any, T]) -> T:
+        return await self._machines[name].do(partial(asyncio.create_task, work))
+
+    def overheard(self) -> Mapping[str, bytes]:
+        return {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self._carried.items()}
+
+    def page(self, caller: str) -> Page | None:
+        return pages.SimulatedPage(caller, self) if self._serves_pages else None
+
+    def _page_server(self, node: str) -> "CallerServer | None":
+        return self._nodes[node].page if self.programs[node].running and node in self._nodes else None
+
+    async def ask_page(self, node: str, caller: str, route: str, fields: Json) -> Json:
+        if not (server := self._page_server(node)):
+            raise CannotAct(f"the node {node} is not running")
+        result = await self.at_machine_of(node, server.perform(route, Visitor(caller, caller), fields))
+        if self._page_server(node) is not server:
+            raise CannotAct(f"the node {node} stopped before it answered")
+        return dict(json.loads(json.dumps(result)))
+
+    def feed(self, node: str, caller: str, wake: asyncio.Event) -> None:
+        if server := self._page_server(node):
+            server.feeds.add(caller, wake)
 
     def flood(self, host: str, seconds: float) -> None:
         async def send_junk() -> None:
@@ -184,32 +225,3 @@ class World(Stage):
                 for a, b in self.schedule.links
             },
         }
-
-
-class MachineFaults:
-    """What only the simulator can do to a program."""
-
-    def __init__(self, world: World) -> None:
-        self._world, self._touched = world, list[Machine]()
-
-    def _machine(self, name: str) -> Machine:
-        self._touched.append(self._world.machine(name))
-        return self._touched[-1]
-
-    def crash(self, name: str, after_commits: int, keeps_last: bool) -> None:
-        machine = self._machine(name)
-        machine.commits_to_live, machine.keeps_last_commit = after_commits, keeps_last
-
-    def fill(self, name: str) -> None:
-        self._machine(name).is_full = True
-
-    def free(self, name: str) -> None:
-        self._machine(name).is_full = False
-
-    def skew(self, name: str, seconds: float) -> None:
-        """It stays wrong to the end, unless it is skewed again."""
-        self._machine(name).clock_wrong_by = seconds
-
-    def end_all(self) -> None:
-        for each in self._touched:
-            each.commits_to_live, each.is_full = None, False

@@ -23,7 +23,11 @@ CASES = {
         "access: lost the neighbour",
         5,
     ),
-    "clock": ([step(0, "skew", "core", -1e8), CALL, step(5, "skew", "core", 0)], "is not valid yet", 0),
+    "clock": (
+        [step(0, "skew", "core", -1e8), CALL, step(5, "skew", "core", 0)],
+        "core: ATTENTION: this machine's clock is wrong",
+        0,
+    ),
     "forwarder": ([step(0, "kill", "core forwarder"), CALL, step(4, "wait")], "core: lost the forwarder", 3),
 }
 
@@ -53,7 +57,7 @@ def test_a_node_whose_disk_is_full_still_leaves_a_revoked_root(simulating):
     ]
     ways = links("access:core access:station station:core")
     (result,) = simulating.run([Schedule(1, ways, {"Town": "station"}, steps)])
-    assert any("access: cannot save the revocations" in line for line in result.trace)
+    assert any("access: the node database" in line and "in memory" in line for line in result.trace)
     assert result.problems == [] and result.totals["answered"] == 1
 
 

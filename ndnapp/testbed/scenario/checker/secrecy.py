@@ -1,0 +1,72 @@
+"""What must be on no link, in no log, and on no disk but those of the offices that may know."""
+
+import base64
+import struct
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+from ndnapp.testbed.scenario.checker.story import MARK, Problem, Story
+
+_MOST_PLACES = 20  # In a surge, a search for each would take minutes.
+
+
+def _spellings(secret: bytes) -> list[bytes]:
+    """As it is, in hexadecimal, and in base 64 at each of the three alignments."""
+    shifted = (base64.b64encode(secret[at:][: (len(secret) - at) // 3 * 3]) for at in range(3))
+    return [secret, secret.hex().encode(), *(each for each in shifted if len(each) >= 8)]
+
+
+def _of_place(lat: float, lon: float) -> list[bytes]:
+    packed = [struct.pack(f"{order}d", each) for order in "<>" for each in (lat, lon)]
+    packed += [struct.pack(f"{order}ff", lat, lon) for order in "<>"]
+    written = [f"{each:.6f}"[:digits].encode() for each, digits in ((lat, 6), (lon, 7))]
+    return [*_spellings(packed[2]), *packed, *written]
+
+
+def _places(story: Story) -> dict[str, list[bytes]]:
+    """A carrier's circle is public."""
+    callers = ((name, (each.lat, each.lon)) for name, each in story.calls.items() if each.has_fix)
+    victims = {each.tag: each.place for each in story.assessments}
+    return {
+        about: _of_place(*place)
+        for about, place in islice({**dict(callers), **victims}.items(), _MOST_PLACES)
+    }
+
+
+def _of_office(office: str) -> list[bytes]:
+    """A short name alone would turn up by chance."""
+    name = office.encode()
+    return [bytes([len(name)]) + name, b'"%s"' % name, *([name] if len(name) > 5 else [])]
+
+
+def check_overheard(story: Story, overheard: Mapping[str, bytes]) -> Iterator[Problem]:
+    """`overheard` has the bytes of each link, of each node's disk, and of the logs."""
+    places = _places(story)
+    for where, data in overheard.items():
+        if any(each in data for each in _spellings(MARK + b"of ")):
+            yield Problem("leaked", where, "has people's words in clear")
+        for about in (about for about, forms in places.items() if any(each in data for each in forms)):
+            yield Problem("leaked", where, f"has the place of {about} in clear")
+
+
+def check_offices_unnamed(
+    story: Story, overheard: Mapping[str, bytes], warners: set[str]
+) -> Iterator[Problem]:
+    """An office signs its public warnings by name, and nothing else."""
+    for where, data in overheard.items():
+        for office in story.databases:
+            forms = [b"\x08\x06office\x08"] + ([] if office in warners else _of_office(office))
+            if any(each in data for each in forms):
+                yield Problem("leaked", where, "names an office")
+
+
+def check_offices_disks(story: Story, disks: Mapping[str, bytes]) -> Iterator[Problem]:
+    """Also of what an office does not show."""
+    for caller, call in islice(story.calls.items(), _MOST_PLACES):
+        forms = [call.words.encode(), *(_of_place(call.lat, call.lon) if call.has_fix else ())]
+        for office, data in disks.items():
+            may_know = office in call.offered_to or story.rights[office].reach(call.lat, call.lon, 1.02)
+            if not may_know and any(each in data for each in forms):
+                yield Problem(
+                    "leaked", caller, f"is on the disk of {office}, which has no right to that place"
+                )

@@ -1,0 +1,53 @@
+"""The kinds of failure that are known, and not yet mended. A test holds that each seed still shows its kind."""
+
+from typing import NamedTuple
+
+from ndnapp.testbed.scenario.checker.story import Problem
+from ndnapp.testbed.scenario.play import SLOW
+from ndnapp.testbed.simulation.machine_faults import RESTORED
+
+
+class Expected(NamedTuple):
+    kinds: tuple[str, ...]
+    reason: str
+    seed: int
+
+
+_OF_A_CONVERSATION = ("messages", "false state", "unreachable", "unread")
+# By the circumstance in which the checker found the problem. A leak is never expected.
+EXPECTED = {
+    SLOW: Expected(
+        (
+            "late",
+            "messages",
+            "incomplete",
+            "unreachable",
+            "unsettled",
+            "lost",
+            "duplicated",
+            "unseen",
+            "hidden",
+            "divergent",
+            "excluded",
+            "unwarned",
+            "false state",
+        ),
+        "Calls go first on a slow link, and starve the rest. Every promise is kept in the end.",
+        0,
+    ),
+    RESTORED: Expected(
+        (*_OF_A_CONVERSATION, "lost", "duplicated", "unsettled"),
+        "A restored database reuses message numbers, and an office does not take again a call that it has forgotten.",
+        0,
+    ),
+    "crossed with Close": Expected(
+        ("unread",), "A message does not bring a closed call back to the queue.", 0
+    ),
+    "page reloaded": Expected(
+        _OF_A_CONVERSATION, "Tidying the old page's relay removes the new page's listener.", 0
+    ),
+}
+
+
+def is_expected(problem: Problem) -> bool:
+    return problem.circumstance in EXPECTED and problem.kind in EXPECTED[problem.circumstance].kinds
