@@ -80,9 +80,8 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
                 + f", and {len(each.unexpected) - 1} more" * bool(each.unexpected[1:])
             )
         for circumstance, seeds in expected.items():
-            say(
-                f"Expected ({circumstance}), in {len(seeds)} schedules such as {seeds[0]}: {EXPECTED[circumstance].reason}"
-            )
+            reason = EXPECTED[circumstance].reason
+            say(f"Expected ({circumstance}), in {len(seeds)} schedules such as {seeds[0]}: {reason}")
         for line in (
             (f"Seed {smallest.schedule.seed} needs no more than:", *smallest.schedule.lines())
             if smallest

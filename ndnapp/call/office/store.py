@@ -1,6 +1,7 @@
 """The office's database. The running office and its dispatchers meet here."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -308,11 +309,15 @@ class OfficeStore:
     def recently_touched(self, earliest: float) -> dict[bytes, float]:
         """The calls that may have work to do, with how long each has been quiet.
 
-        One that was touched before `earliest`, or in the future, was touched by a wrong clock, and counts as new.
+        That is counted up to the last change, since the clock may have been set while the office was down.
+        An open call that was touched before `earliest` was touched by a wrong clock, and counts as new.
         """
+        last = self._database.execute(
+            "SELECT touched_at FROM calls ORDER BY revision DESC, touched_at DESC LIMIT 1"
+        )
+        now = min(clock.now(), next(iter(last), [math.inf])[0])
         query = "SELECT id, touched_at FROM calls WHERE touched_at >= ? OR standing = ? OR must_claim "
         query += "OR (touched_at < ? AND closed_at IS NULL)"
-        now = clock.now()
         rows = self._database.execute(query, (now - OPEN_SECONDS, Standing.TRANSFERRING, earliest))
         return {call_id: max(now - at, 0) if at >= earliest else 0 for call_id, at in rows}
 

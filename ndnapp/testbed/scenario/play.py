@@ -151,6 +151,8 @@ class Play(Service):
         act: Callable[..., Any] = next(
             getattr(each, step.verb) for each in groups if hasattr(each, step.verb)
         )
+        if self._stage.watch_s:
+            self._check_desks()
         # A responder who is refused tries again, as news of the incident may be on its way.
         deadline = clock.steady() + _STAFF_PATIENCE_SECONDS * inspect.iscoroutinefunction(act)
         while True:
@@ -269,6 +271,7 @@ class Play(Service):
             *upkeep.check_refusals(story),
             *secrecy.check_overheard(story, {**outside, "a log": "\n".join(self.logged).encode()}),
             *secrecy.check_offices_unnamed(story, outside, self._warners.offices),
+            *secrecy.check_removed(story, stage.has_key_of),
             *secrecy.check_offices_disks(story, {each: stage.disk(each) for each in story.databases}),
         ):
             self.report(problem)

@@ -19,6 +19,7 @@ class Staff:
     def __init__(self, stage: Stage, story: Story) -> None:
         self._stage, self._ask, self._story = stage, stage.ask, story
         self._messages = itertools.count(1)
+        self._removals: set[tuple[str, str, str]] = set()  # By whom, of whom, and from which incident.
 
     async def _incidents(self, name: str, *, joined: bool, everything: bool = False) -> list[Any]:
         listed = (await self._ask(name, "list", everything=everything))["incidents"]
@@ -87,6 +88,14 @@ class Staff:
             if not was_removed:
                 self._story.removed.discard(other)
             raise
+        self._removals.add((name, other, incident))
+
+    async def read(self, name: str) -> None:
+        within = {"incident": await self._first(name)}
+        # Before they are marked, as a device that fails may have marked some.
+        for mark_read in (False, True):
+            shown = (await self._ask(name, "messages", mark_read=mark_read, **within))["messages"]
+            self._story.had_read |= {(name, each["text"]) for each in shown}
 
     async def claim(self, name: str) -> None:
         await self._ask(name, "here", at=SCENE)
@@ -127,6 +136,8 @@ class Staff:
             raise
         *earlier, written = (each["record"] for each in saved["history"])
         self._story.assessments.append(made._replace(record=written, had_seen=frozenset(earlier)))
+        ousted = {other for by, other, of in self._removals if (by, of) == (name, incident["id"])}
+        self._story.kept_from[written] = ousted - set(incident["participants"])
 
     async def view(self, name: str) -> list[IncidentView]:
         views, private = [], []
@@ -137,9 +148,9 @@ class Staff:
                 history = (await self._ask(name, "victim", victim=each["id"], **within))["history"]
                 # Whether one is overdue goes by the device's own clock.
                 victims[each["id"]] = {**each, "history": history, "overdue": None}
-            texts = [
-                m["text"] for m in (await self._ask(name, "messages", mark_read=False, **within))["messages"]
-            ]
+            messages = (await self._ask(name, "messages", mark_read=False, **within))["messages"]
+            texts = [each["text"] for each in messages]
+            self._story.shown_as_read |= {(by, m["text"]) for m in messages for by in m["read_by"] or ()}
             private += [each for each in texts if _PRIVATE in each]
             counts = (await self._ask(name, "counts", **within))["by_category"]
             reports, chat = frozenset(incident["reports"]), [each for each in texts if _PRIVATE not in each]

@@ -104,6 +104,10 @@ class Stage(Service, ABC):
         # By another process: closing a descriptor here would drop this one's locks on the database.
         return subprocess.run(["cat", *files], stdin=subprocess.DEVNULL, capture_output=True).stdout
 
+    def has_key_of(self, name: str, record: str) -> bool:
+        """Whether that responder's device could open it, where the stage can see the keys."""
+        return False
+
     def page(self, caller: str) -> "Page | None":
         """The caller's page in that caller's browser, where the stage can run one."""
         return None

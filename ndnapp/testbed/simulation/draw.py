@@ -85,6 +85,12 @@ class _Drawing:
         self._callers = self._callers[:4]
         steps = [*self._calls(), *self._incident(), *self._warnings()]
         steps = [each for each in steps if each.verb != "move"]
+        # One call is seen at once and stays open, with a backup that must not be shown it.
+        self._offices = {"Town": self._nodes[0], "Region": self._nodes[-1], **self._offices}
+        steps += [
+            step(0, "call", "caller-0", self._hosts[0], 34.47, 135.29, True),
+            step(5, "take", "caller-0"),
+        ]
         # Long enough for a call to go to the backups, if it wrongly would.
         return self._of([*steps, step(2 * _SECONDS, "wait")], answer_within_s=_SECONDS, is_calm=True)
 
@@ -117,7 +123,7 @@ class _Drawing:
             )
             steps.append(
                 step(
-                    at + rng.uniform(0, 3),
+                    at + rng.choice([0, rng.uniform(0, 3)]),  # At once, they cannot yet have heard.
                     "assess",
                     other,
                     rng.randint(1, 6),
@@ -167,7 +173,7 @@ class _Drawing:
             elif verb == "transfer":
                 yield step(at, verb, caller, rng.choice(list(self._offices)))
                 if rng.random() < 0.4:
-                    yield step(at := at + rng.expovariate(1 / 3), "cancel", caller)
+                    yield step(at := at + rng.expovariate(rng.choice([1 / 3, 2])), "cancel", caller)
             else:
                 yield step(at, verb, caller)
             if verb == "close" and rng.random() < 0.3:
@@ -200,7 +206,7 @@ class _Drawing:
         for _ in range(rng.randint(4, 14)):
             at, (name, other) = rng.uniform(3, _SECONDS), rng.sample(crew, 2)
             verb = rng.choices(
-                ["assess", "chat", "whisper", "claim", "merge", "remove"], [8, 2, 1, 2, 1, 0.7]
+                ["assess", "chat", "whisper", "read", "claim", "merge", "remove"], [8, 2, 1, 1, 2, 1, 0.7]
             )[0]
             more = {
                 "assess": (rng.randint(1, 4), rng.choice(list(START_ANSWERS))),

@@ -176,6 +176,13 @@ class World(Stage):
     def overheard(self) -> Mapping[str, bytes]:
         return {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self._carried.items()}
 
+    def has_key_of(self, name: str, record: str) -> bool:
+        known = (
+            each.device.replica.graph.entries.get(bytes.fromhex(record)) for each in self._devices.values()
+        )
+        held = self._devices[name].device.keyring.epochs if name in self._devices else ()
+        return any(entry and entry.epoch == epoch for entry in known for _, epoch in held)
+
     def page(self, caller: str) -> Page | None:
         return pages.SimulatedPage(caller, self) if self._serves_pages else None
 

@@ -29,6 +29,8 @@ def check_incidents(story: Story) -> Iterator[Problem]:
 
 
 def _check_chat(story: Story, views: _Views) -> Iterator[Problem]:
+    for name, text in sorted(story.shown_as_read - story.had_read):
+        yield Problem("false state", text, f"is shown as read by {name}, who has not looked at it")
     for text, incident, author, to, is_sure in story.chat:
         members = {name: view for name, view in views if incident in view.reports}
         counts = {name: [*view.chat, *story.private_chat[name]].count(text) for name, view in members.items()}

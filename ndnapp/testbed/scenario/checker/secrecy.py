@@ -2,7 +2,7 @@
 
 import base64
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 
 from ndnapp.testbed.scenario.checker.story import MARK, Problem, Story
@@ -70,3 +70,12 @@ def check_offices_disks(story: Story, disks: Mapping[str, bytes]) -> Iterator[Pr
                 yield Problem(
                     "leaked", caller, f"is on the disk of {office}, which has no right to that place"
                 )
+
+
+def check_removed(story: Story, has_key_of: Callable[[str, str], bool]) -> Iterator[Problem]:
+    """Whoever is let in again, or is in an incident that is merged with it, is given all its keys."""
+    admitted = [each.name for each in story.admissions]
+    for record, names in story.kept_from.items():
+        for name in sorted(names):
+            if admitted.count(name) == 1 and "merge" not in story.managed and has_key_of(name, record):
+                yield Problem("leaked", name, "can open a record that was written after their removal")

@@ -186,6 +186,8 @@ class Story:
     admissions: list[Admission] = field(default_factory=list)
     managed: set[str] = field(default_factory=set)  # The verbs by which anyone has changed an incident.
     removed: set[str] = field(default_factory=set)
+    kept_from: dict[str, set[str]] = field(default_factory=dict)  # By record: whom its writer had removed.
+    had_read: set[tuple[str, str]] = field(default_factory=set)  # Who, and which chat.
     warnings: dict[str, Warned] = field(default_factory=dict)
     disk_faults: set[str] = field(
         default_factory=set
@@ -194,6 +196,7 @@ class Story:
 
     desks: dict[str, Sequence[DeskRow]] = field(default_factory=dict)
     devices: dict[str, list[IncidentView]] = field(default_factory=dict)
+    shown_as_read: set[tuple[str, str]] = field(default_factory=set)
     private_chat: dict[str, list[str]] = field(default_factory=dict)
     warnings_shown: dict[tuple[str, float, float], list[str]] = field(
         default_factory=dict
