@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 JS := tests/javascript
 
-.PHONY: demo test lint lint-python lint-js
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
+
+.PHONY: demo test test-all lint lint-python lint-js
 
 demo: .venv/installed
 	$(BIN)/ndnapp demo
@@ -10,7 +12,10 @@ demo: .venv/installed
 test:
 	$(MAKE) --jobs 2 --no-print-directory lint
 	$(BIN)/python -m compileall -q ndnapp
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not slow and not long'
+
+test-all: test
+	$(PYTEST) -m 'slow and not long'
 
 lint: lint-python lint-js
 

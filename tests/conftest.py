@@ -8,6 +8,7 @@ from unittest import mock
 import pytest
 
 from tests.known_keys import CentreOfBeds, remembering_points
+from tests.virtual import virtually
 
 NO_NFD = "NFD WAS NOT TESTED: nfd is not on PATH"
 
@@ -17,7 +18,14 @@ def pytest_pyfunc_call(pyfuncitem):
     if not inspect.iscoroutinefunction(pyfuncitem.obj):
         return None
     arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.obj).parameters}
-    asyncio.run(pyfuncitem.obj(**arguments))
+    if arguments.get("forwarder") == "virtual":
+        virtually(pyfuncitem.obj)(**arguments)
+    elif hasattr(pyfuncitem.module, "browsing"):
+        from tests.web.browsing import chromiums
+
+        chromiums().run(pyfuncitem.obj(**arguments))
+    else:
+        asyncio.run(pyfuncitem.obj(**arguments))
     return True
 
 
@@ -40,7 +48,17 @@ def beds_share_keys():
         yield
 
 
-@pytest.fixture(params=["embedded", "nfd"])
+def pytest_generate_tests(metafunc):
+    """A test that can run in virtual time does so in `make test`, and on a real forwarder in `make test-all`."""
+    own = [each.args[0] for each in metafunc.definition.iter_markers("parametrize")]
+    if "forwarder" in metafunc.fixturenames and not any("forwarder" in each for each in own):
+        forwarders = ["embedded", "nfd"]
+        if metafunc.definition.get_closest_marker("virtual"):
+            forwarders = ["virtual", *(pytest.param(each, marks=pytest.mark.slow) for each in forwarders)]
+        metafunc.parametrize("forwarder", forwarders, indirect=True)
+
+
+@pytest.fixture
 def forwarder(request):
     if request.param == "nfd" and not shutil.which("nfd"):
         pytest.skip(NO_NFD)

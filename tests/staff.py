@@ -5,14 +5,13 @@ import tempfile
 from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
-from ndnapp.emulator.network import Network
-from ndnapp.emulator.topology import topology_of
 from ndnapp.kgc import Bundle
 from ndnapp.kgc.centre import Centre, Recruit, Terms
 from ndnapp.log.store import LogStore
 from ndnapp.responder.commands.by_name import Commands
 from ndnapp.testbed.crew import Crew, Post
 from ndnapp.testbed.samples import START_ANSWERS
+from tests.support import network_of
 
 SCENE, NEXT_DOOR, FAR = [34.49, 135.31], [34.493, 135.312], [34.7, 135.5]
 RECRUITS = [
@@ -97,7 +96,7 @@ def team(*names):
 @asynccontextmanager
 async def crew_of(forwarder, links, **staff):
     async with (
-        Network(topology_of(links.split()), forwarder, tapped=True) as network,
+        network_of(forwarder, links) as network,
         Crew(network, {name: Post(node) for name, node in staff.items()}) as crew,
     ):
         yield crew

@@ -20,6 +20,7 @@ from ndnapp.emulator.topology import topology_of
 from ndnapp.geo import Area, Location
 from ndnapp.kgc.centre import OfficeOptions
 from ndnapp.testbed.bed import POSTER_PREDICATE, Bed, Plan, Site
+from tests.virtual import VirtualNetwork
 
 ROOT = Path(__file__).parent.parent
 POSTER = Area.from_predicate(POSTER_PREDICATE)
@@ -40,9 +41,14 @@ def site(node, area=POSTER, service="119", **options):
     return Site(node, area, OfficeOptions(service, **options))
 
 
+def network_of(forwarder, links):
+    return (VirtualNetwork if forwarder == "virtual" else Network)(
+        topology_of(links.split()), forwarder, tapped=True
+    )
+
+
 def bed_of(forwarder, links, offices=None, rendezvous=("r",), **plan):
-    network = Network(topology_of(links.split()), forwarder, tapped=True)
-    return Bed(network, Plan(rendezvous, offices or {}, **plan))
+    return Bed(network_of(forwarder, links), Plan(rendezvous, offices or {}, **plan))
 
 
 def draft(text="help", at=IN_POSTER, service="119", **more):

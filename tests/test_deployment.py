@@ -43,6 +43,7 @@ PROBE = (
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("nfd"), reason=NO_NFD)
 @needs_namespaces
 def test_the_deployment_page_carries_a_call(tmp_path):

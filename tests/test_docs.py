@@ -5,6 +5,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 import shapely
 
 from ndnapp.cli.root import _ndnapp
@@ -20,6 +21,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
+@pytest.mark.slow
 def test_the_examples_that_need_a_network_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("d")  # Short, for the socket.
     examples = blocks("library.md", "python")
@@ -62,16 +64,42 @@ def test_the_locations_that_are_shown_can_be_read():
     assert places == {(34.49, 135.31), (-33.87, 151.21), (28.49, -16.33), (47.61, -122.33)}
 
 
-def test_every_option_that_is_named_exists():
-    known = {
-        name
-        for _, command in leaves(_ndnapp)
-        for p in command.params
-        for name in (*p.opts, *p.secondary_opts)
-    }
-    for page in PAGES:
-        text = re.sub(r"(?m)^(useradd|systemctl|nfd) .*", "", page.read_text())
-        assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) <= known | {"--help"}, page
+OPTIONS = {
+    path: {"--help", *(name for each in command.params for name in (*each.opts, *each.secondary_opts))}
+    for path, command in leaves(_ndnapp)
+}
+OPTION = r"(?<![\w-])--[a-z][a-z0-9-]*"
+
+
+def commands_meant(code):
+    """By its first words. A page about one group of commands leaves out the group's name."""
+    words = tuple(re.sub(r"^.*?\bndnapp +", "", code).split())
+    starts = (
+        {path for path in OPTIONS for at in range(len(path)) if path[at : at + size] == words[:size]}
+        for size in range(min(len(words), 3), 0, -1)
+    )
+    found = next(filter(None, starts), set())
+    return {path for path in found if path == words[: len(path)]} or found
+
+
+def stray_options(text):
+    """One that follows a command must be that command's. One alone must be of a command that the page names."""
+    lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.S)).replace("\\\n", " ").splitlines()
+    prose = re.sub(r"```.*?```", "", text, flags=re.S)
+    codes = [each for line in lines for each in re.split(r" [|&#]+ ", line) if "ndnapp " in each]
+    codes = [each for each in codes if not each.startswith(("useradd", "systemctl"))] + re.findall(
+        "`(.*?)`", prose
+    )
+    on_the_page = set().union(*map(commands_meant, codes))
+    for code in [*codes, re.sub("`.*?`", "", prose)]:
+        known = set().union(*(OPTIONS[each] for each in commands_meant(code) or on_the_page))
+        yield from ((each, code[:60]) for each in re.findall(OPTION, code) if each not in known)
+
+
+def test_every_option_that_is_named_belongs_to_its_command():
+    assert [(page.name, each) for page in PAGES for each in stray_options(page.read_text())] == []
+    wrong = "`ndnapp call --renew`, `enrol --renew`, `--stay`, `--carry-incidents`\n```sh\nndnapp office --at X\n```"
+    assert [option for option, _ in stray_options(wrong)] == ["--at", "--renew", "--carry-incidents"]
 
 
 def test_the_pages_that_the_source_cites_exist():
@@ -81,10 +109,16 @@ def test_the_pages_that_the_source_cites_exist():
     assert cited and all((ROOT / each).exists() for each in cited), cited
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", re.sub(r"```.*?```", "", page.read_text(), flags=re.S))
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
 def test_links_between_pages_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            assert (target := page.parent / path if path else page).exists(), (page, path)
+            assert not anchor or anchor in anchors(target), (page, path, anchor)
 
 
 def test_the_examples_for_staff_run_one_after_another(tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ from tests.fuzz import TARGETS, survives
 from tests.support import mutations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_parser_only_accepts_or_refuses(target):
     rng, seeds = random.Random(1), TARGETS[target]()[1]

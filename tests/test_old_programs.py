@@ -50,6 +50,7 @@ async def test_an_old_caller_gets_through_even_with_new_parameters(forwarder, ol
         await eventually(lambda: "We are coming" in caller.log.read_text())
 
 
+@pytest.mark.slow
 async def test_an_old_node_is_named_by_status_and_doctor_and_an_old_office_refuses_new_keys(forwarder, old):
     async with bed_of(forwarder, "r:v", {"A": site("r")}, processes=True) as bed:
         bed.node_processes["v"].kill()
@@ -84,6 +85,7 @@ async def test_an_old_node_is_named_by_status_and_doctor_and_an_old_office_refus
         )
 
 
+@pytest.mark.slow
 async def test_an_old_caller_follows_its_unseen_call_to_the_backup_that_takes_it(forwarder, old, tmp_path):
     async with bed_of(forwarder, "r", {"A": site("r"), "B": site("r", backup_only=True)}) as bed:
         bed.offices["A"]._title._unseen_after = 2

@@ -38,6 +38,7 @@ def standings(bed):
     return {name: [call.standing for call in store.calls()] for name, store in bed.stores.items()}
 
 
+@pytest.mark.virtual
 async def test_each_service_and_area_gets_its_own_calls_whole(forwarder):
     offices = {
         "A": site("o"),
@@ -68,6 +69,7 @@ async def test_each_service_and_area_gets_its_own_calls_whole(forwarder):
         assert standings(bed) == {name: [Standing.OWNED] for name in offices}
 
 
+@pytest.mark.virtual
 async def test_a_neighbour_that_can_open_a_call_stays_silent_and_keeps_nothing(forwarder):
     async with bed_of(forwarder, "r", {"W": site("r", WEST_POLYGON), "E": site("r", EAST_POLYGON)}) as bed:
         async with bed.call("r", draft(at=Location(lat=34.485, lon=135.30999))) as call:
@@ -76,6 +78,7 @@ async def test_a_neighbour_that_can_open_a_call_stays_silent_and_keeps_nothing(f
         assert standings(bed) == {"W": [Standing.OWNED], "E": []}
 
 
+@pytest.mark.virtual
 async def test_on_a_shared_border_one_office_owns_the_call_and_the_other_stands_down(forwarder):
     async with bed_of(
         forwarder, "r:w r:e", {"W": site("w", WEST_POLYGON), "E": site("e", EAST_POLYGON)}
@@ -86,6 +89,7 @@ async def test_on_a_shared_border_one_office_owns_the_call_and_the_other_stands_
         await eventually(lambda: standings(bed) == expected)
 
 
+@pytest.mark.virtual
 async def test_an_office_that_cannot_store_a_call_does_not_answer(forwarder, monkeypatch):
     def full_disk(*_):
         raise sqlite3.OperationalError("database or disk is full")
@@ -99,6 +103,7 @@ async def test_an_office_that_cannot_store_a_call_does_not_answer(forwarder, mon
             assert await confirmed(call) == "A"
 
 
+@pytest.mark.virtual
 async def test_a_call_from_the_sea_goes_to_a_backup_that_could_not_open_the_first_attempt(forwarder):
     async with bed_of(forwarder, "r:o", {"A": site("o", backup_m=10_000)}) as bed:
         sea = draft(at=Location(lat=34.5, lon=135.2))
@@ -109,6 +114,7 @@ async def test_a_call_from_the_sea_goes_to_a_backup_that_could_not_open_the_firs
         assert bed.stores["A"].calls()[0].came_as == "backup"
 
 
+@pytest.mark.virtual
 async def test_an_office_that_falls_silent_after_answering_is_replaced_and_later_stands_down(forwarder):
     async with bed_of(forwarder, "r:a r:b", {"A": site("a"), "B": site("b", backup_only=True)}) as bed:
         link = bed.network.link("r", "a")
@@ -128,6 +134,7 @@ async def test_an_office_that_falls_silent_after_answering_is_replaced_and_later
         await eventually(lambda: standings(bed) == {"A": [Standing.STOOD_DOWN], "B": [Standing.OWNED]})
 
 
+@pytest.mark.virtual
 async def test_a_replay_makes_no_second_call_even_when_it_has_been_forgotten(forwarder):
     async with bed_of(forwarder, "r", {"A": site("r")}) as bed, bed.network.connect("r") as connection:
         async with bed.call("r", draft(), schedule=TREE_ONLY) as call:
@@ -159,6 +166,7 @@ async def test_a_caller_whose_clock_is_a_year_off_gets_through(forwarder, years,
         assert stored.verdict == "verified"
 
 
+@pytest.mark.virtual
 @pytest.mark.parametrize(
     ("node", "prefix"), [("o", ["119"]), ("c", ["Rendezvous", "119"])], ids=["tree", "access"]
 )
@@ -185,6 +193,7 @@ async def test_a_caller_gets_past_a_node_that_forges_an_answer_to_every_attempt(
         assert forged
 
 
+@pytest.mark.virtual
 async def test_no_answer_from_another_deployments_office_is_believed(forwarder, tmp_path):
     async with bed_of(forwarder, "r", {"A": site("r")}) as bed:
         with closing(Centre.create(tmp_path)) as other:
@@ -194,6 +203,7 @@ async def test_no_answer_from_another_deployments_office_is_believed(forwarder, 
             assert call.state == State.SENT
 
 
+@pytest.mark.virtual
 async def test_a_queued_call_goes_out_when_the_forwarder_returns_even_after_a_restart(forwarder):
     async with bed_of(forwarder, "c:r", {"A": site("r")}) as bed:
         bed.network.forwarders["c"].kill()
@@ -207,6 +217,7 @@ async def test_a_queued_call_goes_out_when_the_forwarder_returns_even_after_a_re
             await call.until(lambda: call.state_of(call.messages()[0]) == State.RECEIVED)
 
 
+@pytest.mark.slow
 async def test_the_tree_mends_after_a_link_fails_and_an_agent_an_office_and_a_worker_restart(forwarder):
     async with bed_of(forwarder, "r:o r:m m:o", {"A": site("o")}, processes=True) as bed:
 

@@ -4,6 +4,8 @@ import struct
 from collections import defaultdict
 from dataclasses import replace
 
+import pytest
+
 from ndnapp.call.caller.search import Schedule
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.envelope import Form, ciphertext_of, unwrap
@@ -48,6 +50,7 @@ def spellings(place):
         yield cell.label.encode()
 
 
+@pytest.mark.virtual
 async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_differ(forwarder, monkeypatch):
     access, from_offices, send, receive = [], [], Connection.send, Connection._receive
     async with bed_of(forwarder, "c:r far-access:r r:x r:y", OFFICES, carriers=CIRCLES) as bed:

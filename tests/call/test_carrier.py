@@ -20,6 +20,7 @@ CIRCLE = replace(IN_POSTER, accuracy_m=1000)
 NORTH = Location(lat=34.51, lon=135.31)  # 2.2 km from its centre
 
 
+@pytest.mark.virtual
 async def test_the_office_takes_verified_mismatched_and_unverified_calls(forwarder):
     async with bed_of(forwarder, "c:r", {"A": site("r")}, carriers={"c": CIRCLE}) as bed:
         cases = [
@@ -43,6 +44,7 @@ async def test_the_office_takes_verified_mismatched_and_unverified_calls(forward
         assert (stored[-1].body.location, stored[-1].body.has_fix) == (CIRCLE, False)
 
 
+@pytest.mark.slow
 async def test_a_caller_with_no_fix_waits_for_its_node_and_with_no_carrier_goes_to_the_last_resort(forwarder):
     offices = {"A": site("r"), "Last": site("r", EAST, last_resort=True)}
     async with bed_of(forwarder, "c:r", offices, carriers={"c": CIRCLE}, processes=True) as bed:
@@ -73,6 +75,7 @@ async def test_a_statement_holds_only_for_its_own_call_and_time(forwarder):
             Body.verified(replace(body, text="another call under the same keys").sign(thief))
 
 
+@pytest.mark.virtual
 async def test_a_statement_cannot_be_had_from_afar(forwarder):
     async with bed_of(forwarder, "c:r r:far", carriers={"c": CIRCLE}) as bed:
         await bed.network.advertise(CARRIER, ["c"])

@@ -1,5 +1,6 @@
 """Offices that should not have a call."""
 
+import pytest
 import shapely
 
 from ndnapp.call.caller.search import Schedule
@@ -15,6 +16,7 @@ WEST, EAST = (Area(shapely.box(x, 34.48, x + 0.01, 34.49)) for x in (135.30, 135
 JUST_INSIDE_WEST = Location(lat=34.485, lon=135.30999)
 
 
+@pytest.mark.virtual
 async def test_the_covering_office_goes_on_showing_a_call_that_a_neighbour_snatched(forwarder, monkeypatch):
     async with bed_of(forwarder, "r:w", {"W": site("w", WEST), "E": site("r", EAST)}) as bed:
         monkeypatch.setattr(Opener, "_is_ours", lambda *_: True)
@@ -27,6 +29,7 @@ async def test_the_covering_office_goes_on_showing_a_call_that_a_neighbour_snatc
         assert not bed.stores["W"].open_calls()
 
 
+@pytest.mark.virtual
 async def test_a_caller_with_old_parameters_learns_of_a_revocation_and_leaves_that_office(forwarder):
     async with bed_of(forwarder, "c:r r:b", {"A": site("r"), "B": site("b", backup_only=True)}) as bed:
         async with bed.call("c", draft(), schedule=Schedule(backup_after=1)) as call:

@@ -10,6 +10,8 @@ from ndnapp.emulator.processes import NDNAPP
 from tests.faked_clocks import DAY, IN_1970, YEAR, wrong_by
 from tests.support import EAST, bed_of, eventually, fetched, free_port, ndnapp, site
 
+pytestmark = pytest.mark.slow
+
 MACHINES = "c", "r", "a", "b"
 CLOCKS = {
     "ten years on": dict.fromkeys(MACHINES, 10 * YEAR),

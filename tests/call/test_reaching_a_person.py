@@ -43,6 +43,7 @@ def heard(call):
     return [each.text for each in call.messages() if each.kind == MessageKind.TEXT and not each.outgoing]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dies", [(), ("Town",), ("Town", "station", "station forwarder"), ("access",)], ids=str
 )
@@ -83,6 +84,7 @@ async def test_a_call_that_is_seen_in_time_goes_nowhere_else():
         assert not world.store("East").calls() and not (await world.status("core"))["parcels"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("takers", [["East"], ["Town"], ["East", "Region", "Town"]], ids=str)
 @virtually
 async def test_the_caller_is_told_and_ends_up_talking_to_the_one_owner(takers):
@@ -120,6 +122,7 @@ async def test_a_backup_that_takes_a_call_in_a_partition_gives_way_to_who_took_i
         await comes_to(world, {"Town": ("owned", None), "East": ("stood down", "taken_elsewhere")}, 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("then", ["nothing", "again", "onward", "back"])
 @pytest.mark.parametrize("stays", [True, False])
 @virtually
@@ -232,6 +235,7 @@ async def test_a_transfer_to_an_office_that_had_closed_its_copy_is_shown_there()
         await comes_to(world, {"Region": ("provisional", None)}, 10)
 
 
+@pytest.mark.slow
 @virtually
 async def test_a_call_that_comes_back_to_an_empty_desk_goes_on_to_a_backup():
     async with town(LINKS, OFFICES) as world, world.call("access", draft()) as call:

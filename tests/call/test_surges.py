@@ -79,6 +79,7 @@ async def test_an_office_that_opened_a_call_cannot_have_it_retired():
             assert attempt not in held(world, "annex")
 
 
+@pytest.mark.slow
 @virtually
 async def test_a_retired_call_that_nobody_sees_still_comes_whole_to_a_backup():
     async with town(LINKS, {"Town": "station", "Region": "annex"}) as world:
@@ -113,6 +114,7 @@ async def test_the_frames_of_a_photo_go_once_they_are_acknowledged():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_held", [False, True])
 @virtually
 async def test_a_flood_beside_a_slow_link_holds_up_neither_a_call_nor_its_messages(is_held):

@@ -100,6 +100,7 @@ def test_a_bad_message_is_refused_and_nothing_is_written(arguments, cause):
     assert len(ann.replica.graph.held) == before and not list(ann.replica.store.chunks())
 
 
+@pytest.mark.slow
 def test_a_full_incident_can_message_all_of_one_role_after_everyone_has_written_at_once(tmp_path):
     centre, names = Centre.create(tmp_path), [f"{number:064}" for number in range(250)]
     members = centre.enrol_staff([Recruit(name, "rescuer", "fire") for name in names], Terms())

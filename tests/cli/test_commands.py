@@ -30,6 +30,7 @@ def home(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 async def test_a_deployment_by_its_commands(forwarder, home, tmp_path):
     async with Network(topology_of(["core"]), forwarder) as network:
         env = {"NDN_CLIENT_TRANSPORT": network.transport("core"), "XDG_STATE_HOME": str(tmp_path)}
@@ -115,6 +116,7 @@ async def test_an_unreadable_location_falls_back_on_the_carrier_s_and_is_handed_
         assert parse_location(ndnapp("dispatch", "pidf", 1, "--db", store.path).stdout) == circle
 
 
+@pytest.mark.slow
 async def test_a_long_note_or_a_missing_file_does_not_stop_a_call(tmp_path):
     note = "ペニシリンにアレルギーがあります。" * 8
     (tmp_path / "long.txt").write_text(note)
@@ -132,6 +134,7 @@ async def test_a_long_note_or_a_missing_file_does_not_stop_a_call(tmp_path):
         assert (second.body.text, second.body.note) == ("help", "")
 
 
+@pytest.mark.slow
 async def test_nothing_about_its_words_kind_or_spelling_stops_a_call(tmp_path):
     typed = {
         ("火" * 700, "--kind", " Fire "): ("火" * 700, "FIRE"),
@@ -204,6 +207,7 @@ def test_with_no_forwarder_a_call_says_so_and_stays_queued(home, tmp_path):
     assert "FAIL forwarder" in ndnapp("doctor", expect=1).stdout
 
 
+@pytest.mark.slow
 def test_a_boundary_file_is_enrolled_at_once(tmp_path):
     areas = collection(*((f"w{n}", ring(n / 100, 50, (n + 1) / 100, 50.01)) for n in range(13)))
     (tmp_path / "wards.json").write_text(json.dumps(areas))
@@ -230,17 +234,20 @@ def test_the_demo(forwarder):
     assert 'FHIR: "Fire on the second floor", then North, Ambulance 1, General' in shown
 
 
+@pytest.mark.slow
 def test_the_call_benchmark_reports_its_fields():
     figures = json.loads(ndnapp("bench", "call", "--calls", 3, "--json").stdout)
     assert all(figures[name] > 0 for name in ("pairing_ms", "seal_ms", "open_ms", "reject_far_ms"))
     assert 1000 < figures["packet_bytes"] <= 1400
 
 
+@pytest.mark.slow
 def test_the_scene_benchmark_reports_its_fields():
     (figures,) = json.loads(ndnapp("bench", "all", "--short", "--json", "--only=scene").stdout)["scene"]
     assert figures["victims_bytes"] > 0 and {"victims_s", "idle_bps"} <= figures.keys()
 
 
+@pytest.mark.slow
 def test_the_sections_of_the_full_benchmark_run():
     sections = "round_trip", "start", "rates"
     figures = json.loads(

@@ -30,6 +30,7 @@ async def test_a_revoked_bundle_fails_on_the_word_of_the_node(forwarder, tmp_pat
         assert "node v has been revoked" in (await failures(bed, "v"))["revocation"]
 
 
+@pytest.mark.slow
 async def test_a_link_whose_far_end_is_dead_fails_and_is_named(forwarder):
     async with bed_of(forwarder, "r:v", {"A": site("r")}) as bed:
         await bed.nodes["v"].__aexit__()

@@ -45,6 +45,7 @@ def subscriptions(bed, node):
     )
 
 
+@pytest.mark.virtual
 async def test_descriptors_are_hierarchical_and_subscriptions_aggregate(forwarder):
     async with bed_of(forwarder, "p:r r:m m:a m:b", timing=QUIET) as bed, AsyncExitStack() as stack:
         publisher = await joined(stack, bed, "p", bundle=False)
@@ -68,6 +69,7 @@ async def test_descriptors_are_hierarchical_and_subscriptions_aggregate(forwarde
         await eventually(lambda: subscriptions(bed, "r") == [("/news/osaka", "m")])
 
 
+@pytest.mark.virtual
 async def test_a_default_route_is_not_part_of_the_tree(forwarder):
     async with bed_of(forwarder, "r:a r:gateway", timing=QUIET) as bed, AsyncExitStack() as stack:
         await bed.network.advertise((), ["gateway"])
@@ -82,6 +84,7 @@ async def test_a_default_route_is_not_part_of_the_tree(forwarder):
         }  # It comes back by digest.
 
 
+@pytest.mark.virtual
 async def test_subscriptions_are_refreshed_and_expire_without_their_node(forwarder):
     async with bed_of(forwarder, "r:o", {"A": site("o")}, timing=Timing(hello=100, lease=2)) as bed:
         await asyncio.sleep(3)
@@ -96,6 +99,7 @@ async def test_subscriptions_are_refreshed_and_expire_without_their_node(forward
             assert set((await Management(connection).fib())[SERVICE]) == {NULL_FACE}
 
 
+@pytest.mark.virtual
 async def test_a_held_publication_reaches_a_subscriber_who_comes_later(forwarder):
     async with bed_of(forwarder, "p:r r:s") as bed, AsyncExitStack() as stack:
         await (await joined(stack, bed, "p", bundle=False)).publish("/alerts/osaka", b"tsunami", hold=True)
@@ -106,6 +110,7 @@ async def test_a_held_publication_reaches_a_subscriber_who_comes_later(forwarder
         assert inbox == [("/alerts/osaka", b"tsunami")]
 
 
+@pytest.mark.virtual
 async def test_subscribing_without_a_valid_certificate_fails(forwarder, tmp_path):
     async with bed_of(forwarder, "r") as bed, bed.network.connect("r") as connection:
         with closing(Centre.create(tmp_path)) as other:
@@ -145,6 +150,7 @@ async def test_subscribing_without_a_valid_certificate_fails(forwarder, tmp_path
                 await anonymous.subscribe("/119", Inbox())
 
 
+@pytest.mark.virtual
 async def test_malformed_packets_stop_no_node_and_no_office(forwarder):
     async with bed_of(forwarder, "r:o", {"A": site("o")}) as bed:
         rng, identity = random.Random(7), Bundle.load(bed.node_bundle("o")).identity

@@ -26,6 +26,7 @@ from tests.support import bed_of, confirmed, draft, eventually, site
 from tests.virtual import town, virtually
 
 
+@pytest.mark.virtual
 async def test_outsize_deep_and_hinted_interests_are_dropped_and_counted(forwarder):
     async with bed_of(forwarder, "r", {"A": site("r")}) as bed, bed.network.connect("r") as stranger:
         office = bed.offices["A"]
@@ -69,6 +70,7 @@ async def test_reflecting_a_nodes_hello_makes_no_neighbour(forwarder):
         assert bed.agents["r"].status()["neighbours"] == []
 
 
+@pytest.mark.virtual
 async def test_subscriptions_and_parcel_lifetimes_are_the_nodes_to_set(forwarder):
     async with bed_of(forwarder, "r") as bed, bed.network.connect("r") as stranger:
         cookie, agent = (await hello.greet_own_agent(stranger)).cookie, bed.agents["r"]

@@ -36,6 +36,7 @@ async def bytes_in(link, seconds):
     return link.offered - before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("shape", WITHIN, ids=str)
 @virtually
@@ -58,6 +59,7 @@ async def test_a_thin_link_to_a_router_serves_a_node_and_a_caller_with_none(shap
         assert await world.time_call(host, draft()) < (150 if shape.rate < 2000 else 25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("written", ["access:core", "access:router router:core"])
 @pytest.mark.parametrize("polls", [False, True])
 @virtually
@@ -83,6 +85,7 @@ async def test_links_fall_quiet_with_conversations_open_and_parcels_held(written
         assert await world.time_call("core", draft()) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dead", ["relay", "station"])
 @virtually
 async def test_after_a_long_quiet_a_call_gets_round_a_dead_node_and_the_tree_mends(dead):
@@ -99,6 +102,7 @@ async def test_after_a_long_quiet_a_call_gets_round_a_dead_node_and_the_tree_men
         assert await world.time_call("access", draft()) < 1
 
 
+@pytest.mark.slow
 @virtually
 async def test_a_photo_does_not_hold_up_a_call():
     async with (
@@ -112,6 +116,7 @@ async def test_a_photo_does_not_hold_up_a_call():
         assert await until(lambda: sender.messages()[0].delivered, 560, 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("descriptor", [key_descriptor(b"k"), name_of("warning", "jp"), name_of("119")])
 @virtually
 async def test_a_backlog_of_parcels_does_not_hold_up_a_call(descriptor):
@@ -150,6 +155,7 @@ async def test_a_slow_link_is_no_reason_to_tell_the_backups_and_a_dead_office_is
         assert [each.came_as for each in world.store("East").calls()] == ["backup"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1200, 9600])
 @virtually
 async def test_responders_share_a_thin_link_with_calls_and_leave_it_nearly_quiet(rate):

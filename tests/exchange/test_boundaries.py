@@ -150,6 +150,7 @@ def test_the_check_finds_overlaps_gaps_and_repairs(tmp_path):
     assert {"<A>", "O", "G"} <= set(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
 
 
+@pytest.mark.slow
 async def test_calls_reach_an_enclave_and_both_sides_of_180(tmp_path):
     towns = {**TOWNS, "Taveuni": [box(179.99, -16.81, -179.99, -16.79)]}
     areas = read_areas(saved(tmp_path, geojson(towns).encode()), "DsplayName")
@@ -184,6 +185,7 @@ def test_the_shared_boundaries(name, field, count, inside):
     )
 
 
+@pytest.mark.slow
 def test_the_shared_tables_and_topologies():
     for name, (south, north) in {
         "facilities/osaka_city_facilities": (34, 36),

@@ -110,6 +110,7 @@ def test_rows_beyond_the_declared_size_are_read_and_a_column_with_no_heading_is_
     assert "(no heading)" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -91,6 +91,7 @@ def test_a_revoked_office_cannot_open_a_call_made_with_the_new_parameters(centre
     assert key.secret.decrypt(ciphertext_of(call)[1]) is None
 
 
+@pytest.mark.slow
 async def test_revocation_spreads_from_one_node_and_callers_of_both_generations_get_through(forwarder):
     offices = {"Bad": site("o"), "Good": site("o", EAST)}
     async with bed_of(forwarder, "r:o o:stolen", offices, processes=True) as bed:

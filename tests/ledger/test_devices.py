@@ -168,6 +168,7 @@ def test_a_guest_outlasts_a_rotation(town):
     assert shown(guest) == {A: "red"}
 
 
+@pytest.mark.virtual
 async def test_running_devices_spread_a_revocation_by_themselves(forwarder):
     async with crew_of(forwarder, "a:b", ann="a", ben="b", lost="b") as crew:
         await assemble(crew, "ann", "ben", "lost")

@@ -22,6 +22,7 @@ from tests.staff import SCENE, crew_of
 from tests.support import PNG, bed_of, confirmed, draft, eventually, ndnapp, site
 
 
+@pytest.mark.slow
 async def test_ten_megabytes_and_its_message_arrive_through_a_third_device_unread(forwarder):
     photo = PNG + random.Random(1).randbytes(10_000_000)
     async with crew_of(forwarder, "a:b b:c", annabel="a", relay="b", dorothy="c") as crew:
@@ -50,6 +51,7 @@ async def test_ten_megabytes_and_its_message_arrive_through_a_third_device_unrea
     )
 
 
+@pytest.mark.virtual
 async def test_any_replica_serves_an_entry_under_its_own_name(forwarder):
     async with crew_of(forwarder, "a:b", ann="a", ben="b") as crew, crew.network.connect("b") as consumer:
         ann, ben = await assemble(crew, "ann", "ben")
@@ -61,6 +63,7 @@ async def test_any_replica_serves_an_entry_under_its_own_name(forwarder):
         )
 
 
+@pytest.mark.virtual
 async def test_the_key_generator_serves_members_only_and_chat_moves_to_their_incident_keys(forwarder):
     async with crew_of(forwarder, "a:b", ann="a", ben="a", outsider="a", revoked="a") as crew:
         await crew.start()
@@ -86,6 +89,7 @@ async def test_the_key_generator_serves_members_only_and_chat_moves_to_their_inc
         assert unsigncrypt(own.parameters, [own.standing_key], body, bytes.fromhex(incident)) is None
 
 
+@pytest.mark.virtual
 async def test_beacons_tell_who_is_one_hop_away_and_a_recording_does_not(forwarder):
     async with crew_of(forwarder, "a:b b:c", ann="a", ben="b", far="c", stranger="a") as crew:
         captured = crew.network.record()
@@ -110,6 +114,7 @@ async def test_beacons_tell_who_is_one_hop_away_and_a_recording_does_not(forward
         assert beacons and crew.do("ann", "near")["near"] == []
 
 
+@pytest.mark.slow
 async def test_an_office_opens_an_incident_from_a_call_and_staff_work_it_by_commands(forwarder, tmp_path):
     async with bed_of(forwarder, "r:scene", {"A": site("r")}) as bed:
         async with bed.call("scene", draft("Smoke from the roof", kind=Kind.FIRE)) as call:

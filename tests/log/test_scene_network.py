@@ -62,6 +62,7 @@ async def seconds_until_chief_has(world, count, seconds):
     return clock.steady() - began
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [Shape(), THIN], ids=str)
 @pytest.mark.parametrize("ends", ENDS)
 @virtually
@@ -76,6 +77,7 @@ async def test_victims_cross_in_time_and_then_the_link_falls_quiet(ends, shape):
         assert 8 * (link.offered.total() - before) / 120 <= 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends", ENDS)
 @virtually
 async def test_a_backlog_crosses_a_thin_link_about_once_after_a_long_partition(ends):
@@ -89,6 +91,7 @@ async def test_a_backlog_crosses_a_thin_link_about_once_after_a_long_partition(e
         assert link.offered[ENDS[ends][0]] - before < 150 * 800 * 1.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends", ENDS)
 @virtually
 async def test_a_photo_crosses_a_thin_link_behind_the_victims(ends):
@@ -139,6 +142,7 @@ async def test_with_no_key_generator_in_reach_no_long_request_is_sent():
         assert link.offered.total() - before < 1000
 
 
+@pytest.mark.slow
 @virtually
 async def test_beacons_that_a_queue_has_held_up_raise_no_storm_of_answers():
     async with scene("no nodes", Shape()) as (_, link):
@@ -150,6 +154,7 @@ async def test_beacons_that_a_queue_has_held_up_raise_no_storm_of_answers():
         assert 8 * (link.offered.total() - before) / 200 < 1500
 
 
+@pytest.mark.slow
 @virtually
 async def test_near_is_passive_for_pages_and_a_roll_call_finds_who_has_gone():
     async with scene("no nodes", THIN) as (world, link):

@@ -42,6 +42,7 @@ def flooded(machine):
     return sorted(prefix for prefix, face in routes if face in faces)
 
 
+@pytest.mark.slow
 def test_staff_on_one_network_find_each_other_and_flood_no_stranger(tmp_path):
     with ExitStack() as stack:
         switch, machines = Switch(stack, tmp_path), {}

@@ -167,6 +167,7 @@ async def chaos(world):
     assert all(each[3] is None or each[3]["complete"] for each in chat)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_loss_reordering_duplication_partitions_restarts_and_wrong_clocks_end_in_one_view(seed):
     simulate(chaos, seed, ["chief", "ann", "doc", "cop"])

@@ -83,6 +83,7 @@ def test_200_devices_fit_one_packet_and_more_go_in_pages_that_provoke_no_answer(
     assert listener.vector == vector and listener.deadline > 20
 
 
+@pytest.mark.slow
 async def test_our_sync_converges_with_ndnts(forwarder):
     if not shutil.which("node") or not (ROOT / "tests/javascript/node_modules").exists():
         pytest.skip("NDNts WAS NOT TESTED: it needs Node.js, and `make test` to install it")

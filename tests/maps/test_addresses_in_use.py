@@ -71,6 +71,7 @@ def test_a_call_does_not_wait_for_the_libraries_of_maps():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 async def test_the_pages_of_staff_show_addresses_and_search(tmp_path):
     text = extract_of().read_text()
     for name in ('"Misaki Primary School"', '"Hill Middle School"'):

@@ -93,6 +93,7 @@ def test_shapes_lie_where_the_extract_has_them():
     assert under(map_of(), SCENE[0], map_of().bounds[0] - 0.003) == {"sea"}
 
 
+@pytest.mark.slow
 def test_monaco_s_harbour_is_sea_and_its_rock_is_not():
     assert "sea" in under(map_of("monaco"), 43.7352, 7.4262)
     assert "sea" not in under(map_of("monaco"), 43.7310, 7.4230)

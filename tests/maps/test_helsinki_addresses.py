@@ -5,6 +5,7 @@ import statistics
 from collections import defaultdict
 
 import osmium
+import pytest
 
 from ndnapp.base.errors import InputError
 from ndnapp.geo.location import Location
@@ -45,6 +46,7 @@ def typed(tags, rng):
     return rng.choice([str, str.lower, str.upper, str.title])(text)
 
 
+@pytest.mark.slow
 def test_200_addresses_typed_in_varied_ways_are_found_within_30_m():
     rng, truth, errors, lost, listed = random.Random(20), addresses(), [], [], []
     at_the_one_drawn = 0

@@ -31,6 +31,7 @@ def test_what_the_edge_has_cut_is_ordinary_whatever_the_file_is_called(tmp_path,
     assert open_map(tmp_path / "out.map").id == summary["id"]
 
 
+@pytest.mark.slow
 def test_liechtenstein_s_municipalities_have_their_exclaves():
     found = municipalities(map_of("liechtenstein"))
     alp_pradamee = Location(lat=47.1002, lon=9.5976)  # 7 km from the town, beyond Triesenberg.

@@ -31,6 +31,7 @@ def stocked(path):
         store.add_watch(b"id", b"no watch")
 
 
+@pytest.mark.slow
 @virtually
 async def test_a_node_starts_and_carries_a_call_however_its_database_is_damaged():
     rng = random.Random(1)
@@ -98,6 +99,7 @@ def test_another_program_s_database_is_refused_and_left_alone(tmp_path):
     assert [each.name for each in tmp_path.iterdir()] == ["office.db"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["full", "full before its first start", "read-only"])
 async def test_a_node_starts_on_a_real_disk_that_it_cannot_write_to(fault, tmp_path):
     with small_disk(tmp_path) as disk:

@@ -74,6 +74,7 @@ def test_every_search_keeps_to_the_room_among_few_posts_or_many():
         assert problem.rank(best) <= problem.rank(start)
 
 
+@pytest.mark.slow
 def test_ten_posts_are_within_one_and_a_half_percent_of_the_best():
     field = Field(2)
     plan = plan_posts([each for each in field.victims(1000) if each.category == "red"], field.posts(10))

@@ -99,6 +99,7 @@ def test_small_cases_are_within_one_percent_of_the_optimum(seed):
     assert max(small_case(seed, clustered=seed > 2)) <= 1
 
 
+@pytest.mark.slow
 def test_the_default_beats_the_baselines():
     field = Field(7)
     victims, staff, posts = field.victims(40), field.staff(3), field.posts(4)
@@ -138,6 +139,7 @@ def test_distances_and_bearings_across_180():
     )
 
 
+@pytest.mark.slow
 def test_the_commands(tmp_path):
     (tmp_path / "v.csv").write_text(
         "id,lat,lon,category\n<b>,0.001,179.999,P1\nY,0,-179.999,黄\nB,1,1,black\n", "utf-8"

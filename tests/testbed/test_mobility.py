@@ -3,6 +3,8 @@ import json
 import math
 from xml.etree import ElementTree
 
+import pytest
+
 from ndnapp.testbed.mobility.carrying import carry
 from ndnapp.testbed.mobility.walks import SECONDS, SIDE_M, Contact, Crowd, contacts
 from ndnapp.testbed.simulation.loop import VirtualLoop
@@ -26,6 +28,7 @@ def test_a_call_is_carried_only_forwards_in_time_and_only_by_contacts_that_last(
     assert reached((10, 11, 0, 1), (100, 110, 1, 3)) == []
 
 
+@pytest.mark.slow
 def test_the_study_reports_the_papers_figures_and_plots_calls_against_time(tmp_path):
     options = "--people", 60, "--runs", 1, "--range-m", 30, "--svg", tmp_path / "a.svg", "--json"
     study = json.loads(ndnapp("testbed", "mobility", *options).stdout)

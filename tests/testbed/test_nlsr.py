@@ -109,6 +109,7 @@ def doctor(host, options=""):
     return {each["check"]: (each["ok"], each["detail"]) for each in checks}
 
 
+@pytest.mark.slow
 @needs_nlsr
 def test_the_testbed_page_leads_from_a_certificate_to_an_answered_call(coast):
     coast.start_routers("harbour", "market", "hospital")
@@ -124,6 +125,7 @@ def test_the_testbed_page_leads_from_a_certificate_to_an_answered_call(coast):
     assert "Received by the office Misaki." in shown[2] and "This is a test" in shown[3]
 
 
+@pytest.mark.slow
 @needs_nlsr
 def test_a_conversation_a_transfer_and_a_victim_cross_and_a_call_follows_nlsr_round_a_dead_router(coast):
     coast.start_routers(*ROUTERS)
@@ -186,6 +188,7 @@ def test_a_conversation_a_transfer_and_a_victim_cross_and_a_call_follows_nlsr_ro
     assert "Received by the office Misaki." in phone.run(f"{call} 'After the failure' --timeout 60")
 
 
+@pytest.mark.slow
 def test_a_node_gets_its_link_and_prefix_back_and_doctor_says_what_is_wrong_meanwhile(coast):
     coast.start_routers("harbour", nlsr=False)
     coast.authority.run("ndnapp kgc init; ndnapp kgc enrol --node van --rendezvous")
@@ -210,6 +213,7 @@ def test_a_node_gets_its_link_and_prefix_back_and_doctor_says_what_is_wrong_mean
     van.run(reached)
 
 
+@pytest.mark.slow
 def test_a_forwarder_that_refuses_the_users_key_is_asked_seldom_and_doctor_names_the_key(coast):
     coast.authority.run("ndnapp kgc init; ndnapp kgc enrol --node van --rendezvous")
     van = coast.host("van", "/ndn/harbour/van", certified=False, online=False)
@@ -227,6 +231,7 @@ def test_a_forwarder_that_refuses_the_users_key_is_asked_seldom_and_doctor_names
     assert "must trust the key /ndn/harbour/van/KEY" in doctor(van)["forwarder"][1]
 
 
+@pytest.mark.slow
 def test_incident_logs_are_not_routed_to_a_multicast_face(coast):
     coast.authority.run("ndnapp kgc init; ndnapp kgc enrol --node van")
     van = coast.host("van", "/van", certified=False)

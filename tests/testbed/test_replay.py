@@ -89,6 +89,7 @@ def check_replay(areas, field, calls, limit, *options):
     return report
 
 
+@pytest.mark.slow
 def test_a_replay_reports_answers_gaps_and_skipped_rows(forwarder, tmp_path):
     areas = collection(("W", ring(-70.02, -33.01, -70.01, -33)), ("E", ring(-70.01, -33.01, -70, -33)))
     (tmp_path / "areas.json").write_text(json.dumps(areas))
@@ -106,6 +107,7 @@ def test_a_replay_reports_answers_gaps_and_skipped_rows(forwarder, tmp_path):
     assert report["skipped"] == [{"row": 2, "reason": "the latitude is missing"}]
 
 
+@pytest.mark.slow
 def test_a_few_seattle_calls_reach_their_precincts():
     check_replay(shared("boundaries/seattle_spd_precincts.geojson"), "name", shared(SEATTLE[2]), 25)
 
@@ -118,6 +120,7 @@ def test_300_calls_over_the_ndn_testbed(forwarder, data):
     check_replay(shared(data[0]), data[1], shared(data[2]), 300, *options)
 
 
+@pytest.mark.slow
 def test_a_replay_crosses_plain_routers_on_our_own_topology(forwarder, tmp_path):
     areas = collection(("W", ring(-70.02, -33.01, -70.01, -33)), ("E", ring(-70.01, -33.01, -70, -33)))
     (tmp_path / "areas.json").write_text(json.dumps(areas))
@@ -172,6 +175,7 @@ async def check_copies(forwarder, topology, areas, places):
     )
 
 
+@pytest.mark.slow
 async def test_one_copy_on_each_tree_link_and_none_elsewhere(forwarder):
     topology = topology_of(["a:hub", "b:a", "c:hub", "d:hub", "d:c", "e:hub", "f:e"])
     await check_copies(forwarder, topology, {"1": POSTER, "2": EAST}, [IN_POSTER, IN_EAST] * 2)

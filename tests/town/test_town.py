@@ -45,6 +45,7 @@ def answered_by(folder, report, *place):
     ]
 
 
+@pytest.mark.slow
 def test_two_commands_give_a_town_that_answers_without_its_centre_and_mends_itself(tmp_path):
     (tmp_path / "staff.csv").write_text("id,role\nchief,commander\n")
     with socket.create_server(("127.0.0.1", 0)) as taken:
@@ -118,6 +119,7 @@ def test_the_settings_are_read_however_an_editor_saved_them(tmp_path, encoding):
     assert read_settings(tmp_path).program[0].name == "みさき消防署"
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_a_town_that_has_lain_for_ten_years_answers_and_says_that_it_has_lapsed(tmp_path):
     (tmp_path / "staff.csv").write_text("id,role\nchief,commander\n")

@@ -78,6 +78,7 @@ def test_the_jwt_form_names_the_staff_and_the_incident(pair):
         ben("write_tag", victim=A, form="jwt", model="ntag213")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["compact", "jwt", "qr"])
 def test_any_changed_byte_shows_as_altered(pair, form):
     data, rng = written(pair[0], form), random.Random(2)

@@ -234,6 +234,7 @@ def test_an_export_comes_back_whole_and_its_text_stays_text(form, tmp_path):
     ]
 
 
+@pytest.mark.virtual
 async def test_a_victim_is_fetched_by_name_from_a_third_device_and_no_packet_shows_them(forwarder):
     async with crew_of(forwarder, "a:b b:c", ann="a", ben="b", late="c") as crew:
         captured = crew.network.record()

@@ -151,6 +151,7 @@ def test_forged_moved_and_revoked_warnings_are_refused(offices, monkeypatch):
         verify_part(part, after_revoking.new_trust())
 
 
+@pytest.mark.slow
 async def test_nodes_show_a_warning_to_those_who_come_later_until_it_is_cancelled(forwarder, tmp_path):
     async with bed_of(forwarder, "r:far", {"A": site("r", may_warn="/jp")}, processes=True) as bed:
 

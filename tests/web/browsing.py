@@ -1,7 +1,12 @@
 """Headless Chromium on a running deployment. Every page is watched for errors and for requests to others."""
 
+import asyncio
+import atexit
+import contextvars
+import functools
 import io
 import shutil
+import warnings
 from contextlib import asynccontextmanager
 
 import pytest
@@ -67,15 +72,42 @@ class Browsing:
         return page
 
 
+class _Chromiums:
+    """A process of tests starts each browser once, so its tests of pages share one event loop."""
+
+    def __init__(self):
+        self._runner, self._playwright, self._browsers = asyncio.Runner(), None, {}
+        atexit.register(self._stop)
+
+    def run(self, test):
+        self._runner.run(test, context=contextvars.copy_context())
+
+    async def browser(self, flags):
+        self._playwright = self._playwright or await async_playwright().start()
+        if flags not in self._browsers or not self._browsers[flags].is_connected():
+            self._browsers[flags] = await self._playwright.chromium.launch(
+                executable_path=needs_chromium(), args=[*QUIET_BROWSER, *NO_GPU, *FAKE_CAMERA, *flags]
+            )
+        return self._browsers[flags]
+
+    def _stop(self):
+        if self._playwright:
+            self._runner.run(self._playwright.stop())
+        self._runner.close()
+
+
+chromiums = functools.cache(_Chromiums)
+
+
 @asynccontextmanager
 async def browsing(forwarder="embedded", flags=(), **options):
-    path = needs_chromium()
-    async with async_playwright() as playwright, Showcase(forwarder, **options) as showcase:
-        browser = await playwright.chromium.launch(
-            executable_path=path, args=[*QUIET_BROWSER, *NO_GPU, *FAKE_CAMERA, *flags]
-        )
-        yield (session := Browsing(showcase, browser))
-        await browser.close()
+    browser = await chromiums().browser(tuple(flags))
+    async with Showcase(forwarder, **options) as showcase:
+        try:
+            yield (session := Browsing(showcase, browser))
+        finally:
+            for context in browser.contexts:
+                await context.close()
         assert session.faults == [], session.faults
 
 
@@ -98,7 +130,9 @@ async def is_sound(page):
     assert await page.locator("#injected").count() == 0
     assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     if not AXE.exists():
-        pytest.skip("axe-core is not installed; `make test` installs it where npm is")
+        # A skip would end the test, and with it the check for errors on its pages.
+        warnings.warn("ACCESSIBILITY WAS NOT TESTED: axe-core needs npm", stacklevel=1)
+        return
     if not await page.evaluate("'axe' in window"):
         await page.evaluate(AXE.read_text())
     found = (await page.evaluate("axe.run({resultTypes: ['violations']})"))["violations"]

@@ -1,9 +1,11 @@
+import pytest
 from playwright.async_api import expect
 
 from tests.staff import SCENE, start
 from tests.web.browsing import browsing, press, shows
 
 
+@pytest.mark.slow
 async def test_after_arriving_the_page_names_the_victim_who_was_reached():
     async with browsing() as web:
         reached = web.do("medic-1", "add_victim", at=SCENE, **start("red"))["id"]

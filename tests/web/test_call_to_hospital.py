@@ -1,3 +1,4 @@
+import pytest
 from fhirclient.models.bundle import Bundle
 from playwright.async_api import expect
 
@@ -10,6 +11,7 @@ from tests.web.test_out_of_range import assess
 WORDS = f"My father is trapped {MARKUP}"
 
 
+@pytest.mark.slow
 async def test_one_record_follows_a_person_from_the_call_to_the_hospital_across_a_partition(forwarder):
     async with browsing(forwarder, map_path=map_of().path, tapped=True) as web:
         phone, desk = await web.open("caller", at=(34.4905, 135.3112)), await web.open("Misaki")

@@ -5,6 +5,7 @@ import sqlite3
 import time
 from contextlib import closing
 
+import pytest
 from playwright.async_api import expect
 
 from tests.support import eventually, ndnapp
@@ -81,6 +82,7 @@ async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):
         await shows(desk, "1 open, 1 waiting")
 
 
+@pytest.mark.slow
 async def test_a_page_that_loses_its_node_says_so_and_loses_nothing():
     async with browsing() as web:
         server, desk = web.showcase.servers["caller"], await web.open("Misaki")
@@ -112,6 +114,7 @@ async def test_a_page_that_loses_its_node_says_so_and_loses_nothing():
         assert len(web.showcase.bed.stores["Misaki"].calls()) == 1
 
 
+@pytest.mark.slow
 async def test_places_from_the_map_and_unreadable_ones_and_calls_from_one_spot(tmp_path):
     with closing(sqlite3.connect(tiles := tmp_path / "map.mbtiles")) as file, file:
         file.execute("CREATE TABLE metadata AS SELECT 'attribution' name, ? value", (f"Survey {MARKUP}",))
@@ -139,6 +142,7 @@ async def test_places_from_the_map_and_unreadable_ones_and_calls_from_one_spot(t
         await is_sound(desk)
 
 
+@pytest.mark.slow
 async def test_a_public_warning_shows_to_those_inside_its_area():
     async with browsing() as web:
         bed = web.showcase.bed

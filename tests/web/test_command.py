@@ -1,6 +1,7 @@
 """The commander's list, hospitals, chat and situation report."""
 
 import pypdfium2
+import pytest
 from playwright.async_api import expect
 
 from ndnapp.testbed.bench.taps import made_up_details
@@ -8,6 +9,8 @@ from ndnapp.triage.tag_id import id_of
 from tests.staff import SCENE, start
 from tests.support import eventually
 from tests.web.browsing import MARKUP, PHONE, browsing, is_sound, press, shows
+
+pytestmark = pytest.mark.slow
 
 
 async def test_the_commander_sends_a_victim_to_hospital_and_answers_a_plea():

@@ -2,6 +2,7 @@
 
 import io
 
+import pytest
 from PIL import Image
 from playwright.async_api import expect
 
@@ -9,6 +10,8 @@ from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.office.dispatch import HELP_IS_COMING
 from tests.support import eventually
 from tests.web.browsing import MARKUP, browsing, is_sound, press, shows
+
+pytestmark = pytest.mark.slow
 
 LAPTOP = {"width": 1366, "height": 768}
 

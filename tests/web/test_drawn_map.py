@@ -1,9 +1,12 @@
 import asyncio
 
+import pytest
 from playwright.async_api import expect
 
 from tests.maps.towns import map_of
 from tests.web.browsing import browsing, is_sound, press, shows
+
+pytestmark = pytest.mark.slow
 
 NOTE_NAMES = """
 window.written = new Set();

@@ -83,6 +83,7 @@ async def test_a_server_s_own_fault_is_a_500_that_is_logged_and_counted(fault, c
     assert f"fail failed with {type(fault).__name__} in fail" in caplog.text and "Flat 12" not in caplog.text
 
 
+@pytest.mark.slow
 async def test_nonsense_of_the_right_shape_is_never_taken_for_a_fault_of_the_server():
     rng = random.Random(1)
     odd = [

@@ -20,6 +20,8 @@ from tests.support import bed_of, eventually, fetched, free_port, site
 from tests.web.browsing import NO_GPU, Browsing, needs_chromium, press, shows
 from tests.web.test_guards import post
 
+pytestmark = pytest.mark.slow
+
 FILES = (
     "/",
     "/pages/caller/caller.js",

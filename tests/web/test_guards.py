@@ -79,6 +79,7 @@ async def test_each_staff_route_refuses_a_stranger_and_the_wrong_role():
             assert (await post(http, server.address, "state", token))[0] == 401
 
 
+@pytest.mark.slow
 async def test_other_sites_large_uploads_and_nonsense_are_refused():
     async with Showcase("embedded") as showcase, aiohttp.ClientSession() as http:
         address, token = showcase.servers["chief"].address, await signed_in(http, showcase.link("chief"))
@@ -134,6 +135,7 @@ def test_links_and_sign_ins_expire_and_can_be_revoked(monkeypatch):
     assert sign_ins.person(first) is None
 
 
+@pytest.mark.slow
 async def test_the_commands_serve_https_under_the_deployment_s_authority():
     async with bed_of("embedded", "r", {"A": site("r")}) as bed:
         folder = bed.centre.folder
@@ -180,6 +182,7 @@ def test_every_word_has_a_japanese_one():
     assert not {each for each in english if f'  "{each}":' not in japanese and f"  {each}:" not in japanese}
 
 
+@pytest.mark.slow
 async def test_the_served_demo_links_to_four_pages_that_are_signed_in_and_busy():
     demo = await asyncio.create_subprocess_exec(*NDNAPP, "demo", "--serve", stdout=asyncio.subprocess.PIPE)
     try:

@@ -24,6 +24,7 @@ KEPT = """async () => {
 }"""
 
 
+@pytest.mark.slow
 async def test_the_caller_s_page_is_kept_opens_with_no_node_and_takes_a_new_release(tmp_path, monkeypatch):
     pages = shutil.copytree(server.PAGES, tmp_path / "pages")
     for module in (server, installing):
@@ -63,6 +64,7 @@ async def test_the_caller_s_page_is_kept_opens_with_no_node_and_takes_a_new_rele
             assert sorted(await page.evaluate(KEPT)) == sorted(kept)
 
 
+@pytest.mark.slow
 async def test_with_no_secure_context_the_responder_s_page_still_works():
     async with browsing(
         flags=["--host-resolver-rules=MAP van.internal 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]

@@ -16,6 +16,7 @@ def chip_of(message, serial="04:00:00:01"):
     return {"serialNumber": serial, "records": [record]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip", ["moves on", "unknown victim", "faulty chip"])
 async def test_a_write_goes_to_the_right_chip_or_says_that_it_did_not(slip):
     async with browsing() as web:

@@ -6,6 +6,7 @@ import time
 from contextlib import AsyncExitStack, asynccontextmanager
 
 import pypdfium2
+import pytest
 from playwright.async_api import expect
 
 from ndnapp.base.storage import from_text
@@ -29,6 +30,8 @@ from tests.web.browsing import (
 )
 from tests.web.test_nfc import chip_of
 from tests.web.test_staff import NFC
+
+pytestmark = pytest.mark.slow
 
 IS_KEPT = "new Promise((done) => setInterval(() => navigator.serviceWorker.controller && done(), 50))"
 LOSING_ANSWERS = """{

@@ -21,6 +21,8 @@ from ndnapp.geo.cells import cells_holding
 from tests.support import eventually
 from tests.web.browsing import browsing, choose_file, is_sound, needs_libraries, press, shows
 
+pytestmark = pytest.mark.slow
+
 AT = 34.491234, 135.312345
 WITHOUT_WASM = "delete globalThis.WebAssembly"
 BOTH_WAYS = pytest.mark.parametrize("script", [None, WITHOUT_WASM], ids=["sealed", "plain"])

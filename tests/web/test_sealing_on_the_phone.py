@@ -12,12 +12,19 @@ from types import SimpleNamespace
 import pytest
 
 from ndnapp.base import sealing
-from ndnapp.base.errors import InputError
+from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.call.conversation.channel import Direction
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import Body, CallerKeys, Kind, Mark
-from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_seed, seal_confirmation
+from ndnapp.call.messages.confirmation import (
+    TAG_BYTES,
+    Confirmation,
+    Receipt,
+    confirmation_tag,
+    receipt_seed,
+    seal_confirmation,
+)
 from ndnapp.call.messages.details import Details
 from ndnapp.call.messages.envelope import Form, unwrap
 from ndnapp.call.messages.escalation import labelled_epoch, seal_news, seal_question
@@ -136,8 +143,17 @@ def test_the_office_opens_what_the_page_seals(js, town, seed):
     if seed < 2:
         assert labelled_epoch(unwrap(attempt)[1], keys.public) == 3
     assert opener.decide(Publication.from_bytes(js("attempt", "first", IN_EAST, signed, 0))).opened is None
-    for damaged in mutations(attempt.payload, rng, 10):
-        assert opener.decide(replace(attempt, payload=damaged)).opened is None or form == "unseen"
+    # The label of an unseen call lies outside its ciphertext, so the office opens both.
+    at = len(attempt.payload) - len(unwrap(attempt)[1]) + TAG_BYTES
+    in_the_label = attempt.payload[:at] + bytes([attempt.payload[at] ^ 1]) + attempt.payload[at + 1 :]
+    for payload in (*mutations(attempt.payload, rng, 10), in_the_label):
+        if opener.decide(damaged := replace(attempt, payload=payload)).opened is not None:
+            assert form == "unseen"
+            if (label := unwrap(damaged)[1])[:TAG_BYTES] == confirmation_tag(keys.public):
+                with pytest.raises(DecodeError):
+                    labelled_epoch(label, keys.public)
+            else:  # The tag only finds a call that the office already has.
+                assert label[TAG_BYTES:] == unwrap(attempt)[1][TAG_BYTES:]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -20,6 +20,7 @@ TAG = id_of(119)
 NFC = (Path(__file__).parent / "nfc_stand_in.js").read_text()
 
 
+@pytest.mark.slow
 async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responder(forwarder):
     async with browsing(forwarder) as web:
         chief, medic = await web.open("chief"), await web.open("medic-1", at=(34.491, 135.31), script=NFC)
@@ -93,6 +94,7 @@ async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responde
         )
 
 
+@pytest.mark.slow
 async def test_chat_and_the_commander_s_ledger():
     async with browsing() as web:
         medic = await web.open("medic-1", at=SCENE)
@@ -180,6 +182,7 @@ async def test_video_inside(has_path):
         assert relay.commands.chat.plaintexts(incident) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_path", [True, False])
 def test_video_in_a_network_that_has_only_loopback(has_path):
     needs_chromium()

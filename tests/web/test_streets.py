@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.async_api import expect
 
 from tests.maps.spots import EAST_BRIDGE, WEST_BRIDGE, at
@@ -12,6 +13,7 @@ from tests.web.browsing import MARKUP, browsing, is_sound, press, shows
 BY_THE_NEAR_BRIDGE, BY_THE_FAR_BRIDGE = re.compile(r"^3\d\d mOn foot"), re.compile(r"^2\d\d\d mOn foot")
 
 
+@pytest.mark.slow
 async def test_a_responder_and_the_commander_block_the_bridges_and_clear_one():
     async with browsing(map_path=map_of().path) as web:
         web.do("chief", "add_victim", at=at(3, 3), **start("red"))

@@ -1,5 +1,6 @@
 """Recording and finding victims on the responder's page."""
 
+import pytest
 from playwright.async_api import expect
 
 from ndnapp.triage.answers import QUESTIONS
@@ -7,6 +8,8 @@ from ndnapp.triage.details import matches
 from ndnapp.triage.protocols import PROTOCOLS, assess
 from tests.web.browsing import MARKUP, browsing, choose_file, is_sound, picture, press, shows
 from tests.web.test_out_of_range import all_sent
+
+pytestmark = pytest.mark.slow
 
 NUMBERS = {"rr": (8, 12, 20, 30, 32, 46), "hr": (120, 130), "gcs": (3, 12, 15), "sbp": (40, 80, 120)}
 NO_PAUSE = "{ const real = setTimeout; window.setTimeout = (work, ms) => real(work, ms === 300 ? 0 : ms); }"

@@ -22,7 +22,7 @@ _SHAPES = {  # Each with its weight.
 _THIN = Shape(9600, 0.05, 0.02), Shape(50e3, 0.02, 0.05), Shape(2e6, 0.6)
 _FAULTS = ("cut", "kill", "crash", "fill", "skew", "age", "flood", "rotate", "revoke", "ignore", "restore")
 _FAST = Shape(), Shape(10e6, 0.005), Shape(2e6, 0.04)
-_ANSWER_SECONDS, _LEG_SECONDS = 75, 10
+_ANSWER_SECONDS, _LEG_SECONDS, _HELD_OFFER_SECONDS = 75, 10, 2.5
 
 
 def draw(seed: int) -> Schedule:
@@ -84,7 +84,7 @@ class _Drawing:
         self._links = {ends: self._random.choice(_FAST) for ends in self._links}
         self._callers = self._callers[:4]
         steps = [*self._calls(), *self._incident(), *self._warnings()]
-        steps = [each for each in steps if each.verb != "move"]
+        steps = [each for each in steps if each.verb not in ("move", "kill", "start")]
         # One call is seen at once and stays open, with a backup that must not be shown it.
         self._offices = {"Town": self._nodes[0], "Region": self._nodes[-1], **self._offices}
         steps += [
@@ -171,9 +171,11 @@ class _Drawing:
             elif verb == "move":
                 yield step(at, verb, caller, rng.choice(self._nodes if is_on_page else self._hosts))
             elif verb == "transfer":
-                yield step(at, verb, caller, rng.choice(list(self._offices)))
+                yield (offer := step(at, verb, caller, to := rng.choice(list(self._offices))))
                 if rng.random() < 0.4:
                     yield step(at := at + rng.expovariate(rng.choice([1 / 3, 2])), "cancel", caller)
+                    if at - offer.at > _HELD_OFFER_SECONDS:  # So that the offer arrives after that.
+                        yield from (step(offer.at, "kill", to), step(at + 1, "start", to))
             else:
                 yield step(at, verb, caller)
             if verb == "close" and rng.random() < 0.3:

@@ -177,11 +177,10 @@ class World(Stage):
         return {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self._carried.items()}
 
     def has_key_of(self, name: str, record: str) -> bool:
-        known = (
-            each.device.replica.graph.entries.get(bytes.fromhex(record)) for each in self._devices.values()
-        )
-        held = self._devices[name].device.keyring.epochs if name in self._devices else ()
-        return any(entry and entry.epoch == epoch for entry in known for _, epoch in held)
+        devices = {holder: each.device for holder, each in self._devices.items()}
+        entries = (entry for each in devices.values() for entry in each.replica.graph.entries.values())
+        sealed_under = {each.epoch for each in entries if each.hash.hex().startswith(record)}
+        return name in devices and any(epoch in sealed_under for _, epoch in devices[name].keyring.epochs)
 
     def page(self, caller: str) -> Page | None:
         return pages.SimulatedPage(caller, self) if self._serves_pages else None

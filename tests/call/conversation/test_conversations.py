@@ -22,6 +22,7 @@ def at_office(bed, name):
     return store.transcript(store.by_number(1)).whole_call()
 
 
+@pytest.mark.virtual
 async def test_texts_and_photos_go_both_ways_over_a_lossy_link_until_the_office_ends_it(forwarder):
     photo = PNG + random.Random(8).randbytes(60_000)
     texts = [f"message {n} 助けて".encode() for n in range(6)]
@@ -51,6 +52,7 @@ async def test_texts_and_photos_go_both_ways_over_a_lossy_link_until_the_office_
             dispatcher.say(1, "more")
 
 
+@pytest.mark.virtual
 async def test_a_node_that_holds_a_message_does_not_count_as_the_office(forwarder):
     async with bed_of(forwarder, "r:o", {"A": site("o")}) as bed, bed.call("r", draft()) as call:
         await confirmed(call)
@@ -62,6 +64,7 @@ async def test_a_node_that_holds_a_message_does_not_count_as_the_office(forwarde
         await eventually(lambda: call.state_of(call.messages()[0]) == State.RECEIVED)
 
 
+@pytest.mark.slow
 async def test_a_callback_reaches_a_caller_who_restarted_at_another_node_after_the_office_restarted(
     forwarder,
 ):
@@ -78,6 +81,7 @@ async def test_a_callback_reaches_a_caller_who_restarted_at_another_node_after_t
             await eventually(lambda: all(each.delivered for each in at_office(bed, "A")))
 
 
+@pytest.mark.virtual
 @pytest.mark.parametrize("caller_stays", [True, False])
 async def test_a_transfer_there_and_back_leaves_one_owner(forwarder, caller_stays):
     offices = {"A": site("a"), "B": site("b", EAST), "C": site("b", EAST)}
@@ -108,6 +112,7 @@ async def test_a_transfer_there_and_back_leaves_one_owner(forwarder, caller_stay
             await eventually(lambda: standings() == [Standing.OWNED, Standing.TRANSFERRED])
 
 
+@pytest.mark.virtual
 async def test_a_transfer_that_nobody_accepts_leaves_the_call_where_it_is(forwarder):
     async with (
         bed_of(forwarder, "r", {"A": site("r"), "B": site("r", EAST)}) as bed,
@@ -139,6 +144,7 @@ async def both_ways(bed, call, office):
     await eventually(lambda: b"ping" in bodies(call.messages()) and b"pong" in bodies(at_office(bed, office)))
 
 
+@pytest.mark.slow
 async def test_a_call_sent_there_and_back_while_the_caller_is_away_loses_no_word():
     async with bed_of("embedded", "r", {"A": site("r"), "B": site("r", EAST)}) as bed:
         async with bed.call("r", draft()) as call:
@@ -154,6 +160,7 @@ async def test_a_call_sent_there_and_back_while_the_caller_is_away_loses_no_word
             assert bodies(call.messages(), MessageKind.PHOTO) == [photo]
 
 
+@pytest.mark.slow
 async def test_if_the_new_office_dies_the_caller_returns_to_the_old_one_and_stays():
     async with bed_of("embedded", "r:b", {"A": site("r"), "B": site("b", EAST)}) as bed:
         async with bed.call("r", draft()) as call:

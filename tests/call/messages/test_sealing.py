@@ -73,6 +73,7 @@ def test_the_posters_key_takes_its_example_and_nothing_just_outside(gate):
         assert outcome(opener, lon, lat) == Outcome.NOT_OURS
 
 
+@pytest.mark.slow
 def test_random_rectangles_take_exactly_what_they_hold():
     rng, taken = random.Random(3), 0
     for _ in range(12):
@@ -90,6 +91,7 @@ def test_random_rectangles_take_exactly_what_they_hold():
     assert 10 < taken < 45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lat", "lon", "gate"), [(-33.9, -70.6, 13), (0.001, -0.001, 16), (34.5, 135.0, None)]
 )

@@ -92,6 +92,7 @@ async def test_a_whole_call_crosses_and_the_router_sees_nothing_of_it(forwarder)
     assert routed and {each[3] for each in routed} == set(name_of("copss"))
 
 
+@pytest.mark.slow
 async def test_a_held_call_and_a_revocation_cross_when_the_router_returns(forwarder):
     named = {
         "r": reach("/ndn/one/r"),
@@ -117,6 +118,7 @@ async def test_a_held_call_and_a_revocation_cross_when_the_router_returns(forwar
                 await asyncio.sleep(0.2)
 
 
+@pytest.mark.virtual
 async def test_nodes_that_name_each_other_keep_one_session_and_outlive_restarts(forwarder):
     both = ("/ndn/one/r", "/ndn/two/o")
     named = {"r": reach(both[0], *both), "o": reach(both[1], *both)}
@@ -129,6 +131,7 @@ async def test_nodes_that_name_each_other_keep_one_session_and_outlive_restarts(
                 assert await confirmed(call) == "A"
 
 
+@pytest.mark.slow
 async def test_a_caller_moves_on_from_a_listed_node_that_is_dead_dies_or_leads_nowhere(forwarder, tmp_path):
     named = {name: reach(f"/ndn/{name}", "/ndn/one/r") for name in ("first", "second")}
     named |= {"r": reach("/ndn/one/r"), "alone": reach("/ndn/alone")}
@@ -145,6 +148,7 @@ async def test_a_caller_moves_on_from_a_listed_node_that_is_dead_dies_or_leads_n
             await eventually(lambda: bodies(call.messages()) == [b"Still there?"])
 
 
+@pytest.mark.slow
 async def test_the_command_remembers_its_node_for_resume_and_is_shown_warnings(forwarder, tmp_path):
     named = {"r": reach("/ndn/one/r"), "o": reach("", "/ndn/one/r")}
     plan = {"routers": ["x"], "reach": named, "processes": True}
@@ -164,6 +168,7 @@ async def test_the_command_remembers_its_node_for_resume_and_is_shown_warnings(f
         assert "We are coming" in resumed.stdout and "Tsunami" in resumed.stdout
 
 
+@pytest.mark.slow
 async def test_a_flooder_with_many_sessions_does_not_starve_a_caller_behind_the_same_router(forwarder):
     plan = {"routers": ["x"], "reach": {"r": reach("/ndn/one/r")}, "processes": True}
     async with (
@@ -198,6 +203,7 @@ async def test_a_flooder_with_many_sessions_does_not_starve_a_caller_behind_the_
                 task.cancel()
 
 
+@pytest.mark.virtual
 async def test_a_stranger_with_a_session_gets_no_signed_hello_sends_nothing_down_and_is_not_hurt_by_replays(
     forwarder,
 ):
@@ -238,6 +244,7 @@ async def test_a_stranger_with_a_session_gets_no_signed_hello_sends_nothing_down
         assert not bed.agents["r"].counters["dropped_over_share"]
 
 
+@pytest.mark.slow
 async def test_stock_python_ndn_publishes_subscribes_and_fetches_a_victim_across_routers(forwarder):
     named = {"r": reach("/ndn/one/r"), "a": reach("/ndn/two/a", "/ndn/one/r"), "b": reach("", "/ndn/one/r")}
     plan = {"routers": ["x"], "reach": named, "processes": True, "carry_incidents": True}
@@ -268,6 +275,7 @@ async def test_stock_python_ndn_publishes_subscribes_and_fetches_a_victim_across
             assert json.loads(fetching.log.read_text()) == crew.do("ben", "victim", victim=tag)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent_beyond", [True, False])
 async def test_an_office_with_a_default_route_and_no_agent_is_subscribed_only_if_it_hears(
     forwarder, agent_beyond
@@ -288,6 +296,7 @@ async def test_an_office_with_a_default_route_and_no_agent_is_subscribed_only_if
                 assert await confirmed(call) == "A"
 
 
+@pytest.mark.virtual
 async def test_a_call_is_not_sent_until_a_node_has_taken_it(forwarder):
     async with bed_of(forwarder, "c:r", {"A": site("r", EAST)}, routers=["c"]) as bed:
         await bed.network.advertise(name_of("Rendezvous"), ["r"])
@@ -299,6 +308,7 @@ async def test_a_call_is_not_sent_until_a_node_has_taken_it(forwarder):
             await eventually(lambda: call.state == State.SENT)
 
 
+@pytest.mark.virtual
 async def test_hellos_to_a_face_with_no_agent_die_down(forwarder):
     async with bed_of(forwarder, "r:x r:mute", routers=["x", "mute"]) as bed:
         bed.network.link("r", "mute").up = False

@@ -8,6 +8,8 @@ from ndnapp.testbed.drills.running import run_drill
 from ndnapp.testbed.scenario.schedule import Schedule, step
 from tests.support import ndnapp
 
+pytestmark = pytest.mark.slow
+
 
 def answered(outcome, host):
     """For each call from that host: by whom, and how long after the schedule began."""

@@ -1,5 +1,7 @@
 """Callers and nodes whose sessions share one thin link between plain routers."""
 
+import pytest
+
 from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.scenario.schedule import Schedule, links, step
 
@@ -14,6 +16,7 @@ def times(result, sign):
     return [float(line.split()[0]) for line in result.trace if sign in line]
 
 
+@pytest.mark.slow
 def test_a_crowd_keeps_its_sessions_and_troubles_no_backup(simulating):
     steps = [step(1, "call", f"caller-{n}", "village", *TOWN, False) for n in range(8)]
     offices = {"Town": "core", "Region": "station"}
@@ -22,6 +25,7 @@ def test_a_crowd_keeps_its_sessions_and_troubles_no_backup(simulating):
     assert len(times(result, "attached to the node")) == 8 and not times(result, "office: Region")
 
 
+@pytest.mark.slow
 def test_a_node_that_has_died_is_not_mistaken_for_a_queue(simulating):
     steps = [
         step(1, "call", "caller", "village", *TOWN, True),
@@ -38,6 +42,7 @@ def root_beyond(thin):
     return {**links("core:router", thin), **links("router:access router:station router:relay")}
 
 
+@pytest.mark.slow
 def test_nodes_that_share_a_thin_link_to_their_root_send_each_call_across_it_once(simulating):
     steps = [step(20, "call", f"caller-{n}", "access", *TOWN, False) for n in range(6)]
     offices = {"West": "access", "East": "relay", "Region": "station", "Town": "core"}

@@ -61,6 +61,7 @@ def test_a_node_whose_disk_is_full_still_leaves_a_revoked_root(simulating):
     assert result.problems == [] and result.totals["answered"] == 1
 
 
+@pytest.mark.slow
 def test_a_caller_leaves_a_node_that_leads_nowhere_for_one_beyond_a_thin_link(simulating):
     ways = {**links("core:router", Shape(2400, 0.05)), **links("router:van")}
     steps = [step(1, "revoke", "core"), step(5, "call", "caller", "router", 34.49, 135.31, False)]
