@@ -89,6 +89,27 @@ class Service:
             await self._cleanup.aclose()
 
 
+class Occasion:
+    """Something that happens again and again. Unlike an Event, it is tied to no one event loop."""
+
+    def __init__(self) -> None:
+        self._waiting: list[asyncio.Event] = []
+
+    def announce(self) -> None:
+        for each in self._waiting:
+            each.set()
+
+    async def until(self, condition: Callable[[], object]) -> None:
+        """The condition is tested now, and after each announcement."""
+        self._waiting.append(woken := asyncio.Event())
+        try:
+            while not condition():
+                await woken.wait()
+                woken.clear()
+        finally:
+            self._waiting.remove(woken)
+
+
 async def nap(wake: asyncio.Event, seconds: float) -> None:
     """Sleep until `wake` is set or the time is up, and leave it clear."""
     with suppress(TimeoutError):

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from ndnapp.base import sealing
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.tasks import Service
+from ndnapp.base.tasks import Occasion, Service
 from ndnapp.copss import protocol
 from ndnapp.copss.attachment import Attachment, Via
 from ndnapp.copss.due import Due
@@ -75,7 +75,7 @@ class Client(Service):
             timing.lease,
             self.attachment.greet_again,
         )
-        self.session = b""
+        self.session, self.greeted = b"", Occasion()
         self._access = Access(connection, self.attachment)
 
     async def _start(self) -> None:
@@ -92,6 +92,7 @@ class Client(Service):
     def _on_greeting(self, face: int | None, greeting: Greeting | None) -> None:
         self.session = greeting.session if greeting else self.session
         self.upstream.point_at(face, greeting)
+        self.greeted.announce()
 
     def listen(self, descriptor: Name, listener: Listener) -> None:
         """Subscribe, in the background and for as long as this client runs."""
@@ -100,18 +101,21 @@ class Client(Service):
         self._add(protocol.check_descriptor(descriptor), listener, None)
 
     def listen_to_key(self, seed: bytes, listener: Listener) -> Name:
+        """It takes the place of any earlier listener to that key."""
         descriptor = protocol.key_descriptor(sealing.verifying_key(seed))
         self._add(descriptor, listener, seed)
         return descriptor
 
     def _add(self, descriptor: Name, listener: Listener, seed: bytes | None) -> None:
+        if descriptor not in self._seeds:
+            self.upstream.changed()
         self._listeners[descriptor], self._seeds[descriptor] = listener, seed
-        self.upstream.changed()
 
-    def stop_listening(self, descriptor: Name) -> None:
-        self._listeners.pop(descriptor, None)
-        self._seeds.pop(descriptor, None)
-        self.upstream.changed()
+    def stop_listening(self, descriptor: Name, listener: Listener | None = None) -> None:
+        """With a `listener`, only if no other has taken its place."""
+        if descriptor in self._listeners and listener in (None, self._listeners[descriptor]):
+            del self._listeners[descriptor], self._seeds[descriptor]
+            self.upstream.changed()
 
     async def _on_publication(self, request: Request) -> bytes | None:
         # A hint brings it past the tree, and so past the shares that agents keep.

@@ -7,6 +7,7 @@ from typing import Self
 
 from ndnapp.base.clock import day_of, now, steady
 from ndnapp.base.errors import DecodeError
+from ndnapp.base.tasks import Occasion
 from ndnapp.base.wire import Reader, counted, uint
 from ndnapp.net.certificates import KEY_ID_BYTES, Certificate, Identity, statement
 from ndnapp.net.names import Name, name_of, to_uri
@@ -56,6 +57,7 @@ class Trust:
     ) -> None:
         self.anchor, self.strict_dates = anchor, strict_dates
         self.revocations, self.time = Revocations(), Timekeeping(clock)
+        self.new_revocations = Occasion()
         self._lapsed: dict[Name, tuple[Certificate, float]] = {}  # By subject, with when it was last shown.
         # Only what never changes is cached. Expiry and revocation are checked every time.
         self.check_signatures = lru_cache(maxsize=1024)(self._check_signatures)
@@ -66,6 +68,7 @@ class Trust:
         newer = offered.serial > self.revocations.serial
         if newer:
             self.revocations = offered
+            self.new_revocations.announce()
         return newer
 
     def verify(self, purpose: Name, payload: bytes, attestation: bytes) -> Certificate:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError
-from ndnapp.base.tasks import Tasks, first_of
+from ndnapp.base.tasks import Occasion, Tasks, first_of
 from ndnapp.copss.client import Busy, Client, Delivery, Signed
 from ndnapp.copss.due import Due
 from ndnapp.copss.node_store import parcel_id
@@ -60,7 +60,7 @@ class Relayed:
         self.inbox: OrderedDict[bytes, Publication] = OrderedDict()
         self._receipts: OrderedDict[bytes, bytes] = OrderedDict()
         self._listening: dict[bytes, Name] = {}
-        self._news = asyncio.Event()
+        self._news = Occasion()
 
     @property
     def has_held(self) -> bool:
@@ -88,9 +88,10 @@ class Relayed:
             task.cancel()
 
     def _listen(self, seeds: Collection[bytes]) -> None:
+        """A reload or a second tab asks for the same keys. Whichever page spoke last is the one that hears."""
         for seed in [each for each in self._listening if each not in seeds]:
-            self._client.stop_listening(self._listening.pop(seed))
-        for seed in (each for each in seeds if each not in self._listening):
+            self._client.stop_listening(self._listening.pop(seed), self._on_delivery)
+        for seed in seeds:
             self._listening[seed] = self._client.listen_to_key(seed, self._on_delivery)
 
     def tidy(self) -> bool:
@@ -104,15 +105,13 @@ class Relayed:
         return silence > _ERRAND_SECONDS
 
     def _changed(self) -> None:
-        self._news.set()
-        self._news = asyncio.Event()
+        self._news.announce()
         self.on_change()
 
     async def pause(self, seconds: float, until: Callable[[], object]) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while not until():
-                    await self._news.wait()
+                await self._news.until(until)
 
     async def _run(self, errand: _Errand, order: Order, ahead: _Errand | None) -> None:
         async def ask() -> None:
@@ -151,8 +150,7 @@ class Relayed:
         for parcel, signed in receipts.items():
             if self.inbox.pop(parcel, None):
                 self._receipts[parcel] = signed
-                self._news.set()
-                self._news = asyncio.Event()
+                self._news.announce()
         while len(self._receipts) > _MOST_RECEIPTS:
             self._receipts.popitem(last=False)
 

@@ -161,7 +161,7 @@ class Call(Service):
         choice = None if self.record.answer else await self._search.find()
         if self._converse:
             news = self._client.listen_to_key(news_seed(self.record.keys.public), self._on_news)
-            self._cleanup.callback(self._client.stop_listening, news)
+            self._cleanup.callback(self._client.stop_listening, news, self._on_news)
         while not self.record.ended:
             if choice:
                 self._outbox.choose(self.record.id, *choice)
@@ -298,8 +298,7 @@ class Call(Service):
         return Choice(await self._search.another(silent), self.record.epoch + 1)
 
     async def _leave_if_revoked(self, answer: Answer) -> Choice:
-        while not self._search.is_revoked(answer):
-            await asyncio.sleep(1)
+        await self._trust.new_revocations.until(partial(self._search.is_revoked, answer))
         if self._channel:  # It is told nothing more.
             await self._channel.__aexit__()
             self._channel = None

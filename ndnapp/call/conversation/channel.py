@@ -71,29 +71,35 @@ class Channel(Service):
         to_office, to_caller = Direction.derive(secret, "office"), Direction.derive(secret, "caller")
         self._inward, self._outward = (to_office, to_caller) if is_office else (to_caller, to_office)
         self._is_office, self._has_reached = is_office, has_reached
-        self._sending: dict[int, asyncio.Task[None]] = {}
+        self._sending: dict[Message, asyncio.Task[None]] = {}
         self._photo_window = asyncio.Semaphore(_PHOTO_WINDOW)
-        self._parts_done: dict[int, set[int]] = {}
+        self._parts_done: dict[Message, set[int]] = {}
         self.sent: set[int] = set()  # The ids of messages that a node has taken.
 
     async def _start(self) -> None:
         descriptor = self._client.listen_to_key(self._inward.descriptor_seed, self._on_frame)
-        self._cleanup.callback(self._client.stop_listening, descriptor)
+        self._cleanup.callback(self._client.stop_listening, descriptor, self._on_frame)
         if not self._is_office:
             self._tasks.keep_running(self._say_here)
         self.send_pending()
 
     def send_pending(self) -> None:
-        pending = [each for each in self.transcript.undelivered() if each.id not in self._sending]
+        """Messages are told apart by all that they hold, since the next takes the id of one that is withdrawn."""
+        undelivered = self.transcript.undelivered()
+        for withdrawn in self._sending.keys() - set(undelivered):
+            self._sending.pop(withdrawn).cancel()
+            self._parts_done.pop(withdrawn, None)
+            self.sent.discard(withdrawn.id)
+        pending = [each for each in undelivered if each not in self._sending]
         for message in sorted(pending, key=lambda each: each.kind == MessageKind.PHOTO):
             if len(self._sending) < _MESSAGES_IN_FLIGHT:
-                self._sending[message.id] = self._tasks.keep_running(partial(self._send, message))
+                self._sending[message] = self._tasks.keep_running(partial(self._send, message))
 
     async def _send(self, message: Message) -> None:
         starts = range(0, max(len(message.body), 1), _LARGE_ROOM)
         # Most callers have hung up by the time of a receipt or the end, and every node would store those.
         patience = _TREE_ONLY if message.kind in (MessageKind.READ, MessageKind.CLOSE) else _INSISTENT
-        done = self._parts_done.setdefault(message.id, set())
+        done = self._parts_done.setdefault(message, set())
         remaining = (part for part in range(len(starts)) if part not in done)
 
         def note_sent() -> None:
@@ -113,7 +119,7 @@ class Channel(Service):
             for _ in range(min(len(starts), _PHOTO_WINDOW)):
                 senders.create_task(send_parts())
         self.transcript.mark_delivered(message)
-        del self._sending[message.id], self._parts_done[message.id]
+        del self._sending[message], self._parts_done[message]
         self.send_pending()
         self._on_change()
 
@@ -121,13 +127,14 @@ class Channel(Service):
         """Each time that the caller is attached anew, so the office need not wait out its back-off."""
         told = b""
         while True:
-            if self._client.session == told:
-                await asyncio.sleep(0.1)
-                continue
+            await self._client.greeted.until(partial(self._has_other_session, told))
             told = self._client.session
             await self._client.request(
                 self._outward.seal(0, MessageKind.HERE, 0, 1, chance.token(16)), bytes, _TREE_ONLY
             )
+
+    def _has_other_session(self, session: bytes) -> bool:
+        return self._client.session != session
 
     async def _on_frame(self, delivery: Delivery) -> Reply | None:
         outer = Reader(delivery.publication.payload, "the frame")

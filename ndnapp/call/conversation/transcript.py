@@ -119,8 +119,8 @@ class Transcript:
         return self._select("conversation = ? AND NOT delivered", self.conversation)
 
     def mark_delivered(self, message: Message) -> None:
-        query = "UPDATE messages SET delivered = 1 WHERE id = ? AND conversation = ?"
-        self._database.execute(query, (message.id, self.conversation))
+        query = "UPDATE messages SET delivered = 1 WHERE id = ? AND conversation = ? AND kind = ?"
+        self._database.execute(query, (message.id, self.conversation, message.kind))
 
     def _total(self, expression: str, table: str, condition: str = "1", *values: object) -> int:
         query = f"SELECT coalesce({expression}, 0) FROM {table} WHERE conversation = ? AND {condition}"

@@ -47,7 +47,6 @@ class _Phone:
     program: Program
     page: Page | None
     call: Call | None = None
-    nodes_used: set[str] = field(default_factory=set)
     claims: set[tuple[str, bytes | None, str | None]] = field(default_factory=set)
 
 
@@ -126,9 +125,6 @@ class Callers:
         story.carrier = COVERAGE if phone.host == CARRIER else story.carrier
         if not phone.page:
             return await self._run_command(name, phone, story)
-        if phone.host in phone.nodes_used:
-            story.circumstance = story.circumstance or "page reloaded"
-        phone.nodes_used.add(phone.host)
         return await phone.page.run(phone.host, story, partial(self._look, name))
 
     async def _run_command(self, name: str, phone: _Phone, story: CallStory) -> None:

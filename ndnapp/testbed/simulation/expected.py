@@ -43,9 +43,6 @@ EXPECTED = {
     "crossed with Close": Expected(
         ("unread",), "A message does not bring a closed call back to the queue.", 0
     ),
-    "page reloaded": Expected(
-        _OF_A_CONVERSATION, "Tidying the old page's relay removes the new page's listener.", 0
-    ),
 }
 
 

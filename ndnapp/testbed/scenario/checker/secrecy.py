@@ -65,8 +65,7 @@ def check_offices_disks(story: Story, disks: Mapping[str, bytes]) -> Iterator[Pr
     for caller, call in islice(story.calls.items(), _MOST_PLACES):
         forms = [call.words.encode(), *(_of_place(call.lat, call.lon) if call.has_fix else ())]
         for office, data in disks.items():
-            may_know = office in call.offered_to or story.rights[office].reach(call.lat, call.lon, 1.02)
-            if not may_know and any(each in data for each in forms):
+            if not story.may_hold(office, call) and any(each in data for each in forms):
                 yield Problem(
                     "leaked", caller, f"is on the disk of {office}, which has no right to that place"
                 )

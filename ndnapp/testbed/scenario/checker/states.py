@@ -83,7 +83,7 @@ def _check_right(story: Story, caller: str, office: str) -> Iterator[Problem]:
     call, rights = story.calls[caller], story.rights[office]
     if office in call.offered_to or rights.covers(call.lat, call.lon):
         return
-    if not rights.reach(call.lat, call.lon, 1.02):
+    if not story.may_hold(office, call):
         yield Problem("leaked", caller, f"is held by {office}, which has no right to that place")
     elif call.has_fix and call.shown_at[office] - call.made_at < _BACKUPS_WAIT_SECONDS:
         yield Problem(

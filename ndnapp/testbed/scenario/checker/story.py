@@ -202,5 +202,14 @@ class Story:
         default_factory=dict
     )  # By node and place.
 
+    def may_hold(self, office: str, call: CallStory) -> bool:
+        """A caller with no fix may be anywhere in the carrier's circle, so each office that it reaches may."""
+        rights, doubt_m = (
+            self.rights[office],
+            call.carrier.radius_m if call.carrier and not call.has_fix else 0,
+        )
+        is_near = rights.first is not None and rights.first.metres_to(call.lat, call.lon) <= doubt_m
+        return office in call.offered_to or is_near or rights.reach(call.lat, call.lon, 1.02)
+
     def rows_of(self, call: CallStory) -> list[tuple[str, DeskRow]]:
         return [(o, row) for o, rows in self.desks.items() for row in rows if row.text.startswith(call.words)]
