@@ -15,7 +15,7 @@ def bench_simulation(quiet_seconds: float, schedules: int) -> dict[str, float]:
         started = time.perf_counter()
         list(simulating.run([quiet]))
         rested = time.perf_counter()
-        failed = sum(bool(each.problems) for each in simulating.run(map(draw, range(1, schedules + 1))))
+        failed = sum(bool(each.unexpected) for each in simulating.run(map(draw, range(1, schedules + 1))))
         return {
             "quiet_hour_s": round((rested - started) * 3600 / quiet_seconds, 1),
             "schedules_a_minute": round(60 * schedules / (time.perf_counter() - rested), 1),
