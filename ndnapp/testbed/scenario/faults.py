@@ -55,7 +55,9 @@ class Faults:
         self._callers.era = ROTATED
 
     def revoke(self, told: str) -> None:
-        """The van is revoked, and one node is given the list."""
+        """The van is revoked, and one node is given the list. Its page has the rotated key, so offices go first."""
+        if self._stage.schedule.has_pages and self._callers.era != ROTATED:
+            self.rotate()
         self.is_revoked = True
         self._renew(told, REVOKED)
 

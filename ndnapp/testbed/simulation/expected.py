@@ -33,15 +33,15 @@ EXPECTED = {
             "false state",
         ),
         "Calls go first on a slow link, and starve the rest. Every promise is kept in the end.",
-        0,
+        70257,
     ),
     RESTORED: Expected(
         (*_OF_A_CONVERSATION, "lost", "duplicated", "unsettled"),
         "A restored database reuses message numbers, and an office does not take again a call that it has forgotten.",
-        0,
+        70125,
     ),
     "crossed with Close": Expected(
-        ("unread",), "A message does not bring a closed call back to the queue.", 0
+        ("unread",), "A message does not bring a closed call back to the queue.", 70008
     ),
 }
 

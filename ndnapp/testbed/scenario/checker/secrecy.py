@@ -24,11 +24,13 @@ def _of_place(lat: float, lon: float) -> list[bytes]:
 
 
 def _places(story: Story) -> dict[str, list[bytes]]:
-    """A carrier's circle is public."""
+    """A carrier's circle is public, and a place near its centre starts with the same digits."""
+    circles = {each.carrier for each in story.calls.values() if each.carrier}
+    public = {form for each in circles for form in _of_place(each.lat, each.lon)}
     callers = ((name, (each.lat, each.lon)) for name, each in story.calls.items() if each.has_fix)
     victims = {each.tag: each.place for each in story.assessments}
     return {
-        about: _of_place(*place)
+        about: [each for each in _of_place(*place) if each not in public]
         for about, place in islice({**dict(callers), **victims}.items(), _MOST_PLACES)
     }
 
@@ -62,8 +64,9 @@ def check_offices_unnamed(
 
 def check_offices_disks(story: Story, disks: Mapping[str, bytes]) -> Iterator[Problem]:
     """Also of what an office does not show."""
+    places = _places(story)
     for caller, call in islice(story.calls.items(), _MOST_PLACES):
-        forms = [call.words.encode(), *(_of_place(call.lat, call.lon) if call.has_fix else ())]
+        forms = [call.words.encode(), *places.get(caller, ())]
         for office, data in disks.items():
             if not story.may_hold(office, call) and any(each in data for each in forms):
                 yield Problem(
