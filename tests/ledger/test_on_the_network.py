@@ -63,7 +63,7 @@ async def test_any_replica_serves_an_entry_under_its_own_name(forwarder):
         )
 
 
-@pytest.mark.virtual
+@pytest.mark.slow
 async def test_the_key_generator_serves_members_only_and_chat_moves_to_their_incident_keys(forwarder):
     async with crew_of(forwarder, "a:b", ann="a", ben="a", outsider="a", revoked="a") as crew:
         await crew.start()
