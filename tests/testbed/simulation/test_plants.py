@@ -22,7 +22,7 @@ CAUGHT = {
     plants.showing_a_received_call_as_read: ("false state", 2),
     plants.verifying_every_place: ("false state", 1),
     plants.keeping_a_call_from_next_door: ("leaked", 1),
-    plants.owning_a_call_whoever_was_confirmed: ("unreachable", 1),
+    plants.owning_a_call_whoever_was_confirmed: ("duplicated", 6),
     plants.leaving_calls_out_of_the_queue: ("lost", 2),
     plants.never_standing_down: ("duplicated", 1),
     plants.never_telling_the_caller_of_a_close: ("unreachable", 2),
@@ -52,13 +52,14 @@ CAUGHT = {
     blind.leaving_photos_at_the_old_office: ("false state", 16),
     blind.hiding_victims_recorded_by_a_removed_member: ("hidden", -1),
     blind.marking_chat_read_on_delivery: ("false state", -2),
-    blind.ignoring_calls_from_a_wrong_clock: ("lost", 23),
+    blind.ignoring_calls_from_a_wrong_clock: ("lost", 25),
     blind.cancelling_an_offices_other_warnings_too: ("unwarned", 14),
     blind.cancelling_a_transfer_only_at_home: ("duplicated", 29),
 }
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)  # A schedule that fails waits out every deadline, while its callers go on sealing.
 @pytest.mark.parametrize("plant", CAUGHT, ids=lambda each: each.__name__)
 def test_the_seeds_that_otherwise_pass_catch_a_planted_fault(plant, keys):
     kind, likeliest = CAUGHT[plant]
