@@ -77,9 +77,8 @@ class FallbackDatabase:
         try:
             rows = self._apply(statement)
         except sqlite3.DatabaseError as error:
-            if self.fault or not self.path or isinstance(error, sqlite3.ProgrammingError):
-                raise
-            if isinstance(error, sqlite3.IntegrityError):
+            is_callers_fault = isinstance(error, sqlite3.ProgrammingError | sqlite3.IntegrityError)
+            if self.fault or not self.path or is_callers_fault:
                 raise
             with closing(self._database) as failed:
                 with suppress(sqlite3.Error):
@@ -185,9 +184,8 @@ def _copy(source: sqlite3.Connection, target: sqlite3.Connection, *, forgiving: 
         for (table,) in target.execute(tables).fetchall():
             try:
                 for number, row in enumerate(source.execute(f"SELECT * FROM {table}")):
-                    if (
-                        not number
-                    ):  # A table's first rows come with the schema, and stay only if it has no others.
+                    # A table's first rows come with the schema, and stay only if it has no others.
+                    if not number:
                         target.execute(f"DELETE FROM {table}")
                     target.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", tuple(row))
             except sqlite3.Error:

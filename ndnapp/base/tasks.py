@@ -3,8 +3,8 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
-from contextlib import AsyncExitStack, suppress
+from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Iterable
+from contextlib import AsyncExitStack, aclosing, suppress
 from typing import Any, Self, TypeVar
 
 from ndnapp.base import clock
@@ -99,15 +99,22 @@ class Occasion:
         for each in self._waiting:
             each.set()
 
-    async def until(self, condition: Callable[[], object]) -> None:
-        """The condition is tested now, and after each announcement."""
+    async def occurrences(self) -> AsyncGenerator[None, None]:
+        """Yields now, and after each announcement."""
         self._waiting.append(woken := asyncio.Event())
         try:
-            while not condition():
+            while True:
+                yield
                 await woken.wait()
                 woken.clear()
         finally:
             self._waiting.remove(woken)
+
+    async def until(self, condition: Callable[[], object]) -> None:
+        async with aclosing(self.occurrences()) as occurrences:
+            async for _ in occurrences:
+                if condition():
+                    return
 
 
 async def nap(wake: asyncio.Event, seconds: float) -> None:

@@ -2,14 +2,14 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Awaitable, Callable
-from contextlib import AsyncExitStack, aclosing, suppress
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.tasks import Service, first_of
+from ndnapp.base.tasks import Occasion, Service, first_of
 from ndnapp.base.wire import Reader, mended
 from ndnapp.call.caller.outbox import Outbox, OutgoingCall
 from ndnapp.call.caller.search import Choice, Means, Schedule, Search
@@ -71,7 +71,7 @@ class Call(Service):
         self._resumed, self._holds_before = self.record.body is not None, client.holds_made
         self._channel: Channel | None = None
         self._claim: Choice | None = None
-        self._watchers: list[asyncio.Event] = []
+        self._change = Occasion()
 
     async def _start(self) -> None:
         self._tasks.keep_running(self._run)
@@ -134,28 +134,16 @@ class Call(Service):
             self._channel.send_pending()
         self._changed()
 
-    async def changes(self) -> AsyncGenerator[None, None]:
+    def changes(self) -> AsyncGenerator[None, None]:
         """Yields now, and after each change."""
-        changed = asyncio.Event()
-        self._watchers.append(changed)
-        try:
-            while True:
-                yield
-                await changed.wait()
-                changed.clear()
-        finally:
-            self._watchers.remove(changed)
+        return self._change.occurrences()
 
     async def until(self, condition: Callable[[], object]) -> None:
-        async with aclosing(self.changes()) as changes:
-            async for _ in changes:
-                if condition():
-                    return
+        await self._change.until(condition)
 
     def _changed(self) -> None:
         self.record = replace(self._outbox.get(self.record.id), keys=self.record.keys)  # Already derived.
-        for watcher in self._watchers:
-            watcher.set()
+        self._change.announce()
 
     async def _run(self) -> None:
         choice = None if self.record.answer else await self._search.find()
