@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ndnapp.base.errors import InputError, NdnappError
-from ndnapp.copss import hello, protocol, pubsub, subscribe
-from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import upward_name
-from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.base.timers import Timing
+from ndnapp.copss import pubsub, wire
+from ndnapp.copss.publication import Publication, published_name
+from ndnapp.copss.tree import hello
+from ndnapp.copss.tree.subscribe import Authority, Subscribe, Verdict
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.net.connection import NoAnswer
 from ndnapp.net.names import Name, from_uri, is_prefix, random_component, to_uri
@@ -39,19 +40,19 @@ class Received(NamedTuple):
 def publication(descriptor: str, payload: bytes) -> Packet:
     """Nothing answers it."""
     salted = pubsub.salted(descriptor, payload)
-    return Packet(list(upward_name(salted)), salted.parameters)
+    return Packet(list(published_name(salted)), salted.parameters)
 
 
 class Subscription:
     """To one descriptor, at the agent beside the forwarder. Repeat its two exchanges every `renew_s`."""
 
-    renew_s = protocol.Timing().lease / 3
+    renew_s = Timing().renewal
 
     def __init__(self, bundle: Bundle, descriptor: str) -> None:
         self._identity = bundle.identity
-        self._descriptor = protocol.check_descriptor(from_uri(descriptor))
+        self._descriptor = wire.check_descriptor(from_uri(descriptor))
         # Handle these, and do not register them: the agent makes the routes.
-        self.prefixes = [to_uri(self._descriptor), to_uri(protocol.DELIVER)]
+        self.prefixes = [to_uri(self._descriptor)]
 
     def hello(self) -> Packet:
         """Send it with a HopLimit of 1, so that no agent further away answers."""
@@ -60,21 +61,18 @@ class Subscription:
 
     def request(self, answer_to_hello: bytes) -> Packet:
         cookie = hello.read_answer(bytes(answer_to_hello)).cookie
-        message = Subscribe(cookie, protocol.Timing().lease, Authority.CERTIFICATE, (self._descriptor,))
-        return Packet([*protocol.SUBSCRIBE, random_component()], message.signed_by(self._identity))
+        message = Subscribe(cookie, Timing().lease, Authority.CERTIFICATE, (self._descriptor,))
+        return Packet([*wire.SUBSCRIBE, random_component()], message.signed_by(self._identity))
 
     def confirm(self, answer_to_request: bytes) -> None:
-        if (verdict := bytes(answer_to_request)) != subscribe.ACCEPTED:
-            reason = verdict[1:].decode(errors="replace") or "the hello was too long ago"
+        if any(verdict := Verdict.from_bytes(bytes(answer_to_request or b""))):
+            reason = verdict.reason or "the hello was too long ago"
             raise NdnappError(f"cannot subscribe to {to_uri(self._descriptor)}: {reason}")
 
     def read(self, name: Sequence[bytes], parameters: bytes | None) -> Received:
         """An Interest that came under one of `prefixes`."""
-        components, carried = tuple(map(bytes, name)), bytes(parameters or b"")
-        held = is_prefix(protocol.DELIVER, components)
-        found = (
-            Publication.from_bytes(carried) if held else Publication.from_parameters(components[:-2], carried)
-        )
+        fields = wire.read(bytes(parameters or b""), "the delivery")
+        found, held = Publication.from_fields(fields, tuple(map(bytes, name))[:-2]), wire.Type.HELD in fields
         if not is_prefix(self._descriptor, found.descriptor):
             raise InputError(f"the publication is not under {to_uri(self._descriptor)}")
         return Received(*pubsub.unsalted(found), held)

@@ -151,18 +151,19 @@ def packets():
 
 def messages():
     """What nodes and offices tell each other. The first byte chooses, and we sign or seal as a sender could."""
+    from ndnapp.copss.reception import Follow
+    from ndnapp.copss.watches import Watch
+
     from ndnapp.base import sealing
     from ndnapp.base.wire import Reader
     from ndnapp.call.messages import escalation
     from ndnapp.call.messages.confirmation import TAG_BYTES
     from ndnapp.call.messages.details import Details
-    from ndnapp.copss import hello
-    from ndnapp.copss.election import Path as RootPath
-    from ndnapp.copss.election import Root
-    from ndnapp.copss.named import handshake
-    from ndnapp.copss.node_store import PARCEL_ID_BYTES
-    from ndnapp.copss.reception import Follow
-    from ndnapp.copss.watches import Watch
+    from ndnapp.copss.delivery.store import PARCEL_ID_BYTES
+    from ndnapp.copss.sessions import handshake
+    from ndnapp.copss.tree import hello
+    from ndnapp.copss.tree.election import Path as RootPath
+    from ndnapp.copss.tree.election import Root
     from ndnapp.credentials.bundle import Bundle
     from ndnapp.credentials.notices import Notice
     from ndnapp.kgc.centre import Centre, Terms

@@ -9,7 +9,7 @@ import pytest
 
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.geo import Location
-from tests.copss.named.test_routers import command
+from tests.copss.sessions.test_routers import command
 from tests.support import ROOT, bed_of, eventually, site
 
 RELEASE = "16b863d66705f884af554fad97aaf56e9f82ca5b"
@@ -88,7 +88,7 @@ async def test_an_old_node_is_named_by_status_and_doctor_and_an_old_office_refus
 @pytest.mark.slow
 async def test_an_old_caller_follows_its_unseen_call_to_the_backup_that_takes_it(forwarder, old, tmp_path):
     async with bed_of(forwarder, "r", {"A": site("r"), "B": site("r", backup_only=True)}) as bed:
-        bed.offices["A"]._title._unseen_after = 2
+        bed.offices["A"]._news._unseen_after = 2
         files = "--params", bed.centre.public_path, "--outbox", tmp_path / "outbox.db"
         caller = old(bed, "r", "call", "help", "--at", "34.49,135.31", "--stay", *files)
         await eventually(bed.stores["B"].open_calls)

@@ -14,7 +14,7 @@ from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office.opener import Opener
 from ndnapp.call.office.store import OfficeStore
-from ndnapp.copss.node_store import NodeStore
+from ndnapp.copss.delivery.store import NodeStore
 from ndnapp.copss.publication import Publication
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.warners import WARNINGS

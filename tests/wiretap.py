@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ndnapp.base.wire import Reader
-from ndnapp.copss.node_store import PARCEL_ID_BYTES
-from ndnapp.copss.protocol import AGENT, DOWN, UP
+from ndnapp.copss.delivery.store import PARCEL_ID_BYTES
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import AGENT, DOWN, UP
 from ndnapp.net import packets, tlv
 from ndnapp.net.names import decode_components, is_prefix
 from ndnapp.net.pipes.inflow import Inflow

@@ -117,7 +117,7 @@ class Occasion:
                     return
 
 
-async def nap(wake: asyncio.Event, seconds: float) -> None:
+async def nap(wake: asyncio.Event, seconds: float | None) -> None:
     """Sleep until `wake` is set or the time is up, and leave it clear."""
     with suppress(TimeoutError):
         async with asyncio.timeout(seconds):

@@ -10,6 +10,7 @@ from ndnapp.call.messages.statement import CARRIER, answer_request
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.inlet import Inlet
+from ndnapp.net.link import Face
 from ndnapp.net.management import FaceInfo, Management
 
 
@@ -29,7 +30,9 @@ class Carrier(Inlet):
 
     async def _on_request(self, request: Request) -> bytes | None:
         with suppress(NoAnswer):
-            if any(map(self._is_access, await self._management.faces(request.face))):
+            if isinstance(request.link, Face) and any(
+                map(self._is_access, await self._management.faces(request.link.number))
+            ):
                 self.counters["statements_signed"] += 1
                 return answer_request(request.interest.parameters, self._identity, clock.now())
         self.counters["statements_refused"] += 1

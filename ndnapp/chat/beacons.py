@@ -166,12 +166,14 @@ class Beacons(Service):
             return
         lapse, before = _LAPSE_PERIODS * _period(max(len(echoes), len(self._heard))), self._heard.get(device)
         is_new = not before or before.until <= now
-        is_new_face = request.face not in self.faces()
-        self._heard[device], self._faces[request.face] = _Heard(nonce, now + lapse), now + lapse
+        is_new_face = request.link.number not in self.faces()
+        self._heard[device], self._faces[request.link.number] = _Heard(nonce, now + lapse), now + lapse
         if sent_at := [self._own_nonces[each] for each in echoes if each in self._own_nonces]:
             echo = _Echo(max(sent_at), max(sent_at) + lapse)
-            is_new_face |= echo.until > now and request.face not in self.answering_faces()
-            self._answering_faces[request.face] = max(echo.until, self._answering_faces.get(request.face, 0))
+            is_new_face |= echo.until > now and request.link.number not in self.answering_faces()
+            self._answering_faces[request.link.number] = max(
+                echo.until, self._answering_faces.get(request.link.number, 0)
+            )
             if writer:
                 self._note_echo(device, echo)
                 self._unchecked.pop(device, None)

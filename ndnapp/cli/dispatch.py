@@ -9,8 +9,9 @@ from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.body import NOWHERE, Mark
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.review import matching
-from ndnapp.call.office.store import PRIORITIES, OfficeStore, Standing, StoredCall
+from ndnapp.call.office.store import PRIORITIES, OfficeStore, StoredCall
 from ndnapp.call.office.views import SHOWN_KINDS, alert_of, call_fields, crew_fields, moved_to
 from ndnapp.cli.common import (
     FILE,

@@ -24,13 +24,14 @@ from ndnapp.cli.common import (
     run,
     say,
 )
-from ndnapp.copss import hello
-from ndnapp.copss.named.face import PING
+from ndnapp.copss.sessions.link import PING
 from ndnapp.copss.status import read_status
+from ndnapp.copss.tree import hello
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import NO_LAST_RESORT
 from ndnapp.credentials.standing import expires_at, standing_troubles
 from ndnapp.net.connection import Connection, Nacked, NoAnswer
+from ndnapp.net.link import Face
 from ndnapp.net.management import LOCAL_FIELDS, Management
 from ndnapp.net.names import from_uri, random_component
 from ndnapp.net.outside import Outside, ask_from_outside
@@ -140,7 +141,7 @@ async def _check_network(bundle: Bundle | None, trust: Trust | None) -> AsyncIte
             if trust and node["anchor"] == trust.anchor.key_id.hex():
                 greeting = await hello.greet_own_agent(connection)
                 trust.time.hear(hello.OWN_NODE, greeting.time)
-                await hello.catch_up(connection, trust, greeting, None)
+                await hello.catch_up(connection, trust, greeting)
             await management.command("faces", "update", flags=LOCAL_FIELDS, mask=LOCAL_FIELDS)
             links = await asyncio.gather(*(_check_link(connection, node, e) for e in node.get("links", ())))
             of_offices = await _ask_offices(connection, node)
@@ -187,7 +188,7 @@ async def _check_link(connection: Connection, node: dict[str, Any], link: dict[s
         seconds += min(8 * met["queue_bytes"] / met["rate_bps"], _LONGEST_QUEUE_SECONDS)
     try:
         await connection.express(
-            *hello.question(), lifetime=seconds, resend=seconds / 4, next_hop=link["face"]
+            *hello.question(), lifetime=seconds, resend=seconds / 4, link=Face(link["face"])
         )
     except Nacked:
         if node.get("prefix") or node.get("named_neighbours"):

@@ -139,7 +139,7 @@ def office(
         )
 
         def gauges() -> dict[str, float]:
-            queued, talking = running.intake.waiting, len(running.desk.channels)
+            queued, talking = running.intake.waiting, len(running.outgoing.channels)
             health = health_gauges(loaded.identity, running.trust, running.troubles())
             return {"subscribed": running.subscribed, "queued": queued, "conversations": talking, **health}
 

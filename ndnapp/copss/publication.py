@@ -7,13 +7,16 @@ from typing import NamedTuple, Self
 from ndnapp.base import sealing
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.wire import Reader, sized
-from ndnapp.copss.protocol import REPLY_ROOT, check_descriptor, urgency_of
-from ndnapp.net.names import Name, component, decode_components
+from ndnapp.copss import wire
+from ndnapp.copss.wire import REPLY_ROOT, Type, check_descriptor, urgency_of
+from ndnapp.net import tlv
+from ndnapp.net.fields import Fields, flag, optional
+from ndnapp.net.names import Name, component, decode_components, encode_name, random_component
 from ndnapp.net.urgency import Urgency
 
 MAX_PAYLOAD_BYTES = 7400
+ID_BYTES = LOCK_BYTES = 16
 _HEADER, _SURPLUS_HEADER = b"U\x01", b"U\x02"
-LOCK_BYTES = 16
 
 
 class Reply(NamedTuple):
@@ -25,6 +28,8 @@ class Reply(NamedTuple):
 
 @dataclass(frozen=True)
 class Publication:
+    """Bytes for all who subscribe to a descriptor. It travels as TLV, and is stored and hashed in a packed form."""
+
     descriptor: Name
     payload: bytes
     reply_key: bytes = b""
@@ -40,21 +45,28 @@ class Publication:
 
     @property
     def parameters(self) -> bytes:
-        """All but the descriptor, which an Interest carries in its name."""
-        return self._parameters(_SURPLUS_HEADER if self.is_surplus else _HEADER)
+        """All its elements but the descriptor, which an Interest may carry in its name."""
+        keys = optional(Type.REPLY_KEY, self.reply_key) + optional(Type.LOCK, self.own_lock)
+        return keys + flag(Type.SURPLUS, self.is_surplus) + tlv.element(Type.PAYLOAD, self.payload)
 
-    def _parameters(self, header: bytes) -> bytes:
-        return header + sized(self.reply_key or self.own_lock, 1) + self.payload
+    def to_element(self) -> bytes:
+        return tlv.element(Type.PUBLICATION, encode_name(self.descriptor) + self.parameters)
 
     @classmethod
     def from_parameters(cls, descriptor: Name, parameters: bytes) -> Self:
-        reader = Reader(parameters, "the publication")
-        is_surplus, key = reader.header(_HEADER, _SURPLUS_HEADER) == _SURPLUS_HEADER, reader.sized(1)
-        if len(key) not in (0, LOCK_BYTES, sealing.KEY_BYTES):
-            raise reader.fail("has a malformed reply key")
+        return cls.from_fields(wire.read(parameters, "the publication"), descriptor)
+
+    @classmethod
+    def from_fields(cls, fields: Fields, descriptor: Name | None = None) -> Self:
+        key = fields.get(Type.REPLY_KEY, sealing.KEY_BYTES) or fields.get(Type.LOCK, LOCK_BYTES)
+        descriptor = fields.name() if descriptor is None else descriptor
+        return cls._checked(descriptor, fields.one(Type.PAYLOAD), key, Type.SURPLUS in fields)
+
+    @classmethod
+    def _checked(cls, descriptor: Name, payload: bytes, key: bytes, is_surplus: bool) -> Self:
         reply_key, own_lock = (b"", key) if len(key) == LOCK_BYTES else (key, b"")
         try:
-            publication = cls(descriptor, reader.rest(), reply_key, own_lock, is_surplus)
+            publication = cls(descriptor, payload, reply_key, own_lock, is_surplus)
             if descriptor[:1] == (REPLY_ROOT,):
                 publication._check_carried_reply()
             else:
@@ -64,17 +76,29 @@ class Publication:
         return publication
 
     def to_bytes(self) -> bytes:
-        return sized(b"".join(self.descriptor)) + self.parameters
+        return self._packed(_SURPLUS_HEADER if self.is_surplus else _HEADER)
+
+    def _packed(self, header: bytes) -> bytes:
+        key = self.reply_key or self.own_lock
+        return sized(b"".join(self.descriptor)) + header + sized(key, 1) + self.payload
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         reader = Reader(data, "the publication")
-        return cls.from_parameters(decode_components(reader.sized()), reader.rest())
+        descriptor = decode_components(reader.sized())
+        is_surplus, key = reader.header(_HEADER, _SURPLUS_HEADER) == _SURPLUS_HEADER, reader.sized(1)
+        if len(key) not in (0, LOCK_BYTES, sealing.KEY_BYTES):
+            raise reader.fail("has a malformed reply key")
+        return cls._checked(descriptor, reader.rest(), key, is_surplus)
 
     @cached_property
     def digest(self) -> bytes:
         """The same however often, and under whatever names, it is sent."""
-        return sealing.digest("publication", sized(b"".join(self.descriptor)) + self._parameters(_HEADER))
+        return sealing.digest("publication", self._packed(_HEADER))
+
+    @property
+    def id(self) -> bytes:
+        return self.digest[:ID_BYTES]
 
     @property
     def urgency(self) -> Urgency:
@@ -100,6 +124,11 @@ class Publication:
         """A reply as a publication of its own, which nodes can check without holding this one."""
         self.open_reply(signed)
         return Publication(self.reply_descriptor, self.reply_key + self.digest + signed)
+
+    @property
+    def answered_id(self) -> bytes:
+        """Of a carried reply: the id of the publication that it answers."""
+        return self.payload[sealing.KEY_BYTES :][:ID_BYTES]
 
     @property
     def carried_reply(self) -> bytes:
@@ -134,3 +163,8 @@ def _open_reply(reply_key: bytes, digest: bytes, signed: bytes) -> bytes:
     signature, payload = signed[: sealing.SIGNATURE_BYTES], signed[sealing.SIGNATURE_BYTES :]
     sealing.verify(reply_key, signature, "reply", digest, payload)
     return payload
+
+
+def published_name(publication: Publication) -> Name:
+    """For sending it once, with no order. Each name is new, so that no forwarder takes it for a repeat."""
+    return (*wire.RENDEZVOUS, *publication.descriptor, random_component())

@@ -7,9 +7,10 @@ from typing import Protocol
 from ndnapp.base import chance
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.tasks import Service, until
-from ndnapp.copss.client import Client, Delivery
-from ndnapp.copss.protocol import check_descriptor
+from ndnapp.copss.client import Client
+from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import MAX_PAYLOAD_BYTES, Publication
+from ndnapp.copss.wire import check_descriptor
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import from_uri, to_uri

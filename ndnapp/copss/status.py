@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ndnapp.copss.protocol import STATUS
+from ndnapp.copss.wire import STATUS
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.packets import parsing
 from ndnapp.net.segments import fetch_segments

@@ -1,6 +1,6 @@
 """The descriptors under which an office may warn the public, which a certificate fixes."""
 
-from ndnapp.copss.protocol import check_descriptor
+from ndnapp.copss.wire import check_descriptor
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.names import Name, from_uri, is_prefix, name_of, to_uri
 

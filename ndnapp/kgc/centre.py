@@ -23,7 +23,7 @@ from ndnapp.base.storage import (
     write_atomically,
 )
 from ndnapp.base.wire import shortened
-from ndnapp.copss.election import ORDINARY_RANK, RANK_DETAIL
+from ndnapp.copss.tree.election import ORDINARY_RANK, RANK_DETAIL
 from ndnapp.credentials import staff
 from ndnapp.credentials.area_key import DEFAULT_GATE, DEFAULT_LEVEL
 from ndnapp.credentials.attributes import check_service

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ndnapp.base.storage import from_text, write_atomically
-from ndnapp.copss.election import RANK_DETAIL
+from ndnapp.copss.tree.election import RANK_DETAIL
 from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.coverage import coverage_of
 from ndnapp.credentials.office_keys import areas_of

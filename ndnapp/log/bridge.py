@@ -13,7 +13,8 @@ from ndnapp.base.tasks import Service
 from ndnapp.log.serving import CHUNK
 from ndnapp.log.vector_memory import VectorMemory
 from ndnapp.net import tlv
-from ndnapp.net.connection import Connection, NoAnswer, Request, is_named
+from ndnapp.net.connection import Connection, NoAnswer, Request
+from ndnapp.net.link import ROUTES, Link, Tunnel
 from ndnapp.net.management import Management
 from ndnapp.net.names import INCIDENTS, Name, is_prefix
 from ndnapp.net.packets import MAX_PACKET_BYTES, Data, Frame, Interest
@@ -32,11 +33,11 @@ def _is_vector(interest: Interest) -> bool:
 
 
 class Node(Protocol):
-    def named_neighbours(self) -> list[int]: ...
+    def named_neighbours(self) -> Sequence[Link]: ...
 
-    def thin_neighbours(self) -> list[int]: ...
+    def thin_neighbours(self) -> Sequence[Link]: ...
 
-    def meeting(self, pipe: int) -> bytes: ...
+    def meeting(self, link: Link) -> bytes: ...
 
 
 class Bridge(Service):
@@ -45,7 +46,7 @@ class Bridge(Service):
         super().__init__(connection.counters)
         self._connection, self._node, self._carries = connection, node, carries
         self._seen: set[tuple[Name, int | None]] = set()
-        self._asking: dict[tuple[Name, int], asyncio.Task[Data | None]] = {}
+        self._asking: dict[tuple[Name, Link], asyncio.Task[Data | None]] = {}
         self._vectors = VectorMemory()
         self._responder_until = 0.0
 
@@ -53,8 +54,8 @@ class Bridge(Service):
         self._connection.handle(INCIDENTS, self._from_afar)
         self._tasks.keep_running(self._listen_while_needed)
 
-    def _pipes(self) -> list[int]:
-        return self._node.thin_neighbours() + self._node.named_neighbours() * self._carries
+    def _pipes(self) -> Sequence[Link]:
+        return [*self._node.thin_neighbours(), *(self._node.named_neighbours() if self._carries else ())]
 
     async def _listen_while_needed(self) -> None:
         while True:
@@ -74,15 +75,15 @@ class Bridge(Service):
         return await self._copy(request.interest, self._pipes())
 
     async def _from_afar(self, request: Request) -> Frame | None:
-        interest, face = request.interest, request.face
-        if self._node.meeting(face) and is_named(face) and interest.wire:
+        interest, link = request.interest, request.link
+        if self._node.meeting(link) and interest.wire:
             if not self._is_new(interest):
                 return None
             if _is_vector(interest):
-                self._vectors.note_heard(self._node.meeting(face), interest.name)
-            onward = self._pipes() * (self._carries or clock.steady() < self._responder_until)
-            return await self._copy(interest, [None, *(each for each in onward if each != face)])
-        if self._carries and interest.hint and not interest.parameters and not is_named(face):
+                self._vectors.note_heard(self._node.meeting(link), interest.name)
+            onward = self._pipes() if self._carries or clock.steady() < self._responder_until else ()
+            return await self._copy(interest, [ROUTES, *(each for each in onward if each != link)])
+        if self._carries and interest.hint and not interest.parameters and not isinstance(link, Tunnel):
             return await self._fetch_for_hint(interest)
         self.counters["dropped_unexpected"] += 1
         return None
@@ -95,8 +96,8 @@ class Bridge(Service):
         asyncio.get_running_loop().call_later(_PIPE_WAIT_SECONDS, self._seen.discard, key)
         return True
 
-    async def _copy(self, interest: Interest, hops: Sequence[int | None]) -> Frame | None:
-        """What a multicast strategy does. A hop is a pipe, or None for the forwarder."""
+    async def _copy(self, interest: Interest, hops: Sequence[Link]) -> Frame | None:
+        """What a multicast strategy does."""
         interest = interest._replace(lifetime=min(interest.lifetime, _PIPE_WAIT_SECONDS))
         if _is_vector(interest):
             for hop in hops:
@@ -106,27 +107,27 @@ class Bridge(Service):
         with suppress(TimeoutError):
             for outcome in asyncio.as_completed(asking, timeout=interest.lifetime):
                 if data := await outcome:
-                    for hop in filter(None, hops):
+                    for hop in hops:
                         self._forget((interest.name, hop))
                     return Frame(data.wire)
         return None
 
-    def _pass_vector(self, interest: Interest, hop: int | None) -> None:
-        meeting, lapses = self._node.meeting(hop or 0), clock.steady() + interest.lifetime
+    def _pass_vector(self, interest: Interest, hop: Link) -> None:
+        meeting, lapses = self._node.meeting(hop), clock.steady() + interest.lifetime
 
         def is_wanted() -> bool:
             # The newest waits for as long as it takes, since its repeat may be long in coming.
             is_current = clock.steady() < lapses or self._vectors.is_newest(meeting, interest.name)
             return is_current and self._vectors.take_turn(meeting, interest.name, lag)
 
-        lag = self._connection.lag(hop, Urgency.CONTROL)
-        if hop is None or self._vectors.is_due(meeting, interest.name, lag):
+        lag = hop.lag(Urgency.CONTROL)
+        if hop is ROUTES or self._vectors.is_due(meeting, interest.name, lag):
             self._vectors.note_offered(meeting, interest.name)
-            self._connection.send(Frame(interest.wire, next_hop=hop), Turn(Urgency.TRIAGE, None, is_wanted))
+            self._connection.send(Frame(interest.wire), hop, Turn(Urgency.TRIAGE, None, is_wanted))
 
-    def _ask(self, interest: Interest, hop: int | None) -> asyncio.Task[Data | None]:
+    def _ask(self, interest: Interest, hop: Link) -> asyncio.Task[Data | None]:
         """A pipe may take longer than the asker waits. A repeat joins what is crossing, or has just come."""
-        if hop is None:
+        if hop is ROUTES:
             interest = interest._replace(lifetime=min(interest.lifetime, _LONGEST_WAIT_SECONDS))
         lapses = clock.steady() + interest.lifetime
         urgency = Urgency.PHOTO if is_prefix(CHUNK, interest.name) else Urgency.TRIAGE
@@ -144,14 +145,14 @@ class Bridge(Service):
             seconds = _LONG_QUESTION_SECONDS if interest.parameters else _REMEMBER_SECONDS if has_data else 0
             task.get_loop().call_later(seconds, self._forget, key)
 
-        if hop is None:
+        if hop is ROUTES:
             return self._tasks.spawn(ask())
         if (key := (interest.name, hop)) not in self._asking:
             self._asking[key] = self._tasks.spawn(ask())
             self._asking[key].add_done_callback(keep_a_while)
         return self._asking[key]
 
-    def _forget(self, key: tuple[Name, int]) -> None:
+    def _forget(self, key: tuple[Name, Link]) -> None:
         if key in self._asking and self._asking[key].done():
             del self._asking[key]
 

@@ -12,7 +12,7 @@ from ndnapp.log.entry import MAX_ENTRY_BYTES
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import Name
 from ndnapp.net.packets import Data
-from ndnapp.net.pipes.gauge import HEADER_BYTES, Gauge
+from ndnapp.net.pipes.estimator import HEADER_BYTES, LinkEstimator
 
 _LIFETIME_SECONDS = 60  # Long, so that Data that was queued behind much else still counts.
 _QUEUE_PATIENCE_SECONDS, _LONGEST_BACKOFF_SECONDS, _TRIES = 8, 20, 5
@@ -24,7 +24,7 @@ class Path:
     """The way to one device's entries. Others may serve them, so it can change at any time."""
 
     def __init__(self, longest_backoff: float = _LONGEST_BACKOFF_SECONDS) -> None:
-        self._gauge, self._longest_backoff = Gauge(), longest_backoff
+        self._estimator, self._longest_backoff = LinkEstimator(), longest_backoff
         self._limit, self._answered_at = float(MAX_ENTRY_BYTES), -math.inf
         self.delivered = 0
         self.backoff = 0.0
@@ -34,19 +34,19 @@ class Path:
         """The bytes that may be on their way."""
         if clock.steady() > self._answered_at + _STALE_SECONDS:
             self._limit = min(self._limit, MAX_ENTRY_BYTES)
-        return min(self._gauge.window if self._gauge.rate else _FIRST_WINDOW_BYTES, self._limit)
+        return min(self._estimator.window if self._estimator.rate else _FIRST_WINDOW_BYTES, self._limit)
 
     def fits(self, size: float) -> int:
         return max(int(self.window // size), 1)
 
     def patience(self, size: float) -> float:
         """The gauge allows for a whole queue, but ours is counted from when the queue last moved."""
-        crossing = size / self._gauge.rate if self._gauge.rate else 0
-        return min(self._gauge.patience(size), _QUEUE_PATIENCE_SECONDS + crossing)
+        crossing = size / self._estimator.rate if self._estimator.rate else 0
+        return min(self._estimator.patience(size), _QUEUE_PATIENCE_SECONDS + crossing)
 
     def note_answer(self, seconds: float, size: int, delivered_before: int, tries: int) -> None:
         if tries == 1:
-            self._gauge.observe(seconds, size + HEADER_BYTES, self.delivered - delivered_before)
+            self._estimator.observe(seconds, size + HEADER_BYTES, self.delivered - delivered_before)
         # Karn's rule: it may answer any of the tries, so it only shows how long is surely enough.
         self.backoff = 0 if tries == 1 else min(self.backoff, 1.25 * seconds)
         self.delivered += size + HEADER_BYTES

@@ -6,17 +6,18 @@ import logging
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError, InputError, NdnappError
 from ndnapp.base.tasks import Service, Tasks, first_of, nap
 from ndnapp.net import packets, tlv
+from ndnapp.net.link import ROUTES, Face, Link, Tunnel
 from ndnapp.net.names import LOCALHOST, Name, is_prefix, prefixes
 from ndnapp.net.packets import Data, Frame, Interest
 from ndnapp.net.stream import PacketStream
 from ndnapp.net.transport import Transport, configured_transport
-from ndnapp.net.urgency import Turn, Urgency
+from ndnapp.net.urgency import Turn
 
 log = logging.getLogger(__name__)
 _RECONNECT_SECONDS, _LONGEST_PAUSE_SECONDS, _REQUIRED_SECONDS = 0.2, 30, 1.5
@@ -24,7 +25,7 @@ _RECONNECT_SECONDS, _LONGEST_PAUSE_SECONDS, _REQUIRED_SECONDS = 0.2, 30, 1.5
 _READ_BYTES = 1 << 17
 _MAX_REQUESTS_IN_HAND = 16_384
 _ORDINARY_TURN = Turn()
-_FIRST_NAMED_FACE = 1 << 40  # Far above any number that a forwarder gives a face.
+_FIRST_TUNNEL = 1 << 40  # Far above any number that a forwarder gives a face.
 
 
 class NoAnswer(NdnappError):
@@ -40,27 +41,8 @@ class Nacked(NoAnswer):
 @dataclass(frozen=True)
 class Request:
     interest: Interest
-    face: int  # That it came in by; 0 for one of the forwarder's, without local fields.
+    link: Link  # That it came in by.
     is_marked: bool = False
-
-
-class NamedFace(Protocol):
-    """A face that the forwarder knows nothing of. It sends again what is lost, so no lifetime applies."""
-
-    def send(self, interest: bytes, turn: Turn) -> bool: ...
-
-    async def ask(self, interest: bytes, turn: Turn) -> bytes:
-        """The Data that answers it. Raises NoAnswer."""
-
-    async def call(self, name: Name, parameters: bytes, turn: Turn) -> bytes:
-        """The same with no packets around it, for a name that only the peer sees: the answer's content."""
-
-    def lag(self, urgency: Urgency) -> float:
-        """About how long until all that is as urgent has crossed and been answered. 0 if it may never."""
-
-
-def is_named(face: int | None) -> bool:
-    return face is not None and face >= _FIRST_NAMED_FACE
 
 
 # Returns the content to answer with, a whole packet of its own making, or None to stay silent.
@@ -97,8 +79,8 @@ class Connection(Service):
         super().__init__(counters)
         self._report = log.debug if quiet else log.warning
         self.transport = Transport(transport or configured_transport())
-        # Sees each Interest's face before any parsing, so that a flood is cheap to shed.
-        self.admit: Callable[[int], bool] = lambda _: True
+        # Sees each Interest's link before any parsing, so that a flood is cheap to shed.
+        self.admit: Callable[[Link], bool] = lambda _: True
         self._stream: PacketStream | None = None
         self._ready = asyncio.Event()
         self._setups: list[Callable[[], Awaitable[object]]] = []
@@ -106,8 +88,7 @@ class Connection(Service):
         self._handlers: dict[Name, Handler] = {}
         self._pending: dict[Name, list[_Pending]] = {}
         self._requests = Tasks(self.counters)
-        self._named_faces: dict[int, NamedFace] = {}
-        self._named_face_numbers = itertools.count(_FIRST_NAMED_FACE)
+        self.tunnel_numbers = itertools.count(_FIRST_TUNNEL)
         self.trouble = ""  # Why it is not connected.
 
     async def _start(self) -> None:
@@ -142,15 +123,6 @@ class Connection(Service):
             self._handlers[prefix] = handler
         else:
             self._handlers.pop(prefix, None)
-
-    def add_named_face(self, face: NamedFace) -> int:
-        """Its number serves wherever a number of the forwarder's does."""
-        number = next(self._named_face_numbers)
-        self._named_faces[number] = face
-        return number
-
-    def remove_named_face(self, number: int) -> None:
-        self._named_faces.pop(number, None)
 
     async def _stay_connected(self) -> None:
         complaint, pause = "", _RECONNECT_SECONDS
@@ -202,13 +174,13 @@ class Connection(Service):
             for pending in waiting:
                 _settle(pending, NoAnswer("the forwarder has gone"))
 
-    def send(self, frame: Frame, turn: Turn = _ORDINARY_TURN) -> bool:
+    def send(self, frame: Frame, link: Link = ROUTES, turn: Turn = _ORDINARY_TURN) -> bool:
         if len(frame.packet) > packets.MAX_SEALED_BYTES:
             raise InputError(f"a packet of {len(frame.packet)} bytes is over {packets.MAX_SEALED_BYTES}")
-        if is_named(frame.next_hop):
-            face = self._named_faces.get(frame.next_hop or 0)
-            sent = face is not None and face.send(frame.packet, turn)
+        if isinstance(link, Tunnel):
+            sent = link.send(frame.packet, turn)
         else:
+            frame = frame._replace(next_hop=link.number) if isinstance(link, Face) else frame
             sent = self._stream is not None and self._stream.send(frame.encode())
         if not sent:
             self.counters["dropped_unsendable"] += 1
@@ -221,7 +193,7 @@ class Connection(Service):
         *,
         lifetime: float = 2,
         resend: float | None = None,
-        next_hop: int | None = None,
+        link: Link = ROUTES,
         can_be_prefix: bool = False,
         must_be_fresh: bool = False,
         hop_limit: int | None = None,
@@ -229,8 +201,8 @@ class Connection(Service):
         turn: Turn = _ORDINARY_TURN,
     ) -> Data:
         """Send an Interest, again every `resend` seconds, and return its Data or raise NoAnswer."""
-        if next_hop and is_named(next_hop) and parameters is not None and not signer:
-            return Data(name, await self.named_face(next_hop).call(name, parameters, turn), 0, None, b"")
+        if isinstance(link, Tunnel) and parameters is not None and not signer:
+            return Data(name, await link.call(name, parameters, turn), 0, None, b"")
 
         def make() -> tuple[Name, bytes]:
             return packets.make_interest(
@@ -244,24 +216,24 @@ class Connection(Service):
             )
 
         asked = _Asked(*make(), can_be_prefix, lifetime, resend, lambda: make()[1])
-        return await self._exchange(asked, next_hop, turn)
+        return await self._exchange(asked, link, turn)
 
-    async def forward(self, interest: Interest, next_hop: int | None, turn: Turn = _ORDINARY_TURN) -> Data:
+    async def forward(self, interest: Interest, link: Link, turn: Turn = _ORDINARY_TURN) -> Data:
         """Pass on someone else's Interest, once. It keeps its nonce, so that forwarders can see a loop."""
         wire = interest.wire
         asked = _Asked(interest.name, wire, interest.can_be_prefix, interest.lifetime, None, lambda: wire)
-        return await self._exchange(asked, next_hop, turn)
+        return await self._exchange(asked, link, turn)
 
-    async def _exchange(self, asked: _Asked, next_hop: int | None, turn: Turn) -> Data:
-        if next_hop and is_named(next_hop):
-            return await self._ask_named_face(asked, next_hop, turn)
+    async def _exchange(self, asked: _Asked, link: Link, turn: Turn) -> Data:
+        if isinstance(link, Tunnel):
+            return await self._ask_through(asked, link, turn)
         loop = asyncio.get_running_loop()
         deadline, wire = clock.steady() + asked.lifetime, asked.wire
         pending = _Pending(asked.can_be_prefix, loop.create_future())
         self._pending.setdefault(asked.name, []).append(pending)
         try:
             while True:
-                if not self.send(Frame(wire, next_hop=next_hop)):
+                if not self.send(Frame(wire), link):
                     raise NoAnswer(f"no forwarder at {self.transport.uri}")
                 patience = min(asked.resend or asked.lifetime, deadline - clock.steady())
                 timer = loop.call_later(patience, _settle, pending, None)
@@ -282,17 +254,9 @@ class Connection(Service):
             if not self._pending[asked.name]:
                 del self._pending[asked.name]
 
-    def named_face(self, number: int) -> NamedFace:
-        if not (face := self._named_faces.get(number)):
-            raise NoAnswer("the session has ended")
-        return face
-
-    def lag(self, face: int | None, urgency: Urgency) -> float:
-        return self._named_faces[face].lag(urgency) if face in self._named_faces else 0
-
-    async def _ask_named_face(self, asked: _Asked, number: int, turn: Turn) -> Data:
+    async def _ask_through(self, asked: _Asked, tunnel: Tunnel, turn: Turn) -> Data:
         try:
-            data = packets.parse_data(await self.named_face(number).ask(asked.wire, turn))
+            data = packets.parse_data(await tunnel.ask(asked.wire, turn))
         except DecodeError as error:
             self.counters["dropped_malformed"] += 1
             raise NoAnswer(str(error)) from None
@@ -310,7 +274,7 @@ class Connection(Service):
                     _settle(pending, Nacked(frame.nack))
             elif frame.packet[0] != tlv.INTEREST:
                 self._on_data(packets.parse_data(frame.packet)._replace(is_marked=frame.is_marked))
-            elif self.admit(frame.incoming_face or 0):
+            elif self.admit(Face(frame.incoming_face or 0)):
                 self.take_interest(packets.parse_interest(frame.packet), frame)
         except DecodeError:
             self.counters["dropped_malformed"] += 1
@@ -322,7 +286,7 @@ class Connection(Service):
                     _settle(pending, data)
 
     def take_interest(self, interest: Interest, frame: Frame) -> None:
-        request = Request(interest, frame.incoming_face or 0, frame.is_marked)
+        request = Request(interest, Face(frame.incoming_face or 0), frame.is_marked)
         if not (handler := self._handler_for(request, packets.MAX_SEALED_BYTES)):
             return
         if len(self._requests) >= _MAX_REQUESTS_IN_HAND:
@@ -334,9 +298,9 @@ class Connection(Service):
         if answer := await self._answer(handler, request, packets.MAX_SEALED_BYTES):
             self.send(answer._replace(pit_token=pit_token))
 
-    async def serve(self, interest: Interest, face: int, *, whole: bool) -> bytes | None:
-        """The answer to what came in by a named face: a `whole` Data, or its content. Raises DecodeError."""
-        request = Request(interest, face)
+    async def serve(self, interest: Interest, tunnel: Tunnel, *, whole: bool) -> bytes | None:
+        """The answer to what came through a tunnel: a `whole` Data, or its content. Raises DecodeError."""
+        request = Request(interest, tunnel)
         if is_prefix(LOCALHOST, interest.name):
             raise DecodeError("an Interest from afar is for this machine only")
         if not (handler := self._handler_for(request, packets.MAX_PACKET_BYTES)):

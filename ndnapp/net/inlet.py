@@ -11,6 +11,7 @@ from contextlib import AsyncExitStack
 
 from ndnapp.base.tasks import Service
 from ndnapp.net.connection import Connection, Handler
+from ndnapp.net.link import Face, Link
 from ndnapp.net.management import CAPTURE, CHILD_INHERIT, Management
 from ndnapp.net.names import Name, is_prefix
 from ndnapp.net.packets import Frame, Interest
@@ -20,7 +21,7 @@ _SHORTEST_LIFE_SECONDS = 0.2
 
 
 class _InletFace(Connection):
-    def __init__(self, main: Connection, prefix: Name, flags: int, admit: Callable[[int], bool]) -> None:
+    def __init__(self, main: Connection, prefix: Name, flags: int, admit: Callable[[Link], bool]) -> None:
         super().__init__(main.transport.uri, quiet=True, counters=main.counters)
         self._main, self._prefix, self._admit_face = main, prefix, admit
         self.flooded, self._shed = asyncio.Event(), 0
@@ -29,7 +30,7 @@ class _InletFace(Connection):
         management.use_local_fields()
         self.on_connect(lambda: management.add_route(prefix, flags=flags))
 
-    def _admit(self, face: int) -> bool:
+    def _admit(self, face: Link) -> bool:
         if self._main.connected and self._admit_face(face):
             return True
         self.note_shed()
@@ -42,7 +43,7 @@ class _InletFace(Connection):
 
     def take_interest(self, interest: Interest, frame: Frame) -> None:
         # Under any other name it has come by a forwarding hint, and only its face tells who sent it.
-        if is_prefix(self._prefix, interest.name) or self._main.admit(frame.incoming_face or 0):
+        if is_prefix(self._prefix, interest.name) or self._main.admit(Face(frame.incoming_face or 0)):
             self._main.take_interest(interest, frame)
         else:
             self.note_shed()
@@ -61,7 +62,7 @@ class Inlet(Service):
         self._main, self._prefix = main, prefix
         # Other programs may have names under a routed prefix, and must not inherit our route.
         self._flags = CAPTURE if routed else CAPTURE | CHILD_INHERIT
-        self._admit: Callable[[int], bool] = lambda face: routed or main.admit(face)
+        self._admit: Callable[[Link], bool] = lambda face: routed or main.admit(face)
         self._face: _InletFace | None = None
         if handler:
             main.handle(prefix, handler)

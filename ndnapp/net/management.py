@@ -12,6 +12,7 @@ from ndnapp.base.errors import DecodeError, InputError, NdnappError
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, Handler, NoAnswer
 from ndnapp.net.keychain import CommandSigner, Key, user_key
+from ndnapp.net.link import ROUTES, Face
 from ndnapp.net.names import LOCALHOP, Name, component, name_of, prefixes, to_uri
 from ndnapp.net.packets import parsing
 from ndnapp.net.segments import fetch_segments
@@ -131,7 +132,9 @@ class Management:
 
     async def _send(self, name: Name, signer: CommandSigner, accept: int, router: int | None = None) -> Any:
         signer.lead = self._lead
-        data = await self._connection.express(name, b"", lifetime=4, signer=signer, next_hop=router)
+        data = await self._connection.express(
+            name, b"", lifetime=4, signer=signer, link=ROUTES if router is None else Face(router)
+        )
         code, text, body = _parse_response(data.content)
         if code in (200, accept):
             return body

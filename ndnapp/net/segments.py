@@ -7,6 +7,7 @@ from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection
+from ndnapp.net.link import ROUTES, Link
 from ndnapp.net.names import Name
 from ndnapp.net.packets import make_data
 
@@ -45,15 +46,13 @@ class SegmentServer:
         return self._versions[versioned][_segment(0)]
 
 
-async def fetch_segments(connection: Connection, prefix: Name, next_hop: int | None = None) -> bytes:
-    data = await connection.express(
-        prefix, can_be_prefix=True, must_be_fresh=True, resend=0.5, next_hop=next_hop
-    )
+async def fetch_segments(connection: Connection, prefix: Name, link: Link = ROUTES) -> bytes:
+    data = await connection.express(prefix, can_be_prefix=True, must_be_fresh=True, resend=0.5, link=link)
     versioned, parts = data.name[:-1], {data.name[-1]: data}
     for number in range(_MAX_SEGMENTS):
         segment = _segment(number)
         if segment not in parts:
-            parts[segment] = await connection.express((*versioned, segment), resend=0.5, next_hop=next_hop)
+            parts[segment] = await connection.express((*versioned, segment), resend=0.5, link=link)
         if parts[segment].final_block == segment:
             return b"".join(parts[_segment(each)].content for each in range(number + 1))
     raise DecodeError("a dataset has no last segment")

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.tasks import Service
+from ndnapp.base.timers import Timing
 from ndnapp.base.troubles import Trouble, keep_reporting, trouble
 from ndnapp.call.carrier import Carrier
+from ndnapp.compat.callers import OldCallers
 from ndnapp.copss.agent import Agent, Reach
-from ndnapp.copss.protocol import RENDEZVOUS, Timing
+from ndnapp.copss.wire import RENDEZVOUS
 from ndnapp.credentials.bundle import Bundle
-from ndnapp.credentials.coverage import coverage_of
 from ndnapp.credentials.standing import standing_troubles
 from ndnapp.credentials.warners import WARNINGS
 from ndnapp.log.bridge import Bridge
@@ -63,7 +64,7 @@ class Node(Service):
         )
         self.agent.reports["troubles"] = lambda: list(self.troubles())
         self.page: CallerServer | None = None
-        self._databases: list[FallbackDatabase] = [self.agent.database]
+        self._databases: list[FallbackDatabase] = [self.agent.store.database]
 
     async def _start(self) -> None:
         for part in (self.connection, self.agent, *self._joining(), *self._serving()):
@@ -78,21 +79,22 @@ class Node(Service):
 
     def _joining(self) -> Iterator[Service]:
         connection, agent = self.connection, self.agent
-        links = Links(connection, self._options.links, agent.is_neighbour, RENDEZVOUS)
+        links = Links(connection, self._options.links, agent.has_neighbour_at, RENDEZVOUS)
         agent.reports["links"] = links.status
         yield links
         if prefix := self._options.reach.prefix:
-            registration = Registration(connection, prefix, agent.is_neighbour)
+            registration = Registration(connection, prefix, agent.has_neighbour_at)
             agent.reports["routers"], agent.on_lost_session = registration.status, registration.hurry
             yield registration
 
     def _serving(self) -> Iterator[Service]:
         connection, agent, options = self.connection, self.agent, self._options
+        yield OldCallers(connection, agent)
         if self.bundle.carrier:
-            yield Carrier(connection, self.bundle.carrier, agent.is_neighbour, options.access_networks)
+            yield Carrier(connection, self.bundle.carrier, agent.has_neighbour_at, options.access_networks)
         if options.carry_incidents:
-            yield Flooding(connection, [INCIDENTS], agent.is_neighbour, agent.thin_links)
-        yield Bridge(connection, agent, options.carry_incidents)
+            yield Flooding(connection, [INCIDENTS], agent.has_neighbour_at, agent.thin_faces)
+        yield Bridge(connection, agent.tree, options.carry_incidents)
 
     async def new_connection(self) -> Connection:
         """For a part that is a client of the agent."""
@@ -112,11 +114,13 @@ class Node(Service):
 
     async def new_page(self, web: WebOptions, outbox: Path | None) -> "CallerServer":
         """Not yet started."""
-        from ndnapp.web.caller import CallerServer  # Slow to import.
+        from ndnapp.compat.pages import OldPages  # Both are slow to import.
+        from ndnapp.web.caller import CallerServer
 
         bundle, connection = self.bundle, await self.new_connection()
-        coverage = coverage_of(bundle.carrier.certificate) if bundle.carrier else None
-        return CallerServer(web, connection, bundle.public, outbox, coverage, bundle.identity)
+        page = CallerServer(web, connection, self.agent.orders, bundle, outbox)
+        page.routes |= OldPages(page.sealed).routes
+        return page
 
     async def _mend_databases(self) -> None:
         while True:

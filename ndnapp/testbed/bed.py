@@ -9,19 +9,20 @@ from typing import Any
 
 import networkx as nx
 
-from ndnapp.base import clock
+from ndnapp.base import clock, timers
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service
+from ndnapp.base.timers import Timing
 from ndnapp.call.caller.call import Call
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.caller.outbox import Draft, Outbox
-from ndnapp.call.caller.search import Schedule
-from ndnapp.call.office.office import UNSEEN_SECONDS, Office
+from ndnapp.call.office.office import Office
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.agent import Agent, Reach
 from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
-from ndnapp.copss.protocol import RENDEZVOUS, Timing, rendezvous_prefix
 from ndnapp.copss.status import read_status
+from ndnapp.copss.wire import RENDEZVOUS, rendezvous_prefix
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.emulator.network import Network
@@ -56,7 +57,7 @@ class Plan:
     reach: Mapping[str, Reach] = field(default_factory=dict)
     carry_incidents: bool = False
     settle_s: float = 60
-    unseen_after: float = UNSEEN_SECONDS  # Without `processes` only.
+    unseen_after: float = timers.UNSEEN  # Without `processes` only.
 
 
 def node_command(reach: Reach, carry_incidents: bool) -> list[str]:

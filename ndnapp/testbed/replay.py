@@ -10,11 +10,11 @@ import networkx as nx
 
 from ndnapp.base import clock
 from ndnapp.base.tasks import until
+from ndnapp.base.timers import Timing
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.caller.outbox import Draft
-from ndnapp.call.caller.search import Schedule
 from ndnapp.call.office.opener import Outcome
 from ndnapp.copss.agent import Reach
-from ndnapp.copss.protocol import Timing
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import Topology, topology_of
 from ndnapp.geo.area import Area

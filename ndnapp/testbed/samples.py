@@ -6,12 +6,10 @@ import random
 import shapely
 
 from ndnapp.abe import PublicKey
-from ndnapp.base import sealing
+from ndnapp.base import sealing, timers
 from ndnapp.call.messages.body import Body, CallerKeys, Kind
 from ndnapp.call.messages.envelope import seal_attempt
-from ndnapp.copss.publication import Publication
-from ndnapp.copss.relay import LIFETIME_SECONDS
-from ndnapp.copss.requesting import upward_name
+from ndnapp.copss.publication import Publication, published_name
 from ndnapp.credentials.attributes import Audience
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
@@ -50,7 +48,9 @@ def sealed_call(
 def sealed_packet(key: PublicKey, place: Location) -> bytes:
     """All of a caller's work, from making its keys to the packet."""
     publication = sealed_call(key, place)[1]
-    return make_interest(upward_name(publication), publication.parameters, lifetime=LIFETIME_SECONDS)[1]
+    return make_interest(
+        published_name(publication), publication.parameters, lifetime=timers.INTEREST_LIFETIME
+    )[1]
 
 
 SCENE = [34.49, 135.31]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from ndnapp.base import chance, clock
 from ndnapp.base.errors import InputError, NdnappError
-from ndnapp.copss import hello
 from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
+from ndnapp.copss.tree import hello
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.warners import warning_descriptor, warning_prefix

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ndnapp.base import sealing
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.wire import Reader, sized, uint
-from ndnapp.copss.protocol import check_descriptor
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import check_descriptor
 from ndnapp.credentials.warners import WARNINGS, warning_prefix
 from ndnapp.exchange.cap import MAX_CAP_BYTES, Alert, read_cap
 from ndnapp.net.certificates import Certificate, Identity

@@ -11,7 +11,8 @@ from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.storage import transaction
 from ndnapp.base.tasks import Service
 from ndnapp.base.wire import uint
-from ndnapp.copss.client import Busy, Client, Delivery
+from ndnapp.copss.client import Busy, Client
+from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import Publication
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer, Request

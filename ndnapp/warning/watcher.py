@@ -8,10 +8,11 @@ from contextlib import suppress
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Service
-from ndnapp.copss import hello
 from ndnapp.copss.attachment import Attachment
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.tree import hello
 from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.net.link import ROUTES
 from ndnapp.net.names import Name, component, random_component
 from ndnapp.net.trust import Trust
 from ndnapp.net.urgency import Turn, Urgency
@@ -43,10 +44,10 @@ class Watcher(Service):
 
     async def _ask(self, verb: Name, argument: bytes) -> bytes:
         name = (*verb, component(argument), random_component())
-        face = self._attachment.face if self._attachment else None
+        link = self._attachment.link if self._attachment else ROUTES
         return (
             await self._connection.express(
-                name, lifetime=1.5, resend=0.5, next_hop=face, turn=Turn(Urgency.WARNING)
+                name, lifetime=1.5, resend=0.5, link=link, turn=Turn(Urgency.WARNING)
             )
         ).content
 

@@ -21,14 +21,16 @@ from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.messages.body import CallerKeys, Mark
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.views import SHOWN_KINDS, circle_fields, message_fields
-from ndnapp.copss.client import Client, Delivery
-from ndnapp.credentials.public import PublicParameters
+from ndnapp.copss.client import Client
+from ndnapp.copss.delivery.orders import Orders
+from ndnapp.copss.last_hop import Delivery
+from ndnapp.credentials.bundle import Bundle
+from ndnapp.credentials.coverage import coverage_of
 from ndnapp.exchange.angles import location_from
 from ndnapp.exchange.cap import Info
 from ndnapp.exchange.locations import parse_location
 from ndnapp.exchange.photos import without_heic
 from ndnapp.geo.location import Location
-from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection
 from ndnapp.net.names import name_of
 from ndnapp.warning.watcher import Watcher
@@ -79,22 +81,26 @@ async def _ignore(_: Delivery) -> None:
 
 
 class CallerServer(WebServer):
+    """Serves the caller's page, beside a node's agent."""
+
     def __init__(
         self,
         options: WebOptions,
         connection: Connection,
-        public: PublicParameters,
+        orders: Orders,
+        bundle: Bundle,
         outbox: Path | None,
-        coverage: Location | None,
-        identity: Identity,
     ) -> None:
         super().__init__(options, {"/": "caller"}, None, connection.counters)
-        self._connection, self._identity = connection, identity
-        self._public = public
+        self._connection, self._public, self._trust = connection, bundle.public, bundle.public.new_trust()
         self.database = FallbackDatabase(outbox, "outbox", MIGRATIONS)
         self._outbox = self._cleanup.enter_context(closing(Outbox(self.database)))
-        self._coverage, self._lacks_libraries = coverage, not libraries.are_present()
-        self._trust = public.new_trust()
+        self._coverage = coverage_of(bundle.carrier.certificate) if bundle.carrier else None
+        self._lacks_libraries = not libraries.are_present()
+        self._client = Client(connection, bundle.identity, self._trust)
+        self.sealed = SealedCalls(
+            self._client, orders, self._public.services, bool(self._coverage), self.changed
+        )
         self._calls: dict[bytes, tuple[Call, asyncio.Task[None]]] = {}
         self._tokens: dict[bytes, str] = {}
         self._recent: Counter[str] = Counter()
@@ -106,15 +112,14 @@ class CallerServer(WebServer):
             "call": Route(self._place),
             "say": Route(self._say, max_bytes=upload_bytes(MAX_PHOTO_BYTES)),
             "photo": Route(self._photo),
+            **self.sealed.routes,
         }
 
     async def _start(self) -> None:
-        self._client = Client(self._connection, self._identity, self._trust)
         await self._cleanup.enter_async_context(self._client)
         # This shows the node's certificate, without which all of the page's callers would have one caller's share.
         self._client.listen(name_of("pages", chance.token(8).hex()), _ignore)
-        self.sealed = SealedCalls(self._client, self._public.services, bool(self._coverage), self.changed)
-        self.routes |= (await self._cleanup.enter_async_context(self.sealed)).routes
+        await self._cleanup.enter_async_context(self.sealed)
         watcher = Watcher(self._connection, self._trust, lambda is_news: self.changed() if is_news else None)
         self._warnings = (await self._cleanup.enter_async_context(watcher)).board
         for each in self._outbox.calls():

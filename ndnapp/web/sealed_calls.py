@@ -3,165 +3,134 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, NotRequired, TypeAlias, TypedDict
+from typing import Annotated, TypeAlias
 
 from msgspec import Meta
 
-from ndnapp.base import clock
+from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.fairness import RateLimit
 from ndnapp.base.sealing import KEY_BYTES
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
-from ndnapp.call.messages.statement import CARRIER
+from ndnapp.call.caller.carrier_request import request_statement
 from ndnapp.copss.client import Client
-from ndnapp.copss.protocol import KEY_ROOT
+from ndnapp.copss.delivery.orders import Orders
+from ndnapp.copss.order import Declaration, Report
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import Patience
-from ndnapp.copss.watches import Watch
+from ndnapp.copss.wire import KEY_ROOT
 from ndnapp.net.connection import NoAnswer
-from ndnapp.net.names import name_of, random_component
-from ndnapp.web.relay import Order, Relayed
+from ndnapp.net.link import Local
+from ndnapp.net.names import name_of
+from ndnapp.web.inbox import Inbox
 from ndnapp.web.server import Route, Visitor
 
-Id: TypeAlias = Annotated[str, Meta(max_length=80)]
-Seconds: TypeAlias = Annotated[float, Meta(ge=0, le=300)]
-Few: TypeAlias = Annotated[list[str], Meta(max_length=16)]
-_MOST_CALLS, _MOST_ERRANDS = 5000, 40
-_CARRIER_SECONDS, _QUICK_REPLY_SECONDS = 0.5, 0.25
+Listen: TypeAlias = Annotated[list[str], Meta(max_length=2)]
+Receipts: TypeAlias = dict[
+    Annotated[str, Meta(pattern=r"\A([0-9a-fA-F]{2})*\Z")], Annotated[str, Meta(max_length=100)]
+]
+MOST_CALLS, _MOST_ORDERS = 5000, 40
 
 
-class Errand(TypedDict):
-    id: Id
-    publication: str
-    spread_after: Seconds | None
-    companions: NotRequired[Annotated[list[str], Meta(max_length=7)]]
-    longest_gap: NotRequired[Annotated[float, Meta(ge=4, le=300)]]
-    behind: NotRequired[Id]
-    after: NotRequired[Seconds]
-    hold_first: NotRequired[bool]
-    refused: NotRequired[Few]
+@dataclass(frozen=True)
+class _Phone(Local):
+    """The pages at one address. Their shares are kept here, since many phones may be behind that address."""
+
+    address: str
 
 
 class SealedCalls(Service):
+    """Carries a page's declarations to its node's agent, and its deliveries back."""
+
     def __init__(
-        self, client: Client, services: tuple[str, ...], is_carrier: bool, wake: Callable[[str], None]
+        self,
+        client: Client,
+        orders: Orders,
+        services: tuple[str, ...],
+        is_carrier: bool,
+        wake: Callable[[str], None],
     ) -> None:
         super().__init__(client.counters)
-        self._client, self._is_carrier, self._wake = client, is_carrier, wake
+        self._client, self._orders, self._is_carrier, self._wake = client, orders, is_carrier, wake
         self._services = set(map(name_of, services))
-        self._calls: dict[str, Relayed] = {}
-        # By address. The node's own face has no share, so these stand in for one.
+        self._inboxes: dict[bytes, Inbox] = {}  # By the page's book.
         self._new_calls = RateLimit(1 / 3, 20, clock.steady)
         self._attempts = RateLimit(1, 30, clock.steady)
         self._publications = RateLimit(60, 400, clock.steady)
         self.routes = {
             "statement": Route(self._statement),
-            "relay": Route(self._relay, max_bytes=400_000),
-            "watch": Route(self._watch),
-            "release": Route(self._release),
+            "orders": Route(self._on_orders, max_bytes=400_000),
         }
 
     async def _start(self) -> None:
+        self._orders.on_news.append(self._on_news)
+        self._cleanup.callback(self._orders.on_news.remove, self._on_news)
         self._tasks.keep_running(self._tidy)
+
+    def _on_news(self, book: bytes) -> None:
+        if inbox := self._inboxes.get(book):
+            inbox.on_change()
 
     async def _tidy(self) -> None:
         while True:
-            await asyncio.sleep(10)
-            self._calls = {name: each for name, each in self._calls.items() if not each.tidy()}
+            await asyncio.sleep(timers.SWEEP)
+            too_old = clock.steady() - timers.PAGE_SILENCE
+            for book in [book for book, inbox in self._inboxes.items() if inbox.heard_at < too_old]:
+                self._inboxes.pop(book).listen(())
             for limit in (self._new_calls, self._attempts, self._publications):
                 limit.forget_idle()
 
-    def _admit(self, visitor: Visitor, text: str) -> Publication:
-        publication = Publication.from_bytes(from_text(text))
-        if publication.descriptor[0] != KEY_ROOT and publication.descriptor not in self._services:
-            raise InputError("there is no such service")
-        if not self._publications.allows(visitor.address):
-            raise NdnappError("too much from this device at once; still trying")
-        is_dear = publication.descriptor[0] != KEY_ROOT and bool(publication.reply_key)
-        return replace(publication, is_surplus=is_dear and not self._attempts.allows(visitor.address))
-
-    def _order(self, visitor: Visitor, errand: Errand) -> Order:
-        behind = errand.get("behind")
-        return Order(
-            self._admit(visitor, errand["publication"]),
-            [self._admit(visitor, each) for each in errand.get("companions", ())],
-            Patience(errand["spread_after"], errand.get("longest_gap", 4), companions_first=not behind),
-            behind,
-            errand.get("after", 0),
-            errand.get("hold_first", False),
-            set(map(from_text, errand.get("refused", ()))),
-        )
-
-    async def _relay(
-        self,
-        visitor: Visitor,
-        call: Id,
-        keep: Annotated[list[Id], Meta(max_length=_MOST_ERRANDS)],
-        start: Annotated[list[Errand], Meta(max_length=_MOST_ERRANDS)],
-        listen: Annotated[list[str], Meta(max_length=2)],
-        receipts: dict[
-            Annotated[str, Meta(pattern=r"\A([0-9a-fA-F]{2})*\Z")], Annotated[str, Meta(max_length=100)]
-        ],
-    ) -> Json:
+    def inbox_of(self, visitor: Visitor, book: bytes, listen: list[str], receipts: dict[str, str]) -> Inbox:
         seeds = list(map(from_text, listen))
         if any(len(each) != KEY_BYTES for each in seeds):
             raise InputError("a descriptor's key has the wrong length")
-        orders = {each["id"]: self._order(visitor, each) for each in start}
-        if is_new := call not in self._calls:
-            if len(self._calls) >= _MOST_CALLS or not self._new_calls.allows(visitor.address):
+        if book not in self._inboxes:
+            if len(self._inboxes) >= MOST_CALLS or not self._new_calls.allows(visitor.address):
                 raise NdnappError("too many calls from this device in a minute; still trying")
-            self._calls[call] = Relayed(self._client, self._tasks)
-        relayed = self._calls[call]
-        relayed.on_change = partial(self._wake, visitor.token)
-        relayed.take_receipts({bytes.fromhex(parcel): from_text(each) for parcel, each in receipts.items()})
-        relayed.update(keep, orders, seeds)
-        if orders:  # Most replies come by then, which spares the page a request.
-            await relayed.pause(_QUICK_REPLY_SECONDS, lambda: any(e.reply for e in relayed.errands.values()))
+            self._inboxes[book] = Inbox(self._client)
+        inbox = self._inboxes[book]
+        inbox.on_change = partial(self._wake, visitor.token)
+        inbox.take_receipts({bytes.fromhex(key): from_text(each) for key, each in receipts.items()})
+        inbox.listen(seeds)
+        return inbox
+
+    async def declare(self, visitor: Visitor, declaration: Declaration) -> Report:
+        if len(declaration.orders) > _MOST_ORDERS:
+            raise InputError("there are too many orders in one request")
+        if not all(self._publications.allows(visitor.address) for _ in declaration.orders):
+            raise NdnappError("too much from this device at once; still trying")
+        publications = [self._checked(visitor, each) for each in declaration.publications]
+        source = self._orders.source(_Phone(visitor.address))._replace(is_certified=False)
+        wait = min(declaration.wait, timers.QUICK_REPORT)  # The page's socket tells it of later news.
+        return await self._orders.declare(source, declaration._replace(wait=wait, publications=publications))
+
+    def _checked(self, visitor: Visitor, publication: Publication) -> Publication:
+        if publication.descriptor[0] != KEY_ROOT and publication.descriptor not in self._services:
+            raise InputError("there is no such service")
+        is_dear = publication.descriptor[0] != KEY_ROOT and bool(publication.reply_key)
+        return replace(publication, is_surplus=is_dear and not self._attempts.allows(visitor.address))
+
+    async def _on_orders(
+        self, visitor: Visitor, declaration: str, listen: Listen, receipts: Receipts
+    ) -> Json:
+        declared = Declaration.from_bytes(from_text(declaration))
+        inbox = self.inbox_of(visitor, declared.book, listen, receipts)
+        report = await self.declare(visitor, declared)
         return {
-            "is_new": is_new,
-            "has_held": relayed.has_held,
-            "attachment": relayed.attachment,
-            "errands": {
-                name: {
-                    "sent": each.sent.is_set(),
-                    "late": each.late,
-                    "reply": each.reply and to_text(each.reply),
-                }
-                for name, each in relayed.errands.items()
-            },
-            "inbox": {parcel.hex(): to_text(each.to_bytes()) for parcel, each in relayed.inbox.items()},
+            "report": to_text(report.to_bytes()),
+            "attachment": inbox.attachment,
+            "inbox": {key.hex(): to_text(each.to_element()) for key, each in inbox.waiting.items()},
         }
 
     async def _statement(self, _: Visitor, request: Annotated[str, Meta(max_length=100)]) -> Json:
         """Empty if this node is no carrier."""
         with suppress(NoAnswer):
             if self._is_carrier:
-                name, connection = (*CARRIER, random_component()), self._client.connection
-                data = await connection.express(
-                    name, from_text(request), lifetime=_CARRIER_SECONDS, resend=0.1
+                answer = await request_statement(
+                    self._client.connection, from_text(request), timers.LOCAL_ANSWER
                 )
-                return {"answer": to_text(data.content)}
+                return {"answer": to_text(answer)}
         return {"answer": ""}
-
-    async def _watch(
-        self,
-        visitor: Visitor,
-        seconds: Annotated[int, Meta(ge=0, le=3600)],
-        question: str,
-        otherwise: str,
-        parts: Few,
-    ) -> Json:
-        watch = Watch(seconds, self._admit(visitor, question), [self._admit(visitor, otherwise)])
-        with suppress(NoAnswer):
-            await self._client.leave_watch(watch, [Publication.from_bytes(from_text(each)) for each in parts])
-        return {}
-
-    async def _release(self, visitor: Visitor, releases: Few) -> Json:
-        with suppress(NoAnswer):
-            if self._publications.allows(visitor.address):
-                await self._client.release(list(map(from_text, releases)))
-        return {}

@@ -10,8 +10,8 @@ from ndnapp.call.messages.body import Body
 from ndnapp.call.messages.confirmation import TAG_BYTES
 from ndnapp.call.messages.envelope import Form, ciphertext_of, split_opened, unwrap
 from ndnapp.call.messages.parts import with_parts
-from ndnapp.copss.protocol import HOLD, KEY_ROOT, is_service
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import HOLD, KEY_ROOT, is_service
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import OfficeKeys
 from ndnapp.net.names import is_prefix

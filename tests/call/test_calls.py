@@ -13,16 +13,18 @@ from types import SimpleNamespace
 import networkx as nx
 import pytest
 import shapely
+from ndnapp.copss.requesting import Patience
 
 from ndnapp.call.caller import outbox
 from ndnapp.call.caller.call import State
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.messages.body import Kind
 from ndnapp.call.office import intake
 from ndnapp.call.office.opener import Outcome
-from ndnapp.call.office.store import OfficeStore, Standing
-from ndnapp.copss.client import Busy, Client, Delivery
-from ndnapp.copss.requesting import Patience
+from ndnapp.call.office.ownership import Standing
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.copss.client import Busy, Client
+from ndnapp.copss.last_hop import Delivery
 from ndnapp.geo import Area, Location
 from ndnapp.kgc.centre import Centre, Terms
 from ndnapp.net.management import Management

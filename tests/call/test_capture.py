@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.envelope import Form, ciphertext_of, unwrap
 from ndnapp.call.office.dispatch import Dispatcher
-from ndnapp.copss.protocol import KEY_ROOT
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import KEY_ROOT
 from ndnapp.geo import Area, Location
 from ndnapp.geo.cells import cells_holding
 from ndnapp.kgc import Bundle

@@ -3,7 +3,7 @@
 import pytest
 import shapely
 
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener
 from ndnapp.call.office.views import call_fields

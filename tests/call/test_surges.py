@@ -10,8 +10,8 @@ from ndnapp.base.tasks import until
 from ndnapp.call.messages.envelope import Form, unwrap
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener
-from ndnapp.copss.protocol import KEY_ROOT, REPLY_ROOT
-from ndnapp.copss.retirement import GRACE_SECONDS
+from ndnapp.copss.delivery.retirement import GRACE_SECONDS
+from ndnapp.copss.wire import KEY_ROOT, REPLY_ROOT
 from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.emulator.shaping import Shape

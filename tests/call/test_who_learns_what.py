@@ -19,10 +19,10 @@ from ndnapp.call.messages.envelope import Form, ciphertext_of
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener, Outcome
 from ndnapp.call.office.views import call_fields
-from ndnapp.copss.protocol import BACK, HELLO, RELEASE
+from ndnapp.copss.delivery.retirement import GRACE_SECONDS
+from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.publication import lock_for
-from ndnapp.copss.retirement import GRACE_SECONDS
-from ndnapp.copss.shares import Shares
+from ndnapp.copss.wire import BACK, HELLO, RELEASE
 from ndnapp.credentials.area_key import DEFAULT_GATE, AreaKey
 from ndnapp.credentials.attributes import NEAR, Audience
 from ndnapp.credentials.bundle import Bundle
@@ -95,7 +95,7 @@ ROWS = {
     "The key generation centre": ["test_the_centre_opens_a_call_that_it_saw_and_another_centre_does_not"],
     "A plain router": [
         "test_a_plain_router_sees_prefixes_verbs_and_the_count_of_each_sessions_requests",
-        "copss.named.test_routers:test_a_whole_call_crosses_and_the_router_sees_nothing_of_it",
+        "copss.sessions.test_routers:test_a_whole_call_crosses_and_the_router_sees_nothing_of_it",
     ],
 }
 LINKS, TOWN = links("access:core core:station"), {"Town": "station"}

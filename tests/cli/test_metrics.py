@@ -5,7 +5,7 @@ import urllib.request
 from collections import Counter
 
 from ndnapp.call.office.opener import Outcome
-from ndnapp.call.office.store import Standing
+from ndnapp.call.office.ownership import Standing
 from ndnapp.cli.events import EVENTS
 from ndnapp.cli.metrics import serving_metrics
 from tests.support import ROOT

@@ -3,7 +3,7 @@ import random
 import networkx as nx
 import pytest
 
-from ndnapp.copss.election import ORDINARY_RANK, Election, Root
+from ndnapp.copss.tree.election import ORDINARY_RANK, Election, Root
 
 
 def elections(graph, ranks):

@@ -4,15 +4,15 @@ from contextlib import AsyncExitStack, closing
 from unittest import mock
 
 import pytest
+from ndnapp.copss.spread import hold_request
 
 from ndnapp import NdnappError
 from ndnapp.base import sealing
-from ndnapp.call.caller.search import Schedule
+from ndnapp.base.timers import Timing
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.copss import PubSub, hello, protocol, subscribe
-from ndnapp.copss.protocol import Timing
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.spread import hold_request
-from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.copss.tree.subscribe import Authority, Subscribe
 from ndnapp.emulator.manager import NULL_FACE, Manager, _Refusal
 from ndnapp.emulator.shaping import Shape
 from ndnapp.kgc import Bundle

@@ -1,7 +1,7 @@
 from collections import Counter
 
 from ndnapp.base.fairness import FairQueue, RateLimit
-from ndnapp.copss.node_store import NodeStore, parcel_id
+from ndnapp.copss.delivery.store import NodeStore, parcel_id
 from ndnapp.copss.publication import Publication
 from ndnapp.net.names import name_of
 

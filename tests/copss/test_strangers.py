@@ -7,16 +7,16 @@ from contextlib import AsyncExitStack
 
 import pytest
 from ndn import encoding
+from ndnapp.copss.spread import hold_request
 
 from ndnapp.base import sealing
 from ndnapp.base.tasks import until
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.copss import hello, protocol, subscribe
-from ndnapp.copss.election import Root
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.spread import hold_request
-from ndnapp.copss.subscribe import Authority, Subscribe
+from ndnapp.copss.tree.election import Root
+from ndnapp.copss.tree.subscribe import Authority, Subscribe
 from ndnapp.net import packets, tlv
 from ndnapp.net.management import Management
 from ndnapp.net.names import name_of, random_component
@@ -128,8 +128,8 @@ def test_a_parcels_lifetime_does_not_count_its_hops():
 
 @virtually
 async def test_strangers_conversations_fill_no_table_and_keep_no_caller_from_its_office(monkeypatch):
-    monkeypatch.setattr("ndnapp.copss.table._MOST_NAMED_UPSTREAM", 20)
-    monkeypatch.setattr("ndnapp.copss.subscribers._MAX_UNCERTIFIED_IN_ALL", 40)
+    monkeypatch.setattr("ndnapp.copss.tree.table._MOST_NAMED_UPSTREAM", 20)
+    monkeypatch.setattr("ndnapp.copss.tree.subscribers._MAX_UNCERTIFIED_IN_ALL", 40)
     async with town(links("access:core"), {"Town": "core"}) as world, AsyncExitStack() as stack:
         for _ in range(4):
             stranger = await stack.enter_async_context(world.client("access"))

@@ -8,10 +8,10 @@ import pytest
 
 from ndnapp.base import clock
 from ndnapp.base.tasks import until
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
-from ndnapp.copss.protocol import key_descriptor
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import key_descriptor
 from ndnapp.emulator.shaping import Shape
 from ndnapp.net.names import name_of
 from ndnapp.testbed.bench.thin import LINKS

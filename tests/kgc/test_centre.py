@@ -6,7 +6,7 @@ import pytest
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.storage import open_database
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.messages.answer import OFFICE_ATTESTATION_ROOM
 from ndnapp.call.messages.envelope import ciphertext_of, seal_attempt
 from ndnapp.call.office.opener import Opener, Outcome

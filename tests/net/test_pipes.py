@@ -135,9 +135,9 @@ async def test_a_link_that_suddenly_slows_is_given_up_once_at_most():
 async def test_congestion_marks_narrow_the_window():
     pair = Pair(Shape(1e6, 0.05))
     await asyncio.gather(*(pair.ask(bytes(6000)) for _ in range(100)))
-    before, pair.marking = pair.pipes["a"].gauge.window, True
+    before, pair.marking = pair.pipes["a"].estimator.window, True
     await pair.ask(bytes(10))
-    assert pair.pipes["a"].gauge.window < 0.6 * before
+    assert pair.pipes["a"].estimator.window < 0.6 * before
 
 
 @virtually

@@ -12,7 +12,7 @@ from ndnapp.base import storage
 from ndnapp.base.errors import InputError
 from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.call.office.store import OfficeStore
-from ndnapp.copss.node_store import NodeStore
+from ndnapp.copss.delivery.store import NodeStore
 from ndnapp.copss.publication import Publication
 from ndnapp.emulator.processes import NDNAPP
 from ndnapp.emulator.shaping import Shape

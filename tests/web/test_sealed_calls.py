@@ -216,7 +216,7 @@ async def test_a_call_from_outside_every_area_goes_on_to_a_backup_though_the_pho
 
 async def test_a_backup_that_takes_an_unseen_call_gets_the_conversation():
     async with browsing(backup_m=5000) as web:
-        web.showcase.bed.offices["Misaki"]._title._unseen_after = 2
+        web.showcase.bed.offices["Misaki"]._news._unseen_after = 2
         phone, _ = await call_from(web)
         await press(phone, "Not breathing")
         east = web.showcase.bed.stores["East"]

@@ -1,46 +1,43 @@
-"""The caller's side of one call: find an office, confirm it, and talk until it ends the call."""
+"""The caller's side of one call: the state machine, joined to its outbox, its node and its conversation."""
 
 import asyncio
+import math
 from collections.abc import AsyncGenerator, Awaitable, Callable
-from contextlib import AsyncExitStack, suppress
+from contextlib import aclosing
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 
-from ndnapp.base import clock
+from ndnapp.base import clock, sealing, timers
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.tasks import Occasion, Service, first_of
-from ndnapp.base.wire import Reader, mended
+from ndnapp.base.tasks import Occasion, Service, nap
+from ndnapp.base.wire import mended
+from ndnapp.call.caller import events, machine, wants
+from ndnapp.call.caller.carrier_request import carriers_circle, first_place
+from ndnapp.call.caller.machine import CallState, Schedule
 from ndnapp.call.caller.outbox import Outbox, OutgoingCall
-from ndnapp.call.caller.search import Choice, Means, Schedule, Search
+from ndnapp.call.caller.sealer import Sealer, audiences_of
+from ndnapp.call.caller.wants import Want
 from ndnapp.call.conversation.channel import Channel
-from ndnapp.call.conversation.transcript import Message, MessageKind, photo_body, text_body
-from ndnapp.call.messages.answer import Answer
-from ndnapp.call.messages.body import NOTE_BYTES, TEXT_BYTES, TEXT_IN_PARTS_BYTES
-from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_seed, seal_confirmation
-from ndnapp.call.messages.envelope import Form
-from ndnapp.call.messages.escalation import news_seed, open_news, seal_question, seal_unseen
-from ndnapp.copss.client import Client, Delivery
-from ndnapp.copss.due import Due
-from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import Patience
-from ndnapp.copss.watches import Watch
+from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript, photo_body, text_body
+from ndnapp.call.messages.body import NOTE_BYTES, NOWHERE, TEXT_IN_PARTS_BYTES, Mark
+from ndnapp.call.messages.escalation import IS_SEEN, news_seed
+from ndnapp.copss.book import Progress
+from ndnapp.copss.client import Client
+from ndnapp.copss.last_hop import Delivery
+from ndnapp.copss.wire import key_descriptor
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.geo.location import Location
-from ndnapp.net.connection import NoAnswer
 from ndnapp.net.trust import Trust
 
 
 class State(StrEnum):
+    """What a caller is shown of a call, or of a message."""
+
     QUEUED = "queued"
     SENT = "sent"
     RECEIVED = "received by the office"
     READ = "read by a dispatcher"
-
-
-_LAST_WORDS_SECONDS, _CLAIM_EARLY_SECONDS = 20, 3
-_LONGEST_UNSEEN_SECONDS = 3600
-_TRANSFER_SECONDS = 8  # For its own office to say that it gave the call to the claimant.
 
 
 class Call(Service):
@@ -59,63 +56,61 @@ class Call(Service):
         has_reached: Callable[[], Awaitable[bool]] | None = None,
     ) -> None:
         super().__init__(client.counters)
-        self._client, self._public, self._trust, self._outbox = client, public, trust, outbox
-        self._schedule, self._has_reached = schedule or Schedule(), has_reached
-        if outbox.get(call_id).body is None:
-            outbox.fit(call_id, TEXT_IN_PARTS_BYTES if public.compact else TEXT_BYTES, NOTE_BYTES)
+        self._client, self._trust, self._outbox, self._has_reached = client, trust, outbox, has_reached
         self.record: OutgoingCall = outbox.get(call_id)
-        self._converse = converse or bool(outbox.transcript(self.record).undelivered())
-        self._search = Search(
-            Means(client, public, trust, outbox, self._schedule), self.record, self._changed
-        )
-        self._resumed, self._holds_before = self.record.body is not None, client.holds_made
+        if self.record.body is None and outbox.fit(self.record, TEXT_IN_PARTS_BYTES, NOTE_BYTES):
+            self.record = outbox.get(call_id)
+        self._converse = converse or bool(self._transcript.undelivered())
+        self._sealer, self._book = Sealer(public, trust, outbox, self.record), client.new_book()
+        fresh = CallState(schedule or Schedule(), Mark.PRACTICE in self.record.draft.marks)
+        self._state = replace(self.record.state(fresh), is_read=self._read_up_to() is not None)
+        if self.record.body:
+            for event in (events.Signed(audiences_of(self._sealer.location)), events.Resumed()):
+                self._state = machine.apply(self._state, event, clock.now())
         self._channel: Channel | None = None
-        self._claim: Choice | None = None
-        self._change = Occasion()
+        self._channel_is_for: object = None
+        self._change, self._wake = Occasion(), asyncio.Event()
 
     async def _start(self) -> None:
-        self._tasks.keep_running(self._run)
+        await self._cleanup.enter_async_context(self._book)
+        self._cleanup.callback(self._hang_up)
+        for work in (self._follow_revocations, self._find_place, self._keep_in_step, self._follow_node):
+            self._tasks.keep_running(work)
+
+    @property
+    def _transcript(self) -> Transcript:
+        return self._outbox.transcript(self.record)
 
     @property
     def state(self) -> State:
         if not self.record.answer:
-            return State.SENT if self._search.sent.is_set() else State.QUEUED
+            return State.SENT if self._state.is_sent else State.QUEUED
         return State.RECEIVED if self._read_up_to() is None else State.READ
 
     @property
     def is_placeless(self) -> bool:
         """With no fix and no carrier, only an office of last resort can take it."""
-        return self._search.is_placeless
+        return self._state.is_placeless
 
     @property
     def is_unseen(self) -> bool:
         """No dispatcher is known to have seen it in time, so the backup offices are being shown it too."""
-        return self.record.confirmed and not self.record.ended and self._is_unseen(0)
-
-    def _is_unseen(self, seconds_early: float) -> bool:
-        is_due = self.record.unseen_at is not None and self._unseen_in() <= seconds_early
-        return is_due and self._read_up_to() is None
-
-    def _unseen_in(self) -> float:
-        """A wait longer than any office gives means that the clock has been set back. It then counts as over."""
-        left = (self.record.unseen_at or 0) - clock.now()
-        return left if left <= _LONGEST_UNSEEN_SECONDS else 0
+        is_waiting = self.record.confirmed and not self.record.ended and self._read_up_to() is None
+        return is_waiting and self._state.is_unseen(clock.now())
 
     def state_of(self, message: Message) -> State:
-        if message.number <= (self._read_up_to() or 0):
+        if message.outgoing and message.id <= (self._read_up_to() or 0):
             return State.READ
         if message.delivered:
             return State.RECEIVED
-        return State.SENT if self._channel and message.id in self._channel.sent else State.QUEUED
+        return State.SENT if self._channel and message.uid in self._channel.sent else State.QUEUED
 
     def _read_up_to(self) -> int | None:
-        receipts = self._outbox.transcript(self.record).received(MessageKind.READ)
         # A call that has come back to an office unseen was read there only before it left.
-        since = self.record.chosen_after if self.record.unseen_at else 0
-        return max((int.from_bytes(each.body, "big") for each in receipts if each.id > since), default=None)
+        return self._transcript.read_up_to(self.record.chosen_after if self.record.unseen_at else 0)
 
     def messages(self) -> list[Message]:
-        return self._outbox.transcript(self.record).whole_call()
+        return self._transcript.whole_call()
 
     def say(self, text: str) -> None:
         self._send(MessageKind.TEXT, text_body(mended(text)))  # Half an emoji must not hold it back.
@@ -129,10 +124,10 @@ class Call(Service):
     def _send(self, kind: MessageKind, body: bytes) -> None:
         if self.record.ended:
             raise InputError("the office has ended this call; make a new one")
-        self._outbox.transcript(self.record).append(kind, body)
+        self._transcript.append(kind, body)
         if self._channel:
             self._channel.send_pending()
-        self._changed()
+        self._change.announce()
 
     def changes(self) -> AsyncGenerator[None, None]:
         """Yields now, and after each change."""
@@ -141,167 +136,130 @@ class Call(Service):
     async def until(self, condition: Callable[[], object]) -> None:
         await self._change.until(condition)
 
-    def _changed(self) -> None:
-        self.record = replace(self._outbox.get(self.record.id), keys=self.record.keys)  # Already derived.
-        self._change.announce()
+    def _apply(self, event: events.Event) -> None:
+        """A state is on the disk before it is shown or acted on."""
+        state = machine.apply(self._state, event, clock.now())
+        if self.record.is_behind(state):
+            self._outbox.keep_state(self.record, state)
+            self.record = replace(self._outbox.get(self.record.id), keys=self.record.keys)  # Already derived.
+        if state != self._state:
+            self._state = state
+            self._change.announce()
+            self._wake.set()
 
-    async def _run(self) -> None:
-        choice = None if self.record.answer else await self._search.find()
-        if self._converse:
-            news = self._client.listen_to_key(news_seed(self.record.keys.public), self._on_news)
-            self._cleanup.callback(self._client.stop_listening, news, self._on_news)
-        while not self.record.ended:
-            if choice:
-                self._outbox.choose(self.record.id, *choice)
-                self._changed()
-            if not (choice := await self._stay_with_office()):
-                self._outbox.mark_ended(self.record.id)
-                self._changed()
+    async def _find_place(self) -> None:
+        keys, connection = self.record.keys, self._client.connection
+        if not self._state.audiences:
+            self._sign(*await first_place(self._client, keys, self._trust, self.record.draft.fix))
+        while wants.AskCarrier() in machine.wanted(self._state):
+            await asyncio.sleep(timers.CARRIER)
+            circle, statement = await carriers_circle(connection, keys, self._trust)
+            if circle != NOWHERE and wants.AskCarrier() in machine.wanted(self._state):
+                self._sign(circle, statement)
 
-    async def _stay_with_office(self) -> Choice | None:
-        """Until the call moves to another office, or ends (None)."""
-        call = self.record
-        assert call.answer
-        async with AsyncExitStack() as stack:
-            if self._converse:
-                transcript, secret = self._outbox.transcript(call), call.keys.exchange_secret
-                channel = Channel(
-                    self._client,
-                    transcript,
-                    secret,
-                    call.answer.office_key,
-                    is_office=False,
-                    on_change=self._changed,
-                    has_reached=self._has_reached,
-                )
-                self._channel = await stack.enter_async_context(channel)
-            ways = self._follow_office, self._leave_if_revoked, self._answer_claim
-            return await first_of(*(each(call.answer) for each in ways))
+    def _sign(self, location: Location, statement: bytes) -> None:
+        self._sealer.sign(location, statement)
+        self.record = replace(self.record, body=self._sealer.signed)
+        self._apply(events.Signed(audiences_of(location)))
 
-    async def _follow_office(self, answer: Answer) -> Choice | None:
-        if not self.record.confirmed:
-            due = Due()
-            outcome: Receipt | Choice = await first_of(
-                self._confirm(answer, due), self._find_another(answer, due)
-            )
-            if isinstance(outcome, Choice):
-                return outcome
-            if outcome.unseen_in and self._schedule.backup_after is not None:
-                await self._leave_watch(answer, outcome.unseen_in)
-            await self._take_receipt(outcome)
-        await first_of(
-            self._complete(answer),
-            self.until(lambda: self._transfer() or self._has_all_up_to(MessageKind.CLOSE)),
+    async def _keep_in_step(self) -> None:
+        while True:
+            self._wake.clear()
+            self._apply(self._heard() if self.record.answer else events.Tick())
+            office_key = self._state.answer.office_key if self._state.answer else b""
+            make = partial(self._sealer.order, office_key=office_key, id_of=partial(self._book.id_of, self))
+            orders = {
+                each: partial(make, each)
+                for each in machine.wanted(self._state)
+                if each != wants.AskCarrier()
+            }
+            self._book.want(self, orders, self._hear)
+            self._keep_channel()
+            self._change.announce()
+            seconds = machine.deadline(self._state, clock.now()) - clock.now()
+            await nap(self._wake, None if math.isinf(seconds) else seconds)
+
+    def _hear(self, want: Want, progress: Progress) -> None:
+        if self._book.may_be_held:
+            self._apply(events.MayBeHeld())
+        if want not in machine.wanted(self._state):  # The state has moved on, and its orders are about to.
+            return
+        match want, progress.reply:
+            case wants.Attempt(audience), bytes(reply):
+                if not self._state.accepts(answer := self._sealer.read_answer(reply)):
+                    raise DecodeError("this is the answer of the office that is being left")
+                self._apply(events.Answered(audience, answer))
+            case wants.Confirm(epoch, parts), bytes(reply) if self._state.answer:
+                receipt = self._sealer.read_receipt(reply, self._state.answer.office_key)
+                if receipt.lacks_parts and parts is not None:
+                    raise DecodeError("the office still lacks a part")
+                self._apply(events.Receipted(epoch, *receipt))
+            case wants.Attempt() | wants.Confirm(), None if progress.is_sent:
+                self._apply(events.Sent(self._client.attachment.is_thin))
+                self._apply(events.Late() if progress.is_late else events.Tick())
+            case wants.Question(), reply if reply == IS_SEEN:
+                self._apply(events.WatchEnded(is_seen=True))
+            case wants.CopyForBackups(), _:
+                self._apply(events.WatchEnded(is_seen=False) if progress.is_sent else events.WatchTaken())
+            case wants.Release(releases), _:
+                self._apply(events.Released(releases))
+
+    def _heard(self) -> events.Heard:
+        transcript = self._transcript
+        offers = (
+            (self._sealer.read_transfer(each), each)
+            for each in reversed(transcript.received(MessageKind.TRANSFER))
         )
-        if self._transfer():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_LAST_WORDS_SECONDS):
-                    await self.until(lambda: self._has_all_up_to(MessageKind.TRANSFER))
-        await asyncio.sleep(0.05)  # Lets the receipt for that last message out before the channel closes.
-        return self._transfer()
+        transfer, offer = next(((choice, each) for choice, each in offers if choice), (None, None))
+        is_closed = any(each.position for each in transcript.received(MessageKind.CLOSE))
+        return events.Heard(
+            self._read_up_to() is not None, is_closed, transfer, bool(offer and offer.position)
+        )
 
-    def _confirmation(self, answer: Answer) -> Publication:
-        call = self.record
-        return seal_confirmation(call.keys, call.draft.service, Confirmation(call.epoch, answer.office_key))
-
-    def _receipt_seed(self, answer: Answer) -> bytes:
-        return receipt_seed(self.record.keys.exchange_secret, answer.office_key)
-
-    def _may_be_held(self) -> bool:
-        return self._resumed or bool(self._claim) or self._client.holds_made != self._holds_before
-
-    async def _confirm(self, answer: Answer, due: Due) -> Receipt:
-        publication, patience = self._confirmation(answer), Patience(self._schedule.spread_after)
-        # If nodes may be holding the call, they must hold its confirmation too, for offices that come later.
-        if self._may_be_held():
-            with suppress(NoAnswer), due.awaiting_node():
-                await self._client.hold(publication)
-        reading = partial(Receipt.open, seed=self._receipt_seed(answer))
-        return await self._client.request(publication, reading, patience, due=due)
-
-    async def _take_receipt(self, receipt: Receipt) -> None:
-        if not receipt.lacks_parts and self._may_be_held():
-            keys, epoch = self.record.keys, self.record.epoch
-            unseen_before = [keys.release(Form.UNSEEN, each) for each in range(max(epoch - 4, 1), epoch)]
-            with suppress(NoAnswer):
-                await self._client.release([*self._search.give_up_attempts(), *unseen_before])
-        self._outbox.mark_confirmed(self.record.id, receipt)
-        self._changed()
-
-    async def _leave_watch(self, answer: Answer, seconds: int) -> None:
-        """The office would tell the backups itself, but it may die first."""
-        call, service = self.record, self.record.draft.service
-        question = seal_question(call.keys.public, service, call.epoch, self._receipt_seed(answer))
-        release = call.keys.release(Form.UNSEEN, call.epoch)
-        unseen = seal_unseen(self._public, service, self._search.signed, call.epoch, release)
-        with suppress(NoAnswer):
-            await self._client.leave_watch(
-                Watch(seconds, question, [unseen]), self._search.parts(as_first_sent=True)
+    def _keep_channel(self) -> None:
+        """A revoked office is told nothing more."""
+        state, keys = self._state, self.record.keys
+        answer = state.answer if self._converse and not state.is_revoked and not state.ended else None
+        if self._channel_is_for == (purpose := answer and (answer, state.epoch)):
+            return
+        if self._channel:
+            self._channel.close(withdraw=True)
+        self._channel = self._channel_is_for = None
+        if answer:
+            self._client.listen_to_key(news_seed(keys.public), self._on_news)
+            self._channel = Channel(
+                self._client,
+                self._book,
+                self._transcript,
+                keys.exchange_secret,
+                answer.office_key,
+                is_office=False,
+                on_change=self._wake.set,
+                has_reached=self._has_reached,
             )
+            self._channel.send_pending()
+            self._channel.say_here()
+            self._channel_is_for = purpose
 
-    async def _complete(self, answer: Answer) -> None:
-        """Send the parts again, and ask again, until the office has them. It never returns."""
-
-        def if_whole(sealed: bytes) -> Receipt:
-            if (receipt := Receipt.open(sealed, self._receipt_seed(answer))).lacks_parts:
-                raise DecodeError("the office still lacks a part")
-            return receipt
-
-        if self.record.lacks_parts:
-            patience, parts = Patience(self._schedule.spread_after, longest_gap=20), self._search.parts()
-            receipt = await self._client.request(
-                self._confirmation(answer), if_whole, patience, companions=parts
-            )
-            await self._take_receipt(receipt)
-        if self.record.unseen_at:
-            await asyncio.sleep(self._unseen_in() + 0.01)
-            self._changed()
-            if self.is_unseen:
-                await self.until(lambda: not self.is_unseen)
-                with suppress(NoAnswer):
-                    await self._client.release([self.record.keys.release(Form.UNSEEN, self.record.epoch)])
-        await asyncio.Event().wait()
+    def _hang_up(self) -> None:
+        news = key_descriptor(sealing.verifying_key(news_seed(self.record.keys.public)))
+        self._client.stop_listening(news, self._on_news)
+        if self._channel:
+            self._channel.close(withdraw=False)
 
     async def _on_news(self, delivery: Delivery) -> None:
-        epoch, answer = open_news(delivery.publication.payload, self.record.keys.public)
-        if not self._claim or epoch > self._claim.epoch:
-            self._claim = Choice(self._search.check(answer), epoch)
-            self._changed()
+        self._apply(events.Claimed(self._sealer.read_claim(delivery.publication.payload)))
 
-    async def _answer_claim(self, current: Answer) -> Choice:
-        """The caller's word settles it: for the claimant only if its own office has left the call unseen."""
-        await self.until(lambda: self._claim and self._claim.epoch > self.record.epoch)
-        assert self._claim
-        if not self.record.confirmed or self._is_unseen(_CLAIM_EARLY_SECONDS):
-            return self._claim
-        if self._claim.answer.office_key != current.office_key:
-            await asyncio.sleep(_TRANSFER_SECONDS)
-        if self._transfer():
-            await asyncio.Event().wait()
-        return Choice(current, self._claim.epoch)
+    async def _follow_revocations(self) -> None:
+        async with aclosing(self._trust.new_revocations.occurrences()) as lists:
+            async for _ in lists:
+                if self._state.answer and self._state.answer.signer in self._trust.revocations.key_ids:
+                    self._apply(events.Revoked())
 
-    async def _find_another(self, silent: Answer, due: Due) -> Choice:
-        """The office answered and then fell silent. Another may take over."""
-        await due.passed_by(self._schedule.replace_silent_office_after)
-        return Choice(await self._search.another(silent), self.record.epoch + 1)
-
-    async def _leave_if_revoked(self, answer: Answer) -> Choice:
-        await self._trust.new_revocations.until(partial(self._search.is_revoked, answer))
-        if self._channel:  # It is told nothing more.
-            await self._channel.__aexit__()
-            self._channel = None
-        return Choice(await self._search.another(answer), self.record.epoch + 1)
-
-    def _transfer(self) -> Choice | None:
-        for message in reversed(self._outbox.transcript(self.record).received(MessageKind.TRANSFER)):
-            with suppress(DecodeError):
-                reader = Reader(message.body, "the transfer")
-                if (epoch := reader.uint(4)) > self.record.epoch:  # Or else it has been followed before.
-                    return Choice(self._search.check(reader.rest()), epoch)
-        return None
-
-    def _has_all_up_to(self, kind: MessageKind) -> bool:
-        """Whether such a message has come, and everything that the office said before it."""
-        transcript = self._outbox.transcript(self.record)
-        last = max((each.number for each in transcript.received(kind)), default=0)
-        return 0 < last <= transcript.received_without_gap()
+    async def _follow_node(self) -> None:
+        """At each new node the office is told that the caller is back."""
+        session = self._client.attachment.session
+        async with aclosing(self._client.greeted.occurrences()) as greetings:
+            async for _ in greetings:
+                if session != (session := self._client.attachment.session) and self._channel:
+                    self._channel.say_here()

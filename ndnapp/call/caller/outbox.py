@@ -10,11 +10,11 @@ from ndnapp.base import clock, sealing
 from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.storage import Database, open_database, transaction
 from ndnapp.base.wire import Reader, mended, shortened, split_text
+from ndnapp.call.caller.machine import CallState
 from ndnapp.call.conversation import transcript
 from ndnapp.call.conversation.transcript import Transcript
 from ndnapp.call.messages.answer import Answer
 from ndnapp.call.messages.body import NO_MARKS, CallerKeys, Kind, Mark
-from ndnapp.call.messages.confirmation import Receipt
 from ndnapp.copss.publication import Publication
 from ndnapp.geo.location import Location
 from ndnapp.net.names import Name, from_uri, to_uri
@@ -52,7 +52,21 @@ _ADD_UNSEEN_AT = "ALTER TABLE calls ADD COLUMN unseen_at REAL"
 _ADD_CHOSEN_AFTER = "ALTER TABLE calls ADD COLUMN chosen_after INTEGER NOT NULL DEFAULT 0"
 _ADD_RELEASED = "ALTER TABLE calls ADD COLUMN released INTEGER NOT NULL DEFAULT 0"
 _ADD_MARKS = "ALTER TABLE calls ADD COLUMN marks INTEGER NOT NULL DEFAULT 0"
+_ADD_UNSEEN_FROM = """
+ALTER TABLE calls ADD COLUMN unseen_from REAL NOT NULL DEFAULT 0;
+UPDATE calls SET unseen_from = coalesce(answered_at, 0)
+"""
 _ADD_SIGNER = "ALTER TABLE calls ADD COLUMN signer BLOB NOT NULL DEFAULT x''"
+_KEPT_OF_STATE = (
+    "answer",
+    "epoch",
+    "confirmed",
+    "lacks_parts",
+    "ended",
+    "unseen_from",
+    "unseen_at",
+    "released",
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +89,8 @@ class Draft:
 
 @dataclass(frozen=True)
 class OutgoingCall:
+    """What of a call outlasts the program that makes it."""
+
     id: bytes
     keys: CallerKeys
     draft: Draft
@@ -90,10 +106,18 @@ class OutgoingCall:
     unseen_at: float | None  # When it goes to the backups too, unless a dispatcher has seen it.
     chosen_after: int  # The id of the last message before it turned to this office.
     released: int  # How often it has let nodes drop what it had sent.
+    unseen_from: float
 
     @property
     def is_settled(self) -> bool:
         return self.confirmed and not self.lacks_parts
+
+    def state(self, fresh: CallState) -> CallState:
+        kept = {name: getattr(self, name) for name in _KEPT_OF_STATE}
+        return replace(fresh, **kept, office_lacks_parts=self.lacks_parts)
+
+    def is_behind(self, state: CallState) -> bool:
+        return any(getattr(self, name) != getattr(state, name) for name in _KEPT_OF_STATE)
 
 
 MIGRATIONS = [
@@ -105,10 +129,14 @@ MIGRATIONS = [
     _ADD_CHOSEN_AFTER,
     _ADD_RELEASED,
     _ADD_MARKS,
+    transcript.ADD_MESSAGE_IDS,
+    _ADD_UNSEEN_FROM,
 ]
 
 
 class Outbox:
+    """A caller's calls, their sealed attempts and their conversations."""
+
     def __init__(self, place: Path | FallbackDatabase | None) -> None:
         """A file, a database that is already open, or None for memory."""
         self._database: Database = (
@@ -158,6 +186,7 @@ class Outbox:
             row["unseen_at"],
             row["chosen_after"],
             row["released"],
+            row["unseen_from"],
         )
 
     def calls(self) -> list[OutgoingCall]:
@@ -178,29 +207,33 @@ class Outbox:
             words, rest = split_text(rest, transcript.MAX_TEXT_BYTES)
             self.transcript(self.get(call_id)).append(transcript.MessageKind.TEXT, words.encode())
 
-    def fit(self, call_id: bytes, text_bytes: int, note_bytes: int) -> None:
-        """Cut the call's words to what it can carry. The rest follows as messages."""
-        draft = self.get(call_id).draft
+    def fit(self, call: OutgoingCall, text_bytes: int, note_bytes: int) -> bool:
+        """Cut the call's words to what it can carry. The rest follows as messages. False if they all fit."""
+        call_id, draft = call.id, call.draft
         text, more = split_text(draft.text, text_bytes)
         if not more and len(draft.note.encode()) <= note_bytes:
-            return
+            return False
         with transaction(self._database):
             if more:
                 self.pass_on(call_id, "Continued", more)
             if (note := shortened(draft.note, note_bytes)) != draft.note:
                 self.pass_on(call_id, "Medical note", draft.note)
             self._database.execute("UPDATE calls SET text = ?, note = ? WHERE id = ?", (text, note, call_id))
+        return True
 
     def set_via(self, call_id: bytes, nodes: Sequence[Name]) -> None:
         self._database.execute(
             "UPDATE calls SET via = ? WHERE id = ?", (" ".join(map(to_uri, nodes)), call_id)
         )
 
-    def set_body(self, call_id: bytes, body: bytes) -> None:
+    def set_body(
+        self, call_id: bytes, body: bytes, audience: int, key_id: bytes, attempt: Publication
+    ) -> None:
+        """With the first attempt that carries it. Those of an earlier body go."""
         with transaction(self._database):
-            if self.get(call_id).body:
-                self._database.execute("DELETE FROM attempts WHERE call = ?", (call_id,))
+            self._database.execute("DELETE FROM attempts WHERE call = ?", (call_id,))
             self._database.execute("UPDATE calls SET body = ? WHERE id = ?", (body, call_id))
+            self.keep_attempt(call_id, audience, key_id, attempt)
 
     def attempt(self, call_id: bytes, audience: int, key_id: bytes) -> Publication | None:
         query = "SELECT publication FROM attempts WHERE call = ? AND audience = ? AND key_id = ?"
@@ -212,28 +245,22 @@ class Outbox:
         values = call_id, audience, key_id, publication.to_bytes()
         self._database.execute("REPLACE INTO attempts VALUES (?, ?, ?, ?)", values)
 
-    def note_release(self, call_id: bytes) -> None:
+    def keep_state(self, call: OutgoingCall, state: CallState) -> None:
+        """`call` is as the outbox has it so far."""
         with transaction(self._database):
-            self._database.execute("DELETE FROM attempts WHERE call = ?", (call_id,))
-            self._database.execute("UPDATE calls SET released = released + 1 WHERE id = ?", (call_id,))
-
-    def choose(self, call_id: bytes, answer: Answer, epoch: int) -> None:
-        with transaction(self._database):
-            self.transcript(self.get(call_id)).move_to(answer.office_key)
-            self._database.execute(
-                "UPDATE calls SET office = ?, office_key = ?, signer = ?, epoch = ?, confirmed = 0, "
-                "chosen_after = (SELECT coalesce(max(id), 0) FROM messages), "
-                "answered_at = coalesce(answered_at, ?) WHERE id = ?",
-                (*answer, epoch, clock.now(), call_id),
-            )
-
-    def mark_confirmed(self, call_id: bytes, receipt: Receipt) -> None:
-        query = "UPDATE calls SET confirmed = 1, lacks_parts = ?, unseen_at = ? WHERE id = ?"
-        unseen_at = clock.now() + receipt.unseen_in if receipt.unseen_in else None
-        self._database.execute(query, (receipt.lacks_parts, unseen_at, call_id))
-
-    def mark_ended(self, call_id: bytes) -> None:
-        self._database.execute("UPDATE calls SET ended = 1 WHERE id = ?", (call_id,))
+            if state.released != call.released:
+                self._database.execute("DELETE FROM attempts WHERE call = ?", (call.id,))
+            if state.answer and (state.answer, state.epoch) != (call.answer, call.epoch):
+                self.transcript(call).move_to(state.answer.office_key)
+                self._database.execute(
+                    "UPDATE calls SET office = ?, office_key = ?, signer = ?, "
+                    "chosen_after = (SELECT coalesce(max(id), 0) FROM messages), "
+                    "answered_at = coalesce(answered_at, ?) WHERE id = ?",
+                    (*state.answer, clock.now(), call.id),
+                )
+            columns = _KEPT_OF_STATE[1:]
+            query = f"UPDATE calls SET {', '.join(f'{each} = ?' for each in columns)} WHERE id = ?"
+            self._database.execute(query, (*(getattr(state, each) for each in columns), call.id))
 
     def last_activity(self, call_id: bytes) -> float:
         latest = "SELECT coalesce(max(at), 0) FROM messages WHERE call = :id"

@@ -1,58 +1,41 @@
-"""One end of a conversation: sealed frames under two random descriptors, each repeated until acknowledged."""
+"""One end of a conversation: sealed frames under two random descriptors, each ordered until acknowledged."""
 
-import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
 from functools import partial
-from typing import NamedTuple, Self
+from itertools import islice
+from typing import NamedTuple
 
-from ndnapp.base import chance, sealing
-from ndnapp.base.tasks import Service
-from ndnapp.base.wire import Reader, padded, uint
-from ndnapp.call.conversation.transcript import (
-    MAX_PHOTO_BYTES,
-    MAX_TEXT_BYTES,
-    Message,
-    MessageKind,
-    Transcript,
-)
-from ndnapp.copss.client import Busy, Client, Delivery
-from ndnapp.copss.protocol import key_descriptor
-from ndnapp.copss.publication import Publication, Reply
-from ndnapp.copss.requesting import Patience
+from ndnapp.base import chance, sealing, timers
+from ndnapp.base.errors import DecodeError
+from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES, Message, MessageKind, Transcript
+from ndnapp.call.messages.frames import LARGE_ROOM, Direction, Frame
+from ndnapp.copss.book import Book, Progress
+from ndnapp.copss.client import Busy, Client
+from ndnapp.copss.last_hop import Delivery
+from ndnapp.copss.order import Order
+from ndnapp.copss.publication import Reply
 
-# Two sizes, so an observer can tell a photo from words, but nothing about either.
-_SMALL_ROOM, _LARGE_ROOM = MAX_TEXT_BYTES, 6000
-_MAX_PARTS = -(-MAX_PHOTO_BYTES // _LARGE_ROOM)
+_MAX_PARTS = -(-MAX_PHOTO_BYTES // LARGE_ROOM)
 _PHOTO_WINDOW, _MESSAGES_IN_FLIGHT = 4, 32
-_HEADER = b"F\x01"
-_INSISTENT = Patience(spread_after=3, longest_gap=20)
-_TREE_ONLY = Patience(spread_after=None, longest_gap=120)
+_FOR_A_PERSON = MessageKind.TEXT, MessageKind.PHOTO, MessageKind.CALLBACK, MessageKind.CLOSE
+# Most callers have hung up by the time of these, and every node would store them.
+_NEVER_HELD = MessageKind.HERE, MessageKind.READ, MessageKind.CLOSE
 
 
-class Direction(NamedTuple):
-    descriptor_seed: bytes
-    key: bytes
-    receipt_seed: bytes
-
-    @classmethod
-    def derive(cls, secret: bytes, towards: str) -> Self:
-        return cls(
-            *(sealing.derive(secret, f"{use} to {towards}") for use in ("descriptor", "key", "receipt"))
-        )
-
-    def seal(self, number: int, kind: int, part: int, parts: int, data: bytes) -> Publication:
-        room = _SMALL_ROOM if parts == 1 and len(data) <= _SMALL_ROOM else _LARGE_ROOM
-        frame = uint(number, 4) + uint(kind, 1) + uint(part, 2) + uint(parts, 2) + padded(data, room)
-        descriptor = key_descriptor(sealing.verifying_key(self.descriptor_seed))
-        sealed = _HEADER + sealing.seal_repeatably(self.key, frame)
-        return Publication(descriptor, sealed, sealing.verifying_key(self.receipt_seed))
+class _Part(NamedTuple):
+    uid: bytes
+    salt: bytes
+    part: int
+    round: int  # Rises when the peer returns, so that the order starts again without its back-off.
 
 
-class Channel(Service):
+class Channel:
+    """Sends a transcript's undelivered messages, and keeps those of the peer."""
+
     def __init__(
         self,
         client: Client,
+        book: Book,
         transcript: Transcript,
         own_secret: bytes,
         peer_key: bytes,
@@ -65,107 +48,114 @@ class Channel(Service):
 
         An end that stands in for a person's device signs for a message only if all so far `has_reached` that.
         """
-        super().__init__(client.counters)
-        self._client, self.transcript, self._on_change = client, transcript, on_change
+        self._client, self._book, self.transcript = client, book, transcript
+        self._on_change, self._has_reached = on_change, has_reached
         secret = sealing.agree(own_secret, peer_key, "conversation")
         to_office, to_caller = Direction.derive(secret, "office"), Direction.derive(secret, "caller")
         self._inward, self._outward = (to_office, to_caller) if is_office else (to_caller, to_office)
-        self._is_office, self._has_reached = is_office, has_reached
-        self._sending: dict[Message, asyncio.Task[None]] = {}
-        self._photo_window = asyncio.Semaphore(_PHOTO_WINDOW)
-        self._parts_done: dict[Message, set[int]] = {}
-        self.sent: set[int] = set()  # The ids of messages that a node has taken.
+        self._undelivered: dict[tuple[bytes, bytes], Message] = {}
+        self._parts_done: dict[tuple[bytes, bytes], set[int]] = {}
+        self._here: Frame | None = None
+        self._round, self._last_here, self._is_open = 0, b"", True
+        self.sent: set[bytes] = set()  # The uids of messages that a node has taken.
+        self._descriptor = client.listen_to_key(self._inward.descriptor_seed, self._on_frame)
 
-    async def _start(self) -> None:
-        descriptor = self._client.listen_to_key(self._inward.descriptor_seed, self._on_frame)
-        self._cleanup.callback(self._client.stop_listening, descriptor, self._on_frame)
-        if not self._is_office:
-            self._tasks.keep_running(self._say_here)
-        self.send_pending()
+    def close(self, *, withdraw: bool) -> None:
+        """Unless they are withdrawn, the node goes on with the frames that it has."""
+        self._is_open = False
+        self._client.stop_listening(self._descriptor, self._on_frame)
+        if withdraw:
+            self._book.want(self, {}, self._hear)
 
     def send_pending(self) -> None:
-        """Messages are told apart by all that they hold, since the next takes the id of one that is withdrawn."""
-        undelivered = self.transcript.undelivered()
-        for withdrawn in self._sending.keys() - set(undelivered):
-            self._sending.pop(withdrawn).cancel()
-            self._parts_done.pop(withdrawn, None)
-            self.sent.discard(withdrawn.id)
-        pending = [each for each in undelivered if each not in self._sending]
-        for message in sorted(pending, key=lambda each: each.kind == MessageKind.PHOTO):
-            if len(self._sending) < _MESSAGES_IN_FLIGHT:
-                self._sending[message] = self._tasks.keep_running(partial(self._send, message))
+        self._undelivered = {(each.uid, each.salt): each for each in self.transcript.undelivered()}
+        self._parts_done = {key: self._parts_done.get(key, set()) for key in self._undelivered}
+        self._order_frames()
 
-    async def _send(self, message: Message) -> None:
-        starts = range(0, max(len(message.body), 1), _LARGE_ROOM)
-        # Most callers have hung up by the time of a receipt or the end, and every node would store those.
-        patience = _TREE_ONLY if message.kind in (MessageKind.READ, MessageKind.CLOSE) else _INSISTENT
-        done = self._parts_done.setdefault(message, set())
-        remaining = (part for part in range(len(starts)) if part not in done)
+    def say_here(self, forgot: bytes | None = None) -> None:
+        """The peer then sends again at once, and need not wait out its back-off."""
+        if forgot is not None or not self._here:
+            self._here = Frame(0, MessageKind.HERE, 0, 1, chance.token(16), forgot=forgot)
+            self._order_frames()
 
-        def note_sent() -> None:
-            if message.id not in self.sent:
-                self.sent.add(message.id)
-                self._on_change()
+    def _order_frames(self) -> None:
+        if not self._is_open:
+            return
+        words = (each for each in self._undelivered.values() if each.parts == 1)
+        photos = (each for each in self._undelivered.values() if each.parts > 1)
+        remaining = (
+            (m, n) for m in photos for n in range(m.parts) if n not in self._parts_done[m.uid, m.salt]
+        )
+        parts = [
+            *((each, 0) for each in islice(words, _MESSAGES_IN_FLIGHT)),
+            *islice(remaining, _PHOTO_WINDOW),
+        ]
+        wanted: dict[_Part | Frame, Callable[[], Order]] = {
+            _Part(each.uid, each.salt, part, self._round): partial(self._order, each.frame(part))
+            for each, part in parts
+        }
+        if self._here:
+            wanted[self._here] = partial(self._order, self._here)
+        self._book.want(self, wanted, self._hear)
 
-        async def send_parts() -> None:
-            for part in remaining:
-                data = message.body[starts[part] :][:_LARGE_ROOM]
-                frame = self._outward.seal(message.number, message.kind, part, len(starts), data)
-                async with self._photo_window if len(starts) > 1 else nullcontext():
-                    await self._client.request(frame, bytes, patience, note_sent)
-                done.add(part)
+    def _order(self, frame: Frame) -> Order:
+        if frame.kind in _NEVER_HELD:
+            return Order.of(self._outward.seal(frame), repeat=timers.REPEAT_RECEIPT)
+        return Order.of(
+            self._outward.seal(frame), repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE
+        )
 
-        async with asyncio.TaskGroup() as senders:
-            for _ in range(min(len(starts), _PHOTO_WINDOW)):
-                senders.create_task(send_parts())
-        self.transcript.mark_delivered(message)
-        del self._sending[message], self._parts_done[message]
-        self.send_pending()
-        self._on_change()
-
-    async def _say_here(self) -> None:
-        """Each time that the caller is attached anew, so the office need not wait out its back-off."""
-        told = b""
-        while True:
-            await self._client.greeted.until(partial(self._has_other_session, told))
-            told = self._client.session
-            await self._client.request(
-                self._outward.seal(0, MessageKind.HERE, 0, 1, chance.token(16)), bytes, _TREE_ONLY
-            )
-
-    def _has_other_session(self, session: bytes) -> bool:
-        return self._client.session != session
+    def _hear(self, key: _Part | Frame, progress: Progress) -> None:
+        if isinstance(key, Frame):
+            if progress.reply is not None:
+                self._here = None
+                self._order_frames()
+            return
+        message, done = self._undelivered[key[:2]], self._parts_done[key[:2]]
+        is_news = progress.is_sent and message.uid not in self.sent
+        if is_news:
+            self.sent.add(message.uid)
+        if progress.reply is not None:
+            if len(done | {key.part}) == message.parts:
+                self.transcript.mark_delivered(message)
+                del self._undelivered[key[:2]], self._parts_done[key[:2]]
+                self.sent.discard(message.uid)
+                is_news = True
+            done.add(key.part)
+            self._order_frames()
+        if is_news:
+            self._on_change()
 
     async def _on_frame(self, delivery: Delivery) -> Reply | None:
-        outer = Reader(delivery.publication.payload, "the frame")
-        outer.header(_HEADER)
-        reader = Reader(sealing.unseal_repeatable(self._inward.key, outer.rest()), "the frame")
-        number, kind, part, parts = reader.uint(4), reader.uint(1), reader.uint(2), reader.uint(2)
-        data = reader.sized()
-        if not part < parts <= (_MAX_PARTS if kind == MessageKind.PHOTO else 1):
-            raise reader.fail("is of a message that is too long")
-        if kind == MessageKind.HERE or not number:
-            self._send_again()
-        elif self.transcript.has_received(number):
-            self.counters["frames_repeated"] += 1
-        elif not self.transcript.has_room():
-            self.counters["dropped_conversation_full"] += 1
+        frame, transcript = self._inward.open(delivery.publication), self.transcript
+        if not frame.part < frame.parts <= (_MAX_PARTS if frame.kind == MessageKind.PHOTO else 1):
+            raise DecodeError("the frame is of a message that is too long")
+        if frame.kind == MessageKind.HERE or not frame.number:
+            self._on_here(frame)
+            return Reply(b"", self._inward.receipt_seed)
+        frame = transcript.as_known(frame)
+        if transcript.has_received(frame.message_id):
+            self._client.counters["frames_repeated"] += 1
+        elif not transcript.has_room():
+            self._client.counters["dropped_conversation_full"] += 1
             return None
-        elif self.transcript.receive(number, kind, part, parts, data):
+        elif transcript.receive(frame):
             self._on_change()
-        is_for_a_person = kind in (
-            MessageKind.TEXT,
-            MessageKind.PHOTO,
-            MessageKind.CALLBACK,
-            MessageKind.CLOSE,
-        )
-        if self._has_reached and is_for_a_person and self.transcript.has_received(number):
+        if frame.is_after_ack and not transcript.has_all_up_to(frame.follows):
+            # This end has been restored from a copy. With no acknowledgement, the peer stays to send the rest.
+            if not self._here or self._here.forgot is None:
+                self.say_here(transcript.last_without_gap())
+            raise Busy
+        if self._has_reached and frame.kind in _FOR_A_PERSON and transcript.has_received(frame.message_id):
             if not await self._has_reached():
                 raise Busy
         return Reply(b"", self._inward.receipt_seed)
 
-    def _send_again(self) -> None:
-        for task in self._sending.values():
-            task.cancel()
-        self._sending.clear()
+    def _on_here(self, frame: Frame) -> None:
+        if frame.data == self._last_here:  # A repeat.
+            return
+        if frame.forgot is not None:
+            self.transcript.send_anew_after(frame.forgot)
+            self._on_change()
+        self._last_here, self._round = frame.data, self._round + 1
         self.send_pending()

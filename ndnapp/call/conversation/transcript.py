@@ -1,16 +1,18 @@
 """The messages of conversations, in the caller's database and in the office's alike."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ndnapp.base import clock
+from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import Database, transaction
-from ndnapp.base.wire import Reader, utf8
+from ndnapp.base.wire import Reader, uint, utf8
+from ndnapp.call.messages.frames import LARGE_ROOM, SMALL_ROOM, Frame, numbered_id
 from ndnapp.geo.location import Location
 
-MAX_TEXT_BYTES = 1200
+MAX_TEXT_BYTES = SMALL_ROOM
 MAX_PHOTO_BYTES = 2_000_000
 MAX_RECEIVED_BYTES, MAX_RECEIVED_MESSAGES = 40_000_000, 5000  # For one conversation.
 
@@ -37,6 +39,39 @@ CREATE TABLE parts (
     PRIMARY KEY (conversation, number, part)
 )
 """
+# A message that had only a number gets that as its id, as `numbered_id` gives it.
+ADD_MESSAGE_IDS = """
+ALTER TABLE messages RENAME TO numbered_messages;
+CREATE TABLE messages (
+    id INTEGER PRIMARY KEY,
+    call BLOB NOT NULL,
+    conversation BLOB NOT NULL,
+    outgoing INTEGER NOT NULL,
+    number INTEGER NOT NULL,
+    kind INTEGER NOT NULL,
+    at REAL NOT NULL,
+    delivered INTEGER NOT NULL,
+    uid BLOB NOT NULL,
+    follows BLOB NOT NULL,
+    is_after_ack INTEGER NOT NULL DEFAULT 0,
+    salt BLOB NOT NULL DEFAULT x'',
+    read BLOB NOT NULL DEFAULT x'',
+    position INTEGER,
+    body BLOB NOT NULL,
+    UNIQUE (conversation, outgoing, uid)
+);
+INSERT INTO messages (id, call, conversation, outgoing, number, kind, at, delivered, body, uid, follows, position)
+    SELECT *, CAST(CAST(number AS TEXT) AS BLOB), CAST(CASE number WHEN 1 THEN '' ELSE number - 1 END AS BLOB),
+        CASE WHEN NOT outgoing AND number = row_number() OVER (PARTITION BY conversation, outgoing ORDER BY number)
+        THEN number END
+    FROM numbered_messages;
+DROP TABLE numbered_messages;
+CREATE INDEX messages_by_call ON messages (call);
+CREATE INDEX undelivered_messages ON messages (conversation) WHERE NOT delivered;
+ALTER TABLE parts RENAME COLUMN number TO uid;
+UPDATE parts SET uid = CAST(CAST(uid AS TEXT) AS BLOB)
+"""
+_UID_BYTES, _SALT_BYTES = 8, 4
 
 
 class MessageKind(IntEnum):
@@ -52,6 +87,8 @@ class MessageKind(IntEnum):
 
 @dataclass(frozen=True)
 class Message:
+    """A row of a transcript. Its `id` is the row's, and its `uid` is what both ends know it by."""
+
     id: int
     conversation: bytes
     outgoing: bool
@@ -59,7 +96,22 @@ class Message:
     kind: int
     at: float
     delivered: bool
+    uid: bytes
+    follows: bytes
+    is_after_ack: bool
+    salt: bytes
+    read: bytes
+    position: int | None  # Of one of the peer's, once all that the peer wrote before it are here.
     body: bytes
+
+    @property
+    def parts(self) -> int:
+        return max(-(-len(self.body) // LARGE_ROOM), 1)
+
+    def frame(self, part: int) -> Frame:
+        data = self.body[part * LARGE_ROOM : (part + 1) * LARGE_ROOM]
+        ties = self.uid, self.follows, bool(self.is_after_ack), self.salt, self.read
+        return Frame(self.number, self.kind, part, self.parts, data, *ties)
 
     @property
     def text(self) -> str:
@@ -91,24 +143,41 @@ def photo_body(photo: bytes) -> bytes:
 
 
 class Transcript:
+    """The messages of one conversation.
+
+    Each has a random id, and names the one that its writer wrote before it. So an end that is restored from a
+    copy starts a branch, and none of its new messages can be mistaken for an old one.
+    """
+
     def __init__(self, database: Database, call: bytes, conversation: bytes) -> None:
         self._database, self._call, self.conversation = database, call, conversation
 
     def _select(self, condition: str, *values: object) -> list[Message]:
-        columns = "id, conversation, outgoing, number, kind, at, delivered, body"
+        columns = "id, conversation, outgoing, number, kind, at, delivered, "
+        columns += "uid, follows, is_after_ack, salt, read, position, body"
         rows = self._database.execute(f"SELECT {columns} FROM messages WHERE {condition} ORDER BY id", values)
         return [Message(*row) for row in rows]
 
-    def _insert(self, outgoing: bool, number: int, kind: int, body: bytes) -> None:
-        values = self._call, self.conversation, outgoing, number, kind, clock.now(), not outgoing, body
-        self._database.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+    def _insert(self, outgoing: bool, frame: Frame) -> None:
+        row = self._call, self.conversation, outgoing, frame.number, frame.kind, clock.now(), not outgoing
+        ties = frame.message_id, frame.follows, frame.is_after_ack, b"", frame.read, None
+        self._database.execute(f"INSERT INTO messages VALUES (NULL{', ?' * 14})", (*row, *ties, frame.data))
 
-    def append(self, kind: MessageKind, body: bytes = b"") -> None:
+    def append(self, kind: MessageKind, body: bytes = b"", read: bytes = b"") -> None:
         with transaction(self._database):
-            query = "SELECT coalesce(max(number), 0) FROM messages WHERE conversation = ? AND outgoing"
-            self._insert(
-                True, self._database.execute(query, (self.conversation,)).fetchone()[0] + 1, kind, body
-            )
+            query = "SELECT number, uid FROM messages WHERE conversation = ? AND outgoing ORDER BY id DESC LIMIT 1"
+            number, follows = self._database.execute(query, (self.conversation,)).fetchone() or (0, b"")
+            is_after_ack = bool(follows) and not self._total("count(*)", "messages", "NOT delivered")
+            uid = chance.token(_UID_BYTES)
+            self._insert(True, Frame(number + 1, kind, 0, 1, body, uid, follows, is_after_ack, read=read))
+
+    def append_read(self, position: int) -> None:
+        """That the peer's messages have been read up to that one. Callers of 0.2.0 go by the number."""
+        self.append(MessageKind.READ, uint(position, 4), self._uid_at(position))
+
+    def _uid_at(self, position: int) -> bytes:
+        query = "SELECT uid FROM messages WHERE conversation = ? AND position = ?"
+        return bytes(next(iter(self._database.execute(query, (self.conversation, position))), [b""])[0])
 
     def withdraw(self, kind: MessageKind) -> bool:
         """Take back an undelivered message, which must be the last. False if there is none."""
@@ -119,69 +188,127 @@ class Transcript:
         return self._select("conversation = ? AND NOT delivered", self.conversation)
 
     def mark_delivered(self, message: Message) -> None:
-        query = "UPDATE messages SET delivered = 1 WHERE id = ? AND conversation = ? AND kind = ?"
-        self._database.execute(query, (message.id, self.conversation, message.kind))
+        query = (
+            "UPDATE messages SET delivered = 1 WHERE conversation = ? AND outgoing AND uid = ? AND salt = ?"
+        )
+        self._database.execute(query, (self.conversation, message.uid, message.salt))
+
+    def send_anew_after(self, uid: bytes) -> None:
+        """For a peer that has lost what it had acknowledged."""
+        query = "UPDATE messages SET delivered = 0, is_after_ack = 0, salt = ? "
+        query += "WHERE conversation = ? AND outgoing AND delivered AND id > ?"
+        self._database.execute(query, (chance.token(_SALT_BYTES), self.conversation, self._row_of(uid)))
+
+    def _row_of(self, uid: bytes) -> int:
+        """Of one of our own messages. 0 if there is none."""
+        return self._total("max(id)", "messages", "outgoing AND uid = ?", uid)
 
     def _total(self, expression: str, table: str, condition: str = "1", *values: object) -> int:
         query = f"SELECT coalesce({expression}, 0) FROM {table} WHERE conversation = ? AND {condition}"
         return int(self._database.execute(query, (self.conversation, *values)).fetchone()[0])
 
-    def has_received(self, number: int) -> bool:
-        return bool(self._total("count(*)", "messages", "NOT outgoing AND number = ?", number))
+    def as_known(self, frame: Frame) -> Frame:
+        """Before this end was upgraded it kept the peer's messages by number, whatever ids they had."""
+
+        def kept(number: int, uid: bytes) -> bytes:
+            numbered = numbered_id(number)
+            return (
+                numbered
+                if self.has_received(numbered) or self._total("count(*)", "parts", "uid = ?", numbered)
+                else uid
+            )
+
+        return frame._replace(
+            message_id=kept(frame.number, frame.message_id), follows=kept(frame.number - 1, frame.follows)
+        )
+
+    def has_received(self, uid: bytes) -> bool:
+        return bool(self._total("count(*)", "messages", "NOT outgoing AND uid = ?", uid))
+
+    def has_all_up_to(self, uid: bytes) -> bool:
+        return not uid or bool(self._total("max(position)", "messages", "NOT outgoing AND uid = ?", uid))
 
     def has_room(self) -> bool:
         held = self._total("sum(length(body))", "messages", "NOT outgoing") + self._total(
             "sum(length(data))", "parts"
         )
         count = self._total("count(*)", "messages", "NOT outgoing") + self._total(
-            "count(DISTINCT number)", "parts"
+            "count(DISTINCT uid)", "parts"
         )
         return held < MAX_RECEIVED_BYTES and count < MAX_RECEIVED_MESSAGES
 
-    def receive(self, number: int, kind: int, part: int, parts: int, data: bytes) -> bool:
+    def receive(self, frame: Frame) -> bool:
         """Keep one part of a message. True if that completed it."""
-        where = self.conversation, number
+        where = self.conversation, frame.message_id
         with transaction(self._database):
-            self._database.execute("INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?)", (*where, part, data))
-            if self._total("count(*)", "parts", "number = ?", number) < parts:
-                return False
-            query = "SELECT data FROM parts WHERE conversation = ? AND number = ? ORDER BY part"
-            self._insert(
-                False, number, kind, b"".join(row[0] for row in self._database.execute(query, where))
+            self._database.execute(
+                "INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?)", (*where, frame.part, frame.data)
             )
-            self._database.execute("DELETE FROM parts WHERE conversation = ? AND number = ?", where)
+            if self._total("count(*)", "parts", "uid = ?", frame.message_id) < frame.parts:
+                return False
+            query = "SELECT data FROM parts WHERE conversation = ? AND uid = ? ORDER BY part"
+            self._insert(
+                False, frame._replace(data=b"".join(row[0] for row in self._database.execute(query, where)))
+            )
+            self._database.execute("DELETE FROM parts WHERE conversation = ? AND uid = ?", where)
+            self._give_positions()
         return True
+
+    def _give_positions(self) -> None:
+        query = (
+            "SELECT id, follows FROM messages WHERE conversation = ? AND NOT outgoing AND position IS NULL "
+        )
+        for row, follows in self._database.execute(
+            query + "ORDER BY number, id", (self.conversation,)
+        ).fetchall():
+            if self.has_all_up_to(follows):
+                position = self.received_without_gap() + 1
+                self._database.execute("UPDATE messages SET position = ? WHERE id = ?", (position, row))
 
     def received(self, kind: MessageKind) -> list[Message]:
         return self._select("conversation = ? AND NOT outgoing AND kind = ?", self.conversation, kind)
 
     def received_in_order(self) -> list[tuple[int, int]]:
-        """The id and kind of each of the peer's messages, by number."""
-        query = "SELECT id, kind FROM messages WHERE conversation = ? AND NOT outgoing ORDER BY number"
-        return [(row[0], row[1]) for row in self._database.execute(query, (self.conversation,))]
+        """The id and kind of each of the peer's messages, in the order of writing."""
+        query = "SELECT id, kind FROM messages WHERE conversation = ? AND NOT outgoing "
+        rows = self._database.execute(
+            query + "ORDER BY position IS NULL, position, number", (self.conversation,)
+        )
+        return [(row[0], row[1]) for row in rows]
 
     def latest_position(self) -> tuple[Location, float] | None:
         """With when it came."""
-        for each in sorted(self.received(MessageKind.POSITION), key=lambda message: -message.number):
+        for each in sorted(self.received(MessageKind.POSITION), key=_order_of_writing, reverse=True):
             with suppress(DecodeError):
                 return Location.read(Reader(each.body, "the position")), each.at
         return None
 
     def received_without_gap(self) -> int:
-        """The number up to which all of the peer's messages are here."""
-        query = "SELECT number FROM messages WHERE conversation = ? AND NOT outgoing ORDER BY number"
-        numbers = (row[0] for row in self._database.execute(query, (self.conversation,)))
-        return sum(number == expected for expected, number in enumerate(numbers, 1))
+        """How many of the peer's messages are here with all that it wrote before them."""
+        return self._total("max(position)", "messages")
+
+    def last_without_gap(self) -> bytes:
+        return self._uid_at(self.received_without_gap())
+
+    def read_up_to(self, since: int) -> int | None:
+        """The id of the last of our messages that receipts after `since` show as read. None with no such receipt."""
+        receipts = (each for each in self.received(MessageKind.READ) if each.id > since)
+        uids = (each.read or numbered_id(int.from_bytes(each.body, "big")) for each in receipts)
+        return max(map(self._row_of, uids), default=None)
 
     def whole_call(self) -> list[Message]:
         """Every message of the call as it came, except that each side's are put in the order of writing."""
         messages = self._select("call = ?", self._call)
         sides: dict[tuple[bytes, bool], list[Message]] = {}
-        for each in sorted(messages, key=lambda message: -message.number):
+        for each in sorted(messages, key=_order_of_writing, reverse=True):
             sides.setdefault((each.conversation, each.outgoing), []).append(each)
         return [sides[each.conversation, each.outgoing].pop() for each in messages]
 
     def move_to(self, conversation: bytes) -> None:
         """For a caller with a new office, which is then sent all that the caller has said."""
-        query = "UPDATE messages SET conversation = ?, delivered = 0 WHERE call = ? AND outgoing"
+        query = "UPDATE messages SET conversation = ?, delivered = 0, is_after_ack = 0 WHERE call = ? AND outgoing"
         self._database.execute(query, (conversation, self._call))
+
+
+def _order_of_writing(message: Message) -> tuple[float, int, int]:
+    return message.position or math.inf, message.number, message.id

@@ -19,6 +19,7 @@ TEXT_BYTES, NOTE_BYTES = 540, 200
 STATEMENT_ROOM = 8 + ATTESTATION_ROOM
 CALL_ID_BYTES = 16
 HEAD_TEXT_BYTES = 150
+FIELDS_ROOM, _HAS_FIELDS = 12, 128  # A flag says that fields take the end of the head's room for text.
 _HEADER, _HEAD_HEADER = b"B\x01", b"B\x02"
 _DIGEST_BYTES, _PART_ROOM, MOST_PARTS = 16, 1180, 6
 _NO_MORE = bytes(_DIGEST_BYTES)
@@ -86,6 +87,8 @@ def _encoded(text: str, note: str, room: int) -> tuple[bytes, bytes]:
 
 @dataclass(frozen=True)
 class Body:
+    """The content of a call."""
+
     caller: CallerId
     kind: Kind
     text: str
@@ -97,18 +100,20 @@ class Body:
     awaited: bytes = b""  # The digest of the next part, while some have not come.
     marks: Mark = NO_MARKS
     details: Details = NO_DETAILS  # Only in a call in parts.
+    fields: bytes = b""  # TLV elements that an office needs before the parts have come. None is defined yet.
 
     @property
     def has_place(self) -> bool:
         return self.location != NOWHERE
 
-    def _facts(self, marks: Mark) -> bytes:
+    def _facts(self, marks: int) -> bytes:
         facts = self.caller.verifying_key + self.caller.exchange_key + uint(self.kind, 1)
         return (
             facts + uint(self.has_fix | marks, 1) + self.location.to_bytes() + uint(max(self.made_at, 0), 5)
         )
 
     def sign(self, keys: CallerKeys) -> bytes:
+        """In one piece, as callers of 0.1.0 do."""
         text, note = _encoded(self.text, self.note, TEXT_BYTES)
         marks = self.marks if self.has_fix else NO_MARKS  # An office of 0.1.0 takes any for a fix.
         signed = _HEADER + self._facts(marks) + padded(text, TEXT_BYTES) + padded(note, NOTE_BYTES)
@@ -118,14 +123,18 @@ class Body:
     def sign_in_parts(self, keys: CallerKeys) -> bytes:
         """The head, then its parts. Their number depends on the length of the words, and on nothing else."""
         details = sized(self.details.to_bytes()) if self.details != NO_DETAILS else b""
-        text, note = _encoded(self.text, self.note, TEXT_IN_PARTS_BYTES - len(details))
-        rest = padded(self.statement, STATEMENT_ROOM) + sized(note) + text[HEAD_TEXT_BYTES:] + details
+        fields = padded(self.fields, FIELDS_ROOM) if self.fields else b""
+        text, note = _encoded(self.text, self.note, TEXT_IN_PARTS_BYTES - len(details) - len(fields))
+        text_room = HEAD_TEXT_BYTES - len(fields)
+        rest = padded(self.statement, STATEMENT_ROOM) + sized(note) + text[text_room:] + details
         following, parts = _NO_MORE, b""
         for start in reversed(range(0, len(rest), _PART_ROOM)):
             part = following + rest[start : start + _PART_ROOM].ljust(_PART_ROOM, b"\x00")
             following, parts = part_digest(self.caller, part), part + parts
-        first_words = uint(len(text), 2) + text[:HEAD_TEXT_BYTES].ljust(HEAD_TEXT_BYTES, b"\x00")
-        signed = _HEAD_HEADER + self._facts(self.marks) + first_words + following
+        first_words = uint(len(text), 2) + text[:text_room].ljust(text_room, b"\x00") + fields
+        signed = (
+            _HEAD_HEADER + self._facts(self.marks | (_HAS_FIELDS if fields else 0)) + first_words + following
+        )
         return signed + sealing.sign(keys.signing_seed, "call", signed) + parts
 
     @classmethod
@@ -138,17 +147,28 @@ class Body:
         kind, flags = reader.uint(1), reader.uint(1)
         location, made_at = Location.read(reader), reader.uint(5)
         if is_in_parts(head):
-            words = _words_in_parts(reader, caller, parts)
+            words = _words_in_parts(reader, caller, parts, bool(flags & _HAS_FIELDS))
         else:
             text, note = (_legible(reader.padded(room)) for room in (TEXT_BYTES, NOTE_BYTES))
             words = _Words(text, note, reader.padded(STATEMENT_ROOM), b"")
         signed = head[: reader.offset]
         sealing.verify(caller.verifying_key, reader.rest(), "call", signed)
         known_kind = Kind(kind if kind <= max(Kind) else 0)
-        text, note, statement, awaited, details = words
+        text, note, statement, awaited, details, fields = words
         has_fix, marks = bool(flags & 1), Mark(flags & sum(Mark))
         return cls(
-            caller, known_kind, text, note, location, has_fix, made_at, statement, awaited, marks, details
+            caller,
+            known_kind,
+            text,
+            note,
+            location,
+            has_fix,
+            made_at,
+            statement,
+            awaited,
+            marks,
+            details,
+            fields,
         )
 
 
@@ -158,14 +178,17 @@ class _Words(NamedTuple):
     statement: bytes
     awaited: bytes
     details: Details = NO_DETAILS
+    fields: bytes = b""
 
 
 def _legible(words: bytes) -> str:
     return words.decode(errors="replace")  # A call with one garbled character is still a call.
 
 
-def _words_in_parts(head: Reader, caller: CallerId, parts: list[bytes]) -> _Words:
-    length, text, awaited = head.uint(2), head.take(HEAD_TEXT_BYTES), head.take(_DIGEST_BYTES)
+def _words_in_parts(head: Reader, caller: CallerId, parts: list[bytes], has_fields: bool) -> _Words:
+    text_room = HEAD_TEXT_BYTES - (2 + FIELDS_ROOM if has_fields else 0)
+    length, text = head.uint(2), head.take(text_room)
+    fields, awaited = head.padded(FIELDS_ROOM) if has_fields else b"", head.take(_DIGEST_BYTES)
     note = statement = b""
     for part in parts:
         if len(parts) > MOST_PARTS or len(part) != PART_BYTES or part_digest(caller, part) != awaited:
@@ -177,9 +200,9 @@ def _words_in_parts(head: Reader, caller: CallerId, parts: list[bytes]) -> _Word
         text += rest.rest()
     length = min(length, TEXT_IN_PARTS_BYTES)
     shown = _legible(text[:length]) if length <= len(text) else _legible(text).rstrip("\ufffd") + "…"
-    after = text[max(length, HEAD_TEXT_BYTES) :]
+    after = text[max(length, text_room) :]
     details = Details.from_bytes(after[2:][: int.from_bytes(after[:2], "big")])
-    return _Words(shown, _legible(note), statement, b"" if awaited == _NO_MORE else awaited, details)
+    return _Words(shown, _legible(note), statement, b"" if awaited == _NO_MORE else awaited, details, fields)
 
 
 def part_digest(caller: CallerId, part: bytes) -> bytes:

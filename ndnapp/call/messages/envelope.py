@@ -86,7 +86,7 @@ def seal_transfer(key: PublicKey, service: str, office: str, inside: Opened) -> 
 
 def ciphertext_of(publication: Publication) -> tuple[Form, Ciphertext]:
     form, sealed = unwrap(publication)
-    sealed = sealed[LABEL_BYTES * (form == Form.UNSEEN) :]
+    sealed = sealed[LABEL_BYTES:] if form == Form.UNSEEN else sealed
     return form, Ciphertext(sealed, _context(publication.descriptor, form, publication.reply_key))
 
 

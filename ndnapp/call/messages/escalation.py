@@ -8,8 +8,8 @@ from ndnapp.call.messages.answer import OFFICE_ATTESTATION_ROOM
 from ndnapp.call.messages.body import Body, CallerId
 from ndnapp.call.messages.confirmation import TAG_BYTES, confirmation_tag
 from ndnapp.call.messages.envelope import LABEL_BYTES, Form, seal_attempt, wrap
-from ndnapp.copss.protocol import key_descriptor
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import key_descriptor
 from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.net.certificates import Identity

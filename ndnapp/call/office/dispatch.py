@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from ndnapp.base import clock, sealing
 from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed
-from ndnapp.base.wire import uint, utf8
+from ndnapp.base.wire import utf8
 from ndnapp.call.conversation.transcript import MessageKind, photo_body, text_body
 from ndnapp.call.messages.body import Body, CallerKeys, Kind
 from ndnapp.call.messages.details import NO_DETAILS, Details
 from ndnapp.call.messages.statement import Assessment, Verdict
-from ndnapp.call.office.ownership import after_being_seen, after_withdrawal
-from ndnapp.call.office.store import OFF_THE_NETWORK, PRIORITIES, OfficeStore, Sent, Standing, StoredCall
+from ndnapp.call.office import ownership
+from ndnapp.call.office.ownership import Standing
+from ndnapp.call.office.store import OFF_THE_NETWORK, PRIORITIES, OfficeStore, Sent, StoredCall
 from ndnapp.call.office.views import SHOWN_KINDS
 from ndnapp.geo.location import Location
 from ndnapp.net.names import check_name
@@ -29,6 +30,8 @@ def _require_caller(call: StoredCall) -> None:
 
 
 class Dispatcher:
+    """The actions of a dispatcher, on an office's database."""
+
     def __init__(self, store: OfficeStore) -> None:
         self._store = store
 
@@ -41,9 +44,7 @@ class Dispatcher:
         return self._see(call)
 
     def _see(self, call: StoredCall) -> StoredCall:
-        """If several offices are showing it, that makes it this one's."""
-        changes = after_being_seen(call, clock.now())
-        return self._store.update(call, **changes) if changes else call
+        return self._store.transition(call, ownership.Seen(clock.now())) if call.is_waiting else call
 
     def _is_only_an_alert(self, number: int) -> bool:
         return (call := self._store.by_number(number)).finished and call.alert is not None
@@ -88,7 +89,7 @@ class Dispatcher:
             if (call.finished and not call.alert) or call.read_up_to == up_to:
                 return call
             if not call.finished and call.has_caller:
-                transcript.append(MessageKind.READ, uint(up_to, 4))
+                transcript.append_read(up_to)
             return self._store.update(call, read_up_to=up_to)
 
     def _send(self, number: int, kind: MessageKind, body: bytes = b"", **changes: object) -> None:
@@ -97,7 +98,7 @@ class Dispatcher:
             if call.read_up_to is None:
                 self.read(number, seen=())
             self._store.transcript(call).append(kind, body)
-            self._store.update(call, alert=None, **changes)
+            self._store.update(self._store.transition(call, ownership.AlertCleared()), **changes)
 
     def say(self, number: int, text: str) -> None:
         self._send(number, MessageKind.TEXT, text_body(text))
@@ -143,7 +144,7 @@ class Dispatcher:
         )
         with self._store.atomically():
             call = self._store.add(body, signed, by, assessment, sealing.new_secret(), b"")
-            return self._store.update(call, standing=Standing.OWNED, seen_at=now, read_up_to=0)
+            return self._store.transition(call, ownership.Entered(now))
 
     def prioritise(self, number: int, priority: str) -> None:
         if priority not in PRIORITIES:
@@ -188,7 +189,7 @@ class Dispatcher:
     def close(self, number: int) -> None:
         with self._store.atomically():
             if self._is_only_an_alert(number):
-                self._store.update(self._store.by_number(number), alert=None)
+                self._store.transition(self._store.by_number(number), ownership.AlertCleared())
                 return
             if self._open_call(number).standing == Standing.TRANSFERRING:
                 raise InputError(
@@ -207,18 +208,8 @@ class Dispatcher:
             _require_caller(call)
             if not office.strip() or (owner and office == owner[0]):
                 raise InputError("name another office to transfer the call to", code="same_office")
-            if call.standing == Standing.TRANSFERRING:  # The earlier offer may yet arrive.
-                call = self._store.update(call, **after_withdrawal(call))
             history = "\n".join(filter(None, [call.history, note and f"note: {text_body(note).decode()}"]))
-            epoch = max(call.epoch, call.transfer_epoch) + 1 if call.epoch else 0
-            self._store.update(
-                call,
-                standing=Standing.TRANSFERRING,
-                transfer_to=office,
-                transfer_epoch=epoch,
-                history=history,
-                alert=None,
-            )
+            self._store.update(self._store.transition(call, ownership.TransferBegun(office)), history=history)
 
     def cancel_transfer(self, number: int) -> None:
         """Stop offering it. If the offer had already arrived, that office stands down when it hears."""
@@ -226,4 +217,4 @@ class Dispatcher:
             call = self._open_call(number)
             if call.standing != Standing.TRANSFERRING:
                 raise InputError(f"call {number} is not being transferred", code="not_being_transferred")
-            self._store.update(call, **after_withdrawal(call))
+            self._store.transition(call, ownership.TransferCancelled())

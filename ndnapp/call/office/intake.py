@@ -16,7 +16,8 @@ from ndnapp.base.fairness import FairQueue
 from ndnapp.base.tasks import Service
 from ndnapp.call.office.opener import Decision, Opener, Outcome, Step
 from ndnapp.call.office.workers import Worker, WorkerDied
-from ndnapp.copss.client import Busy, Delivery
+from ndnapp.copss.client import Busy
+from ndnapp.copss.last_hop import Delivery
 
 _QUEUE = 256
 # Waking a worker is costly, so a long queue goes in batches. What a worker holds has left the fair queue.
@@ -40,6 +41,8 @@ class _Job:
 
 
 class Intake(Service):
+    """Schedules an office's decryptions over its workers."""
+
     def __init__(self, bundle_fields: Mapping[str, Any], workers: int, counters: Counter[str]) -> None:
         """With no `workers`, it decrypts in this process."""
         super().__init__(counters)
@@ -85,7 +88,7 @@ class Intake(Service):
         if known:
             return known
         if not job:
-            step, source = Step(delivery.publication, _TESTS_A_TURN), (delivery.face, delivery.was_held)
+            step, source = Step(delivery.publication, _TESTS_A_TURN), (delivery.link, delivery.was_held)
             job = self._in_hand[digest] = _Job(step, source, asyncio.get_running_loop().create_future())
             self._put(job)
         if decision := await asyncio.shield(job.decision):

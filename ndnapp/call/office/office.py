@@ -7,29 +7,28 @@ import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from ndnapp.base import clock, sealing
+from ndnapp.base import clock, sealing, timers
 from ndnapp.base.storage import why_unwritable
 from ndnapp.base.tasks import Service
+from ndnapp.base.timers import Timing
 from ndnapp.base.troubles import Trouble, keep_reporting
 from ndnapp.call.messages import handover
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import PART_BYTES, Body, Mark, split_body
-from ndnapp.call.messages.confirmation import (
-    TAG_BYTES,
-)
+from ndnapp.call.messages.confirmation import TAG_BYTES
 from ndnapp.call.messages.envelope import Form, Opened, unwrap
 from ndnapp.call.messages.escalation import labelled_epoch
 from ndnapp.call.messages.parts import with_parts
 from ndnapp.call.messages.statement import assess
-from ndnapp.call.office.desk import Desk
 from ndnapp.call.office.early import Early
 from ndnapp.call.office.health import serve_troubles, storage_trouble
 from ndnapp.call.office.intake import Intake
-from ndnapp.call.office.ownership import after_transfer, as_backup
-from ndnapp.call.office.store import OfficeStore, Standing, StoredCall
-from ndnapp.call.office.title import Title
-from ndnapp.copss.client import Busy, Client, Delivery
-from ndnapp.copss.protocol import Timing
+from ndnapp.call.office.outgoing import Outgoing
+from ndnapp.call.office.ownership import Offered, OpenedAsUnseen, Standing
+from ndnapp.call.office.ownership_news import OwnershipNews
+from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.copss.client import Busy, Client
+from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import Reply
 from ndnapp.credentials.attributes import NEAR
 from ndnapp.credentials.bundle import Bundle
@@ -39,15 +38,6 @@ from ndnapp.net.management import Management
 from ndnapp.net.names import name_of
 
 log = logging.getLogger(__name__)
-UNSEEN_SECONDS = 30
-_WAIT_FOR_PARTS_SECONDS, _FAILURE_SHOWN_SECONDS = 0.5, 120
-
-
-def _comes_anew(known: StoredCall, epoch: int, sender: str) -> bool:
-    """Whether an offer puts a call that this office already knows before its dispatchers again."""
-    if epoch > max(known.epoch, known.escalated_epoch):
-        return known.standing != Standing.OWNED or known.closed_at is not None
-    return not epoch and not known.epoch and known.closed_at is not None and known.transfer_from != sender
 
 
 class Office(Service):
@@ -61,7 +51,7 @@ class Office(Service):
         *,
         workers: int = 0,
         timing: Timing | None = None,
-        unseen_after: float = UNSEEN_SECONDS,
+        unseen_after: float = timers.UNSEEN,
         strict_dates: bool = False,
         on_call: Callable[[StoredCall], None] = lambda _: None,
     ) -> None:
@@ -71,8 +61,8 @@ class Office(Service):
         self.trust = bundle.public.new_trust(strict_dates=strict_dates)
         self._client = Client(connection, self._identity, self.trust, timing)
         self.intake = Intake(bundle.fields, workers, self.counters)
-        self._title = Title(store, self.trust, self.service, unseen_after, self.counters, self._review)
-        self.desk = Desk(self._client, bundle, self.trust, store, self._title)
+        self._news = OwnershipNews(store, self.trust, self.service, unseen_after, self.counters, self._review)
+        self.outgoing = Outgoing(self._client, bundle, self.trust, store, self._news)
         self._parts = Early(3000, PART_BYTES + 2 * TAG_BYTES)
         self._untold: dict[bytes, asyncio.Task[None]] = {}
         self._last_failure = "", -math.inf  # Of the database, and when.
@@ -81,7 +71,7 @@ class Office(Service):
     async def _start(self) -> None:
         self.store.claim(self.name, self.service)
         Management(self._connection).use_local_fields()
-        for part in (self.intake, self._client, self.desk):
+        for part in (self.intake, self._client, self.outgoing):
             await self._cleanup.enter_async_context(part)
         self._client.listen(name_of(self.service), self._on_delivery)
         # By a face of its own, so that a forwarder which refuses this route does not keep calls out.
@@ -93,12 +83,12 @@ class Office(Service):
         yield from standing_troubles(self._identity, self.trust)
         failure, failed_at = self._last_failure
         cause = why_unwritable(self.store.path) if self.store.path else ""
-        if cause := cause or (failure if clock.steady() < failed_at + _FAILURE_SHOWN_SECONDS else ""):
+        if cause := cause or (failure if clock.steady() < failed_at + timers.FAILURE_SHOWN else ""):
             yield storage_trouble(self.name, cause)
         yield from self.more_troubles()
 
     def _review(self, call_id: bytes) -> None:
-        self.desk.review(call_id)
+        self.outgoing.review(call_id)
 
     @property
     def subscribed(self) -> bool:
@@ -110,11 +100,11 @@ class Office(Service):
         form, content = unwrap(delivery.publication)
         try:
             if form == Form.CONFIRMATION:
-                return self._title.on_confirmation(content)
+                return self._news.on_confirmation(content)
             if form == Form.QUESTION:
-                return self._title.on_question(content, delivery.publication.reply_key)
+                return self._news.on_question(content, delivery.publication.reply_key)
             if form in (Form.PART, Form.CLAIM):
-                (self._on_part if form == Form.PART else self._title.on_claim)(content)
+                (self._on_part if form == Form.PART else self._news.on_claim)(content)
                 return None
             return await self._on_sealed(delivery, form, content)
         except sqlite3.Error as error:
@@ -126,7 +116,7 @@ class Office(Service):
 
     async def _on_sealed(self, delivery: Delivery, form: Form, content: bytes) -> Reply | None:
         if form == Form.UNSEEN:
-            self._title.on_unseen(content)
+            self._news.on_unseen(content)
         if (opened := (await self.intake.decide(delivery)).opened) is None:
             return None
         if form == Form.UNSEEN:
@@ -140,7 +130,7 @@ class Office(Service):
         with self.store.atomically():
             known = self.store.by_id(body.caller.call_id)
             call = known or self._add(body, opened.content, Form.UNSEEN, clock.now())
-            call = self._title.catch_up(self._title.change(call, partial(as_backup, epoch=epoch)))
+            call = self._news.catch_up(self._news.change(call, OpenedAsUnseen(epoch)))
         if not call.finished and (not known or known.finished):
             self._announce(call)
 
@@ -148,7 +138,7 @@ class Office(Service):
         body = Body.verified(opened.content)
         if not (call := self.store.by_id(body.caller.call_id)):
             with self.store.atomically():
-                call = self._title.catch_up(self._add(body, opened.content, form, clock.now()))
+                call = self._news.catch_up(self._add(body, opened.content, form, clock.now()))
             self._announce(call)
         elif body.has_place and not call.body.has_place:  # A carrier has since placed the caller.
             signed, body = with_parts(opened.content, body, self._parts.of)
@@ -166,14 +156,14 @@ class Office(Service):
 
     def _announce(self, call: StoredCall) -> None:
         self.counters["calls_taken"] += 1
-        self.desk.review(call.id)
+        self.outgoing.review(call.id)
         self._tell(call)
 
     def _tell(self, call: StoredCall) -> None:
         """After the answer has left, where a broken terminal cannot hold it back. Again if parts come late."""
 
         async def tell() -> None:
-            await asyncio.sleep(_WAIT_FOR_PARTS_SECONDS if call.body.awaited else 0)
+            await asyncio.sleep(timers.PARTS if call.body.awaited else 0)
             del self._untold[call.id]
             self._on_call(call)
 
@@ -205,15 +195,11 @@ class Office(Service):
         with self.store.atomically():
             known = self.store.by_id(body.caller.call_id)
             call = known or self._add(body, offer.body, Form.TRANSFER, offer.received_at)
-            is_news = not known or _comes_anew(known, offer.epoch, sender.holder)
-            call = self._title.change(call, partial(after_transfer, epoch=offer.epoch))
+            offered = Offered(offer.epoch, sender.holder, clock.now(), is_first_sight=not known)
+            is_news, call = not known or known.comes_anew(offered), self._news.change(call, offered)
             if is_news:
-                arrival = {"came_as": "transfer", "transfer_from": sender.holder, "history": offer.history}
-                unseen = {"seen_at": None, "waiting_since": clock.now(), "alert": None, "read_up_to": None}
-                call = self.store.update(
-                    self.store.reopen(call), closed_at=None, transfer_to=None, **arrival, **unseen
-                )
-            call = self._title.catch_up(call)
+                call = self.store.update(call, history=offer.history)
+            call = self._news.catch_up(call)
         if is_news:
             self._announce(call)
         self._grow(call, signed, grown)

@@ -4,13 +4,12 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from enum import StrEnum
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ndnapp.base import clock, sealing
+from ndnapp.base import clock, sealing, timers
 from ndnapp.base.errors import InputError
 from ndnapp.base.storage import open_database, transaction
 from ndnapp.base.wire import Reader
@@ -20,10 +19,10 @@ from ndnapp.call.messages.body import Body
 from ndnapp.call.messages.confirmation import confirmation_tag
 from ndnapp.call.messages.parts import part_tag
 from ndnapp.call.messages.statement import Assessment, Verdict
+from ndnapp.call.office import ownership
+from ndnapp.call.office.ownership import Ownership, Standing
 from ndnapp.geo.location import Location
 
-# Conversations are kept open this long after the last thing that happened in them.
-OPEN_SECONDS, _CLOSED_SECONDS = 24 * 3600, 3600
 PRIORITIES = ("urgent", "normal", "low")
 OFF_THE_NETWORK = ("phone", "radio", "foot")  # How a call that a dispatcher entered came.
 
@@ -83,6 +82,8 @@ _ADD_REVISION = """
 ALTER TABLE calls ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX calls_by_revision ON calls (revision)
 """
+_OWNERSHIP = {each.name for each in fields(Ownership)}
+_SET_BY_DISPATCHERS = {"read_up_to", "taken_by", "closed_at"}
 _NEXT_REVISION = "(SELECT coalesce(max(revision), 0) + 1 FROM calls)"
 
 
@@ -103,50 +104,23 @@ class Sent(NamedTuple):
         return not self.times.keys().isdisjoint(("accepted", "on_the_way", "arrived"))
 
 
-class Standing(StrEnum):
-    PROVISIONAL = "provisional"  # Answered, but the caller has not said whose answer it took.
-    OWNED = "owned"
-    STOOD_DOWN = "stood down"
-    TRANSFERRING = "transferring"
-    TRANSFERRED = "transferred"
-
-
-class Alert(StrEnum):
-    TAKEN_ELSEWHERE = "taken_elsewhere"
-    NOT_ACCEPTED = "not_accepted"
-    UNSEEN = "unseen"
-
-
 @dataclass(frozen=True)
-class StoredCall:
+class StoredCall(Ownership):
+    """A row of an office's calls."""
+
     number: int
     id: bytes
     tag: bytes
     received_at: float
     touched_at: float
-    came_as: str  # first, backup, near, last_resort, unseen, transfer, or one of OFF_THE_NETWORK
     verdict: str
     verdict_reason: str
     circle: bytes | None
-    standing: str
-    epoch: int
     secret: bytes
     answer: bytes
     signed_body: bytes
-    read_up_to: int | None
-    closed_at: float | None
-    taken_by: str | None
-    transfer_to: str | None
-    transfer_epoch: int
-    transfer_from: str | None
     history: str
     part_tag: bytes | None  # Of the part that it lacks next.
-    seen_at: float | None  # When a dispatcher first looked at it or acted on it.
-    waiting_since: float
-    escalated_epoch: int  # The last in which it went to the backups as unseen; -1 if none.
-    rank: bytes  # Of the claim that decided its epoch.
-    must_claim: bool  # The others have yet to be told that it is ours.
-    alert: str | None
     priority: str
     incident: str | None
     revision: int  # Of the whole table, when this call last changed.
@@ -168,31 +142,28 @@ class StoredCall:
         circle = Location.read(Reader(self.circle, "the circle")) if self.circle else None
         return Assessment(Verdict(self.verdict), self.verdict_reason, circle)
 
-    @property
-    def is_waiting(self) -> bool:
-        """For a dispatcher of this office to see it."""
-        return self.seen_at is None and not self.finished
-
-    @property
-    def is_escalated(self) -> bool:
-        """Several offices show it, and none has taken it."""
-        return self.is_waiting and self.escalated_epoch >= self.epoch
-
-    @property
-    def finished(self) -> bool:
-        return self.closed_at is not None or self.standing in (Standing.STOOD_DOWN, Standing.TRANSFERRED)
-
 
 def _awaited_tag(body: Body) -> bytes | None:
     return part_tag(body.caller, body.awaited) if body.awaited else None
 
 
 class OfficeStore:
+    """An office's calls, conversations and crews."""
+
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.is_shared = path is not None
         self._database = open_database(
-            path, "office", [_SCHEMA, _ADD_PART_TAG, _ADD_ESCALATION, _ADD_SENDING, _ADD_REVISION]
+            path,
+            "office",
+            [
+                _SCHEMA,
+                _ADD_PART_TAG,
+                _ADD_ESCALATION,
+                _ADD_SENDING,
+                _ADD_REVISION,
+                transcript.ADD_MESSAGE_IDS,
+            ],
         )
 
     def close(self) -> None:
@@ -302,9 +273,9 @@ class OfficeStore:
         if call.standing == Standing.STOOD_DOWN or not call.epoch:
             return False
         if call.finished:
-            limit = _CLOSED_SECONDS if call.closed_at else OPEN_SECONDS
+            limit = timers.CLOSED_CONVERSATION if call.closed_at else timers.OPEN_CONVERSATION
             return quiet_for < limit and bool(self.transcript(call).undelivered())
-        return quiet_for < OPEN_SECONDS or call.standing == Standing.TRANSFERRING
+        return quiet_for < timers.OPEN_CONVERSATION or call.standing == Standing.TRANSFERRING
 
     def recently_touched(self, earliest: float) -> dict[bytes, float]:
         """The calls that may have work to do, with how long each has been quiet.
@@ -318,7 +289,9 @@ class OfficeStore:
         now = min(clock.now(), next(iter(last), [math.inf])[0])
         query = "SELECT id, touched_at FROM calls WHERE touched_at >= ? OR standing = ? OR must_claim "
         query += "OR (touched_at < ? AND closed_at IS NULL)"
-        rows = self._database.execute(query, (now - OPEN_SECONDS, Standing.TRANSFERRING, earliest))
+        rows = self._database.execute(
+            query, (now - timers.OPEN_CONVERSATION, Standing.TRANSFERRING, earliest)
+        )
         return {call_id: max(now - at, 0) if at >= earliest else 0 for call_id, at in rows}
 
     @property
@@ -375,20 +348,39 @@ class OfficeStore:
         )
         return self.update(call, signed_body=signed_body, part_tag=_awaited_tag(after), **verdict, **unread)
 
-    def reopen(self, call: StoredCall) -> StoredCall:
-        """Undo a closing that the caller was never told of."""
-        if call.closed_at is None or not self.transcript(call).withdraw(MessageKind.CLOSE):
-            return call
-        return self.update(call, closed_at=None)
-
     def note_activity(self, call_id: bytes) -> None:
         """Keeps a conversation open while the caller writes. It writes at most once a minute."""
         query = "UPDATE calls SET touched_at = :now "
         query += "WHERE id = :id AND touched_at < :now - 60 AND closed_at IS NULL"
         self._database.execute(query, {"now": clock.now(), "id": call_id})
 
+    def transition(self, call: StoredCall, event: ownership.Event) -> StoredCall:
+        """The only way in which a call's ownership changes."""
+        with self.atomically():  # The office and its dispatchers may both be changing it.
+            before = self.by_number(call.number)
+            after = ownership.transition(before, event, call.office_key)
+            changes = {
+                name: getattr(after, name)
+                for name in _OWNERSHIP
+                if getattr(after, name) != getattr(before, name)
+            }
+            is_back = (
+                changes.get("standing") in (Standing.OWNED, Standing.PROVISIONAL)
+                and changes.get("epoch") != 1
+            )
+            # Its copy here may have been closed as a duplicate. That is undone if the caller was never told.
+            if before.closed_at is not None and (is_back or after.closed_at is None):
+                if self.transcript(before).withdraw(MessageKind.CLOSE):
+                    changes["closed_at"] = None
+            return self._write(before, changes) if changes else before
+
     def update(self, call: StoredCall, **changes: object) -> StoredCall:
         """The keywords are column names, and never come from a user."""
+        if owned := changes.keys() & (_OWNERSHIP - _SET_BY_DISPATCHERS):
+            raise ValueError(f"only a transition may change {', '.join(sorted(owned))}")
+        return self._write(call, changes)
+
+    def _write(self, call: StoredCall, changes: dict[str, object]) -> StoredCall:
         changes["touched_at"] = clock.now()
         assignments = ", ".join(f"{column} = ?" for column in changes)
         self._database.execute(

@@ -7,7 +7,8 @@ from ndnapp.base import clock
 from ndnapp.base.errors import InputError
 from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript
 from ndnapp.call.messages.body import Mark
-from ndnapp.call.office.store import Alert, Sent, StoredCall
+from ndnapp.call.office.ownership import Alert
+from ndnapp.call.office.store import Sent, StoredCall
 from ndnapp.geo.location import Location
 
 SILENCE_SECONDS = 60

@@ -11,7 +11,7 @@ from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Tasks, nap
 from ndnapp.net.connection import NoAnswer
-from ndnapp.net.pipes.gauge import FRAME_BYTES, HEADER_BYTES, Gauge
+from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES, LinkEstimator
 from ndnapp.net.pipes.wire import EPOCH_BYTES, SPAN, Ack, Kind, Packet, Piece
 
 # Sends a packet once. Gives what came back and whether it bore a congestion mark, or raises NoAnswer.
@@ -47,9 +47,14 @@ class Flights:
     """All that is on the link, for one epoch."""
 
     def __init__(
-        self, exchange: Exchange, gauge: Gauge, listeners: Listeners, counters: Counter[str]
+        self, exchange: Exchange, estimator: LinkEstimator, listeners: Listeners, counters: Counter[str]
     ) -> None:
-        self._exchange, self._gauge, self._listeners, self.counters = exchange, gauge, listeners, counters
+        self._exchange, self._estimator, self._listeners, self.counters = (
+            exchange,
+            estimator,
+            listeners,
+            counters,
+        )
         self.epoch = chance.token(EPOCH_BYTES)
         self.bytes, self._is_abandoned = 0, False
         self._flights: dict[int, _Flight] = {}  # Oldest first.
@@ -88,16 +93,18 @@ class Flights:
         self._tasks.spawn(self._watch(flight, self.bytes))
 
     async def _watch(self, flight: _Flight, bytes_ahead: int) -> None:
-        deadline = clock.steady() + self._gauge.expected(bytes_ahead + flight.size)  # With as long an answer.
+        deadline = clock.steady() + self._estimator.expected(
+            bytes_ahead + flight.size
+        )  # With as long an answer.
         while flight.number in self._flights:
             is_overtaken = self._newest_answered > flight.last_try
             if is_overtaken:
                 lead = self._newest_answered_sent_at - flight.sent_at
-                deadline = min(deadline, clock.steady() + self._gauge.disorder - lead)
+                deadline = min(deadline, clock.steady() + self._estimator.disorder - lead)
             if flight.to_send:
                 self.counters["pieces_sent_again"] += 1
                 self._send(flight, flight.to_send)
-                deadline = clock.steady() + self._gauge.expected(self.bytes + flight.size)
+                deadline = clock.steady() + self._estimator.expected(self.bytes + flight.size)
             elif clock.steady() < deadline:
                 await nap(flight.wake, deadline - clock.steady() + 1e-6)
             elif is_overtaken or flight.number == self._oldest:  # In a silence, one asks for all.
@@ -105,17 +112,17 @@ class Flights:
                     self._listeners.on_silence()
                     return
                 self._send(flight, Piece(Kind.QUERY))
-                deadline = clock.steady() + self._gauge.expected(FRAME_BYTES) * _BACK_OFF ** min(
+                deadline = clock.steady() + self._estimator.expected(FRAME_BYTES) * _BACK_OFF ** min(
                     self._unanswered_queries, 8
                 )
                 self._unanswered_queries += not is_overtaken
             else:
-                deadline = clock.steady() + self._gauge.patience()
+                deadline = clock.steady() + self._estimator.patience()
 
     def _has_waited_enough(self) -> bool:
         # While the peer is heard, its own packets may be what holds up our acknowledgements.
         silence = clock.steady() - max(self._waiting_since, self._listeners.heard_at())
-        return self._unanswered_queries >= _SILENT_QUERIES and silence >= self._gauge.longest_wait
+        return self._unanswered_queries >= _SILENT_QUERIES and silence >= self._estimator.longest_wait
 
     def _send(self, flight: _Flight, piece: Piece) -> None:
         self._tries += 1
@@ -132,16 +139,16 @@ class Flights:
             content, is_marked = await self._exchange(packet.to_bytes())
             ack = Ack.from_bytes(content)
             if self._is_abandoned:
-                self._gauge.note_false_silence(clock.steady() - started)
+                self._estimator.note_false_silence(clock.steady() - started)
             if flight.number not in self._flights or not self._listeners.on_ack(ack):
                 return
             # Among others, the time that it was held was not idle.
             others, sent = self._delivered - delivered_before, len(packet.piece.data) + HEADER_BYTES
             seconds = clock.steady() - started - (0 if others else ack.held)
-            self._gauge.observe(seconds, sent + len(content) + HEADER_BYTES, others, head_start)
+            self._estimator.observe(seconds, sent + len(content) + HEADER_BYTES, others, head_start)
             self._delivered += sent
             if is_marked or ack.was_marked:
-                self._gauge.slow_down()
+                self._estimator.slow_down()
             self._note_answered(this_try, started)
             if ack.has_it and not ack.withholds:
                 self._land(flight, ack)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from ndnapp.base import clock
 from ndnapp.base.fairness import FairQueue
+from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES, LinkEstimator
 from ndnapp.net.pipes.flights import Flights
-from ndnapp.net.pipes.gauge import FRAME_BYTES, HEADER_BYTES, Gauge
 from ndnapp.net.pipes.wire import PIECE_BYTES, Ack, Kind, Piece
 from ndnapp.net.urgency import Turn, Urgency
 
@@ -41,10 +41,21 @@ class Message:
 
 
 class Outflow:
+    """The messages that wait to cross a pipe, by urgency and then in turn by source."""
+
     def __init__(
-        self, flights: Flights, gauge: Gauge, on_arrival: Callable[[Message], None], counters: Counter[str]
+        self,
+        flights: Flights,
+        estimator: LinkEstimator,
+        on_arrival: Callable[[Message], None],
+        counters: Counter[str],
     ) -> None:
-        self.flights, self._gauge, self._on_arrival, self.counters = flights, gauge, on_arrival, counters
+        self.flights, self._estimator, self._on_arrival, self.counters = (
+            flights,
+            estimator,
+            on_arrival,
+            counters,
+        )
         self._waiting: dict[Urgency, FairQueue[Message]] = {}
         self._begun: dict[Urgency, Message] = {}
         self._bytes: Counter[Urgency] = Counter()
@@ -85,8 +96,8 @@ class Outflow:
     def _window_for(self, urgency: Urgency) -> float:
         """There is always room for a call, and bulk keeps out of the way of the steps that follow it."""
         if urgency <= Urgency.CALL:
-            return self._gauge.window + FRAME_BYTES
-        return self._gauge.window / (
+            return self._estimator.window + FRAME_BYTES
+        return self._estimator.window / (
             3 if urgency >= Urgency.PHOTO and clock.steady() < self._call_until else 1
         )
 
@@ -102,7 +113,7 @@ class Outflow:
         data = message.data[position * PIECE_BYTES : (position + 1) * PIECE_BYTES]
         message.launched += 1
         if urgency == Urgency.CALL:
-            self._call_until = clock.steady() + 2 * self._gauge.patience(self.flights.bytes)
+            self._call_until = clock.steady() + 2 * self._estimator.patience(self.flights.bytes)
         self._bytes[urgency] -= len(data) + HEADER_BYTES
         if message.launched < message.pieces:
             self._begun[urgency] = message

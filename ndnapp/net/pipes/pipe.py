@@ -1,37 +1,38 @@
-"""A pipe as a face. What is asked through it is answered by the far end's handlers, or fails with the link."""
+"""A pipe as a link. What is asked through it is answered by the far end's handlers, or fails with the link."""
 
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from ndnapp.base import chance, clock
+from ndnapp.base import chance, clock, timers
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Tasks
 from ndnapp.base.wire import Reader, sized
 from ndnapp.net import packets
 from ndnapp.net.connection import Connection, NoAnswer
+from ndnapp.net.link import Tunnel
 from ndnapp.net.names import Name
+from ndnapp.net.pipes.estimator import FRAME_BYTES, LinkEstimator
 from ndnapp.net.pipes.flights import Exchange, Flights, Listeners
-from ndnapp.net.pipes.gauge import FRAME_BYTES, Gauge
 from ndnapp.net.pipes.inflow import Inflow
 from ndnapp.net.pipes.outflow import Message, Outflow
-from ndnapp.net.pipes.wire import ACK_DELAY_SECONDS, Ack, Kind, Packet, Piece
+from ndnapp.net.pipes.wire import Ack, Kind, Packet, Piece
 from ndnapp.net.urgency import Turn, Urgency
 
-LONGEST_FLIGHT_SECONDS = 60  # The lifetime of the Interests that carry its packets.
 _UNANSWERED, _ANSWERED = b"\x00", b"\x01"
 _SMALL_ANSWER_BYTES = 450
-_LONGEST_ANSWER_SECONDS = 120  # Only a peer at fault needs it.
 _IDS = 1 << 16
 # What the peer can have us keep: pieces of unfinished messages, and questions in hand.
 _ROOM_FOR_STRANGERS, _ROOM_FOR_FRIENDS = 48, 2048
 
 
-class Pipe:
+class Pipe(Tunnel):
+    """A reliable, prioritised link to one peer. It alone sends again what that link loses."""
+
     def __init__(self, connection: Connection, exchange: Exchange) -> None:
         self._connection, self._exchange, self.counters = connection, exchange, connection.counters
-        self.number = connection.add_named_face(self)
+        self.number = next(connection.tunnel_numbers)
         self.on_silence: Callable[[], None] = lambda: None
         self.on_peer_restart: Callable[[], None] = lambda: None
         self.before_serving: Callable[[Name], Awaitable[None]] | None = None
@@ -43,15 +44,15 @@ class Pipe:
         self._questions: dict[int, Message] = {}
         self._past_epochs: deque[bytes] = deque(maxlen=4)
         self._serving = Tasks(self.counters)
-        self.gauge = Gauge()
+        self.estimator = LinkEstimator()
         self._begin()
 
     def _begin(self) -> None:
         listeners = Listeners(
             self._on_ack, lambda: self._outflow.fill_window(), self._fall_silent, lambda: self.heard_at
         )
-        self._flights = Flights(self._exchange, self.gauge, listeners, self.counters)
-        self._outflow = Outflow(self._flights, self.gauge, self._on_arrival, self.counters)
+        self._flights = Flights(self._exchange, self.estimator, listeners, self.counters)
+        self._outflow = Outflow(self._flights, self.estimator, self._on_arrival, self.counters)
         self._inflow, self._peer_epoch = Inflow(), b""
 
     def _forget(self) -> None:
@@ -63,7 +64,7 @@ class Pipe:
     def restart(self) -> None:
         """Give up all that is under way. The peer will see that, and do the same."""
         self._forget()
-        self.gauge.forget()
+        self.estimator.forget()
         self._begin()
 
     def _fall_silent(self) -> None:
@@ -72,7 +73,6 @@ class Pipe:
 
     def close(self) -> None:
         self._is_closed = True
-        self._connection.remove_named_face(self.number)
         self._forget()
 
     @property
@@ -81,14 +81,14 @@ class Pipe:
 
     def lag(self, urgency: Urgency) -> float:
         """About how long until all that is as urgent has crossed and been answered. 0 if it may never."""
-        if self.in_doubt:
+        if self.in_doubt or self._is_closed:
             return 0
-        return self.gauge.crossing(self._outflow.bytes_before(urgency) + FRAME_BYTES)
+        return self.estimator.crossing(self._outflow.bytes_before(urgency) + FRAME_BYTES)
 
     def status(self) -> dict[str, Any]:
         return {
-            "round_trip_ms": round((self.gauge.round_trip or 0) * 1000, 1),
-            "rate_bps": round(8 * self.gauge.rate),
+            "round_trip_ms": round((self.estimator.round_trip or 0) * 1000, 1),
+            "rate_bps": round(8 * self.estimator.rate),
             "queue": len(self._outflow),
             "queue_bytes": self._outflow.bytes_before(max(Urgency)),
         }
@@ -124,7 +124,7 @@ class Pipe:
             message.settle(None)
         elif not message.outcome.done():
             loop = asyncio.get_running_loop()
-            timer = loop.call_later(_LONGEST_ANSWER_SECONDS, self._await_answer, message, self._pieces_taken)
+            timer = loop.call_later(timers.ABANDON, self._await_answer, message, self._pieces_taken)
             message.outcome.add_done_callback(lambda _: timer.cancel())
 
     async def _answer_to(self, kind: Kind, data: bytes, turn: Turn) -> bytes:
@@ -202,7 +202,7 @@ class Pipe:
         else:
             if piece.kind == Kind.NOTICE:
                 acknowledge()
-            timer = loop.call_later(ACK_DELAY_SECONDS, acknowledge)
+            timer = loop.call_later(timers.ACK_DELAY, acknowledge)
             carried.add_done_callback(lambda _: timer.cancel())
             self._serving.spawn(self._serve(piece, data, carried))
         return carried
@@ -236,4 +236,4 @@ class Pipe:
             interest = packets.parse_interest(data)
         if self.before_serving:
             await self.before_serving(interest.name)
-        return await self._connection.serve(interest, self.number, whole=kind != Kind.CALL)
+        return await self._connection.serve(interest, self, whole=kind != Kind.CALL)

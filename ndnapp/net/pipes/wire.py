@@ -9,7 +9,6 @@ EPOCH_BYTES = 3
 PIECE_BYTES = 1269  # With its headers, the most that NFD sends unfragmented under an MTU of 1,400.
 MOST_PIECES = 7
 SPAN = 128  # How far a packet's number may be ahead of the oldest that is unacknowledged.
-ACK_DELAY_SECONDS = 0.12  # An acknowledgement waits this long for an answer that it could carry.
 
 
 class Kind(IntEnum):

@@ -19,8 +19,8 @@ from ndnapp.abe.group import random_scalar
 from ndnapp.base.errors import NdnappError
 from ndnapp.call.messages.envelope import ciphertext_of
 from ndnapp.call.office.opener import Opener, Outcome
-from ndnapp.copss.protocol import RENDEZVOUS
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.wire import RENDEZVOUS
 from ndnapp.credentials.attributes import Audience
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location

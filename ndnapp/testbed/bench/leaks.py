@@ -17,15 +17,15 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from ndnapp.base import clock
+from ndnapp.base import clock, timers
 from ndnapp.base.wire import Reader
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
+from ndnapp.copss import wire as copss
 from ndnapp.copss.client import Client
-from ndnapp.copss.node_store import PARCEL_ID_BYTES, parcel_id
-from ndnapp.copss.protocol import AGENT, HOLD, UP
+from ndnapp.copss.order import Order
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.requesting import Patience
+from ndnapp.copss.wire import AGENT, PARCEL, UP, Type
 from ndnapp.credentials.area_key import DEFAULT_GATE, DEFAULT_LEVEL, key_cover
 from ndnapp.credentials.attributes import Audience
 from ndnapp.emulator.shaping import Shape
@@ -112,7 +112,7 @@ async def _time_replays(schedule: Schedule, keys: Keys) -> dict[str, list[float]
         async with world.client(node) as client, asyncio.timeout(30):
             await asyncio.sleep(1)
             began = clock.steady()
-            await client.request(attempt, bytes, Patience(None))
+            await client.place(Order.of(attempt, repeat=timers.REPEAT.longest), bytes)
             return clock.steady() - began
 
     async with _Tapped(schedule, keys) as world:
@@ -169,9 +169,9 @@ async def _lifetimes(keys: Keys, minutes: int) -> dict[str, object]:
         world.link(*_CHAIN[:2]).up = True
         await asyncio.sleep(_MEND_SECONDS)
     told = {
-        each.source: Reader(each.body, "a parcel").uint(4)
+        each.source: copss.read(each.body, "a parcel").number(Type.LIFETIME) / 1000
         for each in world.heard
-        if is_prefix(HOLD, each.verb)
+        if is_prefix(PARCEL, each.verb)
     }
     return {"waited_min": minutes, "hours_told_by_link": [told[node] / 3600 for node in _CHAIN[:-1]]}
 
@@ -196,15 +196,15 @@ async def _moves(keys: Keys, callers: int) -> dict[str, int]:
                 await asyncio.sleep(600)
             entered = defaultdict[bytes, dict[str, None]](dict)
             for source, verb, body in world.heard:
-                if verb == UP and source in _LEAVES:
-                    is_repeat = len(body) == PARCEL_ID_BYTES
-                    entered[body if is_repeat else parcel_id(Publication.from_bytes(body))][source] = None
+                if is_prefix(UP, verb) and source in _LEAVES:
+                    repeated = copss.read(body, "a publication").get(Type.PUBLICATION_ID)
+                    entered[repeated or Publication.from_parameters(verb[1:], body).id][source] = None
             for call_id, route in routes.items():
                 attempt = box.attempt(call_id, Audience.FIRST, public.key.id)
                 assert attempt
                 kind = "moved" if len(route) > 1 else "stayed"
                 counts[kind] += 1
-                counts[f"{kind}_and_traced"] += list(entered[parcel_id(attempt)]) == route
+                counts[f"{kind}_and_traced"] += list(entered[attempt.id]) == route
     return dict(counts)
 
 

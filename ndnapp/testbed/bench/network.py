@@ -17,9 +17,10 @@ from ndnapp.call.caller.outbox import Draft
 from ndnapp.call.messages.answer import check_answer, make_answer
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office.opener import Opener
-from ndnapp.copss.client import Client, Delivery
-from ndnapp.copss.protocol import RENDEZVOUS
+from ndnapp.copss.client import Client
+from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import Reply
+from ndnapp.copss.wire import RENDEZVOUS
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP

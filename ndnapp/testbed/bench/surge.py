@@ -8,8 +8,8 @@ from typing import Any
 
 from ndnapp.base import clock
 from ndnapp.call.caller.call import Call
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.caller.outbox import Draft, Outbox
-from ndnapp.call.caller.search import Schedule
 from ndnapp.call.office.opener import Opener, Outcome
 from ndnapp.copss.client import Client
 from ndnapp.copss.publication import Publication
@@ -43,8 +43,8 @@ def _dearest_place(bed: Bed, rng: random.Random) -> tuple[int, Location]:
 
 def _seal_ahead(bed: Bed, outbox: Outbox, place: Location) -> bytes:
     keys, attempt = sealed_call(bed.public.key, place)
-    outbox.set_body(call_id := outbox.add(Draft("119", "Fire", place), keys), signed_body(keys, place))
-    outbox.keep_attempt(call_id, Audience.FIRST, bed.public.key.id, attempt)
+    call_id = outbox.add(Draft("119", "Fire", place), keys)
+    outbox.set_body(call_id, signed_body(keys, place), Audience.FIRST, bed.public.key.id, attempt)
     return call_id
 
 

@@ -9,8 +9,8 @@ import shapely
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.call import Call, State
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.caller.outbox import Draft
-from ndnapp.call.caller.search import Schedule
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.body import Kind
 from ndnapp.call.office.dispatch import Dispatcher

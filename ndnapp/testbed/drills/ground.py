@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ndnapp.base.typed import Json
-from ndnapp.copss.protocol import RENDEZVOUS
 from ndnapp.copss.status import read_status
+from ndnapp.copss.wire import RENDEZVOUS
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP, Process
 from ndnapp.emulator.shaping import Link

@@ -64,8 +64,7 @@ class Callers:
         keys, attempt = sealed_call(key, place, words_of(name))
         with closing(Outbox(self._stage.database(name))) as box:
             call_id = box.add(Draft("119", words_of(name), place), keys)
-            box.set_body(call_id, signed_body(keys, place, words_of(name)))
-            box.keep_attempt(call_id, Audience.FIRST, key.id, attempt)
+            box.set_body(call_id, signed_body(keys, place, words_of(name)), Audience.FIRST, key.id, attempt)
 
     def call(self, name: str, host: str, lat: float, lon: float, stays: bool, *manners: str) -> None:
         """One who does not stay hangs up when an office has it all. The manners are page, long and no-fix."""

@@ -1,4 +1,4 @@
-"""Callers on the page: its real JavaScript, in Node.js, against a simulated node's real relay."""
+"""Callers on the page: its real JavaScript, in Node.js, against a simulated node's real routes."""
 
 import asyncio
 import json

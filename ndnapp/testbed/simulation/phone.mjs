@@ -24,9 +24,9 @@ function keysOf({ anchor, key, revocations }) {
 }
 
 /** What a reload keeps. */
-function newPhone() {
+function newPhone(draft) {
   const photos = new Map();
-  const phone = { stored: JSON.stringify(newRecord()), photos };
+  const phone = { stored: JSON.stringify(newRecord(draft)), photos };
   phone.blobs = {
     get: async (key) => photos.get(key),
     put: async (key, value) => photos.set(key, value),
@@ -50,7 +50,7 @@ function answer(phone, more = {}) {
     ...each,
     photo: each.kind === "photo" ? toText(phone.photos.get(record.messages[each.id].body)) : null,
   }));
-  const settled = record.confirmed && !record.lacksParts;
+  const settled = record.state.confirmed && !record.state.lacksParts;
   console.log(JSON.stringify({ screen: { ...view, settled, messages: shown }, ...more }));
 }
 
@@ -60,7 +60,7 @@ const verbs = {
     console.log("{}");
   },
   load({ name, handle, draft }) {
-    if (!phones.has(name)) phones.set(name, newPhone());
+    if (!phones.has(name)) phones.set(name, newPhone(draft));
     const phone = phones.get(name);
     const ask = (route, fields) =>
       new Promise((resolve, reject) => {

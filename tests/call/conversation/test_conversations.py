@@ -5,11 +5,11 @@ import pytest
 
 from ndnapp.base.errors import InputError
 from ndnapp.call.caller.call import State
-from ndnapp.call.caller.search import Schedule
+from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES, MessageKind
 from ndnapp.call.office.dispatch import Dispatcher
-from ndnapp.call.office.store import Standing
-from ndnapp.copss.client import Delivery
+from ndnapp.call.office.ownership import Standing
+from ndnapp.copss.last_hop import Delivery
 from tests.support import EAST, PNG, bed_of, confirmed, draft, eventually, site
 
 

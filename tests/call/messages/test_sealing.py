@@ -18,7 +18,7 @@ from ndnapp.call.messages import envelope
 from ndnapp.call.messages.body import NOTE_BYTES, STATEMENT_ROOM, TEXT_BYTES, Body, CallerKeys, Kind
 from ndnapp.call.messages.envelope import Form, ciphertext_of, seal_attempt
 from ndnapp.call.office.opener import Opener, Outcome
-from ndnapp.copss.requesting import upward_name
+from ndnapp.copss.publication import published_name
 from ndnapp.credentials.attributes import CALL, Audience, call_attributes, cell_attribute, cell_keyword
 from ndnapp.geo import Area, Location
 from ndnapp.geo.cells import cells_holding, side
@@ -196,10 +196,10 @@ def test_every_call_is_one_packet_of_one_size_within_1400_bytes():
         Location(lat=89.1234567, lon=179.9, accuracy_m=5),
     ]
     calls = [attempt(IN_POSTER, **longest), *(attempt(place, text="") for place in places)]
-    (size,) = {len(make_interest(upward_name(call), call.parameters)[1]) for call in calls}
+    (size,) = {len(make_interest(published_name(call), call.parameters)[1]) for call in calls}
     assert size <= 1400
     call = attempt(IN_POSTER, service="12345678", **longest)
-    assert len(make_interest(upward_name(call), call.parameters)[1]) <= 1400
+    assert len(make_interest(published_name(call), call.parameters)[1]) <= 1400
 
 
 def guess_confirmed(ciphertext, place, extra=(), public=MASTER.public):

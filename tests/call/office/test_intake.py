@@ -12,7 +12,8 @@ from ndnapp.abe import Trapdoor
 from ndnapp.base.tasks import until
 from ndnapp.call.office.intake import Intake
 from ndnapp.call.office.opener import Opener, Outcome
-from ndnapp.copss.client import Busy, Delivery
+from ndnapp.copss.client import Busy
+from ndnapp.copss.last_hop import Delivery
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, OfficeOptions, Terms
 from ndnapp.testbed.samples import sealed_call

@@ -3,23 +3,25 @@
 import asyncio
 from functools import wraps
 
+from ndnapp.call.caller.search import Search
+from ndnapp.call.office.desk import Desk
+from ndnapp.call.office.title import Title
+from ndnapp.copss.spread import Spread
+
 from ndnapp.base import clock, sealing
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.call.caller.call import Call, State
-from ndnapp.call.caller.search import Search
 from ndnapp.call.conversation import channel
 from ndnapp.call.conversation.transcript import MessageKind, Transcript
 from ndnapp.call.messages import statement
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office import office, ownership
-from ndnapp.call.office.desk import Desk
-from ndnapp.call.office.store import OfficeStore, Standing
-from ndnapp.call.office.title import Title
+from ndnapp.call.office.ownership import Standing
+from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.agent import Agent
 from ndnapp.copss.publication import Reply
-from ndnapp.copss.spread import Spread
-from ndnapp.copss.subscribers import Subscribers
+from ndnapp.copss.tree.subscribers import Subscribers
 from ndnapp.geo.area import Area
 from ndnapp.ledger.device import Device
 from ndnapp.net.trust import Trust

@@ -23,9 +23,10 @@ def never_asking_the_backups_for_a_page():
 
 def showing_seen_calls_to_the_backups():
     """Promise 2: the office tells the watch that an open call which it saw in time is unseen, so the backups get it."""
+    from ndnapp.call.office.title import Title
+
     from ndnapp.call.messages import escalation
     from ndnapp.call.messages.confirmation import TAG_BYTES, receipt_seed
-    from ndnapp.call.office.title import Title
     from ndnapp.copss.publication import Reply
 
     real = Title.on_question
@@ -132,7 +133,7 @@ def cancelling_an_offices_other_warnings_too():
 def cancelling_a_transfer_only_at_home():
     """Promise 7: a cancelled transfer is never taken back from the other office, so both own and work the call."""
     from ndnapp.call.office import dispatch
-    from ndnapp.call.office.store import Standing
+    from ndnapp.call.office.ownership import Standing
 
     def after_withdrawal(call):
         return {"standing": Standing.OWNED if call.epoch else Standing.PROVISIONAL, "transfer_to": None}

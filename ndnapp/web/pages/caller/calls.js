@@ -151,7 +151,7 @@ async function advance({ handle, draft, sealed, plain, activeAt }, deployment, o
   const keys = plain ? null : keysOf(deployment);
   if (!sealed && !plain) {
     const service = deployment.services.includes(draft.service) ? draft.service : deployment.services[0];
-    const way = keys && sealing ? { sealed: sealing.newRecord() } : { plain: { isHandedOver: false } };
+    const way = keys && sealing ? { sealed: sealing.newRecord(draft) } : { plain: { isHandedOver: false } };
     shelf.edit(
       (call) => call.sealed || call.plain || Object.assign(call, way, { draft: { ...draft, service } }),
     );

@@ -36,18 +36,7 @@ declare namespace Api {
     anchor: Base64; key: Base64; revocations: Base64[]; services: string[]; coverage: Place | null;
     warnings: (Warning & { area: Area | null })[]; now: number;
   };
-  type Errand = {
-    publication: Base64; spread_after: number | null; companions?: Base64[]; longest_gap?: number;
-    behind?: string; after?: number; hold_first?: boolean; refused?: Base64[];
-  };
-  type Orders = {
-    call: string; keep: string[]; start: (Errand & { id: string })[]; listen: Base64[];
-    receipts: Record<string, Base64>;
-  };
-  type Relayed = {
-    is_new: boolean; has_held: boolean; attachment: string; inbox: Record<string, Base64>;
-    errands: Record<string, { sent: boolean; late: number; reply: Base64 | null }>;
-  };
+  type Orders = { declaration: Base64; listen: Base64[]; receipts: Record<string, Base64> };
   type OwnCall = {
     state: Progress; office: string | null; ended: boolean; text: string; place: Place | null;
     messages: CallMessage[]; placeless?: boolean; unseen?: boolean;
@@ -205,11 +194,9 @@ declare namespace Api {
     say: [{ text: string } | { photo: Base64 } | { place: Place }, unknown];
     photo: [{ id: number }, File];
   };
-  type RelayRoutes = {
+  type SealedRoutes = {
     statement: [{ request: Base64 }, { answer: Base64 }];
-    relay: [Orders, Relayed];
-    watch: [{ seconds: number; question: Base64; otherwise: Base64; parts: Base64[] }, unknown];
-    release: [{ releases: Base64[] }, unknown];
+    orders: [Orders, { report: Base64; attachment: string; inbox: Record<string, Base64> }];
   };
   type OfficeRoutes = {
     state: [{ find: string; history: boolean }, OfficeState];
@@ -300,5 +287,5 @@ declare namespace Api {
       Promise<Routes[Name][1]>;
   /** Where servers share a route's name, the request's fields tell which is meant. */
   type Ask = Asker<CommonRoutes, [token: string]> & Asker<OfficeRoutes> & Asker<CallerRoutes>
-    & Asker<StaffRoutes> & Asker<RelayRoutes>;
+    & Asker<StaffRoutes> & Asker<SealedRoutes>;
 }

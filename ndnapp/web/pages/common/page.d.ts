@@ -56,24 +56,61 @@ declare namespace Page {
   };
 
   type Audience = "first" | "backup" | "last_resort" | `near_${200 | 2500 | 20000}`;
-  type Answer = { office: string; key: Api.Base64; signer: string; wire: Api.Base64 };
+  type Answer = { office: string; key: Api.Base64; signer: string };
   type Choice = { answer: Answer; epoch: number };
-  type Frame = { number: number; kind: number; part: number; parts: number; data: Uint8Array };
+  /** Ids and salts are in hexadecimal. */
+  type Ties = { number: number; uid: string; follows: string; isAfterAck?: boolean; salt?: string; read?: string };
+  type Frame = Ties & { kind: number; part: number; parts: number; data: Uint8Array; forgot?: string | null };
   /** `from` is the office's key, and empty for our own. A photo's `body` is the key of a blob. */
-  type SealedMessage = {
-    id: number; was?: string; from: string; number: number; kind: number; parts: number; body: string;
-    at: number; progress: Api.Progress;
+  type SealedMessage = Ties & {
+    id: number; was?: string; from: string; kind: number; parts: number; body: string; at: number;
+    progress: Api.Progress; position?: number;
   };
   type Sealed = {
     secret: Api.Base64; body: Api.Base64; place: Api.Place; attempts: Record<string, Api.Base64>;
-    refused: Api.Base64[]; released: number; sent: boolean; mayBeHeld: boolean;
-    answer: Answer | null; epoch: number; confirmed: boolean; lacksParts: boolean; unseenAt: number | null;
-    receipt: { lacksParts: boolean; unseenIn: number; count: number; at: number } | null;
-    chosenAfter: number; claim: (Choice & { at: number }) | null; ended: boolean; messages: SealedMessage[];
+    chosenAfter: number; messages: SealedMessage[]; state: CallState;
   };
-  type Heard = { sent: boolean; late: number; reply: Uint8Array | null };
-  /** Something for the node to send until it has a reply. It is made only if the node lacks it. */
-  type Wanted = { id: string; make(): Promise<Api.Errand>; hear(call: Sealed, heard: Heard): void };
+
+  // The caller's state machine. call/caller/ says what each field means.
+  type Notice = { choice: Choice; at: number };
+  type CallState = Record<
+    "isPractice" | "isSent" | "isPressing" | "mayBeHeld" | "isRevoked" | "holdsConfirmation" | "hasReceipt"
+    | "officeLacksParts" | "confirmed" | "lacksParts" | "isRead" | "isClosed" | "hasLastWords" | "ended", boolean
+  > & {
+    schedule: { spreadAfter: number | null; backupAfter: number | null; replaceSilentOfficeAfter: number };
+    audiences: number[]; released: number; releases: number[][]; answer: Answer | null; epoch: number;
+    unseenFrom: number; unseenAt: number | null; watch: { seconds: number; isTaken: boolean } | null;
+    transfer: Notice | null; claim: Notice | null;
+  };
+  type Receipt = { lacksParts: boolean; unseenIn: number };
+  type Heard = { isRead: boolean; isClosed: boolean; transfer: Choice | null; hasLastWords: boolean };
+  type CallEvent = { type: "Resumed" | "Late" | "MayBeHeld" | "WatchTaken" | "Revoked" | "Tick" }
+    | { type: "Signed"; audiences: number[] } | { type: "Sent"; byThinLink: boolean }
+    | { type: "Answered"; audience: number; answer: Answer } | ({ type: "Receipted"; epoch: number } & Receipt)
+    | { type: "WatchEnded"; isSeen: boolean } | { type: "Released"; releases: number[][] }
+    | ({ type: "Heard" } & Heard) | { type: "Claimed"; choice: Choice };
+  type Confirm = { type: "Confirm"; epoch: number; parts: number | null; holdAfter: number | null };
+  type Attempt = {
+    type: "Attempt"; audience: number; epoch: number; released: number; isPlaceless: boolean;
+    holdAfter: number | null; giveWay: number; behind: Attempt | Confirm | null; after: number;
+  };
+  type Question = { type: "Question"; epoch: number; seconds: number };
+  type Want = { type: "AskCarrier" } | Attempt | Confirm | Question | { type: "Release"; releases: number[][] }
+    | { type: "CopyForBackups"; epoch: number; released: number; behind: Question };
+
+  /** Its publications are in their packed form, and its times in seconds. */
+  type Order = {
+    publication?: Uint8Array; companions?: Uint8Array[]; notBefore?: number; unless?: number | null;
+    unlessReply?: Uint8Array; giveWay?: number; repeat?: number; holdAfter?: number | null; releases?: Uint8Array[];
+  };
+  type Refusal = { order: number; reply: Uint8Array };
+  type Declaration = {
+    book: Uint8Array; incarnation: Uint8Array; wait: number; withdrawals: number[]; refusals: Refusal[];
+    orders: (Order & { id: number })[];
+  };
+  type Progress = { isSent: boolean; isLate: boolean; reply: Uint8Array | null };
+  /** An order is made only when its key is new. */
+  type Wanted = { key: string; make(idOf: (key: string) => number): Promise<Order>; hear(progress: Progress): void };
   type Unsent = { call: Api.NewCall; later: string[] };
 
   type Route = keyof Api.WaitingRoutes;

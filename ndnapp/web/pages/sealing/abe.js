@@ -2,7 +2,7 @@
 // Symbols follow docs/security.md.
 import { mcl } from "../vendor/sealing.js";
 import { derive, digest, orMalformed, randomBytes, seal } from "./primitives.js";
-import { Reader, header, join, sized, toHex, uint, utf8 } from "./wire.js";
+import { Reader, fromHex, header, join, sized, toHex, uint, utf8 } from "./wire.js";
 
 const COARSEST = 8;
 const FINEST = 20;
@@ -22,8 +22,6 @@ function decode(group, data) {
   return decoded;
 }
 
-/** @param {string} hex */
-const fromHex = (hex) => Uint8Array.from(hex.match(/../g) ?? [], (pair) => parseInt(pair, 16));
 const g2 = decode("G2", fromHex(G2_GENERATOR));
 
 /** From 512 bits, so that reducing them leaves no usable bias. @param {Uint8Array} wide */

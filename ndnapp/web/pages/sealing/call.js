@@ -1,27 +1,25 @@
-// One call, made on the phone: find an office, confirm it, and talk. It follows call/caller, but leaves to
-// the node all repeating, holding and timing. All that it knows is in one record, so a reload loses nothing.
+// One call, made on the phone: the state machine, joined to the phone's storage, its node and its
+// conversation.
 import { readPublicKey } from "./abe.js";
 import { NOWHERE, callerKeys, placeBytes, signBody } from "./body.js";
-import { Conversation, hasAllUpTo, readUpTo, received, shownMessages } from "./conversation.js";
-import { Errands, unlessMalformed } from "./errands.js";
+import { Book } from "./book.js";
+import { Conversation } from "./conversation.js";
 import { KINDS, LARGE_ROOM } from "./frames.js";
+import { accepts, apply, isPlaceless, isUnseen, wanted } from "./machine.js";
 import { FORMS, Messages } from "./messages.js";
-import { randomBytes } from "./primitives.js";
+import { readPublicationElement } from "./orders.js";
 import { keyDescriptor, readPublication } from "./publication.js";
+import { audiencesOf, upgrade } from "./record.js";
+import { append, readUpTo, received, shownMessages, written } from "./transcript.js";
 import { Trust } from "./trust.js";
-import { Malformed, NOTHING, equal, fromText, toText, utf8 } from "./wire.js";
+import { Malformed, NOTHING, equal, fromText, toText, unlessMalformed, utf8 } from "./wire.js";
 
-const SECONDS = {
-  spread: 1,
-  backup: 5,
-  lastResort: 15,
-  silence: 10,
-  lastWords: 20,
-  claimEarly: 3,
-  transfer: 8,
-};
+export { newRecord } from "./record.js";
+
+const SECONDS = { repeat: 4, repeatMessage: 20, watch: 4, carrier: 3 };
 const MOST_ROUNDS = 50;
 const now = () => Date.now() / 1000;
+const keyOf = (/** @type {Page.Want} */ want) => JSON.stringify(want);
 
 /** @param {Api.Deployment} given */
 export function readDeployment({ anchor, key, revocations }) {
@@ -31,73 +29,47 @@ export function readDeployment({ anchor, key, revocations }) {
 }
 /** @typedef {ReturnType<typeof readDeployment>} Deployment */
 
-/** @returns {Page.Sealed} */
-export const newRecord = () => ({
-  secret: toText(randomBytes()),
-  body: "",
-  place: NOWHERE,
-  attempts: {},
-  refused: [],
-  released: 0,
-  sent: false,
-  mayBeHeld: false,
-  answer: null,
-  epoch: 0,
-  receipt: null,
-  confirmed: false,
-  lacksParts: false,
-  unseenAt: null,
-  chosenAfter: 0,
-  claim: null,
-  ended: false,
-  messages: [],
-});
-
-/** Each with how long after the first answer was due it is asked. @param {Page.Sealed} call */
-function audiencesOf({ place: { accuracy_m: accuracy } }) {
-  /** @type {Map<Page.Audience, number>} */
-  const audiences = new Map();
-  if (accuracy === NOWHERE.accuracy_m) return audiences.set("last_resort", 0);
-  audiences.set("first", 0);
-  if (accuracy)
-    audiences.set(
-      `near_${/** @type {const} */ ([200, 2500]).find((each) => accuracy <= each) ?? 20000}`,
-      SECONDS.backup,
-    );
-  return audiences.set("backup", SECONDS.backup).set("last_resort", SECONDS.lastResort);
-}
-
-/** @param {Page.Sealed} call @param {Page.Choice} choice */
-function choose(call, { answer, epoch }) {
-  const chosenAfter = call.messages.length;
-  Object.assign(call, { answer, epoch, receipt: null, confirmed: false, lacksParts: false, chosenAfter });
-  for (const message of call.messages) if (!message.from) message.progress = "queued";
-}
-
-/** @param {Page.Sealed} call */
-const isUnseen = (call, secondsEarly = 0) =>
-  call.unseenAt !== null && now() + secondsEarly >= call.unseenAt && readUpTo(call) === null;
-
 export class SealedCall {
   /** @type {Conversation | null} */
   #conversation = null;
+  #conversationEpoch = 0;
   /** @type {Record<string, Api.Base64>} */
   #receipts = {};
   #attachment = "";
-  #isOfficeSilent = false;
+  #carrierAskedAt = 0;
 
   /**
    * @param {string} handle @param {Page.CallDraft} draft @param {Page.Shelf<Page.Sealed>} shelf
-   * @param {Page.Blobs} blobs @param {Api.Asker<Api.RelayRoutes>} ask
+   * @param {Page.Blobs} blobs @param {Api.Asker<Api.SealedRoutes>} ask
    */
   constructor(handle, draft, shelf, blobs, ask) {
     this.draft = draft;
     this.shelf = shelf;
     this.blobs = blobs;
     this.ask = ask;
-    this.errands = new Errands(handle, ask);
+    this.book = new Book(handle, ask);
     this.keys = callerKeys(fromText(shelf.read().secret));
     this.messages = new Messages(this.keys, draft.service);
+    shelf.edit((call) => upgrade(call, draft));
+    if (shelf.read().body) this.#apply({ type: "Resumed" });
+  }
+
+  get #state() {
+    return this.shelf.read().state;
+  }
+
+  /** @param {Page.CallEvent} event */
+  #apply(event) {
+    const before = this.#state;
+    const state = apply(before, event, now());
+    if (JSON.stringify(state) === JSON.stringify(before)) return;
+    this.shelf.edit((call) => {
+      call.state = state;
+      if (state.released !== before.released) call.attempts = {};
+      if (state.epoch === before.epoch) return;
+      call.chosenAfter = call.messages.length;
+      for (const message of written(call)) Object.assign(message, { progress: "queued", isAfterAck: false });
+    });
   }
 
   /** @param {Page.Outgoing} message */
@@ -107,11 +79,9 @@ export class SealedCall {
     let content = { kind: KINDS.photo, body: "photo" in message ? message.photo : "" };
     if ("text" in message) content = { kind: KINDS.text, body: toText(utf8(message.text)) };
     if ("place" in message) content = { kind: KINDS.position, body: toText(placeBytes(message.place)) };
-    this.shelf.edit(({ messages }) => {
-      if (messages.some((each) => each.was === message.id)) return;
-      const number = messages.filter((each) => !each.from).length + 1;
-      const facts = { id: messages.length, was: message.id, from: "", number, parts, at: message.at };
-      messages.push({ ...facts, ...content, progress: "queued" });
+    this.shelf.edit((call) => {
+      if (call.messages.some((each) => each.was === message.id)) return;
+      append(call, { ...content, was: message.id, parts, at: message.at });
     });
   }
 
@@ -123,216 +93,198 @@ export class SealedCall {
   /** @returns {Api.OwnCall} */
   view() {
     const call = this.shelf.read();
+    const { state } = call;
     const heard = readUpTo(call) === null ? "received" : "read";
-    const unheard = call.sent ? "sent" : "queued";
+    const unheard = state.isSent ? "sent" : "queued";
     return {
-      state: call.answer ? heard : unheard,
-      office: call.answer?.office ?? null,
-      ended: call.ended,
+      state: state.answer ? heard : unheard,
+      office: state.answer?.office ?? null,
+      ended: state.ended,
       text: this.draft.text,
       place: this.draft.place,
-      placeless: Boolean(call.body) && audiencesOf(call).size === 1,
-      unseen: call.confirmed && !call.ended && isUnseen(call),
+      placeless: isPlaceless(state),
+      unseen: state.confirmed && !state.ended && isUnseen(state, now()),
       messages: shownMessages(call),
     };
   }
 
   /** Until there is nothing to do but wait. @param {Deployment} deployment @param {() => unknown} onChange */
   async advance(deployment, onChange) {
-    if (!this.shelf.read().body) await this.#compose(deployment.trust);
+    const isCarrierDue = Math.abs(now() - this.#carrierAskedAt) >= SECONDS.carrier;
+    if (!this.shelf.read().body || (isCarrierDue && this.#wantsCarrier)) await this.#sign(deployment.trust);
     for (let round = 0; round < MOST_ROUNDS; round++) {
-      const wanted = this.#wanted(deployment);
-      await this.#exchange(wanted, deployment);
+      await this.#exchange(deployment);
+      const isSettled = this.book.has(this.#wanted(deployment)) && !Object.keys(this.#receipts).length;
       onChange();
-      const names = (/** @type {Page.Wanted[]} */ errands) => errands.map(({ id }) => id).join();
-      const isSettled =
-        names(this.#wanted(deployment)) === names(wanted) && !Object.keys(this.#receipts).length;
-      if (isSettled && wanted.every(({ id }) => this.errands.running.has(id))) return;
+      if (isSettled) return;
     }
   }
 
-  /** @param {Trust} trust */
-  async #compose(trust) {
-    const { answer } = await this.ask("statement", { request: toText(this.messages.statementRequest) });
-    const word = unlessMalformed(() => this.messages.readStatement(fromText(answer), trust));
-    const place = this.draft.place ?? word?.circle ?? NOWHERE;
-    const body = toText(signBody(this.keys, this.draft, place, word?.statement ?? NOTHING));
-    this.shelf.edit((call) => call.body || Object.assign(call, { body, place }));
+  get #wantsCarrier() {
+    return wanted(this.#state).some(({ type }) => type === "AskCarrier");
   }
 
-  /** @param {Page.Wanted[]} wanted @param {Deployment} deployment */
-  async #exchange(wanted, deployment) {
-    const conversation = this.#conversation;
-    const seeds = conversation ? [conversation.frames.inward.seed, this.messages.newsSeed] : [];
-    const news = await this.errands.exchange(wanted, seeds.map(toText), this.#receipts);
-    this.#receipts = {};
+  /** For the first time, or again if a carrier can now say where the caller is. @param {Trust} trust */
+  async #sign(trust) {
+    const { answer } = await this.ask("statement", { request: toText(this.messages.statementRequest) });
+    this.#carrierAskedAt = now();
+    const word = unlessMalformed(() => this.messages.readStatement(fromText(answer), trust));
+    if (this.shelf.read().body && !(word && this.#wantsCarrier)) return;
+    const place = this.draft.place ?? word?.circle ?? NOWHERE;
+    const body = toText(signBody(this.keys, this.draft, place, word?.statement ?? NOTHING));
     this.shelf.edit((call) => {
-      call.mayBeHeld ||= news.has_held || (news.is_new && call.sent);
-      news.tell(call);
+      const state = apply(call.state, { type: "Signed", audiences: audiencesOf(place) }, now());
+      Object.assign(call, { body, place, attempts: {}, state });
     });
-    this.#attachment = news.attachment;
-    for (const [id, wire] of Object.entries(news.inbox)) {
-      this.#receipts[id] = await this.#take(fromText(wire), conversation, deployment.trust).catch((error) => {
+  }
+
+  /** @param {Deployment} deployment */
+  async #exchange(deployment) {
+    const orders = this.#wanted(deployment);
+    const conversation = this.#conversation;
+    const listen = conversation ? [conversation.frames.inward.seed, this.messages.newsSeed].map(toText) : [];
+    const { attachment, inbox } = await this.book.exchange(orders, { listen, receipts: this.#receipts });
+    this.#receipts = {};
+    if (this.#attachment && this.#attachment !== attachment) conversation?.sayHere();
+    this.#attachment = attachment;
+    for (const [id, wire] of Object.entries(inbox)) {
+      const receipt = await this.#take(wire, conversation, deployment.trust).catch((error) => {
         if (error instanceof Malformed) return "";
         throw error;
       });
+      if (receipt !== null) this.#receipts[id] = receipt;
     }
-    await this.#takeReceipt(deployment);
-    this.shelf.edit((call) => this.#moveOn(call, deployment.trust));
   }
 
-  /** Its receipt. @param {Uint8Array} wire @param {Conversation | null} conversation @param {Trust} trust */
-  async #take(wire, conversation, trust) {
+  /**
+   * Its receipt, or null if it is to come again.
+   * @param {Api.Base64} given @param {Conversation | null} conversation @param {Trust} trust
+   */
+  async #take(given, conversation, trust) {
+    const wire = readPublicationElement(fromText(given));
     const { descriptor, payload } = readPublication(wire);
     if (equal(descriptor, keyDescriptor(this.messages.newsSeed))) {
-      const claim = { ...this.messages.readNews(payload, trust), at: now() };
-      this.shelf.edit((call) => {
-        if (claim.epoch > (call.claim?.epoch ?? 0)) Object.assign(call, { claim, mayBeHeld: true });
-      });
+      this.#apply({ type: "Claimed", choice: this.messages.readNews(payload, trust) });
       return "";
     }
     if (!conversation) return "";
-    this.shelf.edit(await conversation.take(wire));
-    return toText(conversation.frames.acknowledge(wire));
+    return (await conversation.take(wire)) ? toText(conversation.frames.acknowledge(wire)) : null;
+  }
+
+  /** @param {Trust} trust @returns {Page.CallEvent} */
+  #heard(trust) {
+    const call = this.shelf.read();
+    const offers = received(call, KINDS.transfer).flatMap(({ body, position }) => {
+      const choice = unlessMalformed(() => this.messages.readChoice(fromText(body), trust));
+      return choice ? [{ transfer: choice, hasLastWords: Boolean(position) }] : [];
+    });
+    const isClosed = received(call, KINDS.close).some((each) => each.position);
+    const { transfer = null, hasLastWords = false } = offers.at(-1) ?? {};
+    return { type: "Heard", isRead: readUpTo(call) !== null, isClosed, transfer, hasLastWords };
   }
 
   /** @param {Deployment} deployment @returns {Page.Wanted[]} */
   #wanted(deployment) {
+    if (this.#state.answer) this.#apply(this.#heard(deployment.trust));
+    if (deployment.trust.revoked.has(this.#state.answer?.signer ?? "")) this.#apply({ type: "Revoked" });
     const call = this.shelf.read();
-    const { answer } = call;
-    const isRevoked = Boolean(answer && deployment.trust.revoked.has(answer.signer));
+    const { answer, epoch, isRevoked, ended } = call.state;
     if (!answer || isRevoked) this.#conversation = null;
-    else if (this.#conversation?.officeKey !== answer.key || call.epoch !== this.conversationEpoch) {
-      this.#conversation = new Conversation(this.keys.exchangeSecret, answer.key, this.blobs);
-      this.conversationEpoch = call.epoch;
-      this.#isOfficeSilent = false;
+    else if (this.#conversation?.officeKey !== answer.key || epoch !== this.#conversationEpoch) {
+      this.#conversation = new Conversation(this.keys.exchangeSecret, answer.key, this.shelf, this.blobs);
+      this.#conversationEpoch = epoch;
     }
-    if (call.ended) return [];
-    if (!answer || !this.#conversation) return this.#attempts(call, deployment);
-    const others = this.#isOfficeSilent && !call.receipt ? this.#attempts(call, deployment) : [];
-    const confirming = call.confirmed && !call.lacksParts ? [] : [this.#confirmation(call, answer)];
-    return [...confirming, ...this.#conversation.errands(call, this.#attachment), ...others];
+    /** @type {Page.Wanted[]} */
+    const orders = wanted(call.state)
+      .filter((want) => want.type !== "AskCarrier")
+      .map((want) => ({
+        key: keyOf(want),
+        make: async (idOf) => this.#order(want, deployment.key, (other) => idOf(keyOf(other))),
+        hear: (progress) => this.#hear(want, progress, deployment.trust),
+      }));
+    return [...orders, ...(ended ? [] : (this.#conversation?.wanted(call) ?? []))];
   }
 
-  /** The first goes before the others are sealed. @param {Page.Sealed} call @param {Deployment} deployment */
-  #attempts(call, { key, trust }) {
-    const refused = [...call.refused, ...(call.answer ? [call.answer.wire] : [])];
-    const idOf = (/** @type {string} */ audience) =>
-      `${audience}/${call.epoch}/${refused.length}/${toText(key.id)}`;
-    const audiences = [...audiencesOf(call)];
-    const firstId = idOf(audiences[0][0]);
-    const isHeld = !call.answer || trust.revoked.has(call.answer.signer);
-    return audiences.slice(0, this.errands.running.has(firstId) ? undefined : 1).map(([audience, after]) => ({
-      id: idOf(audience),
-      make: async () => ({
-        publication: this.#attempt(audience, key),
-        companions: this.messages.parts(fromText(call.body), call.released).map(toText),
-        ...(after ? { behind: firstId, after } : {}),
-        spread_after: isHeld ? SECONDS.spread : null,
-        refused,
-      }),
-      hear: (/** @type {Page.Sealed} */ current, /** @type {Page.Heard} */ { sent, reply }) => {
-        current.sent ||= sent;
-        if (!reply || current.epoch !== call.epoch) return;
-        const answer = unlessMalformed(() => this.messages.readAnswer(reply, trust));
-        const firstEpoch = audience === "first" ? 1 : 2;
-        if (!answer || answer.key === call.answer?.key) current.refused.push(toText(reply));
-        else choose(current, { answer, epoch: call.answer ? call.epoch + 1 : firstEpoch });
-      },
-    }));
+  /**
+   * @param {Exclude<Page.Want, { type: "AskCarrier" }>} want @param {Deployment["key"]} key
+   * @param {(other: Page.Want) => number} idOf @returns {Page.Order}
+   */
+  #order(want, key, idOf) {
+    const { body, place, state } = this.shelf.read();
+    const officeKey = fromText(state.answer?.key ?? "");
+    const parts = (/** @type {number} */ released) => this.messages.parts(fromText(body), released);
+    switch (want.type) {
+      case "Attempt": {
+        const timing = { notBefore: want.after, giveWay: want.giveWay, holdAfter: want.holdAfter };
+        const terms = { ...timing, unless: want.behind && idOf(want.behind), repeat: SECONDS.repeat };
+        return { publication: this.#attempt(want, key), companions: parts(want.released), ...terms };
+      }
+      case "Confirm": {
+        const order = {
+          publication: this.messages.confirmation(want.epoch, officeKey),
+          holdAfter: want.holdAfter,
+        };
+        if (want.parts === null) return { ...order, repeat: SECONDS.repeat };
+        return { ...order, companions: parts(want.parts), repeat: SECONDS.repeatMessage };
+      }
+      case "Question": {
+        const publication = this.messages.question(want.epoch, officeKey);
+        return { publication, notBefore: want.seconds, repeat: SECONDS.repeat };
+      }
+      case "CopyForBackups": {
+        const publication = this.messages.attempt(key, "unseen", place, fromText(body), want.epoch);
+        const terms = {
+          unless: idOf(want.behind),
+          unlessReply: NOTHING,
+          notBefore: SECONDS.watch,
+          holdAfter: 0,
+        };
+        return { publication, companions: parts(want.released), ...terms };
+      }
+      default:
+        return { releases: want.releases.map(([form, count]) => this.keys.release(form, count)) };
+    }
   }
 
   /**
    * Kept, so that a reply which a vehicle brings is still known.
-   * @param {Page.Audience} audience @param {Deployment["key"]} key
+   * @param {Page.Attempt} want @param {Deployment["key"]} key
    */
-  #attempt(audience, key) {
+  #attempt({ audience: form, released }, key) {
+    const audience = /** @type {Page.Audience} */ (
+      Object.entries(FORMS).find(([, each]) => each === form)?.[0]
+    );
     const name = `${audience} ${toText(key.id)}`;
-    const { attempts, place, body, released } = this.shelf.read();
+    const { attempts, place, body } = this.shelf.read();
     const wire =
       attempts[name] ?? toText(this.messages.attempt(key, audience, place, fromText(body), released));
     this.shelf.edit((call) => Object.assign(call.attempts, { [name]: wire }));
-    return wire;
+    return fromText(wire);
   }
 
-  /** @param {Page.Sealed} call @param {Page.Answer} answer @returns {Page.Wanted} */
-  #confirmation(call, answer) {
-    const officeKey = fromText(answer.key);
-    const asked = call.receipt?.count ?? 0;
-    const again = {
-      after: 2,
-      companions: this.messages.parts(fromText(call.body), call.released).map(toText),
-    };
-    return {
-      id: `confirmation/${call.epoch}/${asked}`,
-      make: async () => ({
-        publication: toText(this.messages.confirmation(call.epoch, officeKey)),
-        spread_after: SECONDS.spread,
-        // If nodes may be holding the call, they must hold this too, for offices that come later.
-        hold_first: call.mayBeHeld,
-        ...(asked ? again : {}),
-      }),
-      hear: (current, { reply, late }) => {
-        if (current.epoch !== call.epoch) return;
-        this.#isOfficeSilent = !reply && late > SECONDS.silence;
-        if (reply)
-          current.receipt = { ...this.messages.readReceipt(reply, officeKey), count: asked + 1, at: now() };
-      },
-    };
-  }
-
-  /** The office would tell the backups itself, but it may die first. @param {Deployment} deployment */
-  async #takeReceipt({ key }) {
-    const { receipt, answer, epoch, place, body, released, mayBeHeld, ...call } = this.shelf.read();
-    if (!receipt || !answer || (call.confirmed && call.lacksParts === receipt.lacksParts)) return;
-    if (receipt.unseenIn && !call.confirmed) {
-      await this.ask("watch", {
-        seconds: Math.max(Math.round(receipt.at + receipt.unseenIn - now()), 1),
-        question: toText(this.messages.question(epoch, fromText(answer.key))),
-        otherwise: toText(this.messages.attempt(key, "unseen", place, fromText(body), epoch)),
-        parts: this.messages.parts(fromText(body), 0).map(toText),
-      });
-    }
-    const mayRelease = mayBeHeld && !receipt.lacksParts;
-    this.shelf.edit((current) => {
-      const unseenAt = receipt.unseenIn ? receipt.at + receipt.unseenIn : null;
-      Object.assign(current, { confirmed: true, lacksParts: receipt.lacksParts, unseenAt });
-      if (mayRelease) Object.assign(current, { attempts: {}, released: released + 1 });
-      current.ended ||= this.draft.marks.includes("practice");
-    });
-    if (!mayRelease) return;
-    const {
-      first,
-      backup,
-      part,
-      near_200: near,
-      near_2500: nearer,
-      near_20000: far,
-      last_resort: last,
-    } = FORMS;
-    const releases = [first, backup, part, near, nearer, far, last].map((form) =>
-      this.keys.release(form, released),
-    );
-    await this.ask("release", {
-      releases: [...releases, this.keys.release(FORMS.unseen, epoch - 1)].map(toText),
-    });
-  }
-
-  /** To another office, or to the end. @param {Page.Sealed} call @param {Trust} trust */
-  #moveOn(call, trust) {
-    const { answer, claim } = call;
-    if (!answer || call.ended) return;
-    for (const { body, at } of received(call, KINDS.transfer).toReversed()) {
-      const choice = unlessMalformed(() => this.messages.readChoice(fromText(body), trust));
-      if (!choice || choice.epoch <= call.epoch) continue;
-      if (hasAllUpTo(call, KINDS.transfer) || now() > at + SECONDS.lastWords) choose(call, choice);
-      return;
-    }
-    if (claim && claim.epoch > call.epoch) {
-      // The caller's word settles it: for the claimant only if its own office has left the call unseen.
-      const mayStay = claim.answer.key === answer.key || now() > claim.at + SECONDS.transfer;
-      if (!call.confirmed || isUnseen(call, SECONDS.claimEarly)) choose(call, claim);
-      else if (mayStay) choose(call, { answer, epoch: claim.epoch });
-    } else if (call.confirmed && hasAllUpTo(call, KINDS.close)) call.ended = true;
+  /**
+   * Throwing Malformed refuses a reply.
+   * @param {Page.Want} want @param {Page.Progress} progress @param {Trust} trust
+   */
+  #hear(want, { isSent, isLate, reply }, trust) {
+    if (this.book.mayBeHeld) this.#apply({ type: "MayBeHeld" });
+    const state = this.#state;
+    if (!wanted(state).map(keyOf).includes(keyOf(want))) return;
+    if (want.type === "Attempt" && reply) {
+      const answer = this.messages.readAnswer(reply, trust);
+      if (!accepts(state, answer)) throw new Malformed("the answer of the office that is being left");
+      this.#apply({ type: "Answered", audience: want.audience, answer });
+    } else if (want.type === "Confirm" && reply) {
+      const receipt = this.messages.readReceipt(reply, fromText(state.answer?.key ?? ""));
+      if (receipt.lacksParts && want.parts !== null) throw new Malformed("the office still lacks a part");
+      this.#apply({ type: "Receipted", epoch: want.epoch, ...receipt });
+    } else if ((want.type === "Attempt" || want.type === "Confirm") && isSent) {
+      this.#apply({ type: "Sent", byThinLink: false });
+      if (isLate) this.#apply({ type: "Late" });
+    } else if (want.type === "Question" && reply?.length === 0)
+      this.#apply({ type: "WatchEnded", isSeen: true });
+    else if (want.type === "CopyForBackups")
+      this.#apply(isSent ? { type: "WatchEnded", isSeen: false } : { type: "WatchTaken" });
+    else if (want.type === "Release") this.#apply({ type: "Released", releases: want.releases });
   }
 }

@@ -1,151 +1,161 @@
-// A call's messages: which are still to be sent, and taking in the office's.
-import { Frames, KINDS, LARGE_ROOM } from "./frames.js";
+// The caller's end of a conversation with one office, as call/conversation/channel.py.
+import { Frames, KINDS, LARGE_ROOM, numberedId } from "./frames.js";
 import { randomBytes } from "./primitives.js";
-import { Reader, fromText, join, textOf, toHex, toText } from "./wire.js";
+import { byWriting, givePositions, hasAllUpTo, received, written } from "./transcript.js";
+import { fromText, join, toHex, toText } from "./wire.js";
 
 const PHOTO_WINDOW = 8;
 const MESSAGES_IN_FLIGHT = 16;
-const INSISTENT = { spread_after: 3, longest_gap: 20 };
-/** @type {Record<number, Api.CallMessage["kind"] | undefined>} */
-const SHOWN = {
-  [KINDS.text]: "text",
-  [KINDS.photo]: "photo",
-  [KINDS.callback]: "callback",
-  [KINDS.close]: "close",
-};
-
-/** @param {Page.Sealed} call @param {number} [kind] */
-export const received = (call, kind) =>
-  call.messages.filter((each) => each.from === call.answer?.key && (kind ?? each.kind) === each.kind);
-
-/**
- * Whether such a message has come, and all that the office said before it.
- * @param {Page.Sealed} call @param {number} kind
- */
-export function hasAllUpTo(call, kind) {
-  const last = Math.max(0, ...received(call, kind).map((each) => each.number));
-  return last > 0 && received(call).filter((each) => each.number <= last).length === last;
-}
-
-/** Up to which of our messages a dispatcher has read, or null. @param {Page.Sealed} call */
-export function readUpTo(call) {
-  // A call that has come back to an office unseen was read there only before it left.
-  const receipts = received(call, KINDS.read).filter(
-    (each) => each.id >= (call.unseenAt ? call.chosenAfter : 0),
-  );
-  const numbers = receipts.map(({ body }) => new Reader(fromText(body)).uint(fromText(body).length));
-  return numbers.length ? Math.max(...numbers) : null;
-}
-
-/** Each side's in the order of writing. @param {Page.Sealed} call @returns {Api.CallMessage[]} */
-export function shownMessages(call) {
-  const sides = new Map();
-  for (const each of call.messages.toSorted((one, other) => other.number - one.number)) {
-    sides.set(each.from, [...(sides.get(each.from) ?? []), each]);
-  }
-  const read = readUpTo(call) ?? 0;
-  return call.messages.flatMap(({ from }) => {
-    /** @type {Page.SealedMessage} */
-    const { id, kind, number, at, body, progress } = sides.get(from).pop();
-    const shownKind = SHOWN[kind];
-    const text = kind === KINDS.text ? textOf(fromText(body)) : "";
-    const state = !from && number <= read ? "read" : progress;
-    return shownKind ? [{ id, mine: !from, kind: shownKind, text, at, state }] : [];
-  });
-}
+const INSISTENT = { holdAfter: 3, repeat: 20 };
+const NEVER_HELD = { repeat: 120 };
 
 export class Conversation {
-  /** @param {Uint8Array} ownSecret @param {Api.Base64} officeKey @param {Page.Blobs} blobs */
-  constructor(ownSecret, officeKey, blobs) {
+  /** @type {Set<string>} */
+  #acknowledged = new Set();
+  /** @type {Page.Frame | null} */
+  #here = null;
+  #officesHere = "";
+
+  /**
+   * @param {Uint8Array} ownSecret @param {Api.Base64} officeKey @param {Page.Shelf<Page.Sealed>} shelf
+   * @param {Page.Blobs} blobs
+   */
+  constructor(ownSecret, officeKey, shelf, blobs) {
     this.officeKey = officeKey;
     this.name = toHex(fromText(officeKey).slice(0, 4));
     this.frames = new Frames(ownSecret, fromText(officeKey));
+    this.shelf = shelf;
     this.blobs = blobs;
-    /** @type {Set<string>} */
-    this.acknowledged = new Set();
-  }
-
-  /** @param {Page.SealedMessage} message */
-  #unacknowledged({ number, parts }) {
-    const all = Array.from({ length: parts }, (_unused, part) => ({
-      part,
-      id: `${this.name}/${number}/${part}`,
-    }));
-    return all.filter(({ id }) => !this.acknowledged.has(id));
+    this.sayHere();
   }
 
   /**
-   * A new `attachment` has the office told that we are back, so that it need not wait out its back-off.
-   * @param {Page.Sealed} call @param {string} attachment @returns {Page.Wanted[]}
+   * The office then sends again at once, and need not wait out its back-off.
+   * @param {string | null} forgot
    */
-  errands(call, attachment) {
-    const waiting = call.messages.filter((each) => !each.from && each.progress !== "received");
+  sayHere(forgot = null) {
+    if (this.#here && (forgot === null || this.#here.forgot !== null)) return;
+    const whole = { number: 0, kind: KINDS.here, part: 0, parts: 1 };
+    this.#here = { ...whole, data: randomBytes(16), uid: "", follows: "", forgot };
+  }
+
+  /** @param {Page.SealedMessage} message */
+  #unacknowledged({ uid, salt, parts }) {
+    const all = Array.from({ length: parts }, (_unused, part) => ({
+      part,
+      key: [this.name, uid, salt, part].join("/"),
+    }));
+    return all.filter(({ key }) => !this.#acknowledged.has(key));
+  }
+
+  /** @param {Page.Sealed} call @returns {Page.Wanted[]} */
+  wanted(call) {
+    const waiting = written(call).filter((each) => each.progress !== "received");
     const photo = waiting.find((each) => each.kind === KINDS.photo);
     const words = waiting.filter((each) => each.kind !== KINDS.photo).slice(0, MESSAGES_IN_FLIGHT);
     const frames = [...words, ...(photo ? [photo] : [])].flatMap((message) =>
       this.#unacknowledged(message)
         .slice(0, PHOTO_WINDOW)
-        .map(({ id, part }) => this.#errand(message, id, part)),
+        .map(({ key, part }) => this.#wantedFrame(message, key, part)),
     );
-    const hereId = `${this.name}/here/${attachment}`;
-    const here = { number: 0, kind: KINDS.here, part: 0, parts: 1, data: randomBytes(16) };
+    const here = this.#here;
+    if (!here) return frames;
     const sayHere = {
-      id: hereId,
-      make: async () => ({
-        publication: toText(this.frames.seal(here)),
-        spread_after: null,
-        longest_gap: 120,
-      }),
-      hear: (/** @type {Page.Sealed} */ _call, /** @type {Page.Heard} */ { reply }) => {
-        if (reply !== null) this.acknowledged.add(hereId);
+      key: toHex(here.data),
+      make: async () => ({ publication: this.frames.seal(here), ...NEVER_HELD }),
+      hear: (/** @type {Page.Progress} */ { reply }) => {
+        if (reply && this.#here === here) this.#here = null;
       },
     };
-    return this.acknowledged.has(hereId) ? frames : [...frames, sayHere];
+    return [...frames, sayHere];
   }
 
-  /** @param {Page.SealedMessage} message @param {string} id @param {number} part @returns {Page.Wanted} */
-  #errand(message, id, part) {
-    const { number, kind, parts } = message;
+  /** @param {Page.SealedMessage} message @param {string} key @param {number} part @returns {Page.Wanted} */
+  #wantedFrame(message, key, part) {
     return {
-      id,
+      key: `${key}/${this.#officesHere}`,
       make: async () => {
-        const body = kind === KINDS.photo ? await this.blobs.get(message.body) : fromText(message.body);
+        const body =
+          message.kind === KINDS.photo ? await this.blobs.get(message.body) : fromText(message.body);
         const data = (body ?? new Uint8Array()).slice(part * LARGE_ROOM, (part + 1) * LARGE_ROOM);
-        return { publication: toText(this.frames.seal({ number, kind, part, parts, data })), ...INSISTENT };
+        return { publication: this.frames.seal({ ...message, part, data }), ...INSISTENT };
       },
-      hear: (call, { sent, reply }) => {
-        const kept = call.messages[message.id];
-        if (sent && kept.progress === "queued") kept.progress = "sent";
-        if (reply === null) return;
-        this.acknowledged.add(id);
-        if (!this.#unacknowledged(kept).length) kept.progress = "received";
-      },
+      hear: ({ isSent, reply }) =>
+        this.shelf.edit((call) => {
+          const kept = call.messages[message.id];
+          if (call.state.answer?.key !== this.officeKey) return;
+          if (isSent && kept.progress === "queued") kept.progress = "sent";
+          if (reply) this.#acknowledged.add(key);
+          if (!this.#unacknowledged(kept).length) kept.progress = "received";
+        }),
     };
+  }
+
+  /** Keeps a frame. False if it must not be acknowledged yet. @param {Uint8Array} wire */
+  async take(wire) {
+    const frame = await this.#asKnown(this.frames.open(wire));
+    const { number, kind, parts, uid, follows, read } = frame;
+    if (kind === KINDS.here || !number) return this.#hearHere(frame);
+    const body = kind === KINDS.photo ? await this.#keepPart(frame) : toText(frame.data);
+    this.shelf.edit((call) => {
+      const side = () => call.messages.filter((each) => each.from === this.officeKey);
+      if (body === null || side().some((each) => each.uid === uid)) return;
+      const facts = { from: this.officeKey, number, kind, parts, uid, follows, read, at: Date.now() / 1000 };
+      call.messages.push({ ...facts, body, id: call.messages.length, progress: "received" });
+      givePositions(side());
+    });
+    const side = received(this.shelf.read());
+    if (!frame.isAfterAck || hasAllUpTo(side, follows)) return true;
+    // This phone has lost what it had. With no acknowledgement, the office stays to send the rest.
+    this.sayHere(
+      side
+        .filter((each) => each.position)
+        .sort(byWriting)
+        .at(-1)?.uid ?? "",
+    );
+    return false;
+  }
+
+  /** @param {string} uid @param {number} number */
+  #photoKey(uid, number) {
+    return `${this.name}/in/${uid === numberedId(number) ? number : `id-${uid}`}`;
   }
 
   /**
-   * Keeps a frame, and gives a function that adds its message to the call if that is now whole.
-   * @param {Uint8Array} wire
+   * The page of 0.2.0 kept the office's messages by number, whatever ids they had.
+   * @param {Page.Frame} frame
    */
-  async take(wire) {
-    const { number, kind, part, parts, data } = this.frames.open(wire);
-    const key = `${this.name}/in/${number}`;
-    let isWhole = kind !== KINDS.photo;
-    if (!isWhole && !(await this.blobs.get(key))) {
-      await this.blobs.put(`${key}/${part}`, data.slice());
-      const keys = Array.from({ length: parts }, (_unused, each) => `${key}/${each}`);
-      if ((await this.blobs.count(`${key}/`)) >= parts) {
-        const pieces = await Promise.all(keys.map((each) => this.blobs.get(each)));
-        await this.blobs.put(key, join(...pieces.filter((each) => each !== undefined)));
-      }
-    }
-    isWhole ||= Boolean(await this.blobs.get(key));
-    return (/** @type {Page.Sealed} */ call) => {
-      const isKnown = call.messages.some((each) => each.from === this.officeKey && each.number === number);
-      if (!isWhole || !number || isKnown) return;
-      const body = kind === KINDS.photo ? key : toText(data);
-      const message = { from: this.officeKey, number, kind, parts, body, at: Date.now() / 1000 };
-      call.messages.push({ ...message, id: call.messages.length, progress: "received" });
+  async #asKnown(frame) {
+    const kept = async (/** @type {number} */ number, /** @type {string} */ uid) => {
+      const numbered = numberedId(number);
+      const isWhole = received(this.shelf.read()).some((each) => each.uid === numbered);
+      return isWhole || (await this.blobs.count(`${this.#photoKey(numbered, number)}/`)) ? numbered : uid;
     };
+    const uid = await kept(frame.number, frame.uid);
+    return { ...frame, uid, follows: await kept(frame.number - 1, frame.follows) };
+  }
+
+  /** The key of the photo, once it is whole. @param {Page.Frame} frame */
+  async #keepPart({ uid, number, part, parts, data }) {
+    const key = this.#photoKey(uid, number);
+    if (await this.blobs.get(key)) return key;
+    await this.blobs.put(`${key}/${part}`, data.slice());
+    if ((await this.blobs.count(`${key}/`)) < parts) return null;
+    const keys = Array.from({ length: parts }, (_unused, each) => `${key}/${each}`);
+    const pieces = await Promise.all(keys.map((each) => this.blobs.get(each)));
+    await this.blobs.put(key, join(...pieces.filter((each) => each !== undefined)));
+    return key;
+  }
+
+  /** The office has been restored from a copy, and says how much it still has. @param {Page.Frame} frame */
+  #hearHere({ data, forgot }) {
+    if (toHex(data) === this.#officesHere || typeof forgot !== "string") return true;
+    this.#officesHere = toHex(data);
+    this.shelf.edit((call) => {
+      const lost = written(call).slice(written(call).findIndex(({ uid }) => uid === forgot) + 1);
+      for (const message of lost.filter(({ progress }) => progress === "received"))
+        Object.assign(message, { progress: "queued", isAfterAck: false, salt: toHex(randomBytes(4)) });
+    });
+    return true;
   }
 }

@@ -125,12 +125,7 @@ export class Messages {
       attested,
       attestation,
     );
-    return {
-      office: signer.subject.at(-1) ?? "",
-      key: toText(officeKey),
-      signer: signer.keyId,
-      wire: toText(wire),
-    };
+    return { office: signer.subject.at(-1) ?? "", key: toText(officeKey), signer: signer.keyId };
   }
 
   /**

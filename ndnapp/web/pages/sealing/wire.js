@@ -9,6 +9,8 @@ export const utf8 = (text) => new TextEncoder().encode(text);
 export const textOf = (bytes) => new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes);
 /** @param {Uint8Array} bytes */
 export const toHex = (bytes) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+/** @param {string} hex */
+export const fromHex = (hex) => Uint8Array.from(hex.match(/../g) ?? [], (pair) => parseInt(pair, 16));
 /** @param {Uint8Array} bytes @returns {Api.Base64} */
 export const toText = (bytes) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
 /** @param {Api.Base64} text @returns {Uint8Array} */
@@ -50,6 +52,47 @@ export function splitText(text, limit) {
 export function element(type, value) {
   const length = value.length < 253 ? uint(value.length, 1) : join(uint(253, 1), uint(value.length, 2));
   return join(uint(type, 1), length, value);
+}
+
+/**
+ * A whole number in its shortest form. Null leaves it out.
+ * @param {number} type @param {number | null} value
+ */
+export function numberElement(type, value) {
+  if (value === null) return NOTHING;
+  return element(type, uint(value, [1, 2, 4].find((size) => value < 256 ** size) ?? 8));
+}
+
+/**
+ * A message's elements, by type. By NDN's rule, an unknown one is skipped only if its type is even and
+ * over 31.
+ * @param {Uint8Array} data @param {Record<string, number>} types
+ */
+export function readFields(data, types) {
+  const elements = new Reader(data).elements();
+  const known = Object.values(types);
+  if (elements.some(({ type }) => !known.includes(type) && (type < 32 || type % 2)))
+    throw new Malformed("an unknown element is critical");
+  const all = (/** @type {number} */ wanted) =>
+    elements.filter(({ type }) => type === wanted).map(({ value }) => value);
+  return {
+    all,
+    has: (/** @type {number} */ type) => all(type).length > 0,
+    get: (/** @type {number} */ type) => all(type)[0] ?? NOTHING,
+  };
+}
+
+/** @param {Uint8Array} bytes */
+export const numberOf = (bytes) => new Reader(bytes).uint(bytes.length);
+
+/** @template Result @param {() => Result} work */
+export function unlessMalformed(work) {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof Malformed) return null;
+    throw error;
+  }
 }
 
 /** The encoded components of a name. @param {(string | Uint8Array)[]} parts */

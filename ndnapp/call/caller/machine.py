@@ -1,0 +1,299 @@
+"""The caller as a state machine, with no I/O, clock or cryptography.
+
+`wanted` gives the orders that a state calls for, and `apply` gives the state that follows an event. The page has
+the same in web/pages/sealing/machine.js, and traces that are recorded here are replayed there.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ndnapp.base import timers
+from ndnapp.call.caller import events, wants
+from ndnapp.call.caller.events import Choice, Event
+from ndnapp.call.caller.wants import Want
+from ndnapp.call.messages.answer import Answer
+from ndnapp.call.messages.envelope import Form
+from ndnapp.credentials.attributes import Audience
+
+_LAST_RESORT_TIMES = 3  # As long as the backups are waited for.
+_EPOCHS_RELEASED = 4
+
+
+class Schedule(NamedTuple):
+    """In seconds after a reply was due. None leaves that step out."""
+
+    spread_after: float | None = timers.HOLD_CALL
+    backup_after: float | None = timers.BACKUPS
+    replace_silent_office_after: float = timers.SILENT_OFFICE
+
+
+class Notice(NamedTuple):
+    """Word that the call is to change hands, and when it came."""
+
+    choice: Choice
+    at: float
+
+
+class Watch(NamedTuple):
+    seconds: int
+    is_taken: bool = False
+
+
+@dataclass(frozen=True)
+class CallState:
+    """All that decides what a caller does next. Times are by the caller's own clock."""
+
+    schedule: Schedule = Schedule()  # noqa: RUF009
+    is_practice: bool = False
+    audiences: tuple[Audience, ...] = ()  # In the order of asking. Empty until the call has been signed.
+    is_sent: bool = False
+    is_pressing: bool = False  # The further attempts are worth sealing, and handing to the node.
+    may_be_held: bool = False
+    released: int = 0  # How often it has let nodes drop what it had sent.
+    releases: tuple[tuple[Form, int], ...] = ()  # Those that no node has taken yet.
+    answer: Answer | None = None
+    epoch: int = 0
+    is_revoked: bool = False
+    holds_confirmation: bool = False  # Offices that get a held call later must get its confirmation too.
+    has_receipt: bool = False
+    office_lacks_parts: bool = False
+    # These two follow the receipt only once a node has all that it calls for, so the caller may then hang up.
+    confirmed: bool = False
+    lacks_parts: bool = False
+    unseen_from: float = 0
+    unseen_at: float | None = None  # When it goes to the backups too, unless a dispatcher has seen it.
+    watch: Watch | None = None
+    is_read: bool = False
+    is_closed: bool = False
+    transfer: Notice | None = None
+    has_last_words: bool = False
+    claim: Notice | None = None
+    ended: bool = False
+
+    @property
+    def is_placeless(self) -> bool:
+        return self.audiences == (Audience.LAST_RESORT,)
+
+    def is_unseen(self, now: float, seconds_early: float = 0) -> bool:
+        """No dispatcher is known to have seen it in the time that its office gave."""
+        if self.unseen_at is None or self.is_read:
+            return False
+        return not self.unseen_from <= now < self.unseen_at - seconds_early
+
+    def accepts(self, answer: Answer) -> bool:
+        """As the reply to an attempt."""
+        return not self.answer or answer.office_key != self.answer.office_key
+
+
+def wanted(state: CallState) -> list[Want]:
+    """An order that stands behind another comes after it."""
+    releases: list[Want] = [wants.Release(state.releases)] if state.releases else []
+    if state.ended or not state.audiences:
+        return releases
+    if not state.answer:
+        return [*([wants.AskCarrier()] if state.is_placeless else []), *_search(state)]
+    if state.is_revoked:
+        return [*releases, *_replacements(state, None)]
+    if state.has_receipt and not state.office_lacks_parts:
+        return [*releases, *_watch(state)]
+    hold_after = 0 if state.holds_confirmation else state.schedule.spread_after
+    confirm = wants.Confirm(state.epoch, state.released if state.has_receipt else None, hold_after)
+    others = _replacements(state, confirm) if state.is_pressing and not state.has_receipt else []
+    return [*releases, confirm, *others, *_watch(state)]
+
+
+def _audiences(state: CallState) -> tuple[Audience, ...]:
+    return state.audiences[:1] if state.schedule.backup_after is None else state.audiences
+
+
+def _attempt(state: CallState, audience: Audience, hold_after: float | None) -> wants.Attempt:
+    place = state.audiences.index(audience)
+    give_way = timers.GIVE_WAY * (place + 1) if place else 0
+    return wants.Attempt(audience, state.epoch, state.released, state.is_placeless, hold_after, give_way)
+
+
+def _search(state: CallState) -> list[Want]:
+    first, *others = (_attempt(state, each, state.schedule.spread_after) for each in _audiences(state))
+    after = state.schedule.backup_after or 0
+    later = [
+        replace(
+            each,
+            behind=first,
+            after=after * (_LAST_RESORT_TIMES if each.audience == Audience.LAST_RESORT else 1),
+        )
+        for each in others
+    ]
+    return [first, *later] if state.is_pressing else [first]
+
+
+def _replacements(state: CallState, confirm: wants.Confirm | None) -> list[Want]:
+    """Attempts for any other office: behind an unanswered confirmation, or at once if the office is revoked."""
+    silence = state.schedule.replace_silent_office_after
+    # A revoked office may well answer first on the tree, every time. Against a silent one, the tree will do.
+    first, *others = (
+        _attempt(state, each, None if confirm else state.schedule.spread_after) for each in _audiences(state)
+    )
+    if confirm:
+        first = replace(first, behind=confirm, after=silence)
+    later = [
+        replace(
+            each,
+            behind=confirm or first,
+            after=first.after + (silence if each.audience == Audience.LAST_RESORT else 0),
+        )
+        for each in others
+    ]
+    return [first, *later]
+
+
+def _watch(state: CallState) -> list[Want]:
+    """The office would tell the backups itself, but it may die first."""
+    if not state.watch or state.is_read:
+        return []
+    question = wants.Question(state.epoch, state.watch.seconds)
+    return [question, wants.CopyForBackups(state.epoch, state.released, question)]
+
+
+def apply(state: CallState, event: Event, now: float) -> CallState:
+    return _change_hands(_hand_over(_take(state, event, now)), now)
+
+
+def deadline(state: CallState, now: float) -> float:
+    """When time alone next changes the state, or what it shows."""
+    times = (
+        []
+        if state.unseen_at is None or state.is_read
+        else [state.unseen_at - timers.WATCH_MARGIN, state.unseen_at]
+    )
+    times += [state.transfer.at + timers.LAST_WORDS] if state.transfer else []
+    times += [state.claim.at + timers.CLAIM] if state.claim else []
+    return min((each for each in times if each > now), default=math.inf)
+
+
+def _take(state: CallState, event: Event, now: float) -> CallState:
+    match event:
+        case events.Signed(audiences):
+            return replace(state, audiences=audiences)
+        case events.Resumed():
+            return _resume(state, now)
+        case events.Sent(by_thin_link):
+            is_pressing = state.is_pressing or (not state.answer and not by_thin_link)
+            return replace(state, is_sent=True, is_pressing=is_pressing)
+        case events.Late():
+            return replace(state, is_pressing=True)
+        case events.MayBeHeld():
+            return replace(state, may_be_held=True)
+        case events.Answered(audience, answer) if state.accepts(answer):
+            # Epoch 1 is only for an answer to the first attempt, so that other offices can tell.
+            epoch = state.epoch + 1 if state.answer or audience == Audience.FIRST else 2
+            return _choose(state, Choice(answer, epoch))
+        case events.Receipted(epoch, lacks_parts, unseen_in) if epoch == state.epoch:
+            return _take_receipt(state, lacks_parts, unseen_in, now)
+        case events.WatchTaken() if state.watch:
+            return replace(state, watch=state.watch._replace(is_taken=True))
+        case events.WatchEnded(is_seen) if state.unseen_at is not None:
+            return replace(
+                state, watch=None, unseen_at=state.unseen_at if is_seen else min(state.unseen_at, now)
+            )
+        case events.Released(releases) if releases == state.releases:
+            return replace(state, releases=())
+        case events.Heard():
+            return _hear(state, event, now)
+        case events.Claimed(choice) if choice.epoch > (
+            state.claim.choice.epoch if state.claim else state.epoch
+        ):
+            return replace(state, claim=Notice(choice, now), may_be_held=True)
+        case events.Revoked():
+            return replace(state, is_revoked=True)
+    return state
+
+
+def _resume(state: CallState, now: float) -> CallState:
+    """Another run, or another tab, may have left the call with some node."""
+    is_waiting = state.confirmed and state.unseen_at is not None and not state.is_unseen(now)
+    seconds = math.ceil((state.unseen_at or 0) - now)
+    watch = Watch(seconds) if is_waiting and seconds > 0 and state.schedule.backup_after is not None else None
+    return replace(state, may_be_held=True, holds_confirmation=True, has_receipt=state.confirmed, watch=watch)
+
+
+def _choose(state: CallState, choice: Choice) -> CallState:
+    claim = state.claim if state.claim and state.claim.choice.epoch > choice.epoch else None
+    lasting = CallState(state.schedule, state.is_practice, state.audiences, True, False, state.may_be_held)
+    return replace(
+        lasting,
+        released=state.released,
+        releases=state.releases,
+        answer=choice.answer,
+        epoch=choice.epoch,
+        holds_confirmation=state.may_be_held,
+        unseen_from=state.unseen_from,
+        unseen_at=state.unseen_at,
+        claim=claim,
+    )
+
+
+def _take_receipt(state: CallState, lacks_parts: bool, unseen_in: int, now: float) -> CallState:
+    watch = Watch(unseen_in) if unseen_in and state.schedule.backup_after is not None else None
+    state = replace(state, has_receipt=True, office_lacks_parts=lacks_parts, watch=watch)
+    state = replace(state, unseen_from=now, unseen_at=now + unseen_in if unseen_in else None)
+    return _release(state, state.epoch - 1) if state.may_be_held and not lacks_parts else state
+
+
+def _release(state: CallState, last_epoch: int) -> CallState:
+    """A release lets anyone reply, so what it fits is sealed anew if it is needed again."""
+    forms = dict.fromkeys([Form.PART, *map(Form, _audiences(state)), Form.LAST_RESORT])
+    copies = (
+        (Form.UNSEEN, each) for each in range(max(last_epoch - _EPOCHS_RELEASED + 1, 1), last_epoch + 1)
+    )
+    return replace(
+        state, releases=(*((each, state.released) for each in forms), *copies), released=state.released + 1
+    )
+
+
+def _hear(state: CallState, heard: events.Heard, now: float) -> CallState:
+    if heard.is_read and state.has_receipt and state.is_unseen(now):
+        state = _release(state, state.epoch)
+    transfer = None
+    if heard.transfer and heard.transfer.epoch > state.epoch:
+        is_known = state.transfer and state.transfer.choice == heard.transfer
+        transfer = state.transfer if is_known else Notice(heard.transfer, now)
+    return replace(
+        state,
+        is_read=heard.is_read,
+        is_closed=heard.is_closed,
+        transfer=transfer,
+        has_last_words=heard.has_last_words,
+    )
+
+
+def _hand_over(state: CallState) -> CallState:
+    is_watch_owed = state.watch and not state.watch.is_taken and not state.is_read
+    if not state.has_receipt or state.releases or is_watch_owed:
+        return state
+    return replace(
+        state, confirmed=True, lacks_parts=state.office_lacks_parts, ended=state.ended or state.is_practice
+    )
+
+
+def _has_waited(notice: Notice, seconds: float, now: float) -> bool:
+    return not notice.at <= now < notice.at + seconds
+
+
+def _change_hands(state: CallState, now: float) -> CallState:
+    if not state.answer or state.ended:
+        return state
+    if state.transfer and not state.is_revoked:
+        may_go = state.has_last_words or _has_waited(state.transfer, timers.LAST_WORDS, now)
+        return _choose(state, state.transfer.choice) if may_go else state
+    if state.confirmed and state.is_closed and not state.is_revoked:
+        return replace(state, ended=True)
+    if not state.claim:
+        return state
+    # The caller's word settles a claim: for the claimant only if its own office has left the call unseen.
+    claimed = state.claim.choice
+    if not state.has_receipt or state.is_revoked or state.is_unseen(now, timers.WATCH_MARGIN):
+        return _choose(state, claimed)
+    if not state.accepts(claimed.answer) or _has_waited(state.claim, timers.CLAIM, now):
+        return _choose(state, Choice(state.answer, claimed.epoch))
+    return state

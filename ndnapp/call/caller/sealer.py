@@ -1,0 +1,126 @@
+"""A caller's cryptography: it makes the order for each want, and checks each reply."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from ndnapp.base import timers
+from ndnapp.base.errors import DecodeError
+from ndnapp.base.wire import Reader
+from ndnapp.call.caller import wants
+from ndnapp.call.caller.events import Choice
+from ndnapp.call.caller.outbox import Outbox, OutgoingCall
+from ndnapp.call.caller.wants import Want
+from ndnapp.call.conversation.transcript import Message
+from ndnapp.call.messages.answer import Answer, check_answer
+from ndnapp.call.messages.body import NOWHERE, Body
+from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_seed, seal_confirmation
+from ndnapp.call.messages.envelope import Form, seal_attempt
+from ndnapp.call.messages.escalation import IS_SEEN, open_news, seal_question, seal_unseen
+from ndnapp.call.messages.parts import seal_parts
+from ndnapp.copss.order import Order
+from ndnapp.copss.publication import Publication, lock_for
+from ndnapp.credentials.attributes import Audience, near_audience
+from ndnapp.credentials.public import PublicParameters
+from ndnapp.geo.location import Location
+from ndnapp.net.trust import Trust
+
+
+def audiences_of(location: Location) -> tuple[Audience, ...]:
+    """In the order of asking."""
+    if location == NOWHERE:
+        return (Audience.LAST_RESORT,)
+    near = near_audience(location)
+    return (Audience.FIRST, *([near] if near else []), Audience.BACKUP, Audience.LAST_RESORT)
+
+
+class Sealer:
+    """Holds one call's keys and its signed body."""
+
+    def __init__(self, public: PublicParameters, trust: Trust, outbox: Outbox, call: OutgoingCall) -> None:
+        self._public, self._trust, self._outbox, self._call = public, trust, outbox, call
+        self._keys, self._service = call.keys, call.draft.service
+        self.signed = call.body or b""
+        self.location = Body.verified(call.body).location if call.body else NOWHERE
+
+    def sign(self, location: Location, statement: bytes) -> None:
+        """The body and its first attempt reach the disk in one commit, before anything is sent."""
+        keys, draft = self._keys, self._call.draft
+        words, made_at = (draft.kind, draft.text, draft.note), int(self._call.made_at)
+        signed = Body(
+            keys.public, *words, location, bool(draft.fix), made_at, statement, marks=draft.marks
+        ).sign_in_parts(keys)
+        audience = audiences_of(location)[0]
+        attempt = self._seal_attempt(audience, location, signed, self._call.released)
+        self._outbox.set_body(self._call.id, signed, audience, self._public.key.id, attempt)
+        self.signed, self.location = signed, location
+
+    def _seal_attempt(
+        self, audience: Audience, location: Location, signed: bytes, released: int
+    ) -> Publication:
+        public, release = self._public, self._keys.release(audience, released)
+        return seal_attempt(
+            public.key, self._service, audience, location, signed, public.compact, release=release
+        )
+
+    def attempt(self, audience: Audience, released: int) -> Publication:
+        key_id = self._public.key.id
+        if not (attempt := self._outbox.attempt(self._call.id, audience, key_id)):
+            attempt = self._seal_attempt(audience, self.location, self.signed, released)
+            self._outbox.keep_attempt(self._call.id, audience, key_id, attempt)
+        return attempt
+
+    def _parts(self, released: int) -> list[Publication]:
+        lock = lock_for(self._keys.release(Form.PART, released))
+        return seal_parts(self._keys.public, self._service, self.signed, lock)
+
+    def _receipt_seed(self, office_key: bytes) -> bytes:
+        return receipt_seed(self._keys.exchange_secret, office_key)
+
+    def order(self, want: Want, office_key: bytes, id_of: Callable[[Want], int]) -> Order:
+        keys, service, repeat = self._keys, self._service, timers.REPEAT.longest
+        match want:
+            case wants.Attempt():
+                return Order.of(
+                    self.attempt(want.audience, want.released),
+                    self._parts(want.released),
+                    unless=id_of(want.behind) if want.behind else None,
+                    not_before=want.after,
+                    give_way=want.give_way,
+                    repeat=repeat,
+                    hold_after=want.hold_after,
+                )
+            case wants.Confirm(epoch, released, hold_after):
+                confirmation = seal_confirmation(keys, service, Confirmation(epoch, office_key))
+                if released is None:
+                    return Order.of(confirmation, repeat=repeat, hold_after=hold_after)
+                return Order.of(
+                    confirmation, self._parts(released), repeat=timers.REPEAT_MESSAGE, hold_after=hold_after
+                )
+            case wants.Question(epoch, seconds):
+                question = seal_question(keys.public, service, epoch, self._receipt_seed(office_key))
+                return Order.of(question, not_before=seconds, repeat=repeat)
+            case wants.CopyForBackups(epoch, released, question_asked):
+                copy = seal_unseen(
+                    self._public, service, self.signed, epoch, keys.release(Form.UNSEEN, epoch)
+                )
+                terms = {"unless": id_of(question_asked), "unless_reply": IS_SEEN, "not_before": timers.WATCH}
+                return Order.of(copy, self._parts(released), hold_after=0, **terms)
+            case wants.Release(releases):
+                return Order(releases=tuple(keys.release(*each) for each in releases))
+        raise ValueError(f"{want} is no order")
+
+    def read_answer(self, wire: bytes) -> Answer:
+        return check_answer(wire, self._keys, self._service, self._trust)
+
+    def read_receipt(self, sealed: bytes, office_key: bytes) -> Receipt:
+        return Receipt.open(sealed, self._receipt_seed(office_key))
+
+    def read_claim(self, payload: bytes) -> Choice:
+        epoch, answer = open_news(payload, self._keys.public)
+        return Choice(self.read_answer(answer), epoch)
+
+    def read_transfer(self, message: Message) -> Choice | None:
+        with suppress(DecodeError):
+            epoch = (reader := Reader(message.body, "the transfer")).uint(4)
+            return Choice(self.read_answer(reader.rest()), epoch)
+        return None

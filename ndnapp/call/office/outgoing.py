@@ -1,0 +1,188 @@
+"""The office's outgoing work: it keeps conversations, transfers and claims in step with the database."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from ndnapp.base import clock, sealing, timers
+from ndnapp.base.tasks import Service, first_of, nap
+from ndnapp.base.wire import uint
+from ndnapp.call.conversation.channel import Channel
+from ndnapp.call.conversation.transcript import MessageKind
+from ndnapp.call.messages import handover
+from ndnapp.call.messages.body import is_in_parts, split_body
+from ndnapp.call.messages.envelope import Opened, seal_transfer
+from ndnapp.call.messages.escalation import Claim, seal_claim, seal_news, seal_unseen
+from ndnapp.call.messages.parts import seal_parts
+from ndnapp.call.office import ownership
+from ndnapp.call.office.ownership_news import OwnershipNews
+from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.copss.book import Progress
+from ndnapp.copss.client import Client
+from ndnapp.copss.order import Order
+from ndnapp.copss.publication import Publication
+from ndnapp.credentials.bundle import Bundle
+from ndnapp.net.trust import Trust
+
+
+class Outgoing(Service):
+    """Turns what the office's database calls for into orders, all in one book."""
+
+    def __init__(
+        self, client: Client, bundle: Bundle, trust: Trust, store: OfficeStore, news: OwnershipNews
+    ) -> None:
+        super().__init__(client.counters)
+        self._client, self._bundle, self._trust, self._store = client, bundle, trust, store
+        self._book, self._news = client.new_book(), news
+        self.channels: dict[bytes, Channel] = {}
+        self._jobs: dict[tuple[bytes, str], tuple[object, asyncio.Task[None]]] = {}
+        self._revision = store.revision
+        # By the steady clock, so that setting the time ends no conversation.
+        quiet = store.recently_touched(earliest=bundle.public.anchor.not_before)
+        self._active_at = {each: clock.steady() - seconds for each, seconds in quiet.items()}
+        self._to_review = dict.fromkeys(quiet)
+        self._wake = asyncio.Event()
+
+    async def _start(self) -> None:
+        await self._cleanup.enter_async_context(self._book)
+        self._cleanup.callback(self._close_channels)
+        self._tasks.keep_running(self._follow_store)
+
+    def _close_channels(self) -> None:
+        for channel in self.channels.values():
+            channel.close(withdraw=False)
+
+    def review(self, call_id: bytes) -> None:
+        self._to_review[call_id], self._active_at[call_id] = None, clock.steady()
+        self._wake.set()
+
+    def _on_activity(self, call_id: bytes) -> None:
+        self._store.note_activity(call_id)
+        self.review(call_id)
+
+    async def _follow_store(self) -> None:
+        version, next_sweep = None, 0.0
+        while True:
+            if clock.steady() > next_sweep:
+                self._to_review |= dict.fromkeys(self.channels)
+                next_sweep, oldest = (
+                    clock.steady() + timers.SLOW_SWEEP,
+                    clock.steady() - timers.OPEN_CONVERSATION,
+                )
+                self._active_at = {each: at for each, at in self._active_at.items() if at > oldest}
+            if version != (version := self._store.others_changes()):
+                changed = self._store.changed_since(self._revision)
+                self._revision = max(changed.values(), default=self._revision)
+                self._active_at |= dict.fromkeys(changed, clock.steady())
+                self._to_review |= dict.fromkeys(changed)
+            while self._to_review:
+                if call := self._store.by_id(self._to_review.popitem()[0]):
+                    self._review_conversation(call)
+                    self._review_jobs(call)
+                await asyncio.sleep(0)
+            await nap(self._wake, timers.STORE_POLL if self._store.is_shared else timers.SLOW_SWEEP)
+
+    def _review_conversation(self, call: StoredCall) -> None:
+        wanted = self._store.in_conversation(call, clock.steady() - self._active_at.get(call.id, -math.inf))
+        if call.id in self.channels and not wanted:
+            self.channels.pop(call.id).close(withdraw=True)
+        if call.id not in self.channels and wanted:
+            self.channels[call.id] = Channel(
+                self._client,
+                self._book,
+                self._store.transcript(call),
+                call.secret,
+                call.body.caller.exchange_key,
+                is_office=True,
+                on_change=partial(self._on_activity, call.id),
+            )
+        if wanted:
+            self.channels[call.id].send_pending()
+
+    def _review_jobs(self, call: StoredCall) -> None:
+        may_go_unseen = self._news.may_escalate(call) and not call.is_escalated
+        self._keep(call, self._transfer, call.offer)
+        self._keep(call, self._claim, call.must_claim and (call.epoch, call.rank))
+        self._keep(call, self._escalate, may_go_unseen and (call.epoch, call.waiting_since))
+
+    def _keep(self, call: StoredCall, job: Callable[[StoredCall], Awaitable[None]], purpose: object) -> None:
+        """Run the job while it has a purpose, and anew when that changes."""
+        key = call.id, job.__name__
+        if key in self._jobs and (self._jobs[key][0] != purpose or self._jobs[key][1].done()):
+            self._jobs.pop(key)[1].cancel()
+        if purpose and key not in self._jobs:
+            self._jobs[key] = purpose, self._tasks.keep_running(partial(job, call))
+
+    async def _hold(self, publication: Publication, companions: Sequence[Publication] = ()) -> None:
+        await self._book.place(Order.of(publication, companions, hold_after=0), bytes)
+
+    async def _escalate(self, call: StoredCall) -> None:
+        service, seconds = self._bundle.service, self._news.unseen_in(call)
+        if seconds and call.epoch and not call.rank and is_in_parts(call.signed_body):
+            # The caller's node has a copy ready. Where the confirmation was slow to come, that will be too.
+            seconds += timers.OFFICES_WATCH + min(
+                max(3 * (clock.now() - call.waiting_since), 0), timers.MOST_DUE / 2
+            )
+        await asyncio.sleep(seconds)
+        call = self._store.by_number(call.number)
+        if call.is_waiting and not call.is_escalated:
+            unseen = seal_unseen(self._bundle.public, service, call.signed_body, call.epoch)
+            await self._hold(unseen, seal_parts(call.body.caller, service, call.signed_body))
+            self._news.change(call, ownership.Escalated(call.epoch, is_overdue=True))
+
+    async def _claim(self, call: StoredCall) -> None:
+        caller, answer = call.body.caller, b"" if is_in_parts(call.signed_body) else call.answer
+        claim = Claim(call.epoch, call.rank, call.office_key, answer)
+        to_offices = seal_claim(claim, caller, self._bundle.identity, self._bundle.service)
+        await self._hold(to_offices, [seal_news(caller, call.epoch, call.answer)])
+        self._news.change(call, ownership.ClaimSent(call.epoch))
+
+    def _seal_offer(self, call: StoredCall, offer: ownership.Offer, seed: bytes) -> Order:
+        bundle = self._bundle
+        said = [
+            f"{bundle.name if each.outgoing else 'caller'}: {each.text}"
+            for each in self._store.transcript(call).whole_call()
+            if each.kind == MessageKind.TEXT
+        ]
+        history = "\n".join(filter(None, [*said, call.history]))
+        head, parts = (
+            split_body(call.signed_body)[0],
+            seal_parts(call.body.caller, bundle.service, call.signed_body),
+        )
+        offered = handover.Handover(head, offer.epoch, int(call.received_at), history, len(parts))
+        signed = handover.sign_handover(offered, bundle.identity, bundle.service, offer.office)
+        publication = seal_transfer(bundle.public.key, bundle.service, offer.office, Opened(seed, signed))
+        return Order.of(publication, parts, repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE)
+
+    async def _transfer(self, call: StoredCall) -> None:
+        offer = call.offer
+        assert offer
+        seed, is_sent, is_late = sealing.new_secret(), asyncio.Event(), asyncio.Event()
+
+        def accepted(wire: bytes) -> bytes:
+            return handover.open_acceptance(wire, self._trust, self._bundle.service, seed, offer.office)
+
+        def note(progress: Progress) -> None:
+            for event, has_happened in ((is_sent, progress.is_sent), (is_late, progress.is_late)):
+                if has_happened:
+                    event.set()
+
+        async def lapse() -> bytes:
+            """The time runs from when the acceptance was due, or from now if no node takes the offer."""
+            with suppress(TimeoutError):
+                await asyncio.wait_for(is_sent.wait(), timers.OFFER)
+                await asyncio.wait_for(is_late.wait(), timers.MOST_DUE + timers.OFFER)
+                await asyncio.sleep(timers.OFFER - timers.LATE)
+            return b""
+
+        answer = await first_of(
+            self._book.place(self._seal_offer(call, offer, seed), accepted, note), lapse()
+        )
+        with self._store.atomically():
+            if answer and (current := self._store.by_number(call.number)).offer == offer:
+                self._store.transcript(current).append(MessageKind.TRANSFER, uint(offer.epoch, 4) + answer)
+            self._news.change(
+                call, ownership.TransferAccepted(offer) if answer else ownership.TransferLapsed(offer)
+            )

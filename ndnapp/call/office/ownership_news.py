@@ -1,0 +1,105 @@
+"""What an office hears of who owns its calls: confirmations, claims, and calls going unseen to the backups."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+from ndnapp.base import clock, sealing, timers
+from ndnapp.base.errors import DecodeError
+from ndnapp.base.wire import uint
+from ndnapp.call.conversation.transcript import MessageKind
+from ndnapp.call.messages import escalation
+from ndnapp.call.messages.confirmation import TAG_BYTES, Receipt, open_confirmation, receipt_seed
+from ndnapp.call.office import ownership
+from ndnapp.call.office.early import Early
+from ndnapp.call.office.ownership import Standing
+from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.copss.publication import Reply
+from ndnapp.net.trust import Trust
+
+
+class OwnershipNews:
+    """Checks such news, turns it into transitions, and keeps what comes before its call."""
+
+    def __init__(
+        self,
+        store: OfficeStore,
+        trust: Trust,
+        service: str,
+        unseen_after: float,
+        counters: Counter[str],
+        on_change: Callable[[bytes], None],
+    ) -> None:
+        self._store, self._trust, self._service, self.counters = store, trust, service, counters
+        self._unseen_after, self._on_change = unseen_after, on_change
+        self._confirmations, self._claims = Early(20_000, 200), Early(2000, escalation.MOST_CLAIM_BYTES)
+
+    def may_escalate(self, call: StoredCall) -> bool:
+        return bool(self._unseen_after) and call.is_waiting and call.body.has_place
+
+    def unseen_in(self, call: StoredCall) -> float:
+        """Never more than the whole wait, even if the clock has been set back."""
+        return min(max(call.waiting_since + self._unseen_after - clock.now(), 0), self._unseen_after)
+
+    def change(self, call: StoredCall, event: ownership.Event) -> StoredCall:
+        changed = self._store.transition(call, event)
+        if changed.standing != call.standing:
+            self.counters[f"calls_{changed.standing}".replace(" ", "_")] += 1
+        if changed.revision != call.revision:
+            self._on_change(call.id)
+        return changed
+
+    def catch_up(self, call: StoredCall) -> StoredCall:
+        """With what came before the call itself."""
+        for early, apply in ((self._confirmations, self._confirm), (self._claims, self._claim)):
+            for content in early.of(call.tag):
+                with suppress(DecodeError):
+                    call = apply(call, content)
+        return call
+
+    def _confirm(self, call: StoredCall, content: bytes) -> StoredCall:
+        confirmation = open_confirmation(content, call.body.caller)
+        return self.change(call, confirmation)
+
+    def _claim(self, call: StoredCall, content: bytes) -> StoredCall:
+        claim = escalation.open_claim(content, call.body.caller, self._trust, self._service)
+        with self._store.atomically():
+            before, call = call, self.change(call, claim)
+            if (before.standing, call.standing) == (Standing.OWNED, Standing.TRANSFERRED):
+                self._store.transcript(call).append(MessageKind.TRANSFER, uint(claim.epoch, 4) + claim.answer)
+        return call
+
+    def on_confirmation(self, content: bytes) -> Reply | None:
+        if not (call := self._store.by_tag(content[:TAG_BYTES])):
+            self._confirmations.add(content)
+            return None
+        chosen, call = open_confirmation(content, call.body.caller).office_key, self._confirm(call, content)
+        if chosen != call.office_key or call.standing == Standing.STOOD_DOWN:
+            return None
+        unseen_in = max(round(self.unseen_in(call)), 1) if self.may_escalate(call) else 0
+        seed = receipt_seed(call.secret, call.body.caller.exchange_key)
+        return Reply(Receipt(bool(call.body.awaited), unseen_in).seal(seed), seed)
+
+    def on_claim(self, content: bytes) -> None:
+        if call := self._store.by_tag(content[:TAG_BYTES]):
+            self._claim(call, content)
+        else:
+            self._claims.add(content)
+
+    def on_question(self, content: bytes, reply_key: bytes) -> Reply | None:
+        if not (call := self._store.by_tag(content[:TAG_BYTES])):
+            return None
+        epoch = escalation.labelled_epoch(content, call.body.caller)
+        seed = receipt_seed(call.secret, call.body.caller.exchange_key)
+        if sealing.verifying_key(seed) != reply_key:
+            return None
+        is_unseen = call.is_waiting and call.escalated_epoch < call.epoch <= epoch
+        return Reply(escalation.IS_UNSEEN if is_unseen else escalation.IS_SEEN, seed)
+
+    def on_unseen(self, content: bytes) -> None:
+        if call := self._store.by_tag(content[:TAG_BYTES]):
+            epoch, is_overdue = (
+                escalation.labelled_epoch(content, call.body.caller),
+                self.unseen_in(call) <= timers.WATCH_MARGIN,
+            )
+            self.change(call, ownership.Escalated(epoch, is_overdue))

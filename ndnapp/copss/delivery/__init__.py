@@ -1,0 +1,1 @@
+"""Delivery: clients' orders, forwarding on the tree, and custody of parcels."""

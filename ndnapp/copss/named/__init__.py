@@ -1,1 +1,0 @@
-"""Faces that cross other people's routers: sealed sessions, addressed by a node's routable prefix."""

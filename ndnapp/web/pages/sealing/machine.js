@@ -1,0 +1,253 @@
+// The caller as a state machine, with no I/O, clock or cryptography. It is call/caller/machine.py over again,
+// and a test replays here the traces that it records there. base/timers.py gives the reason for each timer.
+const FIRST = 0;
+const PART = 4;
+const LAST_RESORT = 8;
+const UNSEEN = 9;
+const SECONDS = { giveWay: 0.25, watchMargin: 3, claim: 8, lastWords: 20 };
+const LAST_RESORT_TIMES = 3;
+const EPOCHS_RELEASED = 4;
+
+/** @param {boolean} isPractice @returns {Page.CallState} */
+export const newState = (isPractice) => ({
+  schedule: { spreadAfter: 1, backupAfter: 5, replaceSilentOfficeAfter: 10 },
+  isPractice,
+  audiences: [],
+  isSent: false,
+  isPressing: false,
+  mayBeHeld: false,
+  released: 0,
+  releases: [],
+  answer: null,
+  epoch: 0,
+  isRevoked: false,
+  holdsConfirmation: false,
+  hasReceipt: false,
+  officeLacksParts: false,
+  confirmed: false,
+  lacksParts: false,
+  unseenFrom: 0,
+  unseenAt: null,
+  watch: null,
+  isRead: false,
+  isClosed: false,
+  transfer: null,
+  hasLastWords: false,
+  claim: null,
+  ended: false,
+});
+
+/** @param {Page.CallState} state */
+export const isPlaceless = ({ audiences }) => audiences[0] === LAST_RESORT;
+
+/** No dispatcher is known to have seen it in time. @param {Page.CallState} state @param {number} now */
+export const isUnseen = ({ unseenFrom, unseenAt, isRead }, now, secondsEarly = 0) =>
+  unseenAt !== null && !isRead && !(unseenFrom <= now && now < unseenAt - secondsEarly);
+
+/** As the reply to an attempt. @param {Page.CallState} state @param {Page.Answer} answer */
+export const accepts = (state, answer) => answer.key !== state.answer?.key;
+
+/**
+ * An order that stands behind another comes after it.
+ * @param {Page.CallState} state @returns {Page.Want[]}
+ */
+export function wanted(state) {
+  /** @type {Page.Want[]} */
+  const releases = state.releases.length ? [{ type: "Release", releases: state.releases }] : [];
+  if (state.ended || !state.audiences.length) return releases;
+  if (!state.answer) return isPlaceless(state) ? [{ type: "AskCarrier" }, ...search(state)] : search(state);
+  if (state.isRevoked) return [...releases, ...replacements(state, null)];
+  if (state.hasReceipt && !state.officeLacksParts) return [...releases, ...watchOrders(state)];
+  /** @type {Page.Confirm} */
+  const confirm = {
+    type: "Confirm",
+    epoch: state.epoch,
+    parts: state.hasReceipt ? state.released : null,
+    holdAfter: state.holdsConfirmation ? 0 : state.schedule.spreadAfter,
+  };
+  const others = state.isPressing && !state.hasReceipt ? replacements(state, confirm) : [];
+  return [...releases, confirm, ...others, ...watchOrders(state)];
+}
+
+/** @param {Page.CallState} state */
+const audiencesAsked = ({ schedule, audiences }) =>
+  schedule.backupAfter === null ? audiences.slice(0, 1) : audiences;
+
+/** @param {Page.CallState} state @param {number | null} holdAfter @returns {Page.Attempt[]} */
+const attempts = (state, holdAfter) =>
+  audiencesAsked(state).map((audience, place) => ({
+    type: "Attempt",
+    audience,
+    epoch: state.epoch,
+    released: state.released,
+    isPlaceless: isPlaceless(state),
+    holdAfter,
+    giveWay: place ? SECONDS.giveWay * (place + 1) : 0,
+    behind: null,
+    after: 0,
+  }));
+
+/** @param {Page.CallState} state */
+function search(state) {
+  const [first, ...others] = attempts(state, state.schedule.spreadAfter);
+  const after = state.schedule.backupAfter ?? 0;
+  const later = others.map((each) => ({
+    ...each,
+    behind: first,
+    after: after * (each.audience === LAST_RESORT ? LAST_RESORT_TIMES : 1),
+  }));
+  return state.isPressing ? [first, ...later] : [first];
+}
+
+/**
+ * Attempts for any other office: behind an unanswered confirmation, or at once if the office is revoked.
+ * @param {Page.CallState} state @param {Page.Confirm | null} confirm
+ */
+function replacements(state, confirm) {
+  const silence = state.schedule.replaceSilentOfficeAfter;
+  const [leading, ...others] = attempts(state, confirm ? null : state.schedule.spreadAfter);
+  const first = confirm ? { ...leading, behind: confirm, after: silence } : leading;
+  const later = others.map((each) => ({
+    ...each,
+    behind: confirm ?? first,
+    after: first.after + (each.audience === LAST_RESORT ? silence : 0),
+  }));
+  return [first, ...later];
+}
+
+/** @param {Page.CallState} state @returns {Page.Want[]} */
+function watchOrders({ watch, isRead, epoch, released }) {
+  if (!watch || isRead) return [];
+  /** @type {Page.Question} */
+  const question = { type: "Question", epoch, seconds: watch.seconds };
+  return [question, { type: "CopyForBackups", epoch, released, behind: question }];
+}
+
+/** @param {Page.CallState} state @param {Page.CallEvent} event @param {number} now */
+export const apply = (state, event, now) => changeHands(handOver(take(state, event, now)), now);
+
+/**
+ * @param {Page.CallState} state @param {Page.CallEvent} event @param {number} now
+ * @returns {Page.CallState}
+ */
+function take(state, event, now) {
+  switch (event.type) {
+    case "Signed":
+      return { ...state, audiences: event.audiences };
+    case "Resumed":
+      return resume(state, now);
+    case "Sent":
+      return { ...state, isSent: true, isPressing: state.isPressing || (!state.answer && !event.byThinLink) };
+    case "Late":
+      return { ...state, isPressing: true };
+    case "MayBeHeld":
+      return { ...state, mayBeHeld: true };
+    case "Answered": {
+      const epoch = state.answer || event.audience === FIRST ? state.epoch + 1 : 2;
+      return accepts(state, event.answer) ? choose(state, { answer: event.answer, epoch }) : state;
+    }
+    case "Receipted":
+      return event.epoch === state.epoch ? takeReceipt(state, event, now) : state;
+    case "WatchTaken":
+      return state.watch ? { ...state, watch: { ...state.watch, isTaken: true } } : state;
+    case "WatchEnded":
+      if (state.unseenAt === null) return state;
+      return {
+        ...state,
+        watch: null,
+        unseenAt: event.isSeen ? state.unseenAt : Math.min(state.unseenAt, now),
+      };
+    case "Released":
+      return String(event.releases) === String(state.releases) ? { ...state, releases: [] } : state;
+    case "Heard":
+      return hear(state, event, now);
+    case "Claimed":
+      if (event.choice.epoch <= (state.claim?.choice.epoch ?? state.epoch)) return state;
+      return { ...state, claim: { choice: event.choice, at: now }, mayBeHeld: true };
+    case "Revoked":
+      return { ...state, isRevoked: true };
+    default:
+      return state;
+  }
+}
+
+/** @param {Page.CallState} state @param {number} seconds */
+const watchOf = ({ schedule }, seconds) =>
+  seconds > 0 && schedule.backupAfter !== null ? { seconds, isTaken: false } : null;
+
+/** @param {Page.CallState} state @param {number} now */
+function resume(state, now) {
+  const isWaiting = state.confirmed && state.unseenAt !== null && !isUnseen(state, now);
+  const watch = isWaiting ? watchOf(state, Math.ceil((state.unseenAt ?? 0) - now)) : null;
+  return { ...state, mayBeHeld: true, holdsConfirmation: true, hasReceipt: state.confirmed, watch };
+}
+
+/** @param {Page.CallState} state @param {Page.Choice} choice @returns {Page.CallState} */
+function choose(state, { answer, epoch }) {
+  const { schedule, audiences, mayBeHeld, released, releases, unseenFrom, unseenAt } = state;
+  const lasting = { schedule, audiences, mayBeHeld, released, releases, unseenFrom, unseenAt };
+  const claim = state.claim && state.claim.choice.epoch > epoch ? state.claim : null;
+  const chosen = { isSent: true, answer, epoch, holdsConfirmation: mayBeHeld, claim };
+  return { ...newState(state.isPractice), ...lasting, ...chosen };
+}
+
+/** @param {Page.CallState} state @param {Page.Receipt} receipt @param {number} now */
+function takeReceipt(state, { lacksParts, unseenIn }, now) {
+  const watched = {
+    watch: watchOf(state, unseenIn),
+    unseenFrom: now,
+    unseenAt: unseenIn ? now + unseenIn : null,
+  };
+  const next = { ...state, ...watched, hasReceipt: true, officeLacksParts: lacksParts };
+  return state.mayBeHeld && !lacksParts ? release(next, state.epoch - 1) : next;
+}
+
+/** @param {Page.CallState} state @param {number} lastEpoch */
+function release(state, lastEpoch) {
+  const forms = [...new Set([PART, ...audiencesAsked(state), LAST_RESORT])];
+  const releases = forms.map((form) => [form, state.released]);
+  for (let epoch = Math.max(lastEpoch - EPOCHS_RELEASED + 1, 1); epoch <= lastEpoch; epoch++)
+    releases.push([UNSEEN, epoch]);
+  return { ...state, releases, released: state.released + 1 };
+}
+
+/** @param {Page.CallState} before @param {Page.Heard} heard @param {number} now */
+function hear(before, { isRead, isClosed, transfer: choice, hasLastWords }, now) {
+  const state = isRead && before.hasReceipt && isUnseen(before, now) ? release(before, before.epoch) : before;
+  const isKnown = JSON.stringify(state.transfer?.choice) === JSON.stringify(choice);
+  const notice = isKnown ? state.transfer : choice && { choice, at: now };
+  return {
+    ...state,
+    isRead,
+    isClosed,
+    transfer: choice && choice.epoch > state.epoch ? notice : null,
+    hasLastWords,
+  };
+}
+
+/** @param {Page.CallState} state */
+function handOver(state) {
+  const isWatchOwed = state.watch && !state.watch.isTaken && !state.isRead;
+  if (!state.hasReceipt || state.releases.length || isWatchOwed) return state;
+  const ended = state.ended || state.isPractice;
+  return { ...state, confirmed: true, lacksParts: state.officeLacksParts, ended };
+}
+
+/** @param {Page.Notice} notice @param {number} seconds @param {number} now */
+const hasWaited = ({ at }, seconds, now) => !(at <= now && now < at + seconds);
+
+/** @param {Page.CallState} state @param {number} now */
+function changeHands(state, now) {
+  const { answer, transfer, claim, isRevoked } = state;
+  if (!answer || state.ended) return state;
+  if (transfer && !isRevoked)
+    return state.hasLastWords || hasWaited(transfer, SECONDS.lastWords, now)
+      ? choose(state, transfer.choice)
+      : state;
+  if (state.confirmed && state.isClosed && !isRevoked) return { ...state, ended: true };
+  if (!claim) return state;
+  if (!state.hasReceipt || isRevoked || isUnseen(state, now, SECONDS.watchMargin))
+    return choose(state, claim.choice);
+  const mayStay = !accepts(state, claim.choice.answer) || hasWaited(claim, SECONDS.claim, now);
+  return mayStay ? choose(state, { answer, epoch: claim.choice.epoch }) : state;
+}
