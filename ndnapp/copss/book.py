@@ -168,13 +168,19 @@ class Book(Service):
     def _declare(self) -> None:
         while self._undeclared or self._refusals or self._is_pressing:
             for declaration in self._next_declarations():
-                self._exchanges.spawn(self._exchange(declaration)).add_done_callback(
-                    lambda _: self._wake.set()
-                )
+                self._send(declaration)
         if self._unfinished and not self._exchanges:
             wait = timers.LONG_POLL if self._is_in_step else 0
-            poll = Declaration(self._id, self._incarnation if self._is_in_step else b"", wait)
-            self._exchanges.spawn(self._exchange(poll)).add_done_callback(lambda _: self._wake.set())
+            self._send(Declaration(self._id, self._incarnation if self._is_in_step else b"", wait))
+
+    def _send(self, declaration: Declaration) -> None:
+        def conclude(exchange: asyncio.Task[bool]) -> None:
+            """Not in the exchange itself, which may be cancelled before it has begun."""
+            if exchange.cancelled() or exchange.exception() or not exchange.result():
+                self._note_failure(declaration, should_pause=not exchange.cancelled())
+            self._wake.set()
+
+        self._exchanges.spawn(self._exchange(declaration)).add_done_callback(conclude)
 
     def _next_declarations(self) -> list[Declaration]:
         """For the next order, and what may go with it. In a tunnel, each publication crosses by itself."""
@@ -213,24 +219,22 @@ class Book(Service):
         is_small = sum(len(each.parameters) for each in contents.values()) <= _PACKED_BYTES
         return is_small and (len(contents) < 2 or not isinstance(self._link, Tunnel))
 
-    async def _exchange(self, declaration: Declaration) -> None:
-        is_heard = False
+    async def _exchange(self, declaration: Declaration) -> bool:
+        """False if no report came."""
         try:
             report = await self._ask(declaration)
-            self._note_arrival(declaration)
-            if any(each.reply for each in report.statuses):
-                await (
-                    self._attachment.informed()
-                )  # A revoked office must be known as one before it is chosen.
-            self._take(report)
-            is_heard, self._pause = True, 0
         except (NoAnswer, DecodeError):
             # A flood or a forger may have taken one of the two names.
             self._is_routed = not (self._is_routed and self._attachment.is_attached)
             self._timeout = timers.REPORT_TIMEOUT.after(self._timeout)
-        finally:
-            if not is_heard:
-                self._note_failure(declaration)
+            return False
+        self._note_arrival(declaration)
+        if any(each.reply for each in report.statuses):
+            # A revoked office must be known as one before it is chosen.
+            await self._attachment.informed()
+        self._take(report)
+        self._pause = 0
+        return True
 
     async def _ask(self, declaration: Declaration) -> Report:
         is_routed = self._is_routed and not isinstance(self._link, Tunnel)
@@ -259,13 +263,13 @@ class Book(Service):
         while len(self._given) > _MOST_REMEMBERED:
             self._given.popitem(last=False)
 
-    def _note_failure(self, declaration: Declaration) -> None:
+    def _note_failure(self, declaration: Declaration, should_pause: bool) -> None:
         self._note_arrival(declaration)
         self._undeclared |= {each.id: None for each in declaration.orders if each.id in self._entries}
         self._withdrawals += declaration.withdrawals
         self._is_pressing |= bool(declaration.withdrawals)
         self._is_in_step = False
-        if self._paused_until <= clock.steady() and not _is_cancelled():
+        if should_pause and self._paused_until <= clock.steady():
             self._pause = timers.RETRY.after(self._pause)
             self._paused_until = clock.steady() + self._pause
 
@@ -293,6 +297,10 @@ class Book(Service):
             entry.is_late, entry.stalls_at = True, clock.steady() + next(entry.stall_gaps)
         try:
             reply = order.contents[0].open_reply(status.reply) if status.reply and order.contents else None
+        except DecodeError:  # A node checks every reply, so this report is a forger's.
+            self.counters["replies_refused"] += 1
+            raise
+        try:
             entry.hear(Progress(status.is_sent, status.is_late, reply))
         except DecodeError:
             self.counters["replies_refused"] += 1
@@ -301,7 +309,3 @@ class Book(Service):
             return
         if reply is not None or (status.is_sent and order.repeat is None):
             self._unfinished.pop(order.id, None)
-
-
-def _is_cancelled() -> bool:
-    return bool((task := asyncio.current_task()) and task.cancelling())
