@@ -151,19 +151,18 @@ def packets():
 
 def messages():
     """What nodes and offices tell each other. The first byte chooses, and we sign or seal as a sender could."""
-    from ndnapp.copss.reception import Follow
-    from ndnapp.copss.watches import Watch
-
     from ndnapp.base import sealing
-    from ndnapp.base.wire import Reader
+    from ndnapp.base.wire import Reader, counted, sized, uint
     from ndnapp.call.messages import escalation
     from ndnapp.call.messages.confirmation import TAG_BYTES
     from ndnapp.call.messages.details import Details
-    from ndnapp.copss.delivery.store import PARCEL_ID_BYTES
+    from ndnapp.compat.formats import Watch
+    from ndnapp.copss.order import BOOK_BYTES, INCARNATION_BYTES, Declaration, Order, Refusal, Report, Status
     from ndnapp.copss.sessions import handshake
-    from ndnapp.copss.tree import hello
+    from ndnapp.copss.tree import hello, probe
     from ndnapp.copss.tree.election import Path as RootPath
     from ndnapp.copss.tree.election import Root
+    from ndnapp.copss.wire import read
     from ndnapp.credentials.bundle import Bundle
     from ndnapp.credentials.notices import Notice
     from ndnapp.kgc.centre import Centre, Terms
@@ -179,7 +178,11 @@ def messages():
     opened, answer = handshake.accept(dialling.key, node.identity, prefix)
     keys, call = sealed_call(public.key, IN_POSTER)
     caller, question = keys.public, escalation.seal_question(keys.public, "119", 1, sealing.new_secret())
-    path = RootPath(Root(1, "n", bytes(8)), 1, (bytes(8),))
+    path = RootPath.of_root(Root(1, "n", bytes(8)), 1, bytes(8))
+    orders = [Order.of(question, id=1, repeat=4, hold_after=1), Order(2, releases=(bytes(32),), unless=1)]
+    declaration = Declaration(bytes(BOOK_BYTES), b"", 1, [3], [Refusal(1, bytes(8))], orders, [question])
+    report = Report(bytes(INCARNATION_BYTES), [Status(1, [call.id], True, 1, True, True, b"xyz")])
+    watch = uint(30, 2) + counted([sized(each.to_bytes()) for each in (question, call)], 1)
 
     def claim(plaintext):
         sealed = escalation._seal(caller, "the claim", plaintext)
@@ -188,13 +191,12 @@ def messages():
     kinds = [
         (Packet.from_bytes, Packet(b"abc", 9, 7, Piece(Kind.CALL, data=b"xyz")).to_bytes()),
         (Ack.from_bytes, Ack(b"abc", True, answer=b"xyz").to_bytes()),
-        (Follow.from_bytes, Follow([bytes(PARCEL_ID_BYTES)], 1, True, True).to_bytes()),
-        (lambda wire: Watch.read(Reader(wire, "a watch")), Watch(30, question, [call]).to_bytes()),
-        (
-            hello.read_answer,
-            hello.Greeting(bytes(16), bytes(16), b"s", 0, path).for_program(),
-        ),
-        (hello.is_knock, hello.question()[1]),
+        (Declaration.from_bytes, declaration.to_bytes()),
+        (Report.from_bytes, report.to_bytes()),
+        (lambda wire: Watch.read(Reader(wire, "a watch")), watch),
+        (hello.read_answer, hello.Greeting(bytes(16), bytes(16), 0, 1).to_elements()),
+        (lambda wire: RootPath.from_fields(read(wire, "a path")), path.to_elements()),
+        (probe.version_of, probe._START + b"\x03"),
         (lambda key: handshake.accept(key, node.identity, prefix), dialling.key),
         (lambda wire: dialling.finish(wire, trust), answer),
         (lambda wire: opened.check_introduction(wire, trust), opened.introduction(node.identity, prefix)),

@@ -14,6 +14,7 @@ from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office.opener import Opener
 from ndnapp.call.office.store import OfficeStore
+from ndnapp.compat.formats import read_parameters
 from ndnapp.copss.delivery.store import NodeStore
 from ndnapp.copss.publication import Publication
 from ndnapp.credentials.public import PublicParameters
@@ -66,7 +67,8 @@ def test_the_library_s_keys_and_messages(stored):
 def test_old_keys_open_old_and_new_calls_and_the_centre_goes_on(stored):
     interest = parse_interest((stored / "call.packet").read_bytes())
     office = Opener(Bundle.load(stored / "A.bundle").fields)
-    old = Publication.from_parameters(interest.name[1:-2], interest.parameters)
+    read = read_parameters if stored.name in ("0.1.0", "0.2.0") else Publication.from_parameters
+    old = read(interest.name[1:-2], interest.parameters)
     public = PublicParameters.load(stored / "public.json")
     new = sealed_call(public.key, IN_POSTER, compact=public.compact)[1]
     with closing(Centre(stored)) as centre:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ndnapp.base.wire import Reader
-from ndnapp.copss.delivery.store import PARCEL_ID_BYTES
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.wire import AGENT, DOWN, UP
 from ndnapp.net import packets, tlv
@@ -37,7 +36,7 @@ def calls_in_pipes(captured):
 
 def whole_publications(captured):
     return [
-        Crossing(source, target, name, Publication.from_bytes(body))
+        Crossing(source, target, name[:1], Publication.from_parameters(name[1:], body))
         for source, target, name, body in calls_in_pipes(captured)
-        if name in (UP, DOWN) and len(body) != PARCEL_ID_BYTES
+        if name[:1] in (UP, DOWN) and name[1:]  # A repeat has only an id, and no descriptor.
     ]

@@ -5,13 +5,14 @@ from contextlib import suppress
 
 from ndnapp.base import sealing
 from ndnapp.base.errors import DecodeError
-from ndnapp.call.conversation.channel import Direction
 from ndnapp.call.messages.body import Body
 from ndnapp.call.messages.confirmation import TAG_BYTES
 from ndnapp.call.messages.envelope import Form, ciphertext_of, split_opened, unwrap
+from ndnapp.call.messages.frames import Direction
 from ndnapp.call.messages.parts import with_parts
+from ndnapp.copss import wire
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.wire import HOLD, KEY_ROOT, is_service
+from ndnapp.copss.wire import KEY_ROOT, PARCEL, is_service
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import OfficeKeys
 from ndnapp.net.names import is_prefix
@@ -27,19 +28,20 @@ class Tap:
             self._attach(world.link(*ends), ends)
 
     def _attach(self, link, ends):
-        def carry(source, wire, deliver, carry=link.carry):
-            self.captured.append((source, ends[source == ends[0]], wire))
-            carry(source, wire, deliver)
+        def carry(source, packet, deliver, carry=link.carry):
+            self.captured.append((source, ends[source == ends[0]], packet))
+            carry(source, packet, deliver)
 
         link.carry = carry
 
-    def bodies(self, verb):
-        return [body for _, _, name, body in calls_in_pipes(self.captured) if is_prefix(verb, name)]
+    def messages(self, verb):
+        calls = calls_in_pipes(self.captured)
+        return [wire.read(body, "a message") for _, _, name, body in calls if is_prefix(verb, name)]
 
     @property
     def publications(self):
         on_tree = [each.publication for each in whole_publications(self.captured)]
-        return list(dict.fromkeys([*on_tree, *(Publication.from_bytes(b[4:]) for b in self.bodies(HOLD))]))
+        return list(dict.fromkeys([*on_tree, *map(Publication.from_fields, self.messages(PARCEL))]))
 
     @property
     def forms(self):

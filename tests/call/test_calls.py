@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import networkx as nx
 import pytest
 import shapely
-from ndnapp.copss.requesting import Patience
 
+from ndnapp.base import timers
 from ndnapp.call.caller import outbox
 from ndnapp.call.caller.call import State
 from ndnapp.call.caller.machine import Schedule
@@ -25,8 +25,12 @@ from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.client import Busy, Client
 from ndnapp.copss.last_hop import Delivery
+from ndnapp.copss.order import INCARNATION_BYTES, Order, Report, Status
+from ndnapp.copss.wire import ROUTED_ORDERS, Type
 from ndnapp.geo import Area, Location
 from ndnapp.kgc.centre import Centre, Terms
+from ndnapp.net import tlv
+from ndnapp.net.link import Face
 from ndnapp.net.management import Management
 from ndnapp.net.names import name_of
 from ndnapp.net.trust import Trust
@@ -138,14 +142,19 @@ async def test_an_office_that_falls_silent_after_answering_is_replaced_and_later
 
 @pytest.mark.virtual
 async def test_a_replay_makes_no_second_call_even_when_it_has_been_forgotten(forwarder):
-    async with bed_of(forwarder, "r", {"A": site("r")}) as bed, bed.network.connect("r") as connection:
+    async with (
+        bed_of(forwarder, "r", {"A": site("r")}) as bed,
+        bed.network.connect("r") as connection,
+        Client(connection) as client,
+    ):
         async with bed.call("r", draft(), schedule=TREE_ONLY) as call:
             await confirmed(call)
         attempt, office = bed.outbox.attempt(call.record.id, 0, bed.public.key.id), bed.offices["A"]
-        first = await Client(connection).request(attempt, bytes, Patience(None))
+        replay = Order.of(attempt, repeat=timers.REPEAT.longest)
+        first = await client.place(replay, bytes)
         assert office.counters[Outcome.OURS] == 1 and office.counters["replays"]
         office.intake._opened.clear()
-        assert await Client(connection).request(attempt, bytes, Patience(None)) == first
+        assert await client.place(replay, bytes) == first
         assert office.counters[Outcome.OURS] == 2
         assert standings(bed) == {"A": [Standing.OWNED]}
 
@@ -168,11 +177,24 @@ async def test_a_caller_whose_clock_is_a_year_off_gets_through(forwarder, years,
         assert stored.verdict == "verified"
 
 
+def forged_reply():
+    return tlv.element(Type.REPLY, os.urandom(1168))
+
+
+def forged_report():
+    first_attempt = Status(1, is_sent=True, reply=os.urandom(1168))
+    return Report(bytes(INCARNATION_BYTES), [first_attempt]).to_bytes()
+
+
 @pytest.mark.virtual
 @pytest.mark.parametrize(
-    ("node", "prefix"), [("o", ["119"]), ("c", ["Rendezvous", "119"])], ids=["tree", "access"]
+    ("node", "prefix", "forgery"),
+    [("o", name_of("119"), forged_reply), ("c", ROUTED_ORDERS, forged_report)],
+    ids=["tree", "access"],
 )
-async def test_a_caller_gets_past_a_node_that_forges_an_answer_to_every_attempt(forwarder, node, prefix):
+async def test_a_caller_gets_past_a_node_that_forges_an_answer_to_every_attempt(
+    forwarder, node, prefix, forgery
+):
     async with bed_of(forwarder, "c:r r:m m:o", {"A": site("o")}) as bed, bed.network.connect(node) as forger:
         forged, decide = [], bed.offices["A"].intake.decide
 
@@ -184,9 +206,10 @@ async def test_a_caller_gets_past_a_node_that_forges_an_answer_to_every_attempt(
 
         async def forge(request):
             forged.append(request)
-            return os.urandom(1168)
+            await asyncio.sleep(0.01)  # Or virtual time would stand still.
+            return forgery()
 
-        Management(forger).serve(name_of(*prefix), forge)
+        Management(forger).serve(prefix, forge)
         await forger.ready()
         await asyncio.sleep(0.1)
         async with bed.call("c", draft()) as call:
@@ -201,7 +224,10 @@ async def test_no_answer_from_another_deployments_office_is_believed(forwarder, 
         with closing(Centre.create(tmp_path)) as other:
             public = replace(bed.public, anchor=other.public.anchor)
         async with bed.call("r", draft(), public=public) as call:
-            await eventually(lambda: call.counters["replies_refused"] >= 3)
+            # The node passes on an answer only once, however often the office gives it.
+            await eventually(
+                lambda: call.counters["replies_refused"] and bed.offices["A"].counters["replays"] >= 3
+            )
             assert call.state == State.SENT
 
 
@@ -246,8 +272,11 @@ async def test_an_overloaded_office_drops_from_the_greedy_face_and_counts_it():
             await confirmed(call)
         attempt, office = bed.outbox.attempt(call.record.id, 0, bed.public.key.id), bed.offices["A"]
         office.intake._opened.clear()
-        junk = [Delivery(replace(attempt, payload=b"%d" % n), 300, False) for n in range(intake._QUEUE + 100)]
-        deliveries = [*junk[:10], Delivery(attempt, 301, False), *junk[10:]]
+        junk = [
+            Delivery(replace(attempt, payload=b"%d" % n), Face(300), False)
+            for n in range(intake._QUEUE + 100)
+        ]
+        deliveries = [*junk[:10], Delivery(attempt, Face(301), False), *junk[10:]]
         results = await asyncio.gather(*map(office.intake.decide, deliveries), return_exceptions=True)
         assert results[10].outcome == Outcome.OURS
         assert sum(isinstance(each, Busy) for each in results) == office.counters["dropped_queue_full"] >= 100

@@ -10,14 +10,15 @@ from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.envelope import Form, ciphertext_of, unwrap
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.copss.order import Declaration, Report
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.wire import KEY_ROOT
+from ndnapp.copss.wire import KEY_ROOT, ORDERS, ROUTED_ORDERS, Type, read
 from ndnapp.geo import Area, Location
 from ndnapp.geo.cells import cells_holding
 from ndnapp.kgc import Bundle
 from ndnapp.net import packets, tlv
 from ndnapp.net.connection import Connection
-from ndnapp.net.names import name_of
+from ndnapp.net.names import is_prefix, name_of
 from tests.call.messages.test_sealing import guess_confirmed
 from tests.support import PNG, bed_of, confirmed, draft, eventually, site
 from tests.wiretap import whole_publications
@@ -50,6 +51,12 @@ def spellings(place):
         yield cell.label.encode()
 
 
+def kind_of(publication):
+    if publication.descriptor[0] == KEY_ROOT:
+        return "photo" if len(publication.payload) > 3000 else "words"
+    return unwrap(publication)[0]
+
+
 @pytest.mark.virtual
 async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_differ(forwarder, monkeypatch):
     access, from_offices, send, receive = [], [], Connection.send, Connection._receive
@@ -58,9 +65,9 @@ async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_diffe
         offices = {office._connection for office in bed.offices.values()}
 
         # A caller's own link is its socket to the forwarder. An office shows its own node who it is.
-        def spy_send(self, frame, *turn):
+        def spy_send(self, frame, *way):
             (from_offices if self in offices else access).append(frame.packet)
-            return send(self, frame, *turn)
+            return send(self, frame, *way)
 
         def spy_receive(self, wire):
             access.append(wire)
@@ -105,37 +112,49 @@ async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_diffe
     everything = b"|".join(wires)
     assert [secret for secret in secrets if secret in everything] == []
 
-    sizes, forms, attempts = defaultdict(set), {}, {}
+    sizes, forms, attempts, declarations = defaultdict(set), {}, {}, {}
     frames = [
         frame
         for frame in map(packets.parse_frame, wires + from_offices)
         if frame.packet and frame.nack is None
     ]
     for interest in (packets.parse_interest(f.packet) for f in frames if f.packet[0] == tlv.INTEREST):
-        route, descriptor = interest.name[0], interest.name[-3:-2]
-        if interest.name[:2] == name_of("localhop", "carrier"):
-            forms[interest.name] = "statement", route
-        elif KEY_ROOT in interest.name:
-            forms[interest.name] = ("photo" if len(interest.wire) > 3000 else "words"), route
-        elif descriptor == name_of("119"):
-            publication = Publication.from_parameters(descriptor, interest.parameters)
-            forms[interest.name] = unwrap(publication)[0], route
-            if unwrap(publication)[0] == Form.FIRST:
-                attempts[publication.digest] = publication
-        if interest.name in forms:
-            sizes[forms[interest.name], "out"].add(len(interest.wire))
+        name = interest.name
+        if name[:2] == name_of("localhop", "carrier"):
+            forms[name] = "statement", "asked"
+        elif is_prefix(ORDERS, name) or is_prefix(ROUTED_ORDERS, name):
+            declarations[name] = Declaration.from_bytes(interest.parameters)
+        elif name[0] == KEY_ROOT or name[:-2] == name_of("119"):
+            fields = read(interest.parameters, "the delivery")
+            way = "held" if Type.HELD in fields else "delivered"
+            forms[name] = kind_of(Publication.from_fields(fields, name[:-2])), way
+        if name in forms:
+            sizes[forms[name], "out"].add(len(interest.wire))
+    # Declarations and reports are in the clear, and batched. Only what is sealed in them has anything to hide.
+    declared = {each.id: each for d in declarations.values() for each in d.publications}
+    ordered = {(d.book, each.id): each.publication for d in declarations.values() for each in d.orders}
+    for publication in declared.values():
+        sizes[(kind_of(publication), "ordered"), "out"].add(len(publication.to_element()))
+        if kind_of(publication) == Form.FIRST:
+            attempts[publication.digest] = publication
     for data in (packets.parse_data(f.packet) for f in frames if f.packet[0] == tlv.DATA):
         if data.name in forms:
-            sizes[forms[data.name], "back"].add(len(data.wire))
+            kind, way = forms[data.name]
+            # An office with no reply to a held delivery says so, where on the tree it stays silent.
+            way = "held in vain" if way == "held" and not data.content else way
+            sizes[(kind, way), "back"].add(len(data.wire))
+        elif data.name in declarations:
+            for status in (each for each in Report.from_bytes(data.content).statuses if each.reply):
+                answered = declared[ordered[declarations[data.name].book, status.order]]
+                sizes[(kind_of(answered), "ordered"), "back"].add(len(status.reply))
     for _, _, way, publication in whole_publications(on_links):
-        is_frame = publication.descriptor[0] == KEY_ROOT
-        kind = (
-            ("photo" if len(publication.payload) > 3000 else "words") if is_frame else unwrap(publication)[0]
-        )
-        sizes[(kind, way), "out"].add(len(publication.to_bytes()))
+        sizes[(kind_of(publication), way), "out"].add(len(publication.to_element()))
     kinds = {"statement", "photo", "words", Form.FIRST, Form.CONFIRMATION, Form.TRANSFER}
-    assert {(kind, way) for (kind, _), way in sizes} == {(Form.PART, "out")} | {
-        (kind, way) for kind in kinds for way in ("out", "back")
+    # A caller leaves these with its own node, in case they are needed. They go no further.
+    spare = {Form.NEAR_200, Form.BACKUP, Form.LAST_RESORT, Form.QUESTION, Form.UNSEEN}
+    assert {key for key in sizes if key[0][0] in spare} == {((kind, "ordered"), "out") for kind in spare}
+    assert {(kind, way) for (kind, _), way in sizes if kind not in spare} == {
+        (kind, way) for kind in (*kinds, Form.PART) for way in ("out", "back")
     }
     assert {key: found for key, found in sizes.items() if len(found) > 1} == {}
     assert len(attempts) == 2

@@ -36,7 +36,7 @@ async def test_a_caller_with_old_parameters_learns_of_a_revocation_and_leaves_th
             assert await confirmed(call) == "A"
             bed.centre.revoke(Member("office", "119", "A"))
             village = bed.agents["c"]
-            village._neighbours.announce = lambda: None  # So that A's own node goes on serving it.
+            village.tree.neighbours.announce = lambda: None  # So that A's own node goes on serving it.
             village._trust.learn_revocations(bed.centre.public.revocations)
             await eventually(lambda: call.record.answer.office == "B" and call.record.confirmed)
         async with bed.call("c", draft(), public=bed.public, schedule=Schedule(backup_after=1)) as call:

@@ -7,6 +7,7 @@ import pytest
 
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.call import State
+from ndnapp.call.caller.wants import Confirm
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.views import call_fields
@@ -227,7 +228,11 @@ async def test_a_transfer_to_an_office_that_had_closed_its_copy_is_shown_there()
     async with town(LINKS, OFFICES) as world:
         world.link("core", "station").up = False
         async with world.call("access", draft()) as call:
-            call._confirm = lambda *_: asyncio.Event().wait()  # The caller dies before it confirms.
+
+            def all_but_confirming(owner, orders, hear, want=call._book.want):
+                want(owner, {key: each for key, each in orders.items() if not isinstance(key, Confirm)}, hear)
+
+            call._book.want = all_but_confirming  # The caller dies before it confirms.
             await call.until(lambda: call.record.answer)
         await asyncio.sleep(1)
         desk(world, "Region").close(1)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from ndnapp.base import chance, clock
+from ndnapp.base import chance, clock, timers
 from ndnapp.base.tasks import until
 from ndnapp.call.messages.envelope import Form, unwrap
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener
-from ndnapp.copss.delivery.retirement import GRACE_SECONDS
+from ndnapp.copss.order import Order
 from ndnapp.copss.wire import KEY_ROOT, REPLY_ROOT
 from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.bundle import Bundle
@@ -24,7 +24,7 @@ NODES = "access", "core", "station", "relay", "annex"
 
 
 def held(world, node):
-    store = world._agents[node]._store
+    store = world._agents[node].store
     return [parcel.publication for parcel in filter(None, map(store.get, store.under(())))]
 
 
@@ -48,12 +48,12 @@ async def test_a_confirmed_call_leaves_every_node_and_does_not_come_back_from_on
         world.programs["Town"].kill()
         async with world.call("access", draft("火" * 500)) as call:
             await start_late(world, call)
-        await asyncio.sleep(GRACE_SECONDS + 70)
+        await asyncio.sleep(timers.RETIREMENT + 70)
         assert [bool(bulk(world, node)) for node in NODES] == [False, False, False, True, True]
         world.programs["core"].kill()
         world.programs["core"].start()
         world.link("core", "relay").muted.clear()
-        for _ in range(GRACE_SECONDS + 30):
+        for _ in range(timers.RETIREMENT + 30):
             await asyncio.sleep(1)
             assert not bulk(world, "core")
         for node in NODES:
@@ -67,15 +67,15 @@ async def test_an_office_that_opened_a_call_cannot_have_it_retired():
         world.programs["Town"].kill()
         async with world.call("access", draft()) as call:
             await asyncio.sleep(3)
-            attempt = call._search._attempt(Audience.FIRST)
+            attempt = call._sealer.attempt(Audience.FIRST, 0)
         opened = Opener(Bundle.load(world.bundle("Town")).fields).decide(attempt).opened
         async with world.client("core") as client:
             await client.connection.ready()
-            await client.release([opened.reply_seed, attempt.reply_key, attempt.digest])
-            await asyncio.sleep(GRACE_SECONDS + 5)
+            await client.place(Order(releases=(opened.reply_seed, attempt.reply_key, attempt.digest)), bytes)
+            await asyncio.sleep(timers.RETIREMENT + 5)
             assert attempt in held(world, "annex")
-            await client.release([call.record.keys.release(Form.FIRST, 0)])
-            await asyncio.sleep(GRACE_SECONDS + 5)
+            await client.place(Order(releases=(call.record.keys.release(Form.FIRST, 0),)), bytes)
+            await asyncio.sleep(timers.RETIREMENT + 5)
             assert attempt not in held(world, "annex")
 
 
@@ -105,10 +105,10 @@ async def test_the_frames_of_a_photo_go_once_they_are_acknowledged():
         Dispatcher(world.store("Town")).take(1, "ann")
         world.programs["Town"].kill()
         call.send_photo(PNG + bytes(20_000))
-        await asyncio.sleep(GRACE_SECONDS + 20)
+        await asyncio.sleep(timers.RETIREMENT + 20)
         assert sum(each.descriptor[0] == KEY_ROOT for each in held(world, "annex")) >= 4
         world.programs["Town"].start()
-        await asyncio.sleep(GRACE_SECONDS + 20)
+        await asyncio.sleep(timers.RETIREMENT + 20)
         assert not any(
             each.descriptor[0] == KEY_ROOT and each.reply_key for n in NODES for each in held(world, n)
         )
@@ -122,7 +122,7 @@ async def test_a_flood_beside_a_slow_link_holds_up_neither_a_call_nor_its_messag
     async with town(shapes, {"Town": "station"}) as world, world.client("access") as flooder:
         async with world.call("access", draft()) as call:
             await call.until(lambda: call.record.is_settled)
-            real = call._search._attempt(Audience.LAST_RESORT)
+            real = call._sealer.attempt(Audience.LAST_RESORT, call.record.released)
         for _ in range(200):
             junk = replace(real, payload=real.payload[:-200] + chance.token(8) + real.payload[-192:])
             await flooder.hold(junk) if is_held else flooder.publish(junk)

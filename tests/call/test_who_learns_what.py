@@ -12,17 +12,16 @@ import pytest
 import shapely
 
 from ndnapp.abe import MasterKey
-from ndnapp.base import sealing
+from ndnapp.base import timers
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.messages.envelope import Form, ciphertext_of
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener, Outcome
 from ndnapp.call.office.views import call_fields
-from ndnapp.copss.delivery.retirement import GRACE_SECONDS
 from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.publication import lock_for
-from ndnapp.copss.wire import BACK, HELLO, RELEASE
+from ndnapp.copss.wire import BACK, PROBE, RELEASE, Type
 from ndnapp.credentials.area_key import DEFAULT_GATE, AreaKey
 from ndnapp.credentials.attributes import NEAR, Audience
 from ndnapp.credentials.bundle import Bundle
@@ -32,6 +31,7 @@ from ndnapp.geo.cells import cells_holding, side
 from ndnapp.kgc.centre import Centre
 from ndnapp.net import packets, tlv
 from ndnapp.net.connection import Connection
+from ndnapp.net.link import Face
 from ndnapp.net.names import name_of
 from ndnapp.testbed.bench.leaks import pieces_of
 from ndnapp.testbed.scenario.keys import ENROLLED
@@ -159,7 +159,7 @@ async def test_an_eavesdropper_learns_whether_a_dispatcher_saw_the_call_in_time(
             Dispatcher(world.store("Town")).read(1)
         await asyncio.sleep(35)
         (question,) = tap.forms[Form.QUESTION]
-        replies = [each[16:] for each in tap.bodies(BACK) if each[:16] == question.digest[:16]]
+        replies = [e.one(Type.REPLY) for e in tap.messages(BACK) if e.one(Type.PUBLICATION_ID) == question.id]
         assert {question.open_reply(each) == b"" for each in replies} == {is_seen}
 
 
@@ -170,16 +170,16 @@ async def test_releases_tie_a_calls_parcels_together_and_tell_whether_its_fix_ha
 ):
     async with town(LINKS, TOWN) as world:
         world.programs["Town"].kill()
-        tap, retirement = Tap(world), world._agents["access"]._spread._retirement
+        tap, retirement = Tap(world), world._agents["access"].custody._retirement
         given, take = [], retirement.take
         retirement.take = lambda *arguments: given.append(arguments[0]) or take(*arguments)
         async with world.call("access", draft(at=replace(IN_POSTER, accuracy_m=accuracy_m))):
             await asyncio.sleep(2)
             world.programs["Town"].start()
             await asyncio.sleep(2.5)
-        assert [len(each) // sealing.KEY_BYTES for each in given] == [releases]
-        (passed_on,) = set(tap.bodies(RELEASE))
-        locks = {lock_for(passed_on[at : at + 32]) for at in range(0, len(passed_on), 32)}
+        assert [len(each) for each in given] == [releases]
+        (passed_on,) = {tuple(each.all(Type.RELEASE)) for each in tap.messages(RELEASE)}
+        locks = set(map(lock_for, passed_on))
         assert locks == {each.lock for form in (Form.FIRST, Form.PART) for each in tap.forms[form]}
 
 
@@ -187,9 +187,9 @@ async def test_releases_tie_a_calls_parcels_together_and_tell_whether_its_fix_ha
 def test_the_surplus_mark_tells_whether_a_replayed_call_entered_at_this_node(entered_here):
     shares, call = Shares(Counter(), lambda _: False, lambda _: None), attempt(IN_POSTER)
     if entered_here:
-        shares.admit(1, call)
-    assert [shares.admit(2, replace(call, payload=bytes([n]))) for n in range(8)][-1].is_surplus
-    assert shares.admit(2, call).is_surplus != entered_here
+        shares.admit(Face(1), call)
+    assert [shares.admit(Face(2), replace(call, payload=bytes([n]))) for n in range(8)][-1].is_surplus
+    assert shares.admit(Face(2), call).is_surplus != entered_here
 
 
 @virtually
@@ -197,8 +197,8 @@ async def test_the_access_node_holds_a_call_that_it_cannot_read():
     async with town(LINKS, {}) as world, world.call("access", WORDS) as call:
         await asyncio.sleep(3)
         agent = world._agents["access"]
-        held = [agent._store.get(each).publication for each in agent._store.under(name_of("119"))]
-        assert call._search._attempt(Audience.FIRST) in held
+        held = [agent.store.get(each).publication for each in agent.store.under(name_of("119"))]
+        assert call._sealer.attempt(Audience.FIRST, 0) in held
         on_disk = b"".join(each.read_bytes() for each in world.folder.glob("access.db*"))
         assert all(each.payload[:100] in on_disk for each in held)
         secrets = [b"kitchen", b"insulin", call.record.keys.public.verifying_key, *spellings(WORDS.fix)]
@@ -213,7 +213,9 @@ async def test_a_node_that_serves_the_page_has_all_of_the_call(monkeypatch):
     monkeypatch.setattr(WebServer, "_start", lambda _: asyncio.sleep(0))  # No socket.
     async with town(LINKS, TOWN) as world, Connection(world.transport("access"), quiet=True) as connection:
         bundle, path = Bundle.load(world.bundle("access")), world.database("page")
-        async with CallerServer(WebOptions(), connection, bundle.public, path, None, bundle.identity) as page:
+        async with CallerServer(
+            WebOptions(), connection, world._agents["access"].orders, bundle, path
+        ) as page:
             visitor = Visitor("a" * 64, "127.0.0.1")
             page.routes["call"].run(visitor, "fire", "Fire", WORDS.note, "34.491234, 135.312345")
             assert await until(lambda: world.store("Town").calls(), 10)
@@ -238,7 +240,7 @@ async def test_the_covering_office_reads_everything_and_a_distant_one_nothing():
         assert not tap.calls_opened(keys_of(world, "West"))
 
 
-@pytest.mark.parametrize(("away_s", "alerts"), [(10, ["taken_elsewhere"]), (GRACE_SECONDS + 10, [])])
+@pytest.mark.parametrize(("away_s", "alerts"), [(10, ["taken_elsewhere"]), (timers.RETIREMENT + 10, [])])
 @virtually
 async def test_an_altered_neighbour_has_the_conversation_and_can_keep_the_call_from_an_office_that_is_away(
     away_s, alerts, monkeypatch
@@ -427,7 +429,7 @@ async def test_a_plain_router_sees_prefixes_verbs_and_the_count_of_each_sessions
         for each in frames
         if each.packet[:1] == bytes([tlv.INTEREST])
     ]
-    names = [each for each in names if each[:3] != HELLO]  # A knock, which holds nothing of a call.
+    names = [each for each in names if each[:3] != PROBE]  # A probe, which holds nothing of a call.
     assert {each[:4] for each in names} == {
         name_of("ndn", "core", "copss", verb) for verb in ("open", "sealed")
     }

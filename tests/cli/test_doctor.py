@@ -24,7 +24,7 @@ async def test_a_revoked_bundle_fails_on_the_word_of_the_node(forwarder, tmp_pat
         stolen = shutil.copy(bed.node_bundle("v"), tmp_path)
         bed.centre.revoke(Member("node", "", "v"))
         bed.nodes["r"].trust.learn_revocations(bed.centre.public.revocations)
-        bed.agents["r"]._apply_revocations()
+        bed.agents["r"].tree._apply_revocations()
         assert "node v has been revoked" in (await failures(bed, "r", "--bundle", stolen))["bundle"]
         await eventually(lambda: list(bed.nodes["v"].troubles()))
         assert "node v has been revoked" in (await failures(bed, "v"))["revocation"]

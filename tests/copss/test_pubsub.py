@@ -4,21 +4,25 @@ from contextlib import AsyncExitStack, closing
 from unittest import mock
 
 import pytest
-from ndnapp.copss.spread import hold_request
 
 from ndnapp import NdnappError
 from ndnapp.base import sealing
 from ndnapp.base.timers import Timing
 from ndnapp.call.caller.machine import Schedule
-from ndnapp.copss import PubSub, hello, protocol, subscribe
+from ndnapp.compat import formats
+from ndnapp.copss import PubSub, wire
+from ndnapp.copss.order import BOOK_BYTES, Declaration, Order
 from ndnapp.copss.publication import Publication
-from ndnapp.copss.tree.subscribe import Authority, Subscribe
+from ndnapp.copss.tree import hello
+from ndnapp.copss.tree.subscribe import Authority, Subscribe, Verdict
 from ndnapp.emulator.manager import NULL_FACE, Manager, _Refusal
 from ndnapp.emulator.shaping import Shape
 from ndnapp.kgc import Bundle
 from ndnapp.kgc.centre import Centre, Terms
+from ndnapp.net import tlv
+from ndnapp.net.fields import duration
 from ndnapp.net.management import Management
-from ndnapp.net.names import name_of, random_component
+from ndnapp.net.names import encode_name, name_of, random_component
 from ndnapp.net.packets import Frame, make_interest
 from ndnapp.testbed.replay import QUIET
 from tests.support import bed_of, confirmed, draft, eventually, mutations, site
@@ -122,28 +126,29 @@ async def test_subscribing_without_a_valid_certificate_fails(forwarder, tmp_path
         good, seed = Bundle.load(bed.node_bundle("r")).identity, sealing.new_secret()
         cookie = (await hello.greet_own_agent(connection)).cookie
 
-        async def verdict(wire, over=connection):
-            return (await over.express((*protocol.SUBSCRIBE, random_component()), wire)).content
+        async def verdict(signed, over=connection):
+            return Verdict.from_bytes(
+                (await over.express((*wire.SUBSCRIBE, random_component()), signed)).content
+            )
 
         def message(authority=Authority.CERTIFICATE, descriptor=SERVICE):
             return Subscribe(cookie, 60, authority, (descriptor,))
 
-        others_key = protocol.key_descriptor(sealing.verifying_key(sealing.new_secret()))
-        for wire, reason in [
-            (message()._body(), b"cut short"),
-            (message().signed_by(stranger), b"this deployment"),
-            (message().signed_by(expired), b"expired"),
-            (message(Authority.KEYS).signed_with([seed]), b"needs a certificate"),
-            (message(Authority.KEYS, others_key).signed_with([seed]), b"needs a certificate"),
-            (message(descriptor=others_key).signed_by(good), b"holder of a key"),
-            (message(descriptor=name_of("localhost", "nfd")).signed_by(good), b"reserved"),
+        others_key = wire.key_descriptor(sealing.verifying_key(sealing.new_secret()))
+        for signed, reason in [
+            (message()._with(b""), "cut short"),
+            (message().signed_by(stranger), "this deployment"),
+            (message().signed_by(expired), "expired"),
+            (message(Authority.KEYS).signed_with([seed]), "needs a certificate"),
+            (message(Authority.KEYS, others_key).signed_with([seed]), "needs a certificate"),
+            (message(descriptor=others_key).signed_by(good), "holder of a key"),
+            (message(descriptor=name_of("localhost", "nfd")).signed_by(good), "reserved"),
         ]:
-            answer = await verdict(wire)
-            assert answer.startswith(subscribe.REFUSED) and reason in answer
+            assert reason in (await verdict(signed)).reason
         async with bed.network.connect("r") as eavesdropper:
-            assert await verdict(message().signed_by(good), eavesdropper) == subscribe.STALE_COOKIE
+            assert await verdict(message().signed_by(good), eavesdropper) == Verdict(is_stale=True)
         assert SERVICE not in await Management(connection).fib()
-        assert await verdict(message().signed_by(good)) == subscribe.ACCEPTED
+        assert await verdict(message().signed_by(good)) == Verdict()
         assert subscriptions(bed, "r") == [("/119", "r")]
         async with PubSub(transport=bed.network.transport("r")) as anonymous:
             with pytest.raises(NdnappError, match="needs the bundle"):
@@ -158,16 +163,23 @@ async def test_malformed_packets_stop_no_node_and_no_office(forwarder):
             await confirmed(call)
         attempt = bed.outbox.attempt(call.record.id, 0, bed.public.key.id)
         confirmation = Publication(SERVICE, b"E\x01\x03" + bed.stores["A"].calls()[0].tag + bytes(116))
+        small = Publication(SERVICE, attempt.payload[:20], attempt.reply_key)
+        orders = [Order.of(small, id=1, hold_after=0)]
         samples = [
-            (protocol.HELLO, b"H\x01\x02ab"),
-            (protocol.OFFER, bytes(32)),
-            (protocol.HOLD, hold_request(attempt, 60)[:60]),
-            (protocol.REPLIES, bytes(18)),
-            (protocol.REVOCATIONS, b"xy"),
-            ((*protocol.RENDEZVOUS, *SERVICE), attempt.parameters),
+            (wire.PROBE, b"H\x01\x02ab"),
+            (wire.HELLO, hello.question()[1]),
+            (wire.OFFER, tlv.element(wire.Type.PUBLICATION_ID, attempt.id)),
+            (wire.PARCEL, encode_name(SERVICE) + small.parameters + duration(wire.Type.LIFETIME, 60)),
+            (wire.ORDERS, Declaration(bytes(BOOK_BYTES), orders=orders, publications=[small]).to_bytes()),
+            # As callers of 0.2.0 send them.
+            ((*wire.AGENT, *name_of("hold")), bytes(4) + attempt.to_bytes()[:56]),
+            ((*wire.AGENT, *name_of("replies")), bytes(18)),
+            ((*wire.RENDEZVOUS, *SERVICE), formats.parameters_of(attempt)),
+            (wire.REVOCATIONS, b"xy"),
+            ((*wire.RENDEZVOUS, *SERVICE), attempt.parameters),
             (SERVICE, attempt.parameters[:300]),
             (SERVICE, confirmation.parameters),
-            (protocol.SUBSCRIBE, None),
+            (wire.SUBSCRIBE, None),
         ]
         for name, sample in samples:
             async with bed.network.connect("o") as connection:

@@ -1,7 +1,7 @@
 from collections import Counter
 
 from ndnapp.base.fairness import FairQueue, RateLimit
-from ndnapp.copss.delivery.store import NodeStore, parcel_id
+from ndnapp.copss.delivery.store import NodeStore
 from ndnapp.copss.publication import Publication
 from ndnapp.net.names import name_of
 
@@ -32,8 +32,8 @@ def test_a_full_store_keeps_the_modest_sources_parcel_also_after_a_restart(tmp_p
     for number in range(20):
         store.add(Publication(name_of("1190"), b"%d" % number), 100, "flooder")
     assert (len(store), counters["dropped_parcel_store_full"]) == (5, 16)
-    assert store.under(name_of("119")) == [parcel_id(call)]
-    assert store.get(parcel_id(call)).publication == call
+    assert store.under(name_of("119")) == [call.id]
+    assert store.get(call.id).publication == call
 
 
 def test_parcels_expire_and_are_counted():

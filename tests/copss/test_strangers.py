@@ -1,22 +1,25 @@
 """What a client with no certificate must not be able to do to a node."""
 
 import asyncio
+import math
 import socket
 import time
 from contextlib import AsyncExitStack
 
 import pytest
 from ndn import encoding
-from ndnapp.copss.spread import hold_request
 
-from ndnapp.base import sealing
+from ndnapp.base import clock, sealing, timers
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.office.dispatch import Dispatcher
-from ndnapp.copss import hello, protocol, subscribe
+from ndnapp.copss.delivery.custody import told_lifetime
+from ndnapp.copss.order import BOOK_BYTES, Declaration, Order
 from ndnapp.copss.publication import Publication
+from ndnapp.copss.tree import hello
 from ndnapp.copss.tree.election import Root
-from ndnapp.copss.tree.subscribe import Authority, Subscribe
+from ndnapp.copss.tree.subscribe import Authority, Subscribe, Verdict
+from ndnapp.copss.wire import AGENT, ORDERS, SUBSCRIBE, key_descriptor
 from ndnapp.net import packets, tlv
 from ndnapp.net.management import Management
 from ndnapp.net.names import name_of, random_component
@@ -77,18 +80,23 @@ async def test_subscriptions_and_parcel_lifetimes_are_the_nodes_to_set(forwarder
 
         async def grab():
             seeds = [sealing.new_secret() for _ in range(16)]
-            descriptors = tuple(protocol.key_descriptor(sealing.verifying_key(each)) for each in seeds)
+            descriptors = tuple(key_descriptor(sealing.verifying_key(each)) for each in seeds)
             wire = Subscribe(cookie, 3600, Authority.KEYS, descriptors).signed_with(seeds)
-            return (
-                await stranger.express((*protocol.SUBSCRIBE, random_component()), wire, lifetime=10)
-            ).content
+            answer = await stranger.express((*SUBSCRIBE, random_component()), wire, lifetime=10)
+            return Verdict.from_bytes(answer.content)
 
-        assert (await asyncio.gather(*(grab() for _ in range(6)))).count(subscribe.ACCEPTED) == 1
-        assert max(each.expires for each in agent._table) <= time.monotonic() + 60
-        parcel = hold_request(Publication(name_of("119"), b"a call"), 0)
-        await stranger.express((*protocol.HOLD, random_component()), parcel)
-        agent._store.expire()
-        assert agent.status()["parcels"] == 1
+        assert (await asyncio.gather(*(grab() for _ in range(6)))).count(Verdict()) == 1
+        leases = agent.tree.subscribers._leases
+        ends = [min(each.expires, leases.get(each.link, math.inf)) for each in agent.tree.table]
+        assert max(ends) <= clock.steady() + 60
+        new, old = (Publication(name_of("119"), each) for each in (b"a call", b"a call of 0.2.0"))
+        held = Declaration(bytes(BOOK_BYTES), orders=[Order.of(new, id=1, hold_after=0)], publications=[new])
+        await stranger.express((*ORDERS, random_component()), held.to_bytes())
+        # Only an earlier release can name a lifetime at all. This one is of no seconds.
+        await stranger.express((*AGENT, *name_of("hold"), random_component()), bytes(4) + old.to_bytes())
+        agent.store.expire()
+        assert agent.status()["parcels"] == 2
+        assert all(agent.store.get(each.id).seconds_left > timers.HOLD - 60 for each in (new, old))
 
 
 async def test_commands_work_after_the_clock_is_set_back(forwarder, monkeypatch):
@@ -106,8 +114,8 @@ async def test_commands_work_after_the_clock_is_set_back(forwarder, monkeypatch)
 @virtually
 async def test_an_enrolled_node_that_announces_a_false_root_is_not_followed(name):
     async with town(links("access:relay relay:core core:station"), {"Town": "station"}) as world:
-        liar = world._agents["access"]
-        liar._election._itself = Root(0, name, bytes(8))
+        liar = world._agents["access"].tree
+        liar.election._itself = Root(0, name, bytes(8))
         world.machine("access").do(liar._elect)
         await asyncio.sleep(10)
         statuses = [await world.status(each) for each in ("relay", "core", "station")]
@@ -117,13 +125,10 @@ async def test_an_enrolled_node_that_announces_a_false_root_is_not_followed(name
 
 
 def test_a_parcels_lifetime_does_not_count_its_hops():
-    def told(seconds):
-        return int.from_bytes(hold_request(Publication(name_of("119"), b""), seconds)[:4], "big")
-
-    day = protocol.HOLD_SECONDS
-    assert {told(day - age) for age in (0, 0.01, 3, 3000)} == {day}
-    assert [told(day - age) for age in (4000, 5000, 7000)] == [day - 3600, day - 3600, day - 7200]
-    assert told(90) == 90
+    day = timers.HOLD
+    assert {told_lifetime(day - age) for age in (0, 0.01, 3, 3000)} == {day}
+    assert [told_lifetime(day - age) for age in (4000, 5000, 7000)] == [day - 3600, day - 3600, day - 7200]
+    assert told_lifetime(90) == 90
 
 
 @virtually
@@ -140,5 +145,5 @@ async def test_strangers_conversations_fill_no_table_and_keep_no_caller_from_its
             await call.until(lambda: call.record.confirmed)
             Dispatcher(world.store("Town")).say(1, "We hear you")
             assert await until(lambda: [each for each in call.messages() if each.text == "We hear you"], 1)
-        assert len(world._agents["access"]._table.uncertified) <= 40
+        assert len(world._agents["access"].tree.table.uncertified) <= 40
         assert (await world.status("core"))["conversations"] == 1

@@ -13,6 +13,7 @@ from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.wire import key_descriptor
 from ndnapp.emulator.shaping import Shape
+from ndnapp.net.link import LOCAL
 from ndnapp.net.names import name_of
 from ndnapp.testbed.bench.thin import LINKS
 from ndnapp.testbed.scenario.schedule import links
@@ -92,8 +93,8 @@ async def test_after_a_long_quiet_a_call_gets_round_a_dead_node_and_the_tree_men
     ways = "access:relay relay:core access:van van:spare spare:core core:station station:annex spare:annex"
     async with town(links(ways, Shape(1e6, 0.02)), {"Town": "annex"}) as world:
         await asyncio.sleep(200)
-        world._agents["annex"]._route_costs = {"core": {world._hosts["annex"]._faces["station"].id: 1}}
-        world._agents["annex"]._elect()
+        world._agents["annex"].tree._route_costs = {"core": {world._hosts["annex"]._faces["station"].id: 1}}
+        world._agents["annex"].tree._elect()
         await asyncio.sleep(200)
         assert [(await world.status(each))["parent"] for each in ("access", "annex")] == ["relay", "station"]
         world.programs[f"{dead} forwarder"].kill()
@@ -124,12 +125,12 @@ async def test_a_backlog_of_parcels_does_not_hold_up_a_call(descriptor):
         rng, village = random.Random(1), world._agents["access"]
         for _ in range(500):
             world.machine("access").do(
-                lambda: village._spread.keep(Publication(descriptor, rng.randbytes(6000)), 0)
+                lambda: village.custody.keep(Publication(descriptor, rng.randbytes(6000)), LOCAL)
             )
         await asyncio.sleep(10)
         assert max(await asyncio.gather(*(world.time_call("access", draft()) for _ in range(10)))) < 8
         assert 10 < (await world.status("core"))["parcels"] < 400
-        assert await until(lambda: len(world._agents["core"]._store) >= 500, 400, 5)
+        assert await until(lambda: len(world._agents["core"].store) >= 500, 400, 5)
 
 
 @virtually

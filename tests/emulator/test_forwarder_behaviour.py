@@ -13,6 +13,7 @@ from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import topology_of
 from ndnapp.net import packets
 from ndnapp.net.connection import Nacked, NoAnswer
+from ndnapp.net.link import Face
 from ndnapp.net.management import CAPTURE, CHILD_INHERIT, MULTICAST, CommandRefused, Management
 from ndnapp.net.names import from_uri, name_of, to_uri
 from ndnapp.net.packets import Frame
@@ -165,9 +166,9 @@ async def test_link_fields_choose_the_next_hop_and_tell_the_incoming_face(forwar
         await b.serve("/p", b"b")
         await c.serve("/p", b"c")
         for _ in range(3):
-            await asker.ask(f"/p/{random.random()}", next_hop=network.faces["a", "b"])
-        assert await asker.ask("/p/2", next_hop=network.faces["a", "c"]) == b"c"
-        assert [request.face for request in c.requests] == [network.faces["c", "a"]]
+            await asker.ask(f"/p/{random.random()}", link=Face(network.faces["a", "b"]))
+        assert await asker.ask("/p/2", link=Face(network.faces["a", "c"])) == b"c"
+        assert [request.link.number for request in c.requests] == [network.faces["c", "a"]]
         counters = await network.face_counters()
         assert (counters["a", "b"].out_interests, counters["b", "a"].out_data) == (3, 3)
         assert not counters["a", "b"].local
@@ -215,7 +216,7 @@ async def test_a_connection_registers_again_after_the_forwarder_restarts(forward
     async with apps(forwarder, "a", "aa") as (network, asker, producer):
 
         async def tell_face(request):
-            return b"%d" % request.face
+            return b"%d" % request.link.number
 
         producer.management.serve(name_of("p"), tell_face)
         await producer.serve("/silent")

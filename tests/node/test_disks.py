@@ -28,7 +28,8 @@ def stocked(path):
     with closing(NodeStore(path, Counter())) as store:
         for number in range(40):
             store.add(Publication(name_of("news"), bytes([number]) * 1500), 3600, "a face")
-        store.add_watch(b"id", b"no watch")
+        store.database.execute("INSERT INTO watches VALUES (?, ?)", (b"id", b"no watch"))
+        store.save_orders([(b"book", 1, b"no order")])
 
 
 @pytest.mark.slow

@@ -14,4 +14,4 @@ async def test_a_beds_nodes_carry_an_incident_across_a_link_that_they_find_thin(
         Crew(bed.network, {"chief": Post("a", "commander"), "medic": Post("b")}, bed.centre) as crew,
     ):
         chief, medic = await assemble(crew, "chief", "medic")
-        assert bed.agents["a"].thin_links() and medic.mine()[0].id == chief.mine()[0].id
+        assert bed.agents["a"].thin_faces() and medic.mine()[0].id == chief.mine()[0].id

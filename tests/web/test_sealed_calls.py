@@ -106,7 +106,7 @@ async def test_the_node_is_told_and_keeps_no_place_and_no_word(forwarder, caplog
         )
         await is_sound(desk)
 
-        folder, held = web.showcase.bed.network.folder, web.showcase.bed.agents["access"]._store
+        folder, held = web.showcase.bed.network.folder, web.showcase.bed.agents["access"].store
         seen = "\n".join([*record, caplog.text]).encode()
         seen += b"".join(
             base64.b64decode(each + b"==")
@@ -124,7 +124,7 @@ async def test_the_node_is_told_and_keeps_no_place_and_no_word(forwarder, caplog
         at_office = b"".join(
             [store.calls()[0].signed_body, *(e.body for e in store.transcript(store.calls()[0]).whole_call())]
         )
-        assert sum(each in at_office for each in secrets) >= 9 and b"\x08\x03119U\x01" in seen, (
+        assert sum(each in at_office for each in secrets) >= 9 and b"\x08\x03119\x85\x20" in seen, (
             "the search works"
         )
         assert [each for each in secrets if each in seen] == []
@@ -202,11 +202,7 @@ async def test_a_call_from_outside_every_area_goes_on_to_a_backup_though_the_pho
         phone, stores = await web.open("caller", at=(34.54, 135.29)), web.showcase.bed.stores
         await shows(phone, "Your location:")
         await press(phone, "Send emergency call")
-        await eventually(
-            lambda: (
-                [len(each.errands) for each in web.showcase.servers["caller"].sealed._calls.values()] == [4]
-            )
-        )
+        await eventually(lambda: web.showcase.bed.agents["access"].status()["orders"] == 4)
         url = phone.url
         await phone.goto("about:blank")
         await eventually(lambda: [each.came_as for each in stores["Misaki"].calls()] == ["backup"])

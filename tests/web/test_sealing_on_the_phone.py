@@ -14,7 +14,6 @@ import pytest
 from ndnapp.base import sealing
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import from_text, to_text
-from ndnapp.call.conversation.channel import Direction
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import Body, CallerKeys, Kind, Mark
 from ndnapp.call.messages.confirmation import (
@@ -28,6 +27,7 @@ from ndnapp.call.messages.confirmation import (
 from ndnapp.call.messages.details import Details
 from ndnapp.call.messages.envelope import Form, unwrap
 from ndnapp.call.messages.escalation import labelled_epoch, seal_news, seal_question
+from ndnapp.call.messages.frames import Direction, Frame
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.messages.statement import answer_request, statement_request
 from ndnapp.call.office.opener import Opener, Outcome
@@ -156,6 +156,16 @@ def test_the_office_opens_what_the_page_seals(js, town, seed):
                 assert label[TAG_BYTES:] == unwrap(attempt)[1][TAG_BYTES:]
 
 
+def on_the_page(frame):
+    return {
+        **{each: getattr(frame, each) for each in ("number", "kind", "part", "parts", "data")},
+        **{each: getattr(frame, each).hex() for each in ("follows", "salt", "read")},
+        "uid": frame.message_id.hex(),
+        "isAfterAck": frame.is_after_ack,
+        "forgot": None if frame.forgot is None else frame.forgot.hex(),
+    }
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_page_reads_what_an_office_sends_and_nothing_damaged(js, town, seed):
     keys, secret = begin(js, town, rng := random.Random(seed)), rng.randbytes(32)
@@ -178,18 +188,15 @@ def test_the_page_reads_what_an_office_sends_and_nothing_damaged(js, town, seed)
 
     conversation = sealing.agree(secret, keys.public.exchange_key, "conversation")
     outward, inward = (Direction.derive(conversation, each) for each in ("office", "caller"))
-    frame = {
-        "number": 70_000,
-        "kind": 2,
-        "part": seed,
-        "parts": 4,
-        "data": rng.randbytes(rng.choice([0, 1200, 6000])),
-    }
-    assert js("seal", office_key, frame) == outward.seal(**frame).to_bytes()
-    sent = inward.seal(**frame)
-    assert js("open", office_key, sent.to_bytes()) == frame
+    data, ids = rng.randbytes(rng.choice([0, 1200, 6000])), (rng.randbytes(8), rng.randbytes(8))
+    frame = Frame(
+        70_000, 2, seed, 4, data, *ids, seed > 1, rng.randbytes(seed), forgot=[None, b"", *ids][seed]
+    )
+    assert js("seal", office_key, on_the_page(frame)) == outward.seal(frame).to_bytes()
+    sent = inward.seal(from_office := frame._replace(read=ids[1]))
+    assert js("open", office_key, sent.to_bytes()) == on_the_page(from_office)
     assert sent.open_reply(js("acknowledge", office_key, sent.to_bytes())) == b""
-    assert js("open", office_key, outward.seal(**frame).to_bytes()) == "malformed"
+    assert js("open", office_key, outward.seal(frame).to_bytes()) == "malformed"
 
     for wire, read in (
         (answer, lambda each: js("answer", each)),

@@ -10,6 +10,7 @@ from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES, MessageKind
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.ownership import Standing
 from ndnapp.copss.last_hop import Delivery
+from ndnapp.net.link import Face
 from tests.support import EAST, PNG, bed_of, confirmed, draft, eventually, site
 
 
@@ -186,9 +187,8 @@ async def test_another_offices_copy_cannot_disturb_the_owner(epoch):
         other = "AB".replace(owner, "")
         await eventually(lambda: standings_of(bed).get(other) == Standing.STOOD_DOWN)
         store = bed.stores[other]
-        store.update(
-            store.by_number(1), standing=Standing.OWNED if epoch else Standing.PROVISIONAL, epoch=epoch
-        )
+        standing = Standing.OWNED if epoch else Standing.PROVISIONAL
+        store._write(store.by_number(1), {"standing": standing, "epoch": epoch})  # No transition allows it.
         Dispatcher(store).transfer(1, owner)
         await eventually(lambda: standings_of(bed) == {owner: Standing.OWNED, other: Standing.TRANSFERRED})
         assert bed.stores[owner].by_number(1).epoch == (epoch + 1 if epoch else 1)
@@ -202,7 +202,7 @@ async def test_a_duplicate_that_was_closed_reopens_if_the_caller_turns_to_it():
             await call.until(lambda: call.record.answer)
             bed.network.link("r", "a").up = False
             attempt = bed.outbox.attempt(call.record.id, 0, bed.public.key.id)
-            await bed.offices["B"]._on_delivery(Delivery(attempt, 0, True))
+            await bed.offices["B"]._on_delivery(Delivery(attempt, Face(0), True))
             Dispatcher(bed.stores["B"]).close(1)
             bed.network.link("r", "b").up = True
             assert await confirmed(call) == "B"

@@ -5,8 +5,10 @@ from unittest import mock
 
 import pytest
 
+from ndnapp.base import clock
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.ownership import Offered
 from ndnapp.geo import Location
 from ndnapp.testbed.scenario.schedule import Schedule, links, step
 from ndnapp.testbed.simulation import pages
@@ -40,7 +42,8 @@ async def test_a_close_that_was_withdrawn_is_not_sent_and_displaces_nothing():
         world.link("core", "station").up = False
         desk.close(1)
         await asyncio.sleep(2)
-        assert store.reopen(store.by_number(1)).closed_at is None
+        offered_back = Offered(epoch=2, sender="East", at=clock.now(), is_first_sight=False)
+        assert store.transition(store.by_number(1), offered_back).closed_at is None
         desk.say(1, "Get out now")
         await asyncio.sleep(2)
         world.link("core", "station").up = True

@@ -16,6 +16,7 @@ from ndnapp.copss.client import Busy
 from ndnapp.copss.last_hop import Delivery
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, OfficeOptions, Terms
+from ndnapp.net.link import Face
 from ndnapp.testbed.samples import sealed_call
 from tests.support import IN_POSTER, POSTER
 
@@ -31,7 +32,7 @@ def office_and_calls(tmp_path_factory):
     random.Random(1).shuffle(calls)
     decisions = list(map(Opener(fields).decide, calls))
     assert {each.outcome for each in decisions} == {Outcome.OURS, Outcome.NOT_OURS, Outcome.MALFORMED}
-    return fields, [Delivery(each, 300, False) for each in calls], decisions
+    return fields, [Delivery(each, Face(300), False) for each in calls], decisions
 
 
 async def test_each_call_of_a_burst_gets_its_own_decision(office_and_calls):
@@ -62,7 +63,7 @@ async def test_a_call_from_just_outside_the_border_waits_for_those_that_are_chea
     decided = []
 
     async def decide(call):
-        decided.append((await intake.decide(Delivery(call, 1, False))).outcome)
+        decided.append((await intake.decide(Delivery(call, Face(1), False))).outcome)
 
     async with Intake(fields, 0, Counter()) as intake:
         await asyncio.gather(*map(decide, calls))
@@ -79,7 +80,7 @@ async def test_surplus_calls_wait_for_all_others_and_make_room_first(office_and_
         order.append((await intake.decide(delivery)).outcome)
 
     async with Intake(fields, 0, Counter()) as intake:
-        arrivals = [*(Delivery(each, 300, False) for each in junk), *ours]
+        arrivals = [*(Delivery(each, Face(300), False) for each in junk), *ours]
         await asyncio.gather(*map(decide, arrivals), return_exceptions=True)
     assert order == [Outcome.OURS] * len(ours) + [Outcome.MALFORMED] * (256 - len(ours))
 

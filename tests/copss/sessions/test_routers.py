@@ -122,7 +122,7 @@ async def test_nodes_that_name_each_other_keep_one_session_and_outlive_restarts(
     both = ("/ndn/one/r", "/ndn/two/o")
     named = {"r": reach(both[0], *both), "o": reach(both[1], *both)}
     async with bed_of(forwarder, "r:x o:x", {"A": site("o")}, routers=["x"], reach=named) as bed:
-        await eventually(lambda: all(len(each.named_neighbours()) == 1 for each in bed.agents.values()))
+        await eventually(lambda: all(len(each.tree.named_neighbours()) == 1 for each in bed.agents.values()))
         for node in "xro":
             await bed.network.restart_forwarder(node)
             await bed.settle()
@@ -214,19 +214,21 @@ async def test_a_stranger_with_a_session_gets_no_signed_hello_sends_nothing_down
         trust, heard = bed.public.new_trust(), bed.tally("received")
         face = SessionLink(connection, (await dial(connection, trust, R))[0], R)
         with pytest.raises(NoAnswer):
-            await hello.Greeter(connection, face.number, trust).greet(b"state")
+            await hello.Greeter(face.pipe, trust).greet(b"state")
         with pytest.raises(NoAnswer):
-            await connection.express(STATUS, can_be_prefix=True, next_hop=face.number, lifetime=0.5)
+            await connection.express(STATUS, can_be_prefix=True, link=face.pipe, lifetime=0.5)
         downward = (*name_of("119"), random_component())
         with pytest.raises(NoAnswer):
             await connection.express(
-                downward, Publication(downward, b"").parameters, next_hop=face.number, lifetime=0.5
+                downward, Publication(downward, b"").parameters, link=face.pipe, lifetime=0.5
             )
         with pytest.raises(NoAnswer):
-            await face.pipe.call(DOWN, Publication(name_of("119"), b"").to_bytes(), Turn())
+            await face.pipe.call(
+                (*DOWN, *name_of("119")), Publication(name_of("119"), b"").parameters, Turn()
+            )
         assert not heard()
         captured = bed.network.record()
-        await hello.greet_own_agent(connection, face.number)
+        await hello.greet_own_agent(connection, face.pipe)
         face.pipe.send(packets.make_interest(from_uri("/unanswered"))[1], Turn())
         await eventually(lambda: sum(b"sealed" in each.wire for each in captured) >= 3)
         request = packets.parse_interest(
