@@ -7,9 +7,10 @@ received replies_refused server_faults shed_connections
 """
 _NODE = """
 dropped_false_root dropped_flooded_queues dropped_forged_reply dropped_no_subscriber dropped_oldest_session
-dropped_parcel_store_full dropped_repeat dropped_table_full dropped_too_many_warnings hellos_refused
-marked_surplus parcels_expired parcels_taken published_down puzzles_set relayed_up sessions_accepted
-statements_refused statements_signed subscriptions_expired subscriptions_refused subscriptions_stale unanswered
+dropped_order_book dropped_parcel_store_full dropped_repeat dropped_table_full dropped_too_many_warnings
+hellos_refused marked_surplus parcels_expired parcels_taken published_down puzzles_set relayed_up
+sessions_accepted statements_refused statements_signed subscriptions_expired subscriptions_refused
+subscriptions_stale unanswered
 """
 _OFFICE = """
 calls_owned calls_provisional calls_stood_down calls_taken calls_transferred calls_transferring
