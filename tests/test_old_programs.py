@@ -1,33 +1,33 @@
-"""The programs of release 0.1.0, taken from git, beside today's."""
+"""The programs of releases 0.1.0 and 0.2.0, taken from git, beside today's."""
 
 import asyncio
 import json
-import subprocess
 import sys
 
 import pytest
 
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.copss.agent import Reach
+from ndnapp.emulator.processes import NDNAPP
 from ndnapp.geo import Location
+from ndnapp.net.names import name_of
 from tests.copss.sessions.test_routers import command
-from tests.support import ROOT, bed_of, eventually, site
+from tests.releases import COMMITS, source_of
+from tests.support import PNG, bed_of, eventually, site
 
-RELEASE = "16b863d66705f884af554fad97aaf56e9f82ca5b"
+only_0_1_0, only_0_2_0 = (pytest.mark.parametrize("old", [each], indirect=True) for each in COMMITS)
 
 
-@pytest.fixture(scope="module")
-def old(tmp_path_factory):
+@pytest.fixture(scope="module", params=COMMITS)
+def old(request, tmp_path_factory):
     """Starts a command of that release on a node."""
-    archive = subprocess.run(["git", "archive", RELEASE, "ndnapp"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the git history of release 0.1.0")
-    folder = tmp_path_factory.mktemp("release")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    folder = source_of(request.param, tmp_path_factory.mktemp("release"))
 
     def launch(bed, node, *arguments):
         program = [sys.executable, "-P", "-m", "ndnapp", *map(str, arguments)]
         return bed.network.launch(node, program, {"PYTHONPATH": str(folder)})
 
+    launch.release = request.param
     return launch
 
 
@@ -36,7 +36,8 @@ async def test_an_old_caller_gets_through_even_with_new_parameters(forwarder, ol
     carriers = {"c": Location(lat=34.49, lon=135.31, accuracy_m=500)}
     async with bed_of(forwarder, "c:r r:o", {"A": site("o")}, carriers=carriers) as bed:
         bed.network.link("c", "r").up = not is_cut
-        files = "--params", bed.centre.public_path, "--outbox", tmp_path / "outbox.db"
+        (photo := tmp_path / "photo.png").write_bytes(PNG)
+        files = "--params", bed.centre.public_path, "--outbox", tmp_path / "outbox.db", "--photo", photo
         caller, store = (
             old(bed, "c", "call", "火" * 100, "--at", "34.49,135.31", "--stay", *files),
             bed.stores["A"],
@@ -45,12 +46,15 @@ async def test_an_old_caller_gets_through_even_with_new_parameters(forwarder, ol
         bed.network.link("c", "r").up = True
         await eventually(lambda: [each for each in store.calls() if each.standing == "owned"])
         (call,) = store.calls()
-        assert (call.body.text, call.verdict, call.signed_body[:2]) == ("火" * 100, "verified", b"B\x01")
+        form = b"B\x01" if old.release == "0.1.0" else b"B\x02"
+        assert (call.body.text, call.verdict, call.signed_body[:2]) == ("火" * 100, "verified", form)
         Dispatcher(store).say(1, "We are coming")
         await eventually(lambda: "We are coming" in caller.log.read_text())
+        await eventually(lambda: PNG in [each.body for each in store.transcript(call).whole_call()])
 
 
 @pytest.mark.slow
+@only_0_1_0
 async def test_an_old_node_is_named_by_status_and_doctor_and_an_old_office_refuses_new_keys(forwarder, old):
     async with bed_of(forwarder, "r:v", {"A": site("r")}, processes=True) as bed:
         bed.node_processes["v"].kill()
@@ -95,3 +99,42 @@ async def test_an_old_caller_follows_its_unseen_call_to_the_backup_that_takes_it
         Dispatcher(bed.stores["B"]).say(1, "This is the backup")
         await eventually(lambda: "This is the backup" in caller.log.read_text())
         assert not bed.stores["A"].open_calls()
+
+
+ACROSS_A_ROUTER = {
+    "routers": ["x"],
+    "reach": {"r": Reach(name_of("ndn", "r")), "v": Reach(name_of("ndn", "v"), [name_of("ndn", "r")])},
+}
+
+
+@pytest.mark.slow
+@only_0_2_0
+async def test_an_old_caller_beyond_a_router_is_answered_in_a_session(forwarder, old, tmp_path):
+    async with bed_of(forwarder, "r:x x:v", {"A": site("r")}, **ACROSS_A_ROUTER) as bed:
+        files = "--params", bed.centre.public_path, "--outbox", tmp_path / "outbox.db"
+        caller = old(bed, "x", "call", "help", "--at", "34.49,135.31", "--via", "/ndn/v", "--stay", *files)
+        await eventually(lambda: [each for each in bed.stores["A"].calls() if each.standing == "owned"])
+        Dispatcher(bed.stores["A"]).say(1, "We are coming")
+        await eventually(lambda: "We are coming" in caller.log.read_text())
+
+
+@pytest.mark.slow
+@only_0_2_0
+@pytest.mark.parametrize("is_linked", [True, False], ids=["on a link", "across a router"])
+async def test_an_old_node_and_today_s_each_say_that_the_other_is_of_another_release(
+    forwarder, old, is_linked
+):
+    links, plan = ("r:v", {}) if is_linked else ("r:x x:v", ACROSS_A_ROUTER)
+    async with bed_of(forwarder, links, processes=True, **plan) as bed:
+        bed.node_processes["v"].kill()
+        named = () if is_linked else ("--prefix", "/ndn/v", "--neighbour", "/ndn/r")
+        elder = old(
+            bed, "v", "node", "--bundle", bed.node_bundle("v"), "--db", bed.network.folder / "old.db", *named
+        )
+        await eventually(lambda: "upgrade this node" in elder.log.read_text())
+        await eventually(lambda: "0.2.0" in bed.node_processes["r"].log.read_text())
+        assert "0.2.0" in (await command(bed, "r", "status")).stdout
+        assert "0.2.0" in (await command(bed, "v", "doctor", expect=1)).stdout
+        calling = "call", "help", "--at", "34.49,135.31", "--params", bed.centre.public_path
+        caller = bed.network.launch("v", [*NDNAPP, *calling, "--outbox", bed.network.folder / "new.db"])
+        await eventually(lambda: "0.2.0" in caller.log.read_text())

@@ -1,6 +1,6 @@
 """Every timer on the path of a call, in seconds, with its reason. A test keeps durations out of that code.
 
-The page's copies are in web/pages/sealing/machine.js, and recorded traces hold them to these.
+A test holds the page's copies, in web/pages/sealing, to these.
 """
 
 from collections.abc import Iterator
@@ -125,6 +125,7 @@ STALL = Backoff(5, 60)  # The client's one timer: after a reply is late, it look
 CARRIER_WITH_FIX = 0.3  # A call that has a place waits no longer for the carrier's statement.
 CARRIER = 3  # One with no place looks for a carrier this long, and then again this often.
 CARRIER_WITH_NO_NODE = 60  # The node that is down may be the carrier.
+STATEMENT_AGE = 3600  # A call may be carried for a while, and a caller may move in that time.
 HOLD_CALL = 1  # An unanswered call is held by every node this long after its answer was due.
 BACKUPS = 5  # Then more offices are told the place. The last resort waits three times as long.
 GIVE_WAY = 0.25  # When a link returns all may answer at once. Each audience gives way to those before.
@@ -143,6 +144,7 @@ OPEN_CONVERSATION = 24 * 3600  # How long an office listens after the last thing
 CLOSED_CONVERSATION = 3600  # How long it tries to tell a caller that the call has ended.
 PARTS = 0.5  # An office waits this long for a call's parts before it announces the call.
 STORE_POLL = 0.1  # How soon an office notices what a dispatcher's process has written.
+CREW_SILENCE = 60  # A crew that has not answered its dispatch by then is shown as silent.
 FAILURE_SHOWN = 120  # How long `doctor` is told of a failed write.
 
 # The page's node.

@@ -25,7 +25,7 @@ from ndnapp.cli.common import (
     say,
 )
 from ndnapp.copss.sessions.link import PING
-from ndnapp.copss.status import read_status
+from ndnapp.copss.status import read_status, version_problem
 from ndnapp.copss.tree import hello
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import NO_LAST_RESORT
@@ -137,7 +137,8 @@ async def _check_network(bundle: Bundle | None, trust: Trust | None) -> AsyncIte
             await management.check_privileges()
             yield Finding(check, True, f"{version} at {connection.transport.uri}")
             check = "agent"
-            node = await read_status(connection)
+            if problem := version_problem(node := await read_status(connection)):
+                raise NdnappError(problem)
             if trust and node["anchor"] == trust.anchor.key_id.hex():
                 greeting = await hello.greet_own_agent(connection)
                 trust.time.hear(hello.OWN_NODE, greeting.time)

@@ -14,6 +14,7 @@ from ndnapp.copss.agent import Agent
 from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.order import MOST_RELEASES
 from ndnapp.copss.publication import ID_BYTES, Publication
+from ndnapp.copss.tree.probe import OtherVersion
 from ndnapp.copss.tree.subscribe import Authority, Verdict
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.link import LOCAL
@@ -78,6 +79,7 @@ class OldCallers(Service):
         return await self._agent.tree.neighbours.on_probe(request)
 
     async def _on_introduction(self, _: Request) -> bytes:
+        self._agent.tree.neighbours.note_refused_session(OtherVersion(2))
         return formats.REFUSED_NODE
 
     async def _on_subscribe(self, request: Request) -> bytes | None:

@@ -10,11 +10,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ndnapp.base import clock, timers
-from ndnapp.base.errors import DecodeError
+from ndnapp.base.errors import DecodeError, NdnappError
 from ndnapp.base.tasks import Service, first_of, nap, until
 from ndnapp.copss.sessions.dialling import Pace, dial
 from ndnapp.copss.sessions.handshake import Opened
 from ndnapp.copss.sessions.link import SessionLink
+from ndnapp.copss.status import read_status, version_problem
 from ndnapp.copss.tree import hello
 from ndnapp.copss.tree.hello import Greeting
 from ndnapp.net.certificates import Certificate
@@ -171,9 +172,17 @@ class Attachment(Service):
             except (NoAnswer, DecodeError) as error:
                 if way not in (_OWN_AGENT, LOCALHOP) and complaint != str(error):
                     log.warning("cannot reach a node at %s: %s. Still trying.", to_uri(way), error)
+                if way == _OWN_AGENT and not isinstance(error, Nacked) and complaint != str(error):
+                    await self._look_for_other_release()
                 complaint = str(error)
             pause = timers.RETRY.after(pause) if way else timers.RETRY.first
             await asyncio.sleep(pause)
+
+    async def _look_for_other_release(self) -> None:
+        """Such a node takes a hello and does not answer it."""
+        with suppress(NdnappError):
+            if problem := version_problem(await read_status(self._connection)):
+                log.warning("%s", problem)
 
     async def _keep_greeting(self) -> None:
         """Until the node is lost."""

@@ -223,16 +223,16 @@ class Book(Service):
         """False if no report came."""
         try:
             report = await self._ask(declaration)
+            self._note_arrival(declaration)
+            if any(each.reply for each in report.statuses):
+                # A revoked office must be known as one before it is chosen.
+                await self._attachment.informed()
+            self._take(report)
         except (NoAnswer, DecodeError):
             # A flood or a forger may have taken one of the two names.
             self._is_routed = not (self._is_routed and self._attachment.is_attached)
             self._timeout = timers.REPORT_TIMEOUT.after(self._timeout)
             return False
-        self._note_arrival(declaration)
-        if any(each.reply for each in report.statuses):
-            # A revoked office must be known as one before it is chosen.
-            await self._attachment.informed()
-        self._take(report)
         self._pause = 0
         return True
 

@@ -6,13 +6,13 @@ from contextlib import closing
 
 import pytest
 
-from ndnapp.base import clock
+from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
 from ndnapp.call.messages.body import Body, CallerKeys, Kind, split_body
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.store import OfficeStore
-from ndnapp.call.office.views import SILENCE_SECONDS, crew_fields
+from ndnapp.call.office.views import crew_fields
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import Centre, OfficeOptions, Recruit, Terms
@@ -45,7 +45,7 @@ async def test_an_order_outlasts_a_partition_and_restarts_and_only_its_crew_can_
     for _ in range(2):
         await sending.send(1, ["ann"])
     assert (len(store.sent()[1]), alert(store)) == (1, None)
-    later = clock.now() + SILENCE_SECONDS + 2
+    later = clock.now() + timers.CREW_SILENCE + 2
     with monkeypatch.context() as patch:
         patch.setattr(clock, "now", lambda: later)
         assert alert(store) == "silent"

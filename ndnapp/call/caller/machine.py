@@ -184,7 +184,7 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
             return replace(state, is_pressing=True)
         case events.MayBeHeld():
             return replace(state, may_be_held=True)
-        case events.Answered(audience, answer) if state.accepts(answer):
+        case events.Answered(audience, answer) if state.accepts(answer) and not state.ended:
             # Epoch 1 is only for an answer to the first attempt, so that other offices can tell.
             epoch = state.epoch + 1 if state.answer or audience == Audience.FIRST else 2
             return _choose(state, Choice(answer, epoch))

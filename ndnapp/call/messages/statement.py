@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from ndnapp.base import sealing
+from ndnapp.base import sealing, timers
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader, padded, uint
 from ndnapp.call.messages.body import CALL_ID_BYTES, STATEMENT_ROOM, Body, CallerId, CallerKeys, Mark
@@ -14,7 +14,6 @@ from ndnapp.net.names import name_of
 from ndnapp.net.trust import Trust
 
 CARRIER = name_of("localhop", "carrier")
-MAX_AGE_SECONDS = 3600
 # The caller states its own accuracy, so only this much of it can count in its favour.
 _MOST_ACCURACY_M = 200
 _PURPOSE = name_of("call", "coverage")
@@ -74,7 +73,7 @@ def assess(body: Body, trust: Trust, now: float) -> Assessment:
         circle, dated_at = check_statement(body.statement, body.caller, trust)
     except DecodeError as error:
         return Assessment(Verdict.UNVERIFIED, f"the carrier's statement is not valid for this call: {error}")
-    if abs(now - dated_at) > MAX_AGE_SECONDS:
+    if abs(now - dated_at) > timers.STATEMENT_AGE:
         minutes = abs(now - dated_at) / 60
         return Assessment(Verdict.UNVERIFIED, f"the carrier's statement is {minutes:.0f} minutes off", circle)
     outside = body.location.distance_m(circle) - (circle.accuracy_m or 0)

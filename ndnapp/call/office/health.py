@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable
 
+from ndnapp.base import timers
 from ndnapp.base.troubles import Trouble, trouble
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.management import Management
@@ -31,6 +32,6 @@ def serve_troubles(
 
 async def ask_troubles(connection: Connection, service: str, office: str) -> list[Trouble]:
     """Raises NoAnswer if that office is not beside this forwarder, or is of release 0.2.0."""
-    data = await connection.express((*_name(service, office), random_component()), resend=0.5)
+    data = await connection.express((*_name(service, office), random_component()), resend=timers.GLANCE)
     with parsing("the office's report"):
         return list(json.loads(data.content))

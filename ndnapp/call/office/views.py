@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
-from ndnapp.base import clock
+from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
 from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript
 from ndnapp.call.messages.body import Mark
@@ -11,7 +11,6 @@ from ndnapp.call.office.ownership import Alert
 from ndnapp.call.office.store import Sent, StoredCall
 from ndnapp.geo.location import Location
 
-SILENCE_SECONDS = 60
 _LATEST_FIRST = ("recalled", "clear", "arrived", "on_the_way", "accepted", "dispatched")
 SHOWN_KINDS: dict[int, str] = {
     MessageKind.TEXT: "text",
@@ -136,7 +135,7 @@ def call_fields(call: StoredCall) -> CallView:
 
 
 def crew_fields(sent: Sequence[Sent]) -> Crews:
-    overdue = clock.now() - SILENCE_SECONDS
+    overdue = clock.now() - timers.CREW_SILENCE
     views: list[SentView] = [
         {
             "unit": each.unit,

@@ -207,6 +207,7 @@ class Neighbour:
         greeted = await self.greeter.greet(state)
         if greeted.certificate.key_id == home.key_id:
             raise DecodeError("it answers with this node's own certificate")
+        self.incompatibility = ""  # A node that is upgraded quickly is never probed again.
         self._know(greeted)
         self._judged.set()
         if await hello.catch_up(home.connection, home.trust, greeted.greeting, self.pipe):

@@ -1,6 +1,8 @@
 """A node's neighbours, each behind a pipe: across one of the forwarder's links, or across a session."""
 
 import asyncio
+import logging
+import math
 from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +14,7 @@ from ndnapp.base.timers import Timing
 from ndnapp.copss.tree import probe
 from ndnapp.copss.tree.hello import Greeted
 from ndnapp.copss.tree.neighbour import Neighbour, OwnNode
+from ndnapp.copss.tree.probe import OtherVersion
 from ndnapp.copss.wire import AGENT, CHECK, PROBE, Type
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer, Request
@@ -21,6 +24,7 @@ from ndnapp.net.pipes.pipe import Pipe
 from ndnapp.net.trust import Trust
 from ndnapp.net.urgency import Turn, Urgency
 
+log = logging.getLogger(__name__)
 _CHECKS_REMEMBERED, CHECK_BYTES = 256, 8
 
 
@@ -47,6 +51,7 @@ class Neighbours(Service):
         self._checks: OrderedDict[bytes, None] = OrderedDict()
         self._look_again = asyncio.Event()
         self._has_probed_guests = False
+        self._refused_session: tuple[float, str] = -math.inf, ""
 
     async def _start(self) -> None:
         self._connection.handle(AGENT, self._on_packet)
@@ -205,7 +210,15 @@ class Neighbours(Service):
         if before or now:
             self._on_news(pipe, before, now)
 
+    def note_refused_session(self, error: OtherVersion) -> None:
+        """Anyone can open a session, so only the last is remembered."""
+        if self._refused_session[0] < clock.steady():
+            log.warning("cannot use a node that has opened a session: %s", error)
+        self._refused_session = clock.steady() + timers.FAILURE_SHOWN, str(error)
+
     def status(self) -> dict[str, Any]:
+        shown_until, problem = self._refused_session
+        by_session = {"face": None, "uri": "the far end of a session", "problem": problem}
         links = [
             {
                 "node": greeted.certificate.holder,
@@ -221,5 +234,6 @@ class Neighbours(Service):
                 {"face": link.number, "uri": self._faces[link].uri, "problem": each.incompatibility}
                 for link, each in self._by_face.items()
                 if each.incompatibility
-            ],
+            ]
+            + [by_session] * (clock.steady() < shown_until),
         }

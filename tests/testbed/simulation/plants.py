@@ -1,25 +1,24 @@
 """Faults that are planted in a simulator's workers, to show that its schedules and its checker can catch them."""
 
 import asyncio
+from dataclasses import replace
 from functools import wraps
-
-from ndnapp.call.caller.search import Search
-from ndnapp.call.office.desk import Desk
-from ndnapp.call.office.title import Title
-from ndnapp.copss.spread import Spread
 
 from ndnapp.base import clock, sealing
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.call.caller.call import Call, State
-from ndnapp.call.conversation import channel
+from ndnapp.call.caller.sealer import Sealer
 from ndnapp.call.conversation.transcript import MessageKind, Transcript
-from ndnapp.call.messages import statement
+from ndnapp.call.messages import frames, statement
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office import office, ownership
+from ndnapp.call.office.outgoing import Outgoing
 from ndnapp.call.office.ownership import Standing
+from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.agent import Agent
+from ndnapp.copss.delivery.custody import Custody
 from ndnapp.copss.publication import Reply
 from ndnapp.copss.tree.subscribers import Subscribers
 from ndnapp.geo.area import Area
@@ -73,7 +72,7 @@ def sending_conversations_unencrypted():
         def __getattr__(self, name):
             return getattr(sealing, name)
 
-    channel.sealing = Unsealed()
+    frames.sealing = Unsealed()
 
 
 def naming_the_office_beside_its_answer():
@@ -81,8 +80,8 @@ def naming_the_office_beside_its_answer():
         return answer + identity.certificate.wire
 
     _after(office, "make_answer", named)
-    check = Search.check
-    Search.check = lambda self, wire: check(self, wire[: wire.rindex(b"\x06\xfd")])
+    check = Sealer.read_answer
+    Sealer.read_answer = lambda self, wire: check(self, wire[: wire.rindex(b"\x06\xfd")])
 
 
 def logging_the_place():
@@ -126,10 +125,9 @@ def keeping_a_call_from_next_door():
 
 
 def owning_a_call_whoever_was_confirmed():
-    ownership.after_confirmation = lambda call, confirmation: {
-        "standing": Standing.OWNED,
-        "epoch": max(call.epoch, confirmation.epoch),
-    }
+    ownership._confirmed = lambda call, confirmation, _: replace(
+        call, standing=Standing.OWNED, epoch=max(call.epoch, confirmation.epoch)
+    )
 
 
 def leaving_calls_out_of_the_queue():
@@ -137,16 +135,16 @@ def leaving_calls_out_of_the_queue():
 
 
 def never_standing_down():
-    ownership._standing_down = lambda *_, **__: {}
+    ownership._stood_down = lambda call, *_, **__: call
 
 
 def never_telling_the_caller_of_a_close():
     append = Transcript.append
-    Transcript.append = lambda self, kind, body=b"": kind == MessageKind.CLOSE or append(self, kind, body)
+    Transcript.append = lambda self, kind, *rest: kind == MessageKind.CLOSE or append(self, kind, *rest)
 
 
 def never_turning_to_the_backups():
-    Title.may_escalate = lambda *_: False
+    OwnershipNews.may_escalate = lambda *_: False
 
 
 def rounding_the_place():
@@ -186,24 +184,24 @@ def showing_messages_as_they_came():
 
 
 def dawdling_before_the_first_attempt():
-    find = Search.find
+    find = Call._find_place
 
     async def later(self):
         await asyncio.sleep(4.5)
         return await find(self)
 
-    Search.find = later
+    Call._find_place = later
 
 
 def never_offering_a_transfer():
     async def _transfer(*_):
         await asyncio.Event().wait()
 
-    Desk._transfer = _transfer
+    Outgoing._transfer = _transfer
 
 
 def never_holding_a_call():
-    Spread.keep = lambda *_: None
+    Custody.keep = lambda *_: None
 
 
 def showing_the_milder_of_two_assessments():

@@ -3,33 +3,40 @@
 
 def leaving_transferred_calls_unwatched():
     """Promise 1: a call transferred to an office with nobody at its desk never goes on to the backups."""
-    from ndnapp.call.office.title import Title
+    from ndnapp.call.office.ownership_news import OwnershipNews
 
-    real = Title.may_escalate
-    Title.may_escalate = lambda self, call: real(self, call) and call.came_as != "transfer"
+    real = OwnershipNews.may_escalate
+    OwnershipNews.may_escalate = lambda self, call: real(self, call) and call.came_as != "transfer"
 
 
 def never_asking_the_backups_for_a_page():
-    """Promise 1: the relay waits 1,000 times too long, so a page's call to a dead office reaches no other."""
-    from ndnapp.web.relay import Relayed
+    """Promise 1: the node waits 1,000 times too long, so a page's call to a dead office reaches no other."""
+    from dataclasses import replace
 
-    real = Relayed._run
+    from ndnapp.copss.order import Declaration
+    from ndnapp.web import sealed_calls
 
-    async def _run(self, errand, order, ahead):
-        await real(self, errand, order._replace(after=order.after * 1000) if order.behind else order, ahead)
+    class Slowed:
+        @staticmethod
+        def from_bytes(data):
+            declaration = Declaration.from_bytes(data)
+            orders = [
+                each if each.unless is None else replace(each, not_before=each.not_before * 1000)
+                for each in declaration.orders
+            ]
+            return declaration._replace(orders=orders)
 
-    Relayed._run = _run
+    sealed_calls.Declaration = Slowed
 
 
 def showing_seen_calls_to_the_backups():
     """Promise 2: the office tells the watch that an open call which it saw in time is unseen, so the backups get it."""
-    from ndnapp.call.office.title import Title
-
     from ndnapp.call.messages import escalation
     from ndnapp.call.messages.confirmation import TAG_BYTES, receipt_seed
+    from ndnapp.call.office.ownership_news import OwnershipNews
     from ndnapp.copss.publication import Reply
 
-    real = Title.on_question
+    real = OwnershipNews.on_question
 
     def on_question(self, content, reply_key):
         if (reply := real(self, content, reply_key)) is None:
@@ -40,7 +47,7 @@ def showing_seen_calls_to_the_backups():
             return Reply(escalation.IS_UNSEEN, receipt_seed(call.secret, call.body.caller.exchange_key))
         return reply
 
-    Title.on_question = on_question
+    OwnershipNews.on_question = on_question
 
 
 def keeping_the_key_after_a_removal():
@@ -67,7 +74,9 @@ def leaving_photos_at_the_old_office():
     from ndnapp.call.conversation.transcript import MessageKind, Transcript
 
     def move_to(self, conversation):
-        query = "UPDATE messages SET conversation = ?, delivered = (delivered AND kind = ?) "
+        query = (
+            "UPDATE messages SET conversation = ?, delivered = (delivered AND kind = ?), is_after_ack = 0 "
+        )
         query += "WHERE call = ? AND outgoing"
         self._database.execute(query, (conversation, MessageKind.PHOTO, self._call))
 
@@ -132,10 +141,12 @@ def cancelling_an_offices_other_warnings_too():
 
 def cancelling_a_transfer_only_at_home():
     """Promise 7: a cancelled transfer is never taken back from the other office, so both own and work the call."""
-    from ndnapp.call.office import dispatch
-    from ndnapp.call.office.ownership import Standing
+    from dataclasses import replace
 
-    def after_withdrawal(call):
-        return {"standing": Standing.OWNED if call.epoch else Standing.PROVISIONAL, "transfer_to": None}
+    from ndnapp.call.office import ownership
 
-    dispatch.after_withdrawal = after_withdrawal
+    def withdrawn(call, _):
+        standing = ownership.Standing.OWNED if call.epoch else ownership.Standing.PROVISIONAL
+        return replace(call, standing=standing, transfer_to=None)
+
+    ownership._withdrawn = withdrawn

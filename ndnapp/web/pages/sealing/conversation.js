@@ -6,8 +6,9 @@ import { fromText, join, toHex, toText } from "./wire.js";
 
 const PHOTO_WINDOW = 8;
 const MESSAGES_IN_FLIGHT = 16;
-const INSISTENT = { holdAfter: 3, repeat: 20 };
-const NEVER_HELD = { repeat: 120 };
+const SECONDS = { holdMessage: 3, repeatMessage: 20, repeatReceipt: 120 };
+const INSISTENT = { holdAfter: SECONDS.holdMessage, repeat: SECONDS.repeatMessage };
+const NEVER_HELD = { repeat: SECONDS.repeatReceipt };
 
 export class Conversation {
   /** @type {Set<string>} */

@@ -144,7 +144,8 @@ function take(state, event, now) {
       return { ...state, mayBeHeld: true };
     case "Answered": {
       const epoch = state.answer || event.audience === FIRST ? state.epoch + 1 : 2;
-      return accepts(state, event.answer) ? choose(state, { answer: event.answer, epoch }) : state;
+      const isTaken = accepts(state, event.answer) && !state.ended;
+      return isTaken ? choose(state, { answer: event.answer, epoch }) : state;
     }
     case "Receipted":
       return event.epoch === state.epoch ? takeReceipt(state, event, now) : state;
