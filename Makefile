@@ -30,7 +30,7 @@ lint-js:
 	@echo "*** THE JAVASCRIPT WAS NOT CHECKED: it needs npm. Install that, and run make again. ***" >&2
 else
 lint-js: $(JS)/node_modules
-	$(JS)/node_modules/.bin/eslint --config $(JS)/eslint.config.js ndnapp/web/pages ndnapp/testbed $(JS) tests/web
+	$(JS)/node_modules/.bin/eslint --config $(JS)/eslint.config.js ndnapp/web/pages ndnapp/testbed testbed $(JS) tests/web
 	$(JS)/node_modules/.bin/tsc --project $(JS)
 endif
 

@@ -65,6 +65,8 @@ def vectors():
     order = Order.of(confirmation, id=1, repeat=4, hold_after=1)
     to_office = Direction.derive(sealing.agree(keys.exchange_secret, office_key, "conversation"), "office")
     frame = to_office.seal(Frame(1, 1, 0, 1, b"Help", b"\5" * 8))
+    south = Location(lat=-33.87, lon=-70.67, accuracy_m=20)
+    long = Body(keys.public, Kind.FIRE, "火" * 700, "", south, True, 1_800_000_000, b"").sign_in_parts(keys)
     return {
         'digest("a", "b", "c")': sealing.digest("a", b"b", b"c"),
         'siv(secret, "a")': sealing.seal_repeatably(keys.secret, b"a"),
@@ -82,6 +84,11 @@ def vectors():
         'H("example")': group.hash_to_g1("example").serialize(),
         "public key sha256": sha256(key),
         "cell(19)": next(each.label for each in cells_holding(place) if each.level == 19).encode(),
+        "long call's cell(19)": next(
+            each.label for each in cells_holding(south) if each.level == 19
+        ).encode(),
+        "long call's head sha256": sha256(split_body(long)[0]),
+        "its three parts sha256": sha256(b"".join(split_body(long)[1])),
         "attempt's reply key": attempt.reply_key,
         "attempt's header sha256": sha256(attempt.payload[3:][:737]),
         "attempt's payload sha256": sha256(attempt.payload),

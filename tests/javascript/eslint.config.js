@@ -36,7 +36,10 @@ export default [
     languageOptions: { globals: { ...globals.browser, L: "readonly", NDEFReader: "readonly" } },
   },
   { files: ["tests/web/*.js"], languageOptions: { globals: { ...globals.browser, chip: "readonly" } } },
-  { files: ["tests/javascript/*.js", "**/*.mjs"], languageOptions: { globals: globals.node } },
+  {
+    files: ["tests/javascript/*.js", "testbed/**/*.js", "**/*.mjs"],
+    languageOptions: { globals: globals.node },
+  },
   // A test reads the entries of the first as they are, and the second is not formatted to this width.
   { files: ["**/japanese.js", "**/nfc_stand_in.js"], rules: { "max-len": "off" } },
 ];

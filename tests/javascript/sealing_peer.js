@@ -3,7 +3,8 @@ import { createInterface } from "node:readline";
 import { reaches, readPlace } from "../../ndnapp/web/pages/caller/geometry.js";
 import { cellsHolding } from "../../ndnapp/web/pages/sealing/abe.js";
 import { callerKeys, signBody } from "../../ndnapp/web/pages/sealing/body.js";
-import { readDeployment } from "../../ndnapp/web/pages/sealing/call.js";
+import { Book } from "../../ndnapp/web/pages/sealing/book.js";
+import { SealedCall, newRecord, readDeployment } from "../../ndnapp/web/pages/sealing/call.js";
 import { Frames } from "../../ndnapp/web/pages/sealing/frames.js";
 import { Messages } from "../../ndnapp/web/pages/sealing/messages.js";
 import { openReply } from "../../ndnapp/web/pages/sealing/publication.js";
@@ -16,7 +17,7 @@ const framesWith = (officeKey) => new Frames(keys.exchangeSecret, officeKey);
 const verbs = {
   begin(given, secret, service) {
     deployment = readDeployment(given);
-    keys = callerKeys(secret);
+    keys = { ...callerKeys(secret), secret };
     messages = new Messages(keys, service);
   },
   body: (...rest) => signBody(keys, ...rest),
@@ -32,6 +33,34 @@ const verbs = {
   open: (officeKey, wire) => framesWith(officeKey).open(wire),
   acknowledge: (officeKey, wire) => framesWith(officeKey).acknowledge(wire),
   reply: openReply,
+  /** Orders one publication, from a node that gives these reports in turn. */
+  async order(publication, reports) {
+    const declarations = [];
+    const replies = [];
+    const book = new Book("00".repeat(16), async (_route, { declaration }) => {
+      return { report: toText(reports[declarations.push(fromText(declaration)) - 1]) };
+    });
+    const hear = ({ reply }) => replies.push(reply);
+    const wanted = [{ key: "", make: () => ({ publication, repeat: 4 }), hear }];
+    do await book.exchange(wanted, {});
+    while (!book.has(wanted));
+    return { declarations, replies };
+  },
+  /** Whether a call with no fix is still placeless after each of these answers of its carrier's. */
+  async placeless(draft, answers, report) {
+    const record = { ...newRecord(draft), secret: toText(keys.secret) };
+    const shelf = { read: () => structuredClone(record), edit: (change) => change(record) };
+    const node = { report: toText(report), attachment: "", inbox: {} };
+    const ask = async (route) => (route === "statement" ? { answer: toText(answers.shift()) } : node);
+    const call = new SealedCall("00".repeat(16), draft, shelf, null, ask);
+    const shown = [];
+    for (const step of [...answers.keys()]) {
+      Date.now = () => (draft.at + 5 * step) * 1000;
+      await call.advance(deployment, () => {});
+      shown.push(call.view().placeless);
+    }
+    return shown;
+  },
   cells: (place) => [...cellsHolding(place).values()],
   place: readPlace,
   reaches,
@@ -42,7 +71,7 @@ const replacer = (_name, value) => (value instanceof Uint8Array ? { bytes: toTex
 for await (const line of createInterface({ input: process.stdin })) {
   const [verb, ...rest] = JSON.parse(line, reviver);
   try {
-    console.log(JSON.stringify(verbs[verb](...rest) ?? null, replacer));
+    console.log(JSON.stringify((await verbs[verb](...rest)) ?? null, replacer));
   } catch (error) {
     console.log(JSON.stringify(error instanceof Malformed ? "malformed" : { crash: error.stack }));
   }

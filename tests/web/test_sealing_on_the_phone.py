@@ -31,6 +31,7 @@ from ndnapp.call.messages.frames import Direction, Frame
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.messages.statement import answer_request, statement_request
 from ndnapp.call.office.opener import Opener, Outcome
+from ndnapp.copss.order import Declaration, Report, Status
 from ndnapp.copss.publication import Publication, Reply, lock_for
 from ndnapp.exchange.locations import parse_location
 from ndnapp.geo import Location
@@ -38,6 +39,7 @@ from ndnapp.geo.cells import cells_holding, side
 from ndnapp.geo.geojson import ring_reaches
 from ndnapp.kgc import Bundle
 from ndnapp.kgc.centre import Centre, Member, OfficeOptions, Terms
+from ndnapp.net.names import name_of
 from ndnapp.testbed.samples import random_place
 from tests.support import IN_EAST, POSTER, ROOT, mutations
 from tests.web.browsing import needs_libraries
@@ -221,6 +223,27 @@ def test_the_page_believes_only_those_whom_python_would(js, town):
             attest=lambda *each, n=damaged: next(mutations(attestation(*each), random.Random(n), 1))[:1040]
         )
         assert js("answer", make_answer(forger, "119", keys.public, rng.randbytes(32))) == "malformed"
+
+
+def test_the_page_asks_again_for_a_reply_that_was_damaged_on_its_way(js):
+    seed = bytes(32)
+    sent = Publication(name_of("119"), b"call", sealing.verifying_key(seed))
+    reply = sent.sign_reply(Reply(b"answer", seed))
+    reports = [
+        Report(b"node", [Status(1, is_sent=True, reply=each)]).to_bytes()
+        for each in (bytes(64) + reply[64:], reply[:-1], reply)
+    ]
+    seen = js("order", sent.to_bytes(), reports)
+    assert seen["replies"] == [b"answer"]
+    assert not any(Declaration.from_bytes(each).refusals for each in seen["declarations"])
+
+
+def test_a_page_with_no_fix_goes_on_asking_for_a_carrier(js, town):
+    keys = begin(js, town, random.Random(3))
+    word = answer_request(statement_request(keys.public), town.node.carrier, 0)
+    draft = {"kind": "fire", "text": "", "note": "", "place": None, "service": "119", "at": 1.8e9}
+    draft |= {"marks": [], "details": {}}
+    assert js("placeless", draft, [b"", b"", word], Report(b"node").to_bytes()) == [True, True, False]
 
 
 def test_both_put_a_point_in_the_same_cells_even_on_an_edge(js):

@@ -37,7 +37,7 @@ EXPECTED = {
     ),
     RESTORED: Expected(
         (*_OF_A_CONVERSATION, "lost", "duplicated", "unsettled"),
-        "A restored database reuses message numbers, and an office does not take again a call that it has forgotten.",
+        "A restored office does not take again a call that it has forgotten.",
         70125,
     ),
     "crossed with Close": Expected(

@@ -54,6 +54,11 @@ export class Book {
     this.#changes.push(numberElement(TT.Withdrawal, orderId));
   }
 
+  /** The next report gives that order's status again. */
+  askAgain(orderId) {
+    this.#undeclared.set(orderId, []);
+  }
+
   refuse(orderId, reply) {
     this.#changes.push([TT.Refusal, numberElement(TT.OrderId, orderId), [TT.ReplyId, replyId(reply)]]);
   }

@@ -49,12 +49,12 @@ export class Caller {
   async #onStatus({ orderId, sent, late, reply }) {
     const order = this.#orders.get(orderId);
     if (!order) return;
-    if (reply) {
+    if (reply && !order.publication.hasSignedReply(reply)) {
+      this.#warn("a reply's signature is wrong");
+      this.#book.askAgain(orderId);
+      await sleep(REFUSAL_PAUSE_MS);
+    } else if (reply) {
       try {
-        if (!order.publication.hasSignedReply(reply)) {
-          this.#orderOnceMore(order);
-          throw new Error("its signature is wrong");
-        }
         return await order.onReply(replyPayload(reply));
       } catch (error) {
         this.#warn(`a reply was refused: ${error.message}`);
@@ -119,15 +119,8 @@ export class Caller {
 
   #order(publication, companions, terms, handlers) {
     const orderId = this.#book.publish(publication, companions, { ...TERMS, ...terms });
-    this.#orders.set(orderId, { publication, companions, terms, ...handlers });
+    this.#orders.set(orderId, { publication, ...handlers });
     return orderId;
-  }
-
-  /** Refusing a damaged reply may also shut out the true one, which only a new order can then bring. */
-  #orderOnceMore(order) {
-    if (order.hasTwin) return;
-    order.hasTwin = true;
-    this.#order(order.publication, order.companions, order.terms, { onReply: order.onReply, hasTwin: true });
   }
 
   #withdrawAll() {

@@ -40,17 +40,22 @@ const OPTIONAL = { order: 0 };
 const REQUIRED = { order: 0, required: true };
 const REPEATED = { order: 0, repeat: true };
 
+const field = (name, read) => (target, element) => Object.assign(target, { [name]: read(element) });
+const asNumber = ({ nni }) => nni;
+const asBytes = ({ value }) => Buffer.from(value);
+const asFlag = () => true;
+
 const statusDecoder = new EvDecoder("Status")
-  .add(TT.OrderId, (status, { nni }) => (status.orderId = nni), REQUIRED)
+  .add(TT.OrderId, field("orderId", asNumber), REQUIRED)
   .add(TT.Lacks, (status, { value }) => status.lacks.push(hex(value)), REPEATED)
-  .add(TT.Sent, (status) => (status.sent = true), OPTIONAL)
-  .add(TT.Due, (status, { nni }) => (status.due = nni), OPTIONAL)
-  .add(TT.Late, (status) => (status.late = true), OPTIONAL)
-  .add(TT.Held, (status) => (status.held = true), OPTIONAL)
-  .add(TT.Reply, (status, { value }) => (status.reply = Buffer.from(value)), OPTIONAL);
+  .add(TT.Sent, field("sent", asFlag), OPTIONAL)
+  .add(TT.Due, field("due", asNumber), OPTIONAL)
+  .add(TT.Late, field("late", asFlag), OPTIONAL)
+  .add(TT.Held, field("held", asFlag), OPTIONAL)
+  .add(TT.Reply, field("reply", asBytes), OPTIONAL);
 const readStatus = (element) => statusDecoder.decodeValue({ lacks: [] }, element.vd);
 
 const reportDecoder = new EvDecoder("Report")
-  .add(TT.Incarnation, (report, { value }) => (report.incarnation = Buffer.from(value)), REQUIRED)
+  .add(TT.Incarnation, field("incarnation", asBytes), REQUIRED)
   .add(TT.Status, (report, element) => report.statuses.push(readStatus(element)), REPEATED);
 export const readReport = (content) => reportDecoder.decodeValue({ statuses: [] }, new Decoder(content));

@@ -26,7 +26,7 @@ export class Uplink {
 
   /** Sends a declaration under a new name, and returns the content of the response. */
   async request(parameters, lifetime) {
-    this.#face ??= await this.#open();
+    if (!this.#face) this.#face = await this.#open();
     const name = ORDERS.append(new Component(TT.GenericNameComponent, randomBytes(12)));
     const interest = new Interest(name, Interest.Lifetime(lifetime), parameters);
     await interest.updateParamsDigest();

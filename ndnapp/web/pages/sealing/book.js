@@ -2,7 +2,7 @@
 // nothing else.
 import { declarationBytes, readReport } from "./orders.js";
 import { openReply } from "./publication.js";
-import { Malformed, NOTHING, equal, fromHex, fromText, toText } from "./wire.js";
+import { Malformed, NOTHING, equal, fromHex, fromText, toText, unlessMalformed } from "./wire.js";
 
 const QUICK_REPORT_SECONDS = 0.25;
 const MOST_AT_ONCE = 30;
@@ -89,8 +89,14 @@ export class Book {
     if (!order || order.isFinished) return;
     order.isDeclared = !lacks;
     if (lacks) return;
+    const { publication } = order;
+    const reply = signed.length && publication ? unlessMalformed(() => openReply(publication, signed)) : null;
+    // A node checks every reply, so this one was damaged since. A refusal would shut out the true one too.
+    if (signed.length && !reply) {
+      order.isDeclared = false;
+      return;
+    }
     try {
-      const reply = signed.length && order.publication ? openReply(order.publication, signed) : null;
       owner.hear({ isSent, isLate, reply });
       order.isFinished = reply !== null || (isSent && !order.repeat);
     } catch (error) {
