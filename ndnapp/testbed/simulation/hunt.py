@@ -94,6 +94,7 @@ def _keys(folder: Path) -> Keys:
 
 
 def _run(folder: Path, schedule: Schedule) -> Result:
+    gc.collect()  # The last schedule's programs refer to each other, and would pile up by the gigabyte.
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
         return runner.run(_play(schedule, _keys(folder)))
 
