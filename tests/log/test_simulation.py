@@ -42,7 +42,7 @@ class Radio(Connection):
     async def _stay_connected(self):
         self._ready.set()
 
-    def send(self, frame):
+    def send(self, frame, *_):
         world, rng = self.world, self.world.rng
         for name, radio in world.radios.items():
             if name != self.name and world.side[name] == world.side[self.name]:

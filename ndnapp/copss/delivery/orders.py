@@ -103,12 +103,17 @@ class Orders(Service):
         self.core.on_reply(publication, signed, clock.steady())
         self._act()
 
-    def _on_time(self, at: float) -> None:
+    def _on_timer(self, at: float) -> None:
         self._timer, self._timer_at = None, math.inf
+        self._tasks.spawn(self._on_time(at))
+
+    async def _on_time(self, at: float) -> None:
         self.core.on_time(max(clock.steady(), at))
         self._act()
 
     def _act(self) -> None:
+        if self.core.deadline != self._timer_at:  # First, so that one action's failure stops no other order.
+            self._set_timer(self.core.deadline)
         saves = []
         for action in self.core.take_actions():
             match action:
@@ -122,8 +127,6 @@ class Orders(Service):
                     self._notify(book)
                 case Save():
                     saves.append(action)
-        if self.core.deadline != self._timer_at:
-            self._set_timer(self.core.deadline)
         if saves:
             self._store.save_orders(saves)
 
@@ -138,7 +141,7 @@ class Orders(Service):
         if self._timer:
             self._timer.cancel()
         loop, self._timer_at = asyncio.get_running_loop(), at
-        self._timer = None if math.isinf(at) else loop.call_later(at - clock.steady(), self._on_time, at)
+        self._timer = None if math.isinf(at) else loop.call_later(at - clock.steady(), self._on_timer, at)
 
     def recent(self, publication: bytes) -> Publication | None:
         entry = self._relay.pending.get(publication)
