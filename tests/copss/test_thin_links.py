@@ -42,14 +42,17 @@ async def bytes_in(link, seconds):
 @pytest.mark.parametrize("shape", WITHIN, ids=str)
 @virtually
 async def test_calls_are_confirmed_in_time_and_within_their_bytes(shape, way):
-    (host, others, offices), calls = WAYS[way], LINKS.get(shape, 10)
-    async with town({THIN: shape, **others}, offices) as world:
-        await asyncio.sleep(150)
-        before = (link := world.link(*THIN)).offered.total()
-        times = await asyncio.gather(*(world.time_call(host, draft()) for _ in range(calls)))
-        await asyncio.sleep(15)
-        assert max(times) < WITHIN[shape]
-        assert (link.offered.total() - before) / calls < (10_000 if shape.loss else 6000)
+    """The bytes are a mean over ten calls, at once or in separate towns. Each call must be in time."""
+    (host, others, offices), at_once, spent = WAYS[way], LINKS.get(shape, 10), 0
+    for seed in range(1, 1 + 10 // at_once):
+        async with town({THIN: shape, **others}, offices, seed=seed) as world:
+            await asyncio.sleep(150)
+            before = (link := world.link(*THIN)).offered.total()
+            times = await asyncio.gather(*(world.time_call(host, draft()) for _ in range(at_once)))
+            await asyncio.sleep(15)
+            assert max(times) < WITHIN[shape]
+            spent += link.offered.total() - before
+    assert spent / 10 < (10_000 if shape.loss else 6000)
 
 
 @pytest.mark.parametrize("shape", [Shape(9600, 0.1, 0.02), Shape(2e6, 0.6), Shape(1200, 0.2)], ids=str)
