@@ -13,6 +13,7 @@ from ndnapp.base.locks import exclusive
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
 from ndnapp.call.conversation.transcript import Message, MessageKind
+from ndnapp.call.office.damage import open_to_run
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.office import Office
 from ndnapp.call.office.store import OfficeStore
@@ -150,20 +151,23 @@ class Desk:
     async def updates(self) -> AsyncIterator[TakenCall]:
         """Each open call, then each call that arrives or changes. Its last update shows how it left."""
         told: dict[int, TakenCall] = {}
-        version = None
+        run, seq = self._store.changes.run, self._store.changes.last
+        calls = self._store.open_calls()
         while True:
-            if version != (version := (self._store.others_changes(), self._store.own_changes())):
-                still_open = {each.number for each in self._store.open_calls()}
-                for call in map(self._store.by_number, sorted(still_open | told.keys())):
-                    now: TakenCall = {
-                        **call_fields(call),
-                        "messages": _said(self._store.transcript(call).whole_call()),
-                    }
-                    if told.get(call.number) != now:
-                        told[call.number] = now
-                        yield copy.deepcopy(now)
-                told = {number: each for number, each in told.items() if number in still_open}
+            for call in (each for each in calls if each.is_open or each.number in told):
+                now: TakenCall = {
+                    **call_fields(call),
+                    "messages": _said(self._store.transcript(call).whole_call()),
+                }
+                if told.pop(call.number, None) != now:
+                    yield copy.deepcopy(now)
+                if call.is_open:
+                    told[call.number] = now
             await asyncio.sleep(_POLL_SECONDS)
+            changes, since = self._store.changes, self._store.changes.still_holds(run, seq)
+            run, seq = changes.run, changes.last
+            changed = (self._store.by_id(each.key) for each in changes.after(since) if each.kind == "call")
+            calls = sorted(filter(None, changed), key=lambda call: call.number)
 
 
 @asynccontextmanager
@@ -171,7 +175,11 @@ async def take_calls(bundle: _File, database: _File, *, transport: str | None = 
     """Run the office, in place of `ndnapp office`. Each call is in the database before it is answered."""
     loaded, path, connection = Bundle.load(bundle, "office"), Path(database), Connection(transport)
     # The office watches for other connections' changes, so the desk has one of its own.
-    with closing(OfficeStore(path)) as store, exclusive(path), closing(OfficeStore(path)) as desk_store:
+    with (
+        exclusive(path),
+        closing(open_to_run(path, (loaded.name, loaded.service))) as store,
+        closing(OfficeStore(path)) as desk_store,
+    ):
         async with connection, Office(connection, loaded, store, workers=1) as office:
             yield Desk(office, desk_store)
 

@@ -183,6 +183,7 @@ def open_database(
             migrate(database, f"{path}", kind, migrations)
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
+            database.execute("PRAGMA secure_delete = ON")
             if checked:
                 if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
                     raise sqlite3.DatabaseError("it is damaged")
@@ -211,6 +212,9 @@ def is_database_of(path: Path, kind: str) -> bool:
 
 def migrate(database: sqlite3.Connection, source: str, kind: str, migrations: Sequence[str]) -> None:
     marker = _marker(kind)
+    found = [database.execute(f"PRAGMA {each}").fetchone()[0] for each in ("application_id", "user_version")]
+    if found == [marker, len(migrations)]:
+        return
     with transaction(database):
         in_use = database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
         if in_use and database.execute("PRAGMA application_id").fetchone()[0] != marker:
@@ -219,10 +223,38 @@ def migrate(database: sqlite3.Connection, source: str, kind: str, migrations: Se
         if version > len(migrations):
             raise InputError(f"{source} has format version {version}; upgrade ndnapp")
         for reached, script in enumerate(migrations[version:], version + 1):
-            for statement in script.split(";"):
+            for statement in _statements(script):
                 database.execute(statement)
             database.execute(f"PRAGMA application_id = {marker}")
             database.execute(f"PRAGMA user_version = {reached}")
+
+
+def _statements(script: str) -> Iterator[str]:
+    statement = ""
+    for piece in script.split(";"):
+        if sqlite3.complete_statement(statement := f"{statement}{piece};"):
+            yield statement
+            statement = ""
+
+
+def insert(database: Database, table: str, row: Mapping[str, object], verb: str = "INSERT") -> None:
+    """The names of the table and its columns never come from a user."""
+    database.execute(
+        f"{verb} INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()]
+    )
+
+
+def empty_the_log(database: Database) -> bool:
+    """What has been deleted stays in the write-ahead log until then. False if a reader was in the way."""
+    return (
+        not database.in_transaction and not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+    )
+
+
+def is_damage(error: BaseException) -> bool:
+    """Of the file itself, and not a full, busy or read-only disk."""
+    cause = error.__context__ if isinstance(error, UnusableDatabase) else error
+    return type(cause) is sqlite3.DatabaseError or isinstance(cause, UnicodeError)
 
 
 @contextmanager

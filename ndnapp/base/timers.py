@@ -142,10 +142,29 @@ REPEAT_MESSAGE = 20  # The longest gap between repeats of one.
 REPEAT_RECEIPT = 120  # The same for what a caller who has hung up will never acknowledge.
 OPEN_CONVERSATION = 24 * 3600  # How long an office listens after the last thing that happened.
 CLOSED_CONVERSATION = 3600  # How long it tries to tell a caller that the call has ended.
+PING = Backoff(20, 600)  # Between a waiting caller's checks that its office still has the call.
+PRESSING = 300  # How long an office repeats its messages after the last thing that happened in a call.
+SHORTEST_TURN = 5  # Among many calls that time may shrink to this, by when the nodes hold the messages.
+REST = 60  # The least wait before a further turn. A caller who returns gets one at once.
+TURN_GAP = 2  # Between further turns, so that their cost does not grow with the number of calls.
 PARTS = 0.5  # An office waits this long for a call's parts before it announces the call.
 STORE_POLL = 0.1  # How soon an office notices what a dispatcher's process has written.
 CREW_SILENCE = 60  # A crew that has not answered its dispatch by then is shown as silent.
 FAILURE_SHOWN = 120  # How long `doctor` is told of a failed write.
+
+# An office's database, and its standby.
+SCRUB = Backoff(10, 60)  # Between readings of a small database for damage, and of a large one.
+FOLLOW = 1  # Between a standby's questions, and so about what a takeover loses.
+WATCH_STANDBY = 10  # Between the acting machine's questions.
+MACHINE_SILENCE = 30  # Then the office's other machine is shown as unheard.
+BEACON = HOLD / 2  # Nodes hold word of each machine at all times, for another that was cut off.
+HOUSEKEEPING = 600  # Between looks at what backups, retention and notices of erasure call for.
+BACKUP = 3600  # Between regular backups.
+ERASURE_NOTICES = 7 * HOLD  # For so long, other offices are told of an erasure again each day.
+LONGEST_STOP = 2 * HOLD  # Retention takes a longer gap between runs for a jump of the clock.
+CLOCK_DRIFT = 3600  # The same while it runs.
+LONGEST_JOURNEY = 7 * HOLD  # A call that claims to be older has a wrong clock.
+CLOCKS_AGREE = 120  # A call that claims to be no older than this is taken as new.
 
 # The page's node.
 PAGE_RECEIPT = 0.9 * INTEREST_LIFETIME  # For the phone to sign for a delivery.

@@ -10,7 +10,19 @@ from ndnapp.base import clock
 log = logging.getLogger(__name__)
 ATTENTION = "ATTENTION: "  # `town run` copies such lines of a log to its terminal.
 _LOOK_SECONDS, _REPEAT_SECONDS = 2, 24 * 3600
-Check: TypeAlias = Literal["clock", "certificate", "revocation", "others", "storage", "pages", "sealing"]
+Check: TypeAlias = Literal[
+    "clock",
+    "certificate",
+    "revocation",
+    "others",
+    "storage",
+    "pages",
+    "sealing",
+    "damage",
+    "backup",
+    "retention",
+    "twin",
+]
 
 
 class Trouble(TypedDict):

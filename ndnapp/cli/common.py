@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ndnapp.warning.board import InForce
 
 T = TypeVar("T")
+_MOST_FOLDED_ROWS = 200  # Fitting cells to a terminal takes milliseconds for each row.
 FILE = click.Path(dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\u2028\u2029")
@@ -113,16 +114,30 @@ def print_json(value: object) -> None:
     click.echo(json.dumps(value))
 
 
+def retention_option(words: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(
+        "--retention-days", type=Amount(1), metavar="DAYS", help=f"{words} By default, never."
+    )
+
+
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
+    texts = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    if len(texts) > _MOST_FOLDED_ROWS:
+        widths = [max(map(cell_len, column)) for column in zip(headings, *texts, strict=True)]
+        for row in (headings, *texts):
+            cells = (each + " " * (width - cell_len(each)) for each, width in zip(row, widths, strict=True))
+            click.echo("  ".join(cells).rstrip())
+        return
     table = Table(box=None, pad_edge=False)
     for heading in headings:
         table.add_column(heading, overflow="fold")
-    for row in rows:
-        table.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
+    for row in texts:
+        table.add_row(*map(Text, row))
     Console(width=None if sys.stdout.isatty() else 10_000).print(table)
 
 

@@ -1,11 +1,13 @@
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import click
 
 from ndnapp.base import clock
 from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.storage import why_unwritable
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.body import NOWHERE, Mark
 from ndnapp.call.office.dispatch import Dispatcher
@@ -13,6 +15,7 @@ from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.review import matching
 from ndnapp.call.office.store import PRIORITIES, OfficeStore, StoredCall
 from ndnapp.call.office.views import SHOWN_KINDS, alert_of, call_fields, crew_fields, moved_to
+from ndnapp.cli import dispatch_keeping
 from ndnapp.cli.common import (
     FILE,
     FOLDER,
@@ -36,6 +39,7 @@ _CAME_AS = {
     "near": "It lies OUTSIDE this office's area, but within its accuracy of it, and no covering office answered",
     "last_resort": "No other office answered, so it came to this one as the last resort",
     "unseen": "Nobody at its own office had seen it, so it came to this one as a backup",
+    "again": "This office had lost it, so its caller has sent it again",
     "phone": "It came by phone, and was entered here",
     "radio": "It came by radio, and was entered here",
     "foot": "It came on foot, and was entered here",
@@ -90,8 +94,10 @@ def describe_call(call: StoredCall, map_file: MapFile | None = None) -> Iterator
         yield f"  Medical note: {body.note}"
     if body.awaited:
         yield "  The rest of this call has not come yet. It may hold more words, and a medical note"
-    if abs(call.received_at - body.made_at) > 120:
-        yield f"  Made at {local_time(body.made_at)} by the caller's clock, which may be wrong"
+    if call.made_at is None:
+        yield "  The caller's clock is wrong, so it is not known when this call was made"
+    elif call.made_at != call.received_at:
+        yield f"  Made at {local_time(call.made_at)} by the caller's clock, which may be wrong"
     if call.came_as in _CAME_AS:
         yield f"  {_CAME_AS[call.came_as]}"
     if call.priority != "normal":
@@ -118,7 +124,7 @@ def dispatch() -> None:
     """
 
 
-for _command in COMMANDS:
+for _command in (*COMMANDS, *dispatch_keeping.COMMANDS):
     dispatch.add_command(_command)
 
 
@@ -151,7 +157,7 @@ def list_calls(
         and priority in (None, call.priority)
         and not (unsent and any(each.is_out or "arrived" in each.times for each in sent.get(call.number, ())))
     ]
-    calls.sort(key=lambda call: PRIORITIES.index(call.priority))
+    calls.sort(key=lambda call: (PRIORITIES.index(call.priority), call.made_at or call.received_at))
     crews = {call.number: crew_fields(sent.get(call.number, ())) for call in calls}
     unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
     map_file = chosen_map()
@@ -165,6 +171,7 @@ def list_calls(
             "No.",
             "",
             "Received",
+            "Made",
             "Kind",
             "Priority",
             "Standing",
@@ -179,6 +186,7 @@ def list_calls(
                 c.number,
                 "ALERT" if alert_of(c) or (crews[c.number]["crew_alert"] and not c.finished) else "new" * new,
                 local_time(c.received_at),
+                "unknown" if c.made_at is None else local_time(c.made_at) * (c.made_at != c.received_at),
                 c.body.kind.name.lower(),
                 c.priority,
                 _standing(c),
@@ -202,8 +210,9 @@ def list_calls(
 def show(store: OfficeStore, number: int, into: Path | None, as_json: bool) -> None:
     """Show a call with its conversation, and tell the caller that it has been read."""
     map_file = chosen_map()
-    with store.atomically():
-        call = Dispatcher(store).read(number)
+    may_read = not store.is_standby and not (store.path and why_unwritable(store.path))
+    with store.atomically() if may_read else nullcontext():
+        call = Dispatcher(store).read(number) if may_read else store.by_number(number)
         messages = [each for each in store.transcript(call).whole_call() if each.kind in SHOWN_KINDS]
     listed = [
         {
@@ -219,7 +228,7 @@ def show(store: OfficeStore, number: int, into: Path | None, as_json: bool) -> N
         for each in messages
     ]
     latest = store.transcript(call).latest_position()
-    crews = crew_fields(store.sent().get(number, ()))
+    crews = crew_fields(store.sent(number).get(number, ()))
     if as_json:
         more = {"history": call.history, "messages": listed, "moved_to": moved_to(store.transcript(call))}
         print_json({**call_fields(call), **_whereabouts(call, map_file), **crews, **more})

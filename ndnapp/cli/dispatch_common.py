@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,7 +12,9 @@ import click
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.locks import is_in_use
+from ndnapp.base.storage import UnusableDatabase, is_damage, why_unwritable
 from ndnapp.call.messages.body import Kind
+from ndnapp.call.office.damage import open_to_look
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.views import call_fields
 from ndnapp.cli.common import database_of, db_option, optional_bundle, report
@@ -23,10 +26,14 @@ number_argument = click.argument("number", type=click.IntRange(min=1))
 
 @contextmanager
 def opened_office(path: Path) -> Iterator[OfficeStore]:
-    if not path.exists():
-        raise InputError(f"there is no database {path}; give the one that `ndnapp office` uses")
-    with closing(OfficeStore(path)) as store:
-        yield store
+    try:
+        with closing(open_to_look(path)) as store:
+            yield store
+    except (sqlite3.Error, UnusableDatabase) as error:
+        if not is_damage(error):
+            raise
+        mend = "within a minute, the running office" if is_in_use(path) else "once started, `ndnapp office`"
+        raise InputError(f"{path} is damaged ({error}); {mend} saves what it can into a new file") from None
 
 
 def at_office(command: Callable[..., None]) -> Callable[..., None]:
@@ -39,6 +46,10 @@ def at_office(command: Callable[..., None]) -> Callable[..., None]:
         with opened_office(database := database_of(bundle, db)) as store:
             if not is_in_use(database):
                 log.warning("`ndnapp office` is not running on %s, so nothing arrives or leaves", database)
+            if cause := why_unwritable(database):
+                log.warning("%s, so the office can take no call and record nothing", cause)
+            if store.is_standby:
+                log.warning("this machine is the office's standby, so these are copies")
             command(store, **options)
 
     return with_store

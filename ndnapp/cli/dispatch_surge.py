@@ -50,7 +50,7 @@ def _through_device(store: OfficeStore, method: str, *arguments: object) -> Json
 
 def _report_crews(store: OfficeStore, number: int, as_json: bool, words: str) -> None:
     call = store.by_number(number)
-    report({**call_fields(call), **crew_fields(store.sent().get(number, []))}, as_json, words)
+    report({**call_fields(call), **crew_fields(store.sent(number).get(number, []))}, as_json, words)
 
 
 @click.command()

@@ -19,6 +19,10 @@ dispatch send --db misaki.db 1 "Ambulance 1"
 dispatch recall --db misaki.db 1 "Ambulance 1"
 dispatch join --db misaki.db 1 2 5 --incident 68b4
 dispatch export --db misaki.db calls.csv
+dispatch backup --db misaki.db /mnt/usb/misaki.db
+dispatch restore --db misaki.db /mnt/usb/misaki.db
+dispatch promote --db standby.db
+dispatch erase --db misaki.db --older-than 365 --yes
 callout list
 callout answer on-the-way
 dispatch release --db misaki.db 1
@@ -42,6 +46,7 @@ incident merge 68b4 e1fe
 incident keep
 incident split e1fe
 incident reopen 68b4
+incident erase 68b4 --yes
 incident reassign 7K3QD-W9XMN
 incident checkpoint
 incident abort

@@ -1,3 +1,4 @@
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -17,7 +18,7 @@ from ndnapp.responder.views import Access, Detail, Summary
 
 
 def _headline(each: Summary) -> None:
-    state = "aborted" if each["aborted"] else each["state"]
+    state = "erased" if each.get("erased") else "aborted" if each["aborted"] else each["state"]
     parts = [each["kind"], f"risk {each['risk']}", state, f"{len(each['participants'])} staff"]
     say(f"Incident {each['id']}: {', '.join(parts)}, open to {_open_to(each['access'])}")
     for report in each["reported"] if len(each["reported"]) > 1 else ():
@@ -324,6 +325,23 @@ def reopen(device: Handle, incident: str) -> None:
     device.report(device.ask(incidents.reopen, incident), _headline)
 
 
+@incident.command()
+@on_device
+@click.argument("incident")
+@click.option("--yes", is_flag=True, help="Erase without asking.")
+def erase(device: Handle, incident: str, yes: bool) -> None:
+    """Erase, from every member's device, the records of an INCIDENT that has been closed for 30 days.
+
+    Only a commander in it may. Its kind, place, summary and roster stay in the directory.
+    """
+    if not yes and sys.stdin.isatty():
+        click.confirm(f"Erase the victims, chat and photos of {incident} for ever?", abort=True)
+    erased = device.ask(incidents.erase, incident)
+    device.report(
+        erased, lambda each: say(f"Erased {each['id']}. Others erase it when they next hear from us.")
+    )
+
+
 def _plain_act(command: Callable[[Kit, str | None], Summary], help_text: str) -> None:
     @incident.command(command.__name__, help=help_text)
     @on_device
@@ -363,7 +381,7 @@ def verify(device: Handle) -> None:
     if not device.database.exists():
         raise InputError(f"there is no database {device.database}")
     credentials = credentials_of(Bundle.load(device.bundle, "staff", "keygen"))
-    with closing(LogStore(device.database)) as store:
+    with closing(LogStore(device.database, mends=False)) as store:
         count, faults = audit(store, credentials)
     result = {"entries": count, "ok": not faults, "faults": [each._asdict() for each in faults]}
     device.report(result, lambda _: say(f"Checked {count} entries: {len(faults) or 'no'} faults."))

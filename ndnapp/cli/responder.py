@@ -11,7 +11,7 @@ import click
 
 from ndnapp.base.locks import exclusive
 from ndnapp.base.troubles import keep_reporting
-from ndnapp.cli.common import bundle_option, database_of, db_option, print_json, run, say
+from ndnapp.cli.common import bundle_option, database_of, db_option, print_json, retention_option, run, say
 from ndnapp.cli.maps import chosen_map
 from ndnapp.cli.pages import web_options
 from ndnapp.cli.services import load_service_bundle, strict_dates_option
@@ -39,9 +39,17 @@ log = logging.getLogger(__name__)
 @db_option
 @at_option("Where you are, so that you are asked to ratify what is near.")
 @click.option("--json", "as_json", is_flag=True, help="Print each alert as one line of JSON.")
+@retention_option(
+    "On a commander's device, erase incidents that ended longer ago than this, and at least 30."
+)
 @web_options("the responder's and commander's pages")
 def responder(
-    bundle: Path, db: Path | None, at: list[float] | None, as_json: bool, web: WebOptions | None
+    bundle: Path,
+    db: Path | None,
+    at: list[float] | None,
+    as_json: bool,
+    retention_days: float | None,
+    web: WebOptions | None,
 ) -> None:
     """Run a member of staff's device: keep its incidents in step with everyone else's, and raise alerts.
 
@@ -65,7 +73,7 @@ def responder(
 
     async def serve(commands: Commands) -> None:
         connection, credentials = Connection(), commands.device.replica.credentials
-        running = Responder(commands, Uplink(connection, commands.device.replica), show)
+        running = Responder(commands, Uplink(connection, commands.device.replica), show, retention_days)
 
         async def perform(command: str, arguments: dict[str, Any]) -> dict[str, Any]:
             result = await commands.perform(command, arguments)

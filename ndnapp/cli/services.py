@@ -11,7 +11,7 @@ import click
 
 from ndnapp.base.locks import exclusive
 from ndnapp.base.tasks import until
-from ndnapp.cli.common import FILE, bundle_option, database_of, db_option, run, say
+from ndnapp.cli.common import FILE, FOLDER, bundle_option, database_of, db_option, retention_option, run, say
 from ndnapp.cli.maps import chosen_map
 from ndnapp.cli.metrics import health_gauges, metrics_option, serving_metrics
 from ndnapp.cli.pages import web_options
@@ -22,7 +22,7 @@ from ndnapp.web.sign_ins import SignIns, sign_ins_path
 
 if TYPE_CHECKING:
     from ndnapp.call.office.office import Office
-    from ndnapp.call.office.store import StoredCall
+    from ndnapp.call.office.store import OfficeStore, StoredCall
     from ndnapp.responder.sending import Sending
     from ndnapp.web.dispatcher import DispatcherServer
 
@@ -89,6 +89,9 @@ async def _serve_dispatchers(
     help="A call that no dispatcher has seen by then is also shown at the backups. 0 for never.",
 )
 @click.option("--staff-bundle", type=FILE, help="A dispatcher's, to send staff and open incidents.")
+@click.option("--standby", is_flag=True, help="Follow the machine that has the same bundle, until promoted.")
+@click.option("--backups", type=FOLDER, help="Make a backup in this folder each hour, and keep the latest.")
+@retention_option("Erase calls that ended longer ago than this.")
 @strict_dates_option
 @metrics_option
 @web_options("the dispatcher's page")
@@ -99,6 +102,9 @@ def office(
     show: bool | None,
     unseen_after: int,
     staff_bundle: Path | None,
+    standby: bool,
+    backups: Path | None,
+    retention_days: float | None,
     strict_dates: bool,
     metrics: str | None,
     web: WebOptions | None,
@@ -111,8 +117,9 @@ def office(
     Example:
       ndnapp office --bundle kgc/bundles/119/Misaki.bundle --db misaki.db
     """
+    from ndnapp.call.office.damage import open_to_run
+    from ndnapp.call.office.housekeeping import Keeping
     from ndnapp.call.office.office import Office
-    from ndnapp.call.office.store import OfficeStore
     from ndnapp.cli.dispatch import describe_call
 
     loaded, database = load_service_bundle(bundle, "office"), database_of(bundle, db)
@@ -126,7 +133,7 @@ def office(
                 say(line)
         log.info("took call %d", call.number)
 
-    async def serve(store: OfficeStore) -> None:
+    async def serve(store: "OfficeStore") -> None:
         connection = Connection()
         running = Office(
             connection,
@@ -136,12 +143,20 @@ def office(
             unseen_after=unseen_after,
             strict_dates=strict_dates,
             on_call=announce,
+            keeping=Keeping(backups, retention_days),
+            standby=standby,
         )
 
         def gauges() -> dict[str, float]:
-            queued, talking = running.intake.waiting, len(running.outgoing.channels)
+            queued, talking = running.intake.waiting, running.conversations
             health = health_gauges(loaded.identity, running.trust, running.troubles())
-            return {"subscribed": running.subscribed, "queued": queued, "conversations": talking, **health}
+            return {
+                "subscribed": running.subscribed,
+                "queued": queued,
+                "conversations": talking,
+                "standby": running.is_standby,
+                **health,
+            }
 
         async with connection, running, AsyncExitStack() as stack:
             store.staff_bundle = staff_bundle
@@ -151,15 +166,23 @@ def office(
                     await _serve_dispatchers(stack, web, loaded, database, running, sending)
                 ).troubles
             with serving_metrics(metrics, "office", running.counters, gauges):
-                while True:
-                    if not await until(lambda: running.subscribed, 3, 0.05):
-                        log.warning(
-                            "not subscribed to /%s, so no call can arrive; try `ndnapp doctor`",
-                            running.service,
-                        )
-                        await until(lambda: running.subscribed, math.inf, 0.1)
-                    log.info("the office %s is taking calls to /%s", running.name, running.service)
-                    await until(lambda: not running.subscribed, math.inf, 0.5)
+                await _tell_whether_taking_calls(running)
 
-    with closing(OfficeStore(database)) as store, exclusive(database):
+    with exclusive(database), closing(open_to_run(database, (loaded.name, loaded.service))) as store:
         run(serve(store), is_service=True)
+
+
+async def _tell_whether_taking_calls(running: "Office") -> None:
+    def is_ready() -> bool:
+        return running.subscribed or running.is_standby
+
+    while True:
+        if not await until(is_ready, 3, 0.05):
+            log.warning("not subscribed to /%s, so no call can arrive; try `ndnapp doctor`", running.service)
+            await until(is_ready, math.inf, 0.1)
+        if running.is_standby:
+            log.info("this machine is the standby of the office %s", running.name)
+            await until(lambda: not running.is_standby, math.inf, 0.5)
+        else:
+            log.info("the office %s is taking calls to /%s", running.name, running.service)
+            await until(lambda: not running.subscribed, math.inf, 0.5)

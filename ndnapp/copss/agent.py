@@ -26,6 +26,7 @@ from ndnapp.copss.sessions.listening import Sessions
 from ndnapp.copss.sessions.peers import Peers
 from ndnapp.copss.tree.election import ORDINARY_RANK
 from ndnapp.copss.tree.membership import Membership
+from ndnapp.copss.tree.table import ALL_CONVERSATIONS
 from ndnapp.copss.wire import KEY_ROOT
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, Request
@@ -172,7 +173,9 @@ class Agent(Service):
                 for each in tree.table
                 if each.signer and each.descriptor[0] != KEY_ROOT
             ],
-            "conversations": sum(each[0] == KEY_ROOT for each in tree.table.aggregated()),
+            "conversations": 1
+            if ALL_CONVERSATIONS in tree.table.conversations
+            else len(tree.table.conversations),
             "orders": len(self.orders.core),
             "parcels": len(self.store),
             "revocations": self._trust.revocations.serial,

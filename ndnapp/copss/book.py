@@ -25,6 +25,7 @@ from ndnapp.net.urgency import Turn, Urgency
 Key = TypeVar("Key", bound=Hashable)
 T = TypeVar("T")
 _PACKED_BYTES, _MOST_AT_ONCE, _MOST_REMEMBERED = 4400, 12, 256
+_MOST_EXCHANGES = 64
 
 
 class Progress(NamedTuple):
@@ -166,7 +167,9 @@ class Book(Service):
         return min((each.stalls_at for each in waiting), default=math.inf)
 
     def _declare(self) -> None:
-        while self._undeclared or self._refusals or self._is_pressing:
+        while (self._undeclared or self._refusals or self._is_pressing) and len(
+            self._exchanges
+        ) < _MOST_EXCHANGES:
             for declaration in self._next_declarations():
                 self._send(declaration)
         if self._unfinished and not self._exchanges:
@@ -185,7 +188,7 @@ class Book(Service):
     def _next_declarations(self) -> list[Declaration]:
         """For the next order, and what may go with it. In a tunnel, each publication crosses by itself."""
         orders, contents = list[Order](), dict[bytes, Publication]()
-        for order_id in list(self._undeclared)[:_MOST_AT_ONCE]:
+        for order_id in list(itertools.islice(self._undeclared, _MOST_AT_ONCE)):
             entry = self._entries[order_id]
             lacking = {each.id: each for each in entry.order.contents if each.id not in self._given}
             if orders and (lacking or contents) and not self._fits_one_packet(contents | lacking):

@@ -32,14 +32,21 @@ def final_entries(device: Device, incident: Incident) -> set[bytes]:
     )  # The agencies admitted in each entry's past.
     for name, act in incident.members.items():
         present[act.entry.hash] |= {staff[name].agency} if name in staff else set()
-    for entry in graph.entries.values() if signatures else ():  # Parents come first.
+    floor = min(act.entry.depth for act in (*incident.members.values(), *incident.history))
+    floor = min([floor, *(each.depth for log in incident.logs for each in graph.logs[log])])
+    behind = map(
+        graph.entries.__getitem__, graph.past((each.record.entry.hash for each in signatures), floor)
+    )
+    for entry in sorted(behind, key=lambda each: each.depth):  # Parents come first.
         for parent in entry.parents:
             if not present[parent] <= present[entry.hash]:
                 present[entry.hash] = (
                     present[entry.hash] | present[parent] if present[entry.hash] else present[parent]
                 )
     hashes = ((each.record.entry.hash, each.signed) for each in signatures)
-    return graph.past(each for each, signed in hashes if 2 * len(signed & present[each]) > len(present[each]))
+    return graph.past(
+        (each for each, signed in hashes if 2 * len(signed & present[each]) > len(present[each])), floor
+    )
 
 
 def awaiting_us(device: Device, incident: Incident) -> list[bytes]:
@@ -56,11 +63,11 @@ def cosign(device: Device, incident: Incident) -> None:
 
 def needs_checkpoint(device: Device, incident: Incident) -> bool:
     newest = [each.record.entry.hash for each in _checkpoints(device, incident)[:1]]
-    covered, records = device.replica.graph.past(newest), device.records(incident).of_kind
+    records = device.records(incident).of_kind
     entries = [
         r.entry for kind, some in records.items() if kind not in ("checkpoint", "cosign") for r in some
     ]
-    return any(each.hash not in covered for each in entries + [act.entry for act in incident.history])
+    return bool(device.replica.graph.outside_past(entries + [act.entry for act in incident.history], newest))
 
 
 def propose(device: Device, incident: Incident) -> None:

@@ -23,4 +23,4 @@ def unseen_at_the_end(device: Device, incident: Incident) -> set[bytes]:
     # Release 0.1.0 followed the end only with a checkpoint.
     after = (e.entry for e in records.ordered("checkpoint") if e.entry.depth > end.depth)
     closings += [each.hash for each in after if each.stream.device == end.stream.device][:1]
-    return {each.entry.hash for each in records.of_kind[CLINICAL]} - device.replica.graph.past(closings)
+    return device.replica.graph.outside_past([each.entry for each in records.of_kind[CLINICAL]], closings)

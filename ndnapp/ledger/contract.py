@@ -30,7 +30,7 @@ from ndnapp.net.names import check_name
 
 ADMISSIONS = ("join", "ratify", "assign", "guest")
 # These go on after the end, or an entry that claims to be older could stop a removal.
-_AFTER_THE_END = ("remove", "expel", "keys", "keyed", "reopen")
+_AFTER_THE_END = ("remove", "expel", "keys", "keyed", "reopen", "erase")
 
 
 class Hindsight(NamedTuple):
@@ -41,6 +41,8 @@ class Hindsight(NamedTuple):
     void: Collection[bytes]
     apart: Collection[frozenset[str]]  # Pairs of reports that do not join by themselves.
     withdrawn: Withdrawn
+    authors: Collection[Staff]
+    authors_before: Callable[[Act], Collection[Staff]]  # Of its ancestors.
 
 
 class EndedApart(Exception):
@@ -79,6 +81,7 @@ class Contract:
             "abort": self._abort,
             "close": self._close,
             "reopen": self._reopen,
+            "erase": self._erase,
             "remove": self._remove,
             "expel": self._expel,
             "keys": self._keys,
@@ -189,9 +192,7 @@ class Contract:
 
     def _staff_known_to(self, act: Act) -> dict[str, Staff]:
         """By the certificates that its author had seen, so that a later renewal undoes nothing."""
-        acts, past = self._hindsight.acts, self._graph.past(act.entry.parents)
-        unseen = newest_of_each(each.author for each in acts)
-        return unseen | newest_of_each(each.author for each in acts if each.entry.hash in past)
+        return newest_of_each(self._hindsight.authors) | newest_of_each(self._hindsight.authors_before(act))
 
     def _found(self, act: Act) -> Incident:
         new, apart = reports.as_founded(act), self._hindsight.apart
@@ -199,7 +200,8 @@ class Contract:
         alike = (
             old
             for old in self.incidents.values()
-            if reports.is_same_incident(old, new)
+            if not old.ended_by
+            and reports.is_same_incident(old, new)
             and not any(frozenset((new.id, r)) in apart for r in old.reports)
         )
         same = None if act.fields.flag("separate") else next(alike, None)
@@ -281,6 +283,7 @@ class Contract:
         incident.ratified_by = incident.ratified_by or act.author.name
         if incident.aborted or not incident.ended_by:
             incident.state, incident.aborted, incident.ended_by = State.VERIFIED, False, None
+            incident.erased_by = None
 
     @staticmethod
     def _require_manager(incident: Incident, act: Act) -> None:
@@ -395,8 +398,7 @@ class Contract:
         incident.state, incident.ended_by, incident.aborted = State.INACTIVE, act.entry, True
 
     def _is_commanded(self, incident: Incident, closing: Act) -> bool:
-        past, withdrawn = self._graph.past(closing.entry.parents), self._hindsight.withdrawn
-        seen = newest_of_each(each.author for each in self._hindsight.acts if each.entry.hash in past)
+        seen, withdrawn = newest_of_each(self._hindsight.authors_before(closing)), self._hindsight.withdrawn
         at_work = newest_of_each(each.author for each in incident.history if each.verb not in _AFTER_THE_END)
         return any(
             (known := (at_work | seen).get(name)) and known.role == "commander"
@@ -418,7 +420,14 @@ class Contract:
         self._require_manager(incident, act)
         _require(self._knew_of_end(incident, act), "it has not ended", code="incident_not_ended")
         incident.state = State.VERIFIED if incident.ratified_by else State.CREATED
-        incident.ended_by, incident.aborted = None, False
+        incident.ended_by, incident.aborted, incident.erased_by = None, False, None
+
+    def _erase(self, incident: Incident, act: Act) -> None:
+        """Whether it has been closed for long enough takes a clock, so each device judges that for itself."""
+        is_entitled = act.author.role == "commander" and incident.is_managed_by(act.author)
+        _require(is_entitled, "only a commander in it may erase it", code="not_in_charge")
+        _require(self._knew_of_end(incident, act), "it has not ended", code="incident_not_ended")
+        incident.erased_by = incident.erased_by or act
 
     def _keys(self, incident: Incident, act: Act) -> None:
         epochs, recipients = act.fields.hashes("epochs"), act.fields.texts("to")

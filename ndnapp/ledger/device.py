@@ -1,6 +1,7 @@
 """One member of staff's hold on the ledger: acting on incidents, and reading and writing their records."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import islice
 
 from ndnapp.base import sealing
 from ndnapp.base.errors import InputError
@@ -10,13 +11,15 @@ from ndnapp.geo.location import Location
 from ndnapp.ledger.directory import Directory
 from ndnapp.ledger.fields import encode_fields
 from ndnapp.ledger.fold import Ledger
-from ndnapp.ledger.incident import Act, Incident, Staff, State
+from ndnapp.ledger.incident import Act, Incident, Staff
 from ndnapp.ledger.keyring import Keyring, epoch_id
 from ndnapp.ledger.records import CLINICAL, Record, Records, seal_record
 from ndnapp.ledger.standing import Standing
 from ndnapp.ledger.withdrawals import IN_THE_OPEN
 from ndnapp.log.entry import DIRECTORY, LOG_ID_BYTES, Content, Entry
 from ndnapp.log.replica import Replica
+
+RECENTLY_ENDED = 20
 
 
 class Device:
@@ -25,6 +28,7 @@ class Device:
         self.keyring = Keyring(replica, signcryption)
         self.withdrawals = self.keyring.withdrawals
         self._directory = Directory(replica, self.withdrawals, self._on_act)
+        self.watchers = self._directory.watchers
         self._records: dict[str, tuple[Hashable, Records]] = {}
         self._opened: dict[bytes, tuple[str, bytes]] = {}
 
@@ -48,6 +52,19 @@ class Device:
     def mine(self) -> list[Incident]:
         return [each for each in self.ledger.incidents.values() if self.me.name in each.members]
 
+    def going_on(self) -> list[Incident]:
+        """Of those that we are in."""
+        return [
+            each for each in self.ledger.lively.values() if self.me.name in each.members and not each.ended_by
+        ]
+
+    def recent(self) -> list[Incident]:
+        """Those, after the last few that we were in and that have ended."""
+        ours = (
+            e for e in reversed(self.ledger.incidents.values()) if e.ended_by and self.me.name in e.members
+        )
+        return [*reversed(list(islice(ours, RECENTLY_ENDED))), *self.going_on()]
+
     def once_mine(self) -> list[Incident]:
         """With those that we are no longer in. What we wrote there must still get out."""
         return [each for each in self.ledger.incidents.values() if self.me.name in each.served]
@@ -58,12 +75,14 @@ class Device:
 
     def incident(self, wanted: str | None) -> Incident:
         """By the start of its id, or else the only one going on that this device is in."""
+        if whole := self.ledger.by_report.get(wanted or ""):
+            return whole
         if wanted:
             named = (
                 each for report, each in self.ledger.by_report.items() if report.startswith(wanted.lower())
             )
         else:
-            named = (each for each in self.mine() if each.state != State.INACTIVE)
+            named = (each for each in self.going_on())
         found = {each.id: each for each in named}
         if len(found) == 1:
             return found.popitem()[1]
@@ -98,7 +117,7 @@ class Device:
         """To whom, with their identities."""
         ledger, withdrawals = self.ledger, self.withdrawals
         identities = {n: withdrawals.identity_of(n) for n, each in ledger.staff.items() if not each.is_guest}
-        for incident in (each for each in ledger.incidents.values() if not each.ended_by):
+        for incident in (each for each in ledger.lively.values() if not each.ended_by):
             identities |= {name: each for name, each in incident.guests.items() if name in incident.members}
         others = [name for name in identities if name != self.me.name]
         return {name: identities[name] for name in withdrawals.lacking_key(others)}
@@ -119,6 +138,13 @@ class Device:
         self._check(fields)
         (entry,) = self._append([fields])
         return self.ledger.by_report[incident.id if incident else entry.hash[:LOG_ID_BYTES].hex()]
+
+    def act_on_all(self, verb: str, incidents: Sequence[Incident]) -> None:
+        """Where the contract takes the first, it must take them all."""
+        acts = [{"verb": verb, "incident": each.id} for each in incidents]
+        if acts:
+            self._check(acts[0])
+            self._append(acts)
 
     def end(self, verb: str, incident: Incident) -> Incident:
         return self.act(verb, incident, reports=list(incident.reports))
@@ -227,6 +253,11 @@ class Device:
         records.refresh()
         return records
 
+    def forget_records(self, incident: Incident, entries: Sequence[Entry]) -> None:
+        self._records.pop(incident.id, None)
+        for each in entries:
+            self._opened.pop(each.hash, None)
+
     def open_apart(self, incident: Incident, entries: Sequence[Entry], kind: str) -> list[Record]:
         """The records in entries that were fetched ahead of their ancestors. Nothing is kept."""
         standing = Standing(self.replica.graph, incident, self.ledger.withdrawn)
@@ -238,6 +269,8 @@ class Device:
 
     def write(self, incident: Incident, kind: str, *bodies: bytes, attachment: bytes = b"") -> list[Entry]:
         """All or none. They are on disk when this returns."""
+        if incident.logs[0] in self.replica.erased:
+            raise InputError(f"the incident {incident.id} has been erased", code="incident_ended")
         key = self.writing_key(incident)
         payloads = (seal_record(key, self.replica.device, kind, body) for body in bodies)
         contents = [Content(payload, epoch_id(key), attachment) for payload in payloads]

@@ -94,6 +94,7 @@ class Incident:
     state: State = State.CREATED
     aborted: bool = False
     ended_by: Entry | None = None
+    erased_by: Act | None = None  # Each device decides for itself whether to obey.
     ratified_by: str | None = None
     resources: dict[str, int] = field(default_factory=dict)
     removed: dict[str, Act] = field(default_factory=dict)

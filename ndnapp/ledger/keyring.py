@@ -1,5 +1,6 @@
 """The keys that this device holds: incidents' epochs, and its own identities."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -27,7 +28,10 @@ class Keyring:
         self._store, self.signcryption = (store := replica.store), signcryption
         self.withdrawals = Withdrawals(replica.credentials, self._open_staff_key)
         self.name = name_in(signcryption.standing_key.identity)
-        self.epochs: dict[tuple[str, bytes], bytes] = {}
+        self.epochs: dict[str, dict[bytes, bytes]] = defaultdict(dict)  # By report.
+        self._unopened: dict[str, list[Act]] = defaultdict(
+            list
+        )  # Each takes a pairing, so it waits to be needed.
         self.identities = {k.decode(): PrivateKey.from_bytes(v) for k, v in store.private("identity").items()}
 
     def keep_identity(self, report: str, key: PrivateKey) -> None:
@@ -37,9 +41,16 @@ class Keyring:
     def keys_of(self, incident: Incident) -> dict[bytes, bytes]:
         return {
             epoch: key
-            for (report, epoch), key in self.epochs.items()
-            if report in incident.reports or (report in incident.kin and epoch in incident.epochs)
+            for report in (*incident.reports, *sorted(incident.kin))
+            for epoch, key in self.keys_for(report).items()
+            if report in incident.reports or epoch in incident.epochs
         }
+
+    def keys_for(self, report: str) -> dict[bytes, bytes]:
+        for act in self._unopened.pop(report, ()):
+            with suppress(ValueError):
+                self._open_grant(report, act)
+        return self.epochs[report]
 
     def identity_of(self, incident: Incident, name: str) -> str:
         """Their standing one, whose key is always in reach."""
@@ -56,17 +67,18 @@ class Keyring:
     def take_grant(self, act: Act) -> None:
         """Even from a grant that the ledger refuses, since honest members may have written under its keys."""
         with suppress(ValueError):
-            if self.name not in act.fields.texts("to"):
-                return
-            report, sealed = act.fields.text("incident"), from_text(act.fields.text("sealed", limit=8000))
-            if all((report, epoch) in self.epochs for epoch in act.fields.hashes("epochs")):
-                return
-            own = self.signcryption
-            opened = unsigncrypt(own.parameters, own.standing_keys, sealed, _context(report))
-            if opened and name_in(opened.sender) == act.author.name:
-                for at in range(sealing.KEY_BYTES, len(opened.message) + 1, sealing.KEY_BYTES):
-                    key = opened.message[at - sealing.KEY_BYTES : at]
-                    self.epochs[report, epoch_id(key)] = key
+            if self.name in act.fields.texts("to"):
+                self._unopened[act.fields.text("incident")].append(act)
+
+    def _open_grant(self, report: str, act: Act) -> None:
+        sealed, own = from_text(act.fields.text("sealed", limit=8000)), self.signcryption
+        if all(epoch in self.epochs[report] for epoch in act.fields.hashes("epochs")):
+            return
+        opened = unsigncrypt(own.parameters, own.standing_keys, sealed, _context(report))
+        if opened and name_in(opened.sender) == act.author.name:
+            for at in range(sealing.KEY_BYTES, len(opened.message) + 1, sealing.KEY_BYTES):
+                key = opened.message[at - sealing.KEY_BYTES : at]
+                self.epochs[report][epoch_id(key)] = key
 
     def grants(
         self, incident: Incident, keys: Sequence[bytes], names: Sequence[str]

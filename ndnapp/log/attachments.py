@@ -56,3 +56,11 @@ def read_attachment(store: LogStore, root: bytes, key: bytes) -> bytes:
     if missing_chunks(store, root):
         raise InputError("the attachment has not all arrived yet", code="not_here_yet")
     return sealing.unseal(key, b"".join(store.chunk(name) or b"" for name, _ in _walk(store, root)))
+
+
+def chunks_of(store: LogStore, name: bytes, depth: int = 0) -> Iterator[bytes]:
+    """The names of all that are known of the tree below that one, with its own."""
+    yield name
+    if depth < len(_MOST_CHILDREN):
+        for child in _pieces(store.chunk(name) or b"", _HASH_BYTES)[: _MOST_CHILDREN[depth]]:
+            yield from chunks_of(store, child, depth + 1)

@@ -37,7 +37,7 @@ class Fetcher(Service):
         self._known: dict[Stream, int] = {}
         # By kind, so that attachments that never come cannot crowd out entries.
         self._jobs: dict[str, set[Hashable]] = defaultdict(set)
-        self._attachments: dict[bytes, bytes] = {}  # Each with the device that wrote it.
+        self._attachments: dict[bytes, Stream] = {}
         self._paths: dict[bytes, Path] = defaultdict(Path)  # By writer; under b"" where that is unknown.
         self._paths[_FORKS] = Path(2)  # One question at a time, of a replica that has just spoken.
         self._summaries: dict[bytes, bytes] = {}  # By log: the latest that differs from ours.
@@ -54,12 +54,17 @@ class Fetcher(Service):
     def is_behind(self, log: bytes) -> bool:
         return any(s.log == log and seq > self._graph.unbroken[s] for s, seq in self._known.items())
 
+    def forget(self, log: bytes) -> None:
+        """It has been erased."""
+        self._known = {stream: seq for stream, seq in self._known.items() if stream.log != log}
+        self._summaries.pop(log, None)
+
     def want(self, stream: Stream, seq: int) -> None:
         self._known[stream] = max(seq, self._known.get(stream, 0))
         self._pursue(
             "stream",
             stream,
-            lambda: self._graph.unbroken[stream] < self._known[stream],
+            lambda: self._graph.unbroken[stream] < self._known.get(stream, 0),
             partial(self._catch_up, stream),
         )
 
@@ -87,7 +92,7 @@ class Fetcher(Service):
     def _on_entries(self, entries: list[Entry]) -> None:
         for entry in entries:
             if entry.attachment:
-                self._attachments[entry.attachment] = entry.stream.device
+                self._attachments[entry.attachment] = entry.stream
 
     async def _look_for_gaps(self) -> None:
         missed_at: dict[bytes, float] = {}
@@ -104,6 +109,8 @@ class Fetcher(Service):
             for stream, seq in chance.source().sample(list(self._known.items()), len(self._known)):
                 if seq > self._graph.unbroken[stream]:
                     self.want(stream, seq)
+                else:
+                    del self._known[stream]
             await asyncio.sleep(0.25)
 
     def _lacks(self, entry_hash: bytes) -> bool:
@@ -181,7 +188,7 @@ class Fetcher(Service):
     async def _catch_up(self, stream: Stream) -> None:
         """One window's worth: in runs if it has room for one, or else entry by entry."""
         first, path = self._graph.unbroken[stream] + 1, self._paths[stream.device]
-        size, last = self._entry_bytes.get(stream, _USUAL_ENTRY_BYTES), self._known[stream]
+        size, last = self._entry_bytes.get(stream, _USUAL_ENTRY_BYTES), self._known.get(stream, 0)
         missing = (seq for seq in range(first, last + 1) if seq not in self._graph.streams[stream])
         room, runs = min(path.window, _PIPELINE * MAX_ENTRY_BYTES), {}
         for end, (seq, *_) in groupby(islice(missing, _LOOK_AHEAD), serving.run_end):
@@ -222,7 +229,7 @@ class Fetcher(Service):
         await self._get(name, accept, path, is_needed=partial(self._lacks, entry_hash))
 
     async def _fill(self, root: bytes) -> None:
-        store, writer, arrived = self._replica.store, self._attachments[root], {}
+        store, (log, writer, _), arrived = self._replica.store, self._attachments[root], {}
 
         async def accept(name: bytes, data: Data) -> None:
             if chunk_hash(data.content) != name:
@@ -233,14 +240,14 @@ class Fetcher(Service):
             chunk = (*serving.CHUNK, component(name))
             await self._get(chunk, partial(accept, name), writer, MAX_ENTRY_BYTES, is_bulk=True)
 
-        if not (missing := missing_chunks(store, root)):
+        if not (missing := [] if log in self._replica.erased else missing_chunks(store, root)):
             del self._attachments[root]
         for start in range(0, len(missing), _CHUNKS_AT_ONCE):
             try:
                 await _all([fetch(name) for name in missing[start : start + _CHUNKS_AT_ONCE]])
             finally:
                 with store.atomically():
-                    while arrived:
+                    while arrived and log not in self._replica.erased:
                         store.add_chunk(*arrived.popitem())
 
 

@@ -1,7 +1,7 @@
 """The entries that a replica holds, linked by their hashes. An entry counts once all its ancestors are here."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from ndnapp.log.entry import DIRECTORY, Entry, Stream
 
@@ -13,6 +13,7 @@ class Graph:
         self.heads: dict[bytes, set[bytes]] = defaultdict(set)
         self.digests: dict[bytes, int] = defaultdict(int)
         self.streams: dict[Stream, dict[int, bytes]] = defaultdict(dict)  # Counting or not.
+        self.streams_of: dict[bytes, dict[Stream, None]] = defaultdict(dict)  # By log.
         self.unbroken: dict[Stream, int] = defaultdict(int)
         self.forks: dict[tuple[Stream, int], set[bytes]] = {}
         self.held: set[bytes] = set()
@@ -27,7 +28,7 @@ class Graph:
         if entry.hash in self.held:
             return []
         self.held.add(entry.hash)
-        stream = self.streams[entry.stream]
+        stream, self.streams_of[entry.stream.log][entry.stream] = self.streams[entry.stream], None
         if (first := stream.setdefault(entry.seq, entry.hash)) != entry.hash:
             self.forks.setdefault((entry.stream, entry.seq), {first}).add(entry.hash)
         while self.unbroken[entry.stream] + 1 in stream:
@@ -67,3 +68,25 @@ class Graph:
                 found.add(each)
                 pending += self.entries[each].parents
         return found
+
+    def outside_past(self, entries: Collection[Entry], hashes: Iterable[bytes]) -> set[bytes]:
+        """The hashes of those `entries` that are neither among these nor their ancestors."""
+        floor = min((each.depth for each in entries), default=1 << 62)
+        return {each.hash for each in entries} - self.past(hashes, floor)
+
+    def forget(self, log: bytes) -> None:
+        """No entry of another log may cite it."""
+        for stream in self.streams_of.pop(log, ()):
+            self.unbroken.pop(stream, None)
+            self.held.difference_update(self.streams.pop(stream).values())
+        for each in self.logs.pop(log, ()):
+            del self.entries[each.hash]
+        self.heads.pop(log, None)
+        self.digests.pop(log, None)
+        self.forks = {key: each for key, each in self.forks.items() if key[0].log != log}
+        waiting = ((key, [e for e in some if e.stream.log != log]) for key, some in self._waiting.items())
+        self._waiting = {key: some for key, some in waiting if some}
+
+    def held_of(self, log: bytes) -> list[Entry]:
+        """With those that do not count yet."""
+        return [*self.logs[log], *(e for some in self._waiting.values() for e in some if e.stream.log == log)]

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from ndnapp.base import chance, sealing
 from ndnapp.base.clock import now
 from ndnapp.base.errors import DecodeError, InputError
+from ndnapp.log import continuity
+from ndnapp.log.attachments import chunks_of
 from ndnapp.log.entry import MAX_PARENTS, Content, Entry, Stream, make_entry, split_signed
 from ndnapp.log.graph import Graph
 from ndnapp.log.store import LogStore
@@ -16,7 +18,7 @@ from ndnapp.net.schema import may_sign
 from ndnapp.net.trust import Trust, Untrusted
 
 log = logging.getLogger(__name__)
-# Each run writes new streams, so a device restored from a copy reuses no name. Their "bootstrap times" are
+# A device that may have been restored from a copy starts new streams, so it reuses no name. Their "bootstrap times" are
 # random moments before 2004: no clock is needed, and no reader can take one for the future.
 LATEST_BOOT = 1 << 30
 _PURPOSE = name_of("log", "entry")
@@ -64,13 +66,20 @@ class Replica:
         self.device = credentials.identity.certificate.key_id
         self.envelope_key = sealing.derive(credentials.staff_key, "entry envelope")
         self._claim_store()
-        self._load()
+        self.erased = set(store.private("erased"))  # Logs, whose entries are taken no more.
+        own_chain = encode_chain(credentials.identity.chain)
+        if self.device not in store.writers():
+            store.add_writer(self.device, own_chain)
+        boot = continuity.last_boot(store) if self._load() else None
+        self.boot = boot or self._new_boot()
+        if self.device not in self.writers:
+            self.add_writer(self.device, own_chain)
+
+    def _new_boot(self) -> int:
         used = {stream.boot for stream in self.graph.streams}
         while (boot := 1 + chance.source().randrange(LATEST_BOOT - 1)) in used:
             pass
-        self.boot = boot
-        if self.device not in self.writers:
-            self.add_writer(self.device, encode_chain(credentials.identity.chain))
+        return boot
 
     def _claim_store(self) -> None:
         owner = self.credentials.trust.anchor.key_id + self.credentials.identity.certificate.holder.encode()
@@ -81,8 +90,8 @@ class Replica:
                 "this database belongs to someone else, or to another deployment; name another file"
             )
 
-    def _load(self) -> None:
-        """What is damaged is left out, so that it is fetched again."""
+    def _load(self) -> bool:
+        """What is damaged is left out, so that it is fetched again. True if nothing is."""
         damaged = 0
         for device, chain in self.store.writers().items():
             try:
@@ -99,6 +108,7 @@ class Replica:
                 damaged += 1
         if damaged:
             log.warning("left out %d damaged records; `ndnapp incident verify` names the first", damaged)
+        return not damaged
 
     def add_writer(self, device: bytes, chain: bytes) -> None:
         certificate = check_writer(self.credentials.trust, device, chain)
@@ -111,18 +121,46 @@ class Replica:
     def take(self, wires: Iterable[bytes]) -> list[Entry]:
         """Check and keep others' entries: all of them, or none."""
         parsed = [(Entry.parse(wire, self.envelope_key), wire) for wire in wires]
-        new = [(entry, wire) for entry, wire in parsed if entry.hash not in self.graph.held]
+        new = [
+            (entry, wire)
+            for entry, wire in parsed
+            if entry.hash not in self.graph.held and entry.stream.log not in self.erased
+        ]
         for entry, wire in new:
             check_signature(entry, wire, self.writers)
         self._keep(new)
         return [entry for entry, _ in parsed]
 
-    def _keep(self, new: list[tuple[Entry, bytes]]) -> None:
+    def erase(self, log_id: bytes, remains: bytes) -> list[Entry]:
+        """Its entries, their attachments and what we had opened of them. `remains` is kept in its place."""
+        entries, store = self.graph.held_of(log_id), self.store
+        hashes, roots = [each.hash for each in entries], {each.attachment for each in entries} - {b""}
+        # Anyone can cite another's attachment.
+        roots -= {each.attachment for each in self.graph.entries.values() if each.stream.log != log_id}
+        with store.atomically():
+            store.drop(hashes, [name for root in roots for name in chunks_of(store, root)])
+            store.drop_private("opened", hashes)
+            store.keep_private("erased", log_id, remains)
+            store.keep_private("must purge", b"", b"")
+        self.graph.forget(log_id)
+        self.erased.add(log_id)
+        return entries
+
+    def take_back(self, log_id: bytes) -> None:
+        """Have a log that was erased fetched again, from whoever still has it."""
+        with self.store.atomically():
+            self.store.drop_private("erased", [log_id])
+        self.erased.remove(log_id)
+        self.boot = self._new_boot()  # We no longer know how far our stream there had got.
+
+    def _keep(self, new: list[tuple[Entry, bytes]], is_own: bool = False) -> None:
         if not new:
             return
         with self.store.atomically():  # On disk before anyone can hear of it.
             for entry, wire in new:
                 self.store.add_entry(entry.hash, wire)
+            if is_own:
+                continuity.note_writing(self.store, self.boot)
         forks = len(self.graph.forks)
         counted = [each for entry, _ in new for each in self.graph.add(entry)]
         if len(self.graph.forks) > forks:
@@ -153,5 +191,5 @@ class Replica:
             )
             new.append((Entry.parse(wire, self.envelope_key), wire))
             previous = [new[-1][0].hash]
-        self._keep(new)
+        self._keep(new, is_own=True)
         return [entry for entry, _ in new[len(fillers) :]]

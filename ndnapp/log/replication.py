@@ -1,5 +1,7 @@
 """Keeping a replica's logs in step with everyone else's."""
 
+import asyncio
+from collections import deque
 from functools import partial
 
 from ndnapp.base import sealing
@@ -14,6 +16,8 @@ from ndnapp.net.certificates import KEY_ID_BYTES
 from ndnapp.net.connection import Connection
 from ndnapp.net.names import value_of
 
+_ENDED_AWAKE, _TURN_SECONDS, _CATCHING_UP_SECONDS = 20, 15, 1
+
 
 class Replication(Service):
     def __init__(self, connection: Connection, replica: Replica) -> None:
@@ -23,6 +27,9 @@ class Replication(Service):
         self._sync_key = sealing.derive(replica.credentials.staff_key, "sync")
         self._fetcher = Fetcher(connection, replica)
         self._groups: dict[bytes, SyncGroup] = {}
+        self._ended: dict[bytes, None] = {}
+        self._dormant: deque[bytes] = deque()
+        self._asked: set[bytes] = set()
         self._disputed: dict[bytes, bytes] = {}  # By log: our summary when another's last differed.
 
     async def _start(self) -> None:
@@ -30,26 +37,66 @@ class Replication(Service):
         await self._cleanup.enter_async_context(self._fetcher)
         self._replica.listeners.append(self._on_entries)
         self._cleanup.callback(self._replica.listeners.remove, self._on_entries)
+        self._cleanup.push_async_callback(self._unfollow_all)
+        self._tasks.keep_running(self._give_turns)
 
     async def follow(self, log: bytes, *, idle: bool = False) -> None:
         if log not in self._groups:
-            held = self._replica.graph.unbroken
-            vector = {(node_name(s.device), s.boot): seq for s, seq in held.items() if s.log == log and seq}
+            graph = self._replica.graph
+            streams = (each for each in graph.streams_of[log] if graph.unbroken[each])
+            vector = {(node_name(each.device), each.boot): graph.unbroken[each] for each in streams}
             on_heard, summary = partial(self._on_heard, log), partial(self._summary, log)
-            self._groups[log] = SyncGroup(
-                self._connection, group_name(log), self._sync_key, vector, on_heard, summary
-            )
-            await self._cleanup.enter_async_context(self._groups[log])
-        self._groups[log].has_ended = idle
+            group = SyncGroup(self._connection, group_name(log), self._sync_key, vector, on_heard, summary)
+            self._groups[log] = await group.__aenter__()
+        if idle != self._groups[log].has_ended:
+            self._groups[log].has_ended = idle
+            self._ended.pop(log, None)
+            self._groups[log].is_dormant = False
+            if idle:
+                self._note_end(log)
+
+    def _note_end(self, log: bytes) -> None:
+        """All but the last few to end only listen, and speak when their turn comes."""
+        self._ended[log] = None
+        if len(self._ended) > _ENDED_AWAKE:
+            del self._ended[oldest := next(iter(self._ended))]
+            self._groups[oldest].is_dormant = True
+            self._dormant.appendleft(oldest)
+
+    async def _give_turns(self) -> None:
+        while True:
+            is_empty = False
+            if (
+                self._dormant
+                and (group := self._groups.get(log := self._dormant.popleft()))
+                and group.is_dormant
+            ):
+                self._dormant.append(log)
+                group.hurry()
+                is_empty = not group.sync.vector and log not in self._asked
+                self._asked.add(log)
+            await asyncio.sleep(_CATCHING_UP_SECONDS if is_empty else _TURN_SECONDS)
+
+    async def unfollow(self, log: bytes) -> None:
+        if group := self._groups.pop(log, None):
+            self._ended.pop(log, None)
+            self._fetcher.forget(log)
+            await group.__aexit__()
+
+    async def _unfollow_all(self) -> None:
+        await asyncio.gather(*(each.__aexit__() for each in self._groups.values()))
+
+    def _awake(self) -> list[SyncGroup]:
+        return [each for each in self._groups.values() if not each.is_dormant]
 
     def hurry(self) -> None:
         """The forwarder has come back."""
-        for group in self._groups.values():
+        for group in self._awake():
             group.hurry()
 
     def prompt(self) -> None:
         """A link or a device has appeared."""
-        for group in self._groups.values():
+        for group in self._awake():
             group.prompt()
 
     def is_behind(self, log: bytes) -> bool:

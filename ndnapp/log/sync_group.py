@@ -56,7 +56,8 @@ class SyncGroup(Service):
         self._name = (*group, tlv.number(tlv.VERSION_COMPONENT, 3))
         self._signer = _HmacSigner(key, (*group, component("KEY"), component("sync")))
         self.sync = Sync(vector, _SHORTEST_PERIOD_SECONDS, clock.steady(), _QUIET_PERIOD_SECONDS)
-        self.has_ended = False
+        self.has_ended = self.is_dormant = False
+        self._is_stirred = False  # A dormant one speaks only then.
         self._allowance = RateLimit(_VECTORS_A_SECOND, _BURST, clock.steady)
         self._wake = asyncio.Event()
 
@@ -67,10 +68,12 @@ class SyncGroup(Service):
 
     def publish(self, writer: Writer, seq: int) -> None:
         self.sync.publish(writer, seq, clock.steady())
+        self._is_stirred = True
         self._wake.set()
 
     def hurry(self) -> None:
         self.sync.hurry(clock.steady())
+        self._is_stirred = True
         self._wake.set()
 
     def prompt(self) -> None:
@@ -87,6 +90,9 @@ class SyncGroup(Service):
     async def _speak(self) -> None:
         while True:
             await self._connection.ready()
+            if self.is_dormant and not self._is_stirred:
+                await nap(self._wake, None)
+                continue
             self.sync.longest_period = self._longest_period()
             if self.sync.deadline > clock.steady():
                 await nap(self._wake, self.sync.deadline - clock.steady())
@@ -94,6 +100,7 @@ class SyncGroup(Service):
             if not self._allowance.allows(None):
                 await asyncio.sleep(0.1)
                 continue
+            self._is_stirred = False
             for page in self.sync.expire(clock.steady()):
                 parameters = packets.make_data(self._name, encode_vector(page.vector), signer=self._signer)
                 parameters += tlv.element(_SUMMARY, self._summary())
@@ -126,5 +133,6 @@ class SyncGroup(Service):
             agrees = not news and all(
                 vector.get(w) == seq for w, seq in self.sync.vector.items() if page.covers(w)
             )
+            self._is_stirred |= not agrees
             self._wake.set()
             self._on_heard(news, fields.get(_SUMMARY, b"") if agrees else b"")

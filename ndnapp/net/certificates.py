@@ -187,6 +187,10 @@ class Identity:
     def sign(self, purpose: Name, payload: bytes) -> bytes:
         return self._key.sign(statement(purpose, payload), _ECDSA)
 
+    def secret(self, purpose: str) -> bytes:
+        """The same on every machine that has this key."""
+        return sealing.derive(self._key.private_numbers().private_value.to_bytes(32, "big"), purpose)
+
     def sign_packet(self, signed: bytes) -> bytes:
         return self._key.sign(signed, _ECDSA)
 

@@ -65,7 +65,7 @@ def _of_device(kit: Kit) -> Iterator[Alert]:
             "This device has been revoked. Others see the victims that it records, and it sees nothing new."
         )
         yield _alert("revoked", kit.device.replica.device.hex(), None, text)
-    if kit.hears_strangers() and not any(not each.ended_by for each in kit.device.mine()):
+    if kit.hears_strangers() and not kit.device.going_on():
         text = "Staff of another deployment are in reach. To work with them, ask their commander for a guest's bundle."
         yield _alert("strangers", "", None, text)
 
@@ -172,6 +172,7 @@ def _of_reports(incident: Incident) -> Iterator[Alert]:
 def _after_the_end(kit: Kit, incident: Incident) -> Iterator[Alert]:
     if not (unseen := unseen_at_the_end(kit.device, incident)):
         return
+    kit.alert_watch.again(incident)
     kinship = Kinship(incident, kit.device.ledger.by_report)
     elsewhere = {report for each in kit.device.mine() for report in each.reports}
     victims = [
@@ -189,7 +190,7 @@ def alerts_for(kit: Kit, language: str) -> Iterator[Alert]:
     device, me, here = kit.device, kit.device.me, kit.device.position
     yield from map(_of_warning, kit.warnings.in_force(device.replica.clock(), here, language))
     yield from _of_device(kit)
-    for incident in device.ledger.incidents.values():
+    for incident in sorted(kit.alert_watch.due(), key=lambda each: each.reports[each.id].act.entry.order):
         if incident.state == State.INACTIVE:
             yield from _after_the_end(kit, incident) if me.name in incident.members else ()
             continue

@@ -8,15 +8,16 @@ from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Service, nap
 from ndnapp.chat.messages import Chat
-from ndnapp.ledger import checkpoints
+from ndnapp.ledger import checkpoints, erasure
 from ndnapp.ledger.device import Device
 from ndnapp.ledger.incident import Incident, State
 from ndnapp.ledger.key_delivery import fetch_key
+from ndnapp.ledger.watch import Watch
 from ndnapp.log.entry import DIRECTORY
 from ndnapp.net.connection import NoAnswer
 from ndnapp.responder.uplink import Uplink
 
-_SHORTEST_GAP_SECONDS = 0.1
+_SHORTEST_GAP_SECONDS, _ENDED_AT_ONCE = 0.1, 20
 _CHECKPOINT_SECONDS, _CATCH_UP_SECONDS = 60, 120
 _KEY_PATIENCE_SECONDS, _KEY_RETRY_SECONDS = 24, 180
 
@@ -29,6 +30,7 @@ class Duties(Service):
         self._due: dict[Hashable, float] = {}
         self._chat_seen: dict[str, Hashable] = {}
         self._asked_for: set[str] = set()
+        self._watch = Watch(device)
 
     async def _start(self) -> None:
         self._device.announce()
@@ -39,15 +41,39 @@ class Duties(Service):
 
     async def _attend(self) -> None:
         while True:
-            for incident in self._device.once_mine():
-                for log in incident.logs:
-                    await self._uplink.replication.follow(log, idle=incident.state == State.INACTIVE)
-            self._pass_on_notices()
-            for incident_id in [each.id for each in self._device.once_mine()]:
-                self._attend_to(incident_id)
+            due = self._watch.due()
+            try:
+                await self._attend_to_all(due)
+            except BaseException:
+                for each in due:
+                    self._watch.again(each)
+                raise
             self._on_change()
             await asyncio.sleep(_SHORTEST_GAP_SECONDS)
             await nap(self._changed, 0.2 if self._due else 60)
+
+    async def _attend_to_all(self, due: list[Incident]) -> None:
+        device, replication = self._device, self._uplink.replication
+        for each in erasure.obey(device, due):
+            self._watch.again(each)
+        for log in (log for each in due if erasure.is_erased(device, each) for log in each.logs):
+            await replication.unfollow(log)
+        ours = [e for e in due if device.me.name in e.served and not erasure.is_erased(device, e)]
+        for incident in sorted(ours, key=lambda each: each.ended_by.depth if each.ended_by else 0):
+            for log in incident.logs:
+                await replication.follow(log, idle=incident.state == State.INACTIVE)
+        self._pass_on_notices()
+        # After a start, all are due. Those that are going on come first, and the rest must not hold them up.
+        ours.sort(key=lambda each: (bool(each.ended_by), -each.reports[each.id].act.entry.depth))
+        at_once = sum(not each.ended_by for each in ours) + _ENDED_AT_ONCE
+        for incident in ours[:at_once]:
+            self._attend_to(incident.id)
+        for incident in ours[at_once:]:
+            self._watch.again(incident)
+            self._changed.set()
+        for job in self._due:
+            if isinstance(job, tuple):
+                self._watch.again(device.incident(job[0]))
 
     def _pass_on_notices(self) -> None:
         device = self._device
@@ -127,8 +153,8 @@ class Duties(Service):
     async def _propose_checkpoints(self) -> None:
         while True:
             # So that the whole incident proposes about one a minute.
-            crowd = max((len(each.members) for each in self._device.mine()), default=1)
+            crowd = max((len(each.members) for each in self._device.recent()), default=1)
             await asyncio.sleep(_CHECKPOINT_SECONDS * crowd * chance.source().uniform(0.1, 1.9))
-            for incident in self._device.mine():
-                if checkpoints.needs_checkpoint(self._device, incident):
+            for incident in self._device.recent():
+                if not incident.erased_by and checkpoints.needs_checkpoint(self._device, incident):
                     checkpoints.propose(self._device, incident)

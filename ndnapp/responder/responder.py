@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 from ndnapp.base.locks import SERVICE_PATIENCE_SECONDS, exclusive
@@ -12,6 +13,7 @@ from ndnapp.responder.alerts import Alert
 from ndnapp.responder.commands import incidents
 from ndnapp.responder.commands.by_name import Commands
 from ndnapp.responder.duties import Duties
+from ndnapp.responder.retention import keep_erasing
 from ndnapp.responder.uplink import Uplink
 from ndnapp.triage.lookup import Lookup
 from ndnapp.warning.watcher import Watcher
@@ -21,22 +23,31 @@ from ndnapp.warning.watcher import Watcher
 def opened(bundle: Path, database: Path, patience: float = SERVICE_PATIENCE_SECONDS) -> Iterator[Commands]:
     loaded = Bundle.load(bundle, "staff")
     with exclusive(database, patience), closing(LogStore(database)) as store:
+        if patience:  # A service reads its file through. A command would take too long.
+            store.check()
         yield Commands(loaded, store)
 
 
 class Responder(Service):
     def __init__(
-        self, commands: Commands, uplink: Uplink, on_alert: Callable[[Alert], None] | None = None
+        self,
+        commands: Commands,
+        uplink: Uplink,
+        on_alert: Callable[[Alert], None] | None = None,
+        retention_days: float | None = None,
     ) -> None:
         super().__init__(uplink.counters)
         self.commands, self.device, self._uplink, self._on_alert = commands, commands.device, uplink, on_alert
         self._alerted: set[str] = set()
+        self._retention_days = retention_days
 
     async def _start(self) -> None:
         await self._cleanup.enter_async_context(self._uplink)
         await self._cleanup.enter_async_context(
             Duties(self.device, self.commands.chat, self._uplink, self.raise_alerts)
         )
+        if self._retention_days:
+            self._tasks.keep_running(partial(keep_erasing, self.device, self._retention_days))
         watcher = Watcher(self._uplink.connection, self.device.replica.credentials.trust, self._on_warnings)
         self.commands.warnings = (await self._cleanup.enter_async_context(watcher)).board
         self.commands.near = self._uplink.beacons.near

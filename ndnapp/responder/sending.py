@@ -42,19 +42,26 @@ class Sending(Service):
     async def _follow(self) -> None:
         due = 0.0
         while True:
-            is_awaited = self._store.has_crews_out(since=clock.now() - _FOLLOWED_SECONDS)
-            if is_awaited or clock.steady() >= due:
+            is_awaited = any(
+                each.times["dispatched"] >= clock.now() - _FOLLOWED_SECONDS
+                for sent in self._store.crews_out().values()
+                for each in sent
+            )
+            if is_due := clock.steady() >= due:
                 due = clock.steady() + _IDLE_SECONDS
+            if (is_awaited or is_due) and not self._store.is_standby:
                 try:
                     if (await self.catch_up())["unheard"]:  # Each question then opens its database.
                         await asyncio.sleep(5 * _POLL_SECONDS)
+                    elif is_due:
+                        await self.end_incidents()
                 except NdnappError as error:
                     log.warning("the answers of staff cannot be read: %s", error)
                     await asyncio.sleep(_IDLE_SECONDS)
             await asyncio.sleep(_POLL_SECONDS)
 
     async def catch_up(self) -> Json:
-        sent = await self._perform("callouts", {"sent": True})
+        sent = await self._perform("callouts", {"sent": True, "recent": True})
         kept = self._keep(sent)
         for each in sent["callouts"]:
             call = each["text"].endswith(_NOT_WHOLE) and self._store.by_id(bytes.fromhex(each["call"]))
@@ -62,11 +69,20 @@ class Sending(Service):
                 await self._perform("complete_callout", {"callout": each["id"], "call": _facts_of(call)})
         return kept
 
+    async def end_incidents(self) -> None:
+        """Those whose calls have all ended here. The device knows whether anyone is still at work."""
+        for each in (await self.incidents())["incidents"]:
+            calls = [call for report in each["reports"] for call in self._store.in_incident(report)]
+            if calls and not any(call.is_open for call in calls):
+                await self._perform("end_if_done", {"incident": each["id"]})
+
     def _keep(self, result: Json) -> Json:
-        kept = {each.id: each.times for sent in self._store.sent().values() for each in sent}
         for each in result["callouts"]:
+            if not (call := self._store.by_id(bytes.fromhex(each["call"]))):
+                continue
+            kept = {sent.id: sent.times for sent in self._store.sent(call.number).get(call.number, ())}
             times = kept.get(each["id"], {}) | each["times"]  # An older answer may come after a newer.
-            if times != kept.get(each["id"]) and (call := self._store.by_id(bytes.fromhex(each["call"]))):
+            if times != kept.get(each["id"]):
                 sent = Sent(each["id"], each["unit"], each["staff"], times)
                 Dispatcher(self._store).note_sent(call.number, sent, each["incident"])
         return {"unheard": result["unheard"]}

@@ -36,6 +36,7 @@ class Summary(Place):
     id: str
     state: str
     aborted: bool
+    erased: bool  # A commander has asked for that.
     kind: str
     risk: int
     radius_m: float
@@ -125,6 +126,7 @@ def incident_summary(incident: Incident) -> Summary:
         "id": incident.id,
         "state": incident.state.value,
         "aborted": incident.aborted,
+        "erased": incident.erased_by is not None,
         "kind": incident.kind,
         "risk": incident.risk,
         **place_fields(incident.location),

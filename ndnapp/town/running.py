@@ -93,7 +93,8 @@ class Town(Service):
         self._cleanup.push_async_callback(stop_all, self._processes)
         await self._choose_forwarder()
         for each in self.settings.program:
-            words = [each.command, "--bundle", each.bundle, *self._page_options(each), *each.options]
+            words = [each.command, "--bundle", each.bundle, *self._page_options(each)]
+            words += [*self._keeping_options(each), *each.options]
             self._kept[each] = self._launch(each.name, words, f"{each.command}-{Path(each.bundle).stem}")
         await until(
             lambda: all(self._is_up(p) or k.has_stopped for p, k in self._kept.items()), _START_SECONDS, 0.3
@@ -131,6 +132,14 @@ class Town(Service):
         forwarder = self._launch("the forwarder", ["forwarder", "--socket", str(path)], "forwarder")
         await until(lambda: forwarder.said("Listening") or forwarder.has_stopped, _START_SECONDS, 0.1)
 
+    def _keeping_options(self, program: Program) -> list[str]:
+        settings, words = self.settings, []
+        if settings.backups and program.command == "office":
+            words.append(f"--backups={Path(settings.backups, Path(program.bundle).parent.name)}")
+        if settings.retention_days and program.command in ("office", "responder"):
+            words.append(f"--retention-days={settings.retention_days}")
+        return words
+
     def _page_options(self, program: Program) -> list[str]:
         settings, port = self.settings, program.port
         words = ["--map", settings.map] if settings.map and program.command != "keygen" else []
@@ -154,7 +163,7 @@ class Town(Service):
 
     def _is_up(self, program: Program) -> bool:
         kept = self._kept[program]
-        is_taking_calls = program.command != "office" or kept.said("is taking calls")
+        is_taking_calls = program.command != "office" or kept.said("is taking calls|is the standby")
         return bool(
             kept.process.running and is_taking_calls and (program.port is None or self._address(program))
         )

@@ -24,6 +24,12 @@ map = "{MAP_NAME}"
 host = "127.0.0.1"
 # tls = "van.internal.pem"
 
+# Each office makes a backup here every hour. A folder on another disk is safer. "" makes none.
+backups = "backups"
+
+# Calls that ended longer ago than this are erased. So are incidents, if a commander's device runs here.
+# retention_days = 365
+
 # Each program is `ndnapp COMMAND --bundle BUNDLE OPTIONS`, with its database beside its bundle.
 # It serves its page at `port`: 0 is any free one, and with no `port` it serves none.
 """
@@ -43,6 +49,8 @@ class Settings(msgspec.Struct, forbid_unknown_fields=True):
     forwarder: str = ""
     host: str = "127.0.0.1"
     tls: str = ""
+    backups: str = "backups"
+    retention_days: Annotated[float, msgspec.Meta(ge=0, le=100_000)] = 0  # 0 keeps everything.
 
 
 def _in_toml(value: object) -> str:
@@ -65,6 +73,8 @@ def read_settings(folder: Path) -> Settings:
         settings = msgspec.convert(tomllib.loads(text), Settings)
     except (ValueError, RecursionError, msgspec.ValidationError) as error:
         raise InputError(f"cannot use {path}: {error}") from None
+    if 0 < settings.retention_days < 1:
+        raise InputError(f"cannot use {path}: retention_days must be at least 1")
     bundles = Counter(each.bundle for each in settings.program)
     if twice := next((name for name, count in bundles.items() if count > 1), None):
         raise InputError(f"{path} gives the bundle {twice} to two programs")
@@ -74,7 +84,7 @@ def read_settings(folder: Path) -> Settings:
     if any(
         "\0" in word
         for each in settings.program
-        for word in (*each.options, settings.host, settings.forwarder)
+        for word in (*each.options, settings.host, settings.forwarder, settings.backups)
     ):
         raise InputError(f"{path} holds a null character")
     return settings

@@ -1,18 +1,21 @@
 """The dispatcher's page, on an office's database."""
 
 import asyncio
+import sqlite3
 from collections.abc import Callable
-from functools import wraps
+from contextlib import closing
+from functools import lru_cache, wraps
 
 import shapely
 
 from ndnapp.base import clock
-from ndnapp.base.errors import InputError
+from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.typed import Json
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.messages.body import Kind
 from ndnapp.call.messages.details import Details
+from ndnapp.call.office.board import Cursor, update_after
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.office import Office
 from ndnapp.call.office.peers import peers_for
@@ -35,7 +38,7 @@ from ndnapp.web.server import Route, Visitor, WebServer, upload_bytes
 from ndnapp.web.sign_ins import VIEWER, Person, SignIns
 
 _SAME_SPOT_M, _POLL_SECONDS = 100, 0.1
-_MOST_PAST_CALLS = 200
+_MOST_PAST_CALLS, _MOST_PLACES_REMEMBERED = 200, 20_000
 _ACTING, _LOOKING = ("dispatcher",), ("dispatcher", VIEWER)
 _ACTIONS: tuple[Callable[..., object], ...] = (
     Dispatcher.release,
@@ -82,9 +85,11 @@ class DispatcherServer(WebServer):
         super().__init__(options, {"/": "dispatcher"}, sign_ins, office.counters)
         self._bundle, self._store = bundle, store
         self._office, self._sending = office, sending
-        self._listed: dict[int, tuple[StoredCall, Json]] = {}
+        self._whereabouts = lru_cache(_MOST_PLACES_REMEMBERED)(lambda place: whereabouts(self.map, place))
         self.routes = {
             "state": Route(self._state, _LOOKING),
+            "changes": Route(self._changes, _LOOKING),
+            "find": Route(self._find, _LOOKING),
             "area": Route(self._area, _LOOKING),
             "search": Route(MapSearch(self.map).search, _LOOKING),
             "conversation": Route(self._conversation, _LOOKING),
@@ -115,12 +120,19 @@ class DispatcherServer(WebServer):
     async def _watch(self) -> None:
         seen = None
         while True:
-            if seen != (seen := (self._store.others_changes(), self._office.subscribed)):
+            if seen != (
+                seen := (self._store.others_changes(), self._office.subscribed, self._office.is_standby)
+            ):
                 self.changed()
             await asyncio.sleep(_POLL_SECONDS)
 
     def _on_sign_out(self, person: Person) -> None:
-        if self.sign_ins and person.role in _ACTING and not self.sign_ins.is_signed_in(person):
+        if (
+            self.sign_ins
+            and person.role in _ACTING
+            and not self.sign_ins.is_signed_in(person)
+            and not self._store.is_standby
+        ):
             Dispatcher(self._store).release_all(person.name)
             self.changed()
 
@@ -139,52 +151,67 @@ class DispatcherServer(WebServer):
 
         return run
 
-    def _described(self, calls: list[StoredCall]) -> list[tuple[StoredCall, Json]]:
-        """Checking a call's signature and finding its address are slow, so each is done once for each change."""
-        before, self._listed = self._listed, {}
-        for call in calls:
-            if not (known := before.get(call.number)) or known[0] != call:
-                near = whereabouts(self.map, call.body.location if call.body.has_fix else None)
-                known = call, {**call_fields(call), **near}
-            self._listed[call.number] = known
-        return list(self._listed.values())
+    def _view(self, call: StoredCall) -> Json:
+        transcript = self._store.transcript(call)
+        return {
+            **call_fields(call),
+            **self._whereabouts(call.body.location if call.body.has_fix else None),
+            **crew_fields(self._store.sent(call.number).get(call.number, ())),
+            "moved_to": moved_to(transcript),
+            "spot": call.number,
+            "unread": call.is_open and call.read_up_to != transcript.received_without_gap(),
+        }
 
-    def _state(self, visitor: Visitor, find: str = "", history: bool = False) -> Json:
-        """`calls` is always all that are open, so that no search can silence a new one."""
-        store, sent = self._store, self._store.sent()
-        open_calls = store.open_calls()
-        numbers = {each.number for each in open_calls}
-        ended = [each for each in store.calls() if each.number not in numbers] if history else []
-        described = self._described([*open_calls, *ended])
-        calls = [call for call, _ in described[: len(open_calls)]]
-        past = matching(store, (call for call, _ in reversed(described[len(open_calls) :])), find)
-        spots = _spots(calls)
-
-        def view(call: StoredCall) -> Json:
-            received = (transcript := store.transcript(call)).received_without_gap()
-            return {
-                **self._listed[call.number][1],
-                **crew_fields(sent.get(call.number, ())),
-                "moved_to": moved_to(transcript),
-                "spot": spots.get(call.number, call.number),
-                "unread": call.number in spots and call.read_up_to != received,
-            }
-
+    def _standing(self, visitor: Visitor) -> Json:
         return {
             "name": visitor.name,
             "role": visitor.role,
             "office": self._bundle.name,
             "service": self._bundle.service,
             "subscribed": self._office.subscribed,
+            "standby": self._office.is_standby,
             "troubles": list(self._office.troubles()),
             "opens_incidents": bool(self._sending),
             "has_map": bool(self.map),
             "now": clock.now(),
-            "calls": list(map(view, calls)),
-            "found": [each.number for each in matching(store, calls, find)] if find else None,
-            "past": list(map(view, past[:_MOST_PAST_CALLS])),
+        }
+
+    def _changes(self, visitor: Visitor, cursor: str = "") -> Json:
+        try:
+            update = update_after(self._store, Cursor.parse(cursor))
+            calls = list(map(self._view, update.calls))
+        except (sqlite3.Error, DecodeError):
+            self._office.housekeeping.suspect()
+            raise
+        return {
+            **self._standing(visitor),
+            "cursor": str(update.cursor),
+            "afresh": update.is_afresh,
+            "more": bool(update.cursor.gap_before),
+            "calls": calls,
+            "gone": [each.hex() for each in update.gone],
+        }
+
+    async def _find(self, _: Visitor, find: str = "", history: bool = False) -> Json:
+        """It reads every call, so it does so beside the loop that answers them."""
+
+        def search() -> tuple[list[int] | None, list[StoredCall]]:
+            with closing(OfficeStore(self._store.path)) as store:
+                found = [each.number for each in matching(store, store.open_calls(), find)] if find else None
+                return found, matching(store, reversed(store.ended_calls()), find) if history else []
+
+        found, past = await asyncio.to_thread(search) if find or history else (None, [])
+        return {
+            "found": found,
+            "past": list(map(self._view, past[:_MOST_PAST_CALLS])),
             "past_count": len(past),
         }
+
+    async def _state(self, visitor: Visitor, find: str = "", history: bool = False) -> Json:
+        """All at once, for programs. `calls` is always all that are open."""
+        found, spots = await self._find(visitor, find, history), _spots(calls := self._store.open_calls())
+        views = [self._view(each) | {"spot": spots[each.number]} for each in calls]
+        return {**self._standing(visitor), "calls": views, **found}
 
     def _area(self, _: Visitor) -> Json:
         shape = min(areas_of(self._bundle.fields).items())[1].shape
@@ -238,8 +265,12 @@ class DispatcherServer(WebServer):
     def _offices(self, _: Visitor, number: int) -> Json:
         return {"offices": peers_for(self._bundle, self._store.by_number(number).body)}
 
-    def _call_log(self, _: Visitor) -> Json:
-        return {"data": to_text(call_log_csv(self._store))}
+    async def _call_log(self, _: Visitor) -> Json:
+        def write() -> bytes:
+            with closing(OfficeStore(self._store.path)) as store:
+                return call_log_csv(store)
+
+        return {"data": to_text(await asyncio.to_thread(write))}
 
     @property
     def _device(self) -> Sending:

@@ -119,7 +119,7 @@ class StaffServer(WebServer):
         """The incident that the page chose, or else our latest that is going on."""
         if wanted in self._device.ledger.by_report:
             return self._device.incident(wanted).id
-        return next((each.id for each in reversed(self._device.mine()) if not each.ended_by), None)
+        return next((each.id for each in reversed(self._device.going_on())), None)
 
     def _basics(self, visitor: Visitor, current: str | None) -> Json:
         me = self._device.me

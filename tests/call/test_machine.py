@@ -38,7 +38,8 @@ def random_event(rng, state):
     common = [
         events.Sent(coin()),
         events.Receipted(state.epoch - coin(0.1), coin(0.2), rng.choice([0, 5, 30])),
-        events.Receipted(state.epoch, False, 30),
+        events.Receipted(state.epoch, False, 30, b"way back"),
+        events.Pinged(coin()),
         events.WatchTaken(),
         events.Released(state.releases if coin(0.8) else ()),
         events.Heard(coin(0.3), coin(0.05), transfer, coin(0.3)),
@@ -50,6 +51,7 @@ def random_event(rng, state):
         events.MayBeHeld(),
         events.Answered(rng.choice(PLACED), choice.answer),
         events.WatchEnded(coin()),
+        events.Wrote(),
         events.Claimed(choice),
         events.Revoked() if coin(0.3) else events.Tick(),
     ]
@@ -75,6 +77,8 @@ def states(start, steps):
 
 
 def as_in_the_page(value):
+    if isinstance(value, bytes):
+        return value.hex()
     if isinstance(value, Answer):
         return {"office": value.office, "key": value.office_key.hex()}
     if dataclasses.is_dataclass(value) or hasattr(value, "_asdict"):

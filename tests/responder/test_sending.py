@@ -156,7 +156,7 @@ async def test_nothing_is_sent_for_an_entered_call_and_one_reply_reads_none():
                 await confirmed(call)
                 assert desk.say_to_many([1, 2, 2], "Keep away") == {"told": [2], "skipped": [1]}
                 assert store.by_number(2).is_waiting
-                assert entered.id not in bed.offices["A"].outgoing.channels and not entered.is_waiting
+                assert entered.id not in bed.offices["A"]._outgoing.channels and not entered.is_waiting
             desk.take(1, "desk-1")
             desk.close(1)
             assert store.transcript(entered).whole_call() == [] and store.by_number(1).closed_at

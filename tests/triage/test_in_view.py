@@ -111,7 +111,9 @@ def test_someone_who_was_never_a_member_records_nobody():
     incident = chief.found(invite_only=True)
     meet(chief, cop)
     cop.device._append([{"verb": "join", "incident": incident}])
-    cop.device.keyring.epochs |= chief.device.keyring.epochs
+    cop.device.keyring.epochs |= {
+        each: chief.device.keyring.keys_for(each) for each in chief.device.ledger.by_report
+    }
     cop.device.incident(incident).members["cop"] = None
     cop.device.write(cop.device.incident(incident), "victim", encode_fields({"tag": A, "category": "red"}))
     carry(cop, chief)

@@ -58,7 +58,11 @@ async def test_each_staff_route_refuses_a_stranger_and_the_wrong_role():
     async with Showcase("embedded") as showcase, aiohttp.ClientSession() as http:
         elsewhere = await signed_in(http, showcase.link("East"))
         cases = [
-            ("Misaki", True, lambda name: name in ("state", "area", "conversation", "photo", "search")),
+            (
+                "Misaki",
+                True,
+                lambda name: name in ("state", "changes", "find", "area", "conversation", "photo", "search"),
+            ),
             ("chief", True, lambda name: name in ("overview", "plan", "search", "situation_report")),
             ("medic-1", False, lambda name: name not in of_commanders),
         ]

@@ -180,9 +180,13 @@ def test_the_page_reads_what_an_office_sends_and_nothing_damaged(js, town, seed)
     assert js("confirmation", seed + 1, office_key) == confirmation.to_bytes()
     shared = receipt_seed(secret, keys.public.exchange_key)
     assert js("question", 2, office_key) == seal_question(keys.public, "119", 2, shared).to_bytes()
-    reply = confirmation.sign_reply(Reply(receipt := Receipt(True, 30).seal(shared), shared))
+    reply = confirmation.sign_reply(Reply(receipt := Receipt(True, 30, office_key).seal(shared), shared))
     assert js("reply", confirmation.to_bytes(), reply) == receipt
-    assert js("receipt", receipt, office_key) == {"lacksParts": True, "unseenIn": 30}
+    assert js("receipt", receipt, office_key) == {
+        "lacksParts": True,
+        "unseenIn": 30,
+        "wayBack": to_text(office_key),
+    }
     news = seal_news(keys.public, 7, answer).payload
     assert js("news", news)["epoch"] == 7
     word = answer_request(statement_request(keys.public), town.node.carrier, 0)

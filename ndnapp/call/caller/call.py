@@ -25,7 +25,9 @@ from ndnapp.call.messages.escalation import IS_SEEN, news_seed
 from ndnapp.copss.book import Progress
 from ndnapp.copss.client import Client
 from ndnapp.copss.last_hop import Delivery
+from ndnapp.copss.order import Order
 from ndnapp.copss.wire import key_descriptor
+from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.geo.location import Location
 from ndnapp.net.trust import Trust
@@ -69,6 +71,7 @@ class Call(Service):
                 self._state = machine.apply(self._state, event, clock.now())
         self._channel: Channel | None = None
         self._channel_is_for: object = None
+        self._was_resumed = self.record.body is not None
         self._change, self._wake = Occasion(), asyncio.Event()
 
     async def _start(self) -> None:
@@ -127,6 +130,7 @@ class Call(Service):
         self._transcript.append(kind, body)
         if self._channel:
             self._channel.send_pending()
+        self._apply(events.Wrote())
         self._change.announce()
 
     def changes(self) -> AsyncGenerator[None, None]:
@@ -166,18 +170,21 @@ class Call(Service):
         while True:
             self._wake.clear()
             self._apply(self._heard() if self.record.answer else events.Tick())
-            office_key = self._state.answer.office_key if self._state.answer else b""
-            make = partial(self._sealer.order, office_key=office_key, id_of=partial(self._book.id_of, self))
-            orders = {
-                each: partial(make, each)
-                for each in machine.wanted(self._state)
-                if each != wants.AskCarrier()
-            }
-            self._book.want(self, orders, self._hear)
+            self._book.want(self, self._orders(), self._hear)
             self._keep_channel()
             self._change.announce()
             seconds = machine.deadline(self._state, clock.now()) - clock.now()
             await nap(self._wake, None if math.isinf(seconds) else seconds)
+
+    def _orders(self) -> dict[Want, Callable[[], Order]]:
+        orders: dict[Want, Callable[[], Order]] = {}
+        id_of = partial(self._book.id_of, self)
+        for want in machine.wanted(self._state):
+            if isinstance(want, wants.Ping) and self._channel:
+                orders[want] = self._channel.ping
+            elif not isinstance(want, wants.AskCarrier | wants.Ping):
+                orders[want] = partial(self._sealer.order, want, self._state, id_of)
+        return orders
 
     def _hear(self, want: Want, progress: Progress) -> None:
         if self._book.may_be_held:
@@ -185,7 +192,8 @@ class Call(Service):
         if want not in machine.wanted(self._state):  # The state has moved on, and its orders are about to.
             return
         match want, progress.reply:
-            case wants.Attempt(audience), bytes(reply):
+            case wants.Attempt() | wants.Again(), bytes(reply):
+                audience = want.audience if isinstance(want, wants.Attempt) else Audience.FIRST
                 if not self._state.accepts(answer := self._sealer.read_answer(reply)):
                     raise DecodeError("this is the answer of the office that is being left")
                 self._apply(events.Answered(audience, answer))
@@ -201,6 +209,8 @@ class Call(Service):
                 self._apply(events.WatchEnded(is_seen=True))
             case wants.CopyForBackups(), _:
                 self._apply(events.WatchEnded(is_seen=False) if progress.is_sent else events.WatchTaken())
+            case wants.Ping(), reply if reply is not None or progress.is_late:
+                self._apply(events.Pinged(is_answered=reply is not None))
             case wants.Release(releases), _:
                 self._apply(events.Released(releases))
 
@@ -238,7 +248,8 @@ class Call(Service):
                 has_reached=self._has_reached,
             )
             self._channel.send_pending()
-            self._channel.say_here()
+            # The outbox may be an old copy, so the office learns how much it has.
+            self._channel.say_here(self._transcript.last_without_gap() if self._was_resumed else None)
             self._channel_is_for = purpose
 
     def _hang_up(self) -> None:

@@ -57,6 +57,19 @@ class Receipted:
     epoch: int
     lacks_parts: bool
     unseen_in: int
+    way_back: bytes = b""
+
+
+@dataclass(frozen=True)
+class Wrote:
+    """The caller has written a message."""
+
+
+@dataclass(frozen=True)
+class Pinged:
+    """The office has answered the ping, or else its answer is late."""
+
+    is_answered: bool
 
 
 @dataclass(frozen=True)
@@ -113,6 +126,8 @@ Event: TypeAlias = (
     | MayBeHeld
     | Answered
     | Receipted
+    | Wrote
+    | Pinged
     | WatchTaken
     | WatchEnded
     | Released

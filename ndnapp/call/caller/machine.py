@@ -64,6 +64,11 @@ class CallState:
     unseen_from: float = 0
     unseen_at: float | None = None  # When it goes to the backups too, unless a dispatcher has seen it.
     watch: Watch | None = None
+    way_back: bytes = b""  # From the receipt. An office that gives none takes no pings.
+    quiet_since: float = 0
+    ping_gap: float = timers.PING.first
+    is_pinging: bool = False
+    is_unanswered: bool = False  # The answer to the ping is late.
     is_read: bool = False
     is_closed: bool = False
     transfer: Notice | None = None
@@ -96,11 +101,11 @@ def wanted(state: CallState) -> list[Want]:
     if state.is_revoked:
         return [*releases, *_replacements(state, None)]
     if state.has_receipt and not state.office_lacks_parts:
-        return [*releases, *_watch(state)]
+        return [*releases, *_watch(state), *_pings(state)]
     hold_after = 0 if state.holds_confirmation else state.schedule.spread_after
     confirm = wants.Confirm(state.epoch, state.released if state.has_receipt else None, hold_after)
     others = _replacements(state, confirm) if state.is_pressing and not state.has_receipt else []
-    return [*releases, confirm, *others, *_watch(state)]
+    return [*releases, confirm, *others, *_watch(state), *_pings(state)]
 
 
 def _audiences(state: CallState) -> tuple[Audience, ...]:
@@ -155,8 +160,18 @@ def _watch(state: CallState) -> list[Want]:
     return [question, wants.CopyForBackups(state.epoch, state.released, question)]
 
 
+def _pings(state: CallState) -> list[Want]:
+    """An office that has been restored, or has failed over, cannot know whom it has forgotten."""
+    ping = wants.Ping(state.epoch, state.quiet_since)
+    if state.is_unanswered:
+        return [ping, wants.Again(state.epoch, ping)]
+    return [ping] if state.is_pinging else []
+
+
 def apply(state: CallState, event: Event, now: float) -> CallState:
-    return _change_hands(_hand_over(_take(state, event, now)), now)
+    state = _change_hands(_hand_over(_take(state, event, now)), now)
+    is_due = state.way_back and not state.quiet_since <= now < state.quiet_since + state.ping_gap
+    return replace(state, is_pinging=True) if is_due else state
 
 
 def deadline(state: CallState, now: float) -> float:
@@ -166,6 +181,7 @@ def deadline(state: CallState, now: float) -> float:
         if state.unseen_at is None or state.is_read
         else [state.unseen_at - timers.WATCH_MARGIN, state.unseen_at]
     )
+    times += [state.quiet_since + state.ping_gap] if state.way_back else []
     times += [state.transfer.at + timers.LAST_WORDS] if state.transfer else []
     times += [state.claim.at + timers.CLAIM] if state.claim else []
     return min((each for each in times if each > now), default=math.inf)
@@ -188,8 +204,15 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
             # Epoch 1 is only for an answer to the first attempt, so that other offices can tell.
             epoch = state.epoch + 1 if state.answer or audience == Audience.FIRST else 2
             return _choose(state, Choice(answer, epoch))
-        case events.Receipted(epoch, lacks_parts, unseen_in) if epoch == state.epoch:
+        case events.Receipted(epoch, lacks_parts, unseen_in, way_back) if epoch == state.epoch:
+            state = replace(_after_word(state, timers.PING.first, now), way_back=way_back)
             return _take_receipt(state, lacks_parts, unseen_in, now)
+        case events.Wrote() if state.ping_gap > timers.PING.first and not state.is_pinging:
+            return _after_word(state, timers.PING.first, now)
+        case events.Pinged(is_answered) if state.is_pinging:
+            if is_answered:
+                return _after_word(state, timers.PING.after(state.ping_gap), now)
+            return replace(state, is_unanswered=True)
         case events.WatchTaken() if state.watch:
             return replace(state, watch=state.watch._replace(is_taken=True))
         case events.WatchEnded(is_seen) if state.unseen_at is not None:
@@ -209,11 +232,16 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
     return state
 
 
+def _after_word(state: CallState, gap: float, now: float) -> CallState:
+    return replace(state, quiet_since=now, ping_gap=gap, is_pinging=False, is_unanswered=False)
+
+
 def _resume(state: CallState, now: float) -> CallState:
     """Another run, or another tab, may have left the call with some node."""
     is_waiting = state.confirmed and state.unseen_at is not None and not state.is_unseen(now)
     seconds = math.ceil((state.unseen_at or 0) - now)
     watch = Watch(seconds) if is_waiting and seconds > 0 and state.schedule.backup_after is not None else None
+    state = _after_word(state, timers.PING.first, now)
     return replace(state, may_be_held=True, holds_confirmation=True, has_receipt=state.confirmed, watch=watch)
 
 

@@ -8,7 +8,7 @@ from typing import Self
 
 from ndnapp.base import clock, sealing
 from ndnapp.base.fallback import FallbackDatabase
-from ndnapp.base.storage import Database, open_database, transaction
+from ndnapp.base.storage import Database, empty_the_log, open_database, transaction
 from ndnapp.base.wire import Reader, mended, shortened, split_text
 from ndnapp.call.caller.machine import CallState
 from ndnapp.call.conversation import transcript
@@ -57,6 +57,7 @@ ALTER TABLE calls ADD COLUMN unseen_from REAL NOT NULL DEFAULT 0;
 UPDATE calls SET unseen_from = coalesce(answered_at, 0)
 """
 _ADD_SIGNER = "ALTER TABLE calls ADD COLUMN signer BLOB NOT NULL DEFAULT x''"
+_ADD_WAY_BACK = "ALTER TABLE calls ADD COLUMN way_back BLOB NOT NULL DEFAULT x''"
 _KEPT_OF_STATE = (
     "answer",
     "epoch",
@@ -66,6 +67,7 @@ _KEPT_OF_STATE = (
     "unseen_from",
     "unseen_at",
     "released",
+    "way_back",
 )
 
 
@@ -107,6 +109,7 @@ class OutgoingCall:
     chosen_after: int  # The id of the last message before it turned to this office.
     released: int  # How often it has let nodes drop what it had sent.
     unseen_from: float
+    way_back: bytes
 
     @property
     def is_settled(self) -> bool:
@@ -131,6 +134,7 @@ MIGRATIONS = [
     _ADD_MARKS,
     transcript.ADD_MESSAGE_IDS,
     _ADD_UNSEEN_FROM,
+    _ADD_WAY_BACK,
 ]
 
 
@@ -187,6 +191,7 @@ class Outbox:
             row["chosen_after"],
             row["released"],
             row["unseen_from"],
+            row["way_back"],
         )
 
     def calls(self) -> list[OutgoingCall]:
@@ -268,9 +273,9 @@ class Outbox:
         return float(self._database.execute(query, {"id": call_id}).fetchone()[0])
 
     def forget(self, call_id: bytes) -> None:
-        self._database.execute("PRAGMA secure_delete = ON")
         with transaction(self._database):
             conversation = self.transcript(self.get(call_id)).conversation
             self._database.execute("DELETE FROM parts WHERE conversation = ?", (conversation,))
             for table, column in (("messages", "call"), ("attempts", "call"), ("calls", "id")):
                 self._database.execute(f"DELETE FROM {table} WHERE {column} = ?", (call_id,))
+        empty_the_log(self._database)

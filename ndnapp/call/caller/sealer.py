@@ -8,9 +8,11 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader
 from ndnapp.call.caller import wants
 from ndnapp.call.caller.events import Choice
+from ndnapp.call.caller.machine import CallState
 from ndnapp.call.caller.outbox import Outbox, OutgoingCall
 from ndnapp.call.caller.wants import Want
 from ndnapp.call.conversation.transcript import Message
+from ndnapp.call.messages.again import seal_again
 from ndnapp.call.messages.answer import Answer, check_answer
 from ndnapp.call.messages.body import NOWHERE, Body
 from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_seed, seal_confirmation
@@ -76,8 +78,9 @@ class Sealer:
     def _receipt_seed(self, office_key: bytes) -> bytes:
         return receipt_seed(self._keys.exchange_secret, office_key)
 
-    def order(self, want: Want, office_key: bytes, id_of: Callable[[Want], int]) -> Order:
+    def order(self, want: Want, state: CallState, id_of: Callable[[Want], int]) -> Order:
         keys, service, repeat = self._keys, self._service, timers.REPEAT.longest
+        office_key = state.answer.office_key if state.answer else b""
         match want:
             case wants.Attempt():
                 return Order.of(
@@ -105,6 +108,13 @@ class Sealer:
                 )
                 terms = {"unless": id_of(question_asked), "unless_reply": IS_SEEN, "not_before": timers.WATCH}
                 return Order.of(copy, self._parts(released), hold_after=0, **terms)
+            case wants.Again(epoch, ping):
+                again = seal_again(
+                    keys, service, state.way_back, self.signed, Confirmation(epoch, office_key)
+                )
+                return Order.of(
+                    again, unless=id_of(ping), not_before=timers.SILENT_OFFICE, repeat=timers.REPEAT_RECEIPT
+                )
             case wants.Release(releases):
                 return Order(releases=tuple(keys.release(*each) for each in releases))
         raise ValueError(f"{want} is no order")

@@ -53,10 +53,26 @@ class CopyForBackups:
 
 
 @dataclass(frozen=True)
+class Ping:
+    """Ask the office, in the conversation, whether it still has the call."""
+
+    epoch: int
+    quiet_since: float
+
+
+@dataclass(frozen=True)
+class Again:
+    """Send the call again to that office alone, unless it answers the ping."""
+
+    epoch: int
+    behind: Ping
+
+
+@dataclass(frozen=True)
 class Release:
     """Let nodes drop what was sealed for these forms and counts."""
 
     releases: tuple[tuple[Form, int], ...]
 
 
-Want: TypeAlias = AskCarrier | Confirm | Attempt | Question | CopyForBackups | Release
+Want: TypeAlias = AskCarrier | Confirm | Attempt | Question | CopyForBackups | Ping | Again | Release

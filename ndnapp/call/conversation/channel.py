@@ -19,7 +19,7 @@ _MAX_PARTS = -(-MAX_PHOTO_BYTES // LARGE_ROOM)
 _PHOTO_WINDOW, _MESSAGES_IN_FLIGHT = 4, 32
 _FOR_A_PERSON = MessageKind.TEXT, MessageKind.PHOTO, MessageKind.CALLBACK, MessageKind.CLOSE
 # Most callers have hung up by the time of these, and every node would store them.
-_NEVER_HELD = MessageKind.HERE, MessageKind.READ, MessageKind.CLOSE
+_NEVER_HELD = MessageKind.HERE, MessageKind.PING, MessageKind.READ, MessageKind.CLOSE
 
 
 class _Part(NamedTuple):
@@ -57,6 +57,7 @@ class Channel:
         self._parts_done: dict[tuple[bytes, bytes], set[int]] = {}
         self._here: Frame | None = None
         self._round, self._last_here, self._is_open = 0, b"", True
+        self._is_resting = False
         self.sent: set[bytes] = set()  # The uids of messages that a node has taken.
         self._descriptor = client.listen_to_key(self._inward.descriptor_seed, self._on_frame)
 
@@ -67,7 +68,20 @@ class Channel:
         if withdraw:
             self._book.want(self, {}, self._hear)
 
+    @property
+    def has_undelivered(self) -> bool:
+        return bool(self._undelivered or self._here)
+
+    def rest(self) -> None:
+        """Stop repeating, until the next `send_pending`."""
+        self._is_resting, self._here = True, None
+        self._book.want(self, {}, self._hear)
+
+    def ping(self) -> Order:
+        return self._order(self.transcript.ping())
+
     def send_pending(self) -> None:
+        self._is_resting = False
         self._undelivered = {(each.uid, each.salt): each for each in self.transcript.undelivered()}
         self._parts_done = {key: self._parts_done.get(key, set()) for key in self._undelivered}
         self._order_frames()
@@ -79,7 +93,7 @@ class Channel:
             self._order_frames()
 
     def _order_frames(self) -> None:
-        if not self._is_open:
+        if not self._is_open or self._is_resting:
             return
         words = (each for each in self._undelivered.values() if each.parts == 1)
         photos = (each for each in self._undelivered.values() if each.parts > 1)
@@ -130,6 +144,9 @@ class Channel:
         frame, transcript = self._inward.open(delivery.publication), self.transcript
         if not frame.part < frame.parts <= (_MAX_PARTS if frame.kind == MessageKind.PHOTO else 1):
             raise DecodeError("the frame is of a message that is too long")
+        if frame.kind == MessageKind.PING:
+            self._on_ping(transcript.as_known(frame))
+            return Reply(b"", self._inward.receipt_seed)
         if frame.kind == MessageKind.HERE or not frame.number:
             self._on_here(frame)
             return Reply(b"", self._inward.receipt_seed)
@@ -141,21 +158,32 @@ class Channel:
             return None
         elif transcript.receive(frame):
             self._on_change()
-        if frame.is_after_ack and not transcript.has_all_up_to(frame.follows):
-            # This end has been restored from a copy. With no acknowledgement, the peer stays to send the rest.
-            if not self._here or self._here.forgot is None:
-                self.say_here(transcript.last_without_gap())
-            raise Busy
+        if self._asks_for_forgotten(frame):
+            raise Busy  # With no acknowledgement, the peer stays to send the rest.
         if self._has_reached and frame.kind in _FOR_A_PERSON and transcript.has_received(frame.message_id):
             if not await self._has_reached():
                 raise Busy
         return Reply(b"", self._inward.receipt_seed)
+
+    def _asks_for_forgotten(self, frame: Frame) -> bool:
+        """This end lacks what it once acknowledged, if it has been restored from a copy."""
+        if not frame.is_after_ack or self.transcript.has_all_up_to(frame.follows):
+            return False
+        if not self._here or self._here.forgot is None:
+            self.say_here(self.transcript.last_without_gap())
+            self._on_change()
+        return True
+
+    def _on_ping(self, frame: Frame) -> None:
+        if not self._asks_for_forgotten(frame) and self._is_resting and self._undelivered:
+            self._on_change()
 
     def _on_here(self, frame: Frame) -> None:
         if frame.data == self._last_here:  # A repeat.
             return
         if frame.forgot is not None:
             self.transcript.send_anew_after(frame.forgot)
-            self._on_change()
         self._last_here, self._round = frame.data, self._round + 1
         self.send_pending()
+        if frame.forgot is not None or self._undelivered:
+            self._on_change()

@@ -4,11 +4,13 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import takewhile
 
 from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import Database, transaction
 from ndnapp.base.wire import Reader, uint, utf8
+from ndnapp.call.messages import frames
 from ndnapp.call.messages.frames import LARGE_ROOM, SMALL_ROOM, Frame, numbered_id
 from ndnapp.geo.location import Location
 
@@ -83,6 +85,9 @@ class MessageKind(IntEnum):
     CLOSE = 5
     TRANSFER = 6  # An epoch, then the new office's answer.
     POSITION = 7  # The phone's latest fix.
+    PING = (
+        frames.PING
+    )  # Whether the office still has the call, and all that it has acknowledged. It is not kept.
 
 
 @dataclass(frozen=True)
@@ -167,7 +172,7 @@ class Transcript:
         with transaction(self._database):
             query = "SELECT number, uid FROM messages WHERE conversation = ? AND outgoing ORDER BY id DESC LIMIT 1"
             number, follows = self._database.execute(query, (self.conversation,)).fetchone() or (0, b"")
-            is_after_ack = bool(follows) and not self._total("count(*)", "messages", "NOT delivered")
+            is_after_ack = bool(follows) and not self.has_undelivered()
             uid = chance.token(_UID_BYTES)
             self._insert(True, Frame(number + 1, kind, 0, 1, body, uid, follows, is_after_ack, read=read))
 
@@ -186,6 +191,16 @@ class Transcript:
 
     def undelivered(self) -> list[Message]:
         return self._select("conversation = ? AND NOT delivered", self.conversation)
+
+    def has_undelivered(self) -> bool:
+        return bool(self._total("count(*)", "messages", "NOT delivered"))
+
+    def ping(self) -> Frame:
+        """It names the last of our messages that the peer has acknowledged, with all before that."""
+        query = "SELECT number, uid, delivered FROM messages WHERE conversation = ? AND outgoing ORDER BY id"
+        rows = takewhile(lambda row: row[2], self._database.execute(query, (self.conversation,)).fetchall())
+        number, follows, _ = [(0, b"", True), *rows][-1]
+        return Frame(number + 1, MessageKind.PING, 0, 1, b"", chance.token(_UID_BYTES), follows, True)
 
     def mark_delivered(self, message: Message) -> None:
         query = (
@@ -251,10 +266,10 @@ class Transcript:
                 False, frame._replace(data=b"".join(row[0] for row in self._database.execute(query, where)))
             )
             self._database.execute("DELETE FROM parts WHERE conversation = ? AND uid = ?", where)
-            self._give_positions()
+            self.give_positions()
         return True
 
-    def _give_positions(self) -> None:
+    def give_positions(self) -> None:
         query = (
             "SELECT id, follows FROM messages WHERE conversation = ? AND NOT outgoing AND position IS NULL "
         )

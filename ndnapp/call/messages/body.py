@@ -140,6 +140,14 @@ class Body:
     @classmethod
     def verified(cls, wire: bytes) -> Self:
         """Of a call in parts, as much as `wire` holds."""
+        body, head = cls.as_stored(wire), split_body(wire)[0]
+        signed, signature = head[: -sealing.SIGNATURE_BYTES], head[-sealing.SIGNATURE_BYTES :]
+        sealing.verify(body.caller.verifying_key, signature, "call", signed)
+        return body
+
+    @classmethod
+    def as_stored(cls, wire: bytes) -> Self:
+        """Of one that was verified before it was kept."""
         head, parts = split_body(wire)
         reader = Reader(head, "the call")
         reader.header(_HEADER, _HEAD_HEADER)
@@ -151,8 +159,8 @@ class Body:
         else:
             text, note = (_legible(reader.padded(room)) for room in (TEXT_BYTES, NOTE_BYTES))
             words = _Words(text, note, reader.padded(STATEMENT_ROOM), b"")
-        signed = head[: reader.offset]
-        sealing.verify(caller.verifying_key, reader.rest(), "call", signed)
+        if reader.remaining != sealing.SIGNATURE_BYTES:
+            raise reader.fail("has a wrong signature")
         known_kind = Kind(kind if kind <= max(Kind) else 0)
         text, note, statement, awaited, details, fields = words
         has_fix, marks = bool(flags & 1), Mark(flags & sum(Mark))

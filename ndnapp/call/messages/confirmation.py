@@ -19,16 +19,21 @@ class Confirmation(NamedTuple):
 class Receipt(NamedTuple):
     lacks_parts: bool = False
     unseen_in: int = 0  # Seconds until it goes to the backups too, unless a dispatcher sees it. 0 if one has.
+    way_back: bytes = (
+        b""  # The office's lasting X25519 key, to which a call that it forgets can be sent again.
+    )
 
     def seal(self, seed: bytes) -> bytes:
-        return sealing.seal_repeatably(seed, uint(self.lacks_parts, 1) + uint(self.unseen_in, 2))
+        return sealing.seal_repeatably(
+            seed, uint(self.lacks_parts, 1) + uint(self.unseen_in, 2) + self.way_back
+        )
 
     @classmethod
     def open(cls, sealed: bytes, seed: bytes) -> Self:
         if not sealed:  # From an office of 0.1.0.
             return cls()
         reader = Reader(sealing.unseal_repeatable(seed, sealed), "the receipt")
-        return cls(bool(reader.uint(1)), reader.uint(2))
+        return cls(bool(reader.uint(1)), reader.uint(2), reader.rest()[: sealing.KEY_BYTES])
 
 
 def confirmation_tag(caller: CallerId) -> bytes:
@@ -45,19 +50,24 @@ def receipt_seed(secret: bytes, peer_key: bytes) -> bytes:
     return sealing.agree(secret, peer_key, "confirmation receipt")
 
 
+def sign_choice(keys: CallerKeys, confirmation: Confirmation) -> bytes:
+    choice = uint(confirmation.epoch, 4) + confirmation.office_key
+    return choice + sealing.sign(keys.signing_seed, "confirmation", choice)
+
+
+def check_choice(signed: bytes, caller: CallerId) -> Confirmation:
+    reader = Reader(signed, "the confirmation")
+    confirmation = Confirmation(reader.uint(4), reader.take(sealing.KEY_BYTES))
+    choice = signed[: reader.offset]
+    sealing.verify(caller.verifying_key, reader.rest(), "confirmation", choice)
+    return confirmation
+
+
 def seal_confirmation(keys: CallerKeys, service: str, confirmation: Confirmation) -> Publication:
-    caller, choice = keys.public, uint(confirmation.epoch, 4) + confirmation.office_key
-    sealed = sealing.seal_repeatably(
-        _key(caller), choice + sealing.sign(keys.signing_seed, "confirmation", choice)
-    )
+    sealed = sealing.seal_repeatably(_key(keys.public), sign_choice(keys, confirmation))
     reply_key = sealing.verifying_key(receipt_seed(keys.exchange_secret, confirmation.office_key))
-    return wrap(service, Form.CONFIRMATION, confirmation_tag(caller) + sealed, reply_key)
+    return wrap(service, Form.CONFIRMATION, confirmation_tag(keys.public) + sealed, reply_key)
 
 
 def open_confirmation(content: bytes, caller: CallerId) -> Confirmation:
-    plaintext = sealing.unseal_repeatable(_key(caller), content[TAG_BYTES:])
-    reader = Reader(plaintext, "the confirmation")
-    confirmation = Confirmation(reader.uint(4), reader.take(sealing.KEY_BYTES))
-    choice = plaintext[: reader.offset]
-    sealing.verify(caller.verifying_key, reader.rest(), "confirmation", choice)
-    return confirmation
+    return check_choice(sealing.unseal_repeatable(_key(caller), content[TAG_BYTES:]), caller)

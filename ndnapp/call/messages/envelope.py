@@ -30,6 +30,9 @@ class Form(IntEnum):
     UNSEEN = 9
     QUESTION = 10
     CLAIM = 11
+    AGAIN = 12
+    ERASED = 13
+    BEACON = 14
 
     @property
     def audience(self) -> Audience | None:

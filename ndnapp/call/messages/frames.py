@@ -12,6 +12,7 @@ from ndnapp.net.fields import Fields, flag, optional
 
 # Two sizes, so an observer can tell a photo from words, but nothing about either.
 SMALL_ROOM, LARGE_ROOM = 1200, 6000
+PING = 8  # The one kind of frame with no room for data.
 _FIELDS_ROOM = 94
 _HEADER = b"F\x01"
 
@@ -60,14 +61,18 @@ class Frame(NamedTuple):
             b"" if self.forgot is None else tlv.element(FrameField.FORGOT, self.forgot),
         ]
         head = uint(self.number, 4) + uint(self.kind, 1) + uint(self.part, 2) + uint(self.parts, 2)
-        return head + padded(self.data, _room(self.parts, self.data)) + padded(b"".join(fields), _FIELDS_ROOM)
+        return (
+            head
+            + padded(self.data, _room(self.kind, self.parts, self.data))
+            + padded(b"".join(fields), _FIELDS_ROOM)
+        )
 
     @classmethod
     def from_bytes(cls, plaintext: bytes) -> Self:
         reader = Reader(plaintext, "the frame")
         number, kind, part, parts = reader.uint(4), reader.uint(1), reader.uint(2), reader.uint(2)
         data = reader.sized()
-        reader.take(_room(parts, data) - len(data))
+        reader.take(_room(kind, parts, data) - len(data))
         fields = Fields(reader.padded(_FIELDS_ROOM) if reader.remaining else b"", "the frame", _KNOWN)
         if FrameField.MESSAGE_ID not in fields:
             ids = numbered_id(number), numbered_id(number - 1)
@@ -78,7 +83,9 @@ class Frame(NamedTuple):
         return cls(number, kind, part, parts, data, *ids, FrameField.AFTER_ACK in fields, salt, read, forgot)
 
 
-def _room(parts: int, data: bytes) -> int:
+def _room(kind: int, parts: int, data: bytes) -> int:
+    if kind == PING and not data:
+        return 0
     return SMALL_ROOM if parts == 1 and len(data) <= SMALL_ROOM else LARGE_ROOM
 
 

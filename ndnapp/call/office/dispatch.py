@@ -52,7 +52,7 @@ class Dispatcher:
     def take(self, number: int, name: str) -> None:
         """From now on it is this dispatcher's, and the caller sees that it has been read."""
         utf8(name, "the name", 1000)
-        with self._store.atomically():
+        with self._store.acting():
             if self._is_only_an_alert(number):
                 return
             call = self._open_call(number)
@@ -64,12 +64,12 @@ class Dispatcher:
                 self._store.update(self.read(number, seen=()), taken_by=name)
 
     def release(self, number: int) -> None:
-        with self._store.atomically():
+        with self._store.acting():
             self._store.update(self._open_call(number), taken_by=None)
 
     def release_all(self, name: str) -> list[int]:
         """The calls of a dispatcher who has signed out."""
-        with self._store.atomically():
+        with self._store.acting():
             theirs = [each for each in self._store.open_calls() if each.taken_by == name]
             return [self._store.update(each, taken_by=None).number for each in theirs]
 
@@ -78,7 +78,7 @@ class Dispatcher:
 
         With `seen`, only as far as the first message whose id is not there.
         """
-        with self._store.atomically():
+        with self._store.acting():
             call = self._see(self._store.by_number(number))
             transcript = self._store.transcript(call)
             up_to = transcript.received_without_gap()
@@ -93,7 +93,7 @@ class Dispatcher:
             return self._store.update(call, read_up_to=up_to)
 
     def _send(self, number: int, kind: MessageKind, body: bytes = b"", **changes: object) -> None:
-        with self._store.atomically():
+        with self._store.acting():
             _require_caller(call := self._open_call(number))
             if call.read_up_to is None:
                 self.read(number, seen=())
@@ -108,7 +108,7 @@ class Dispatcher:
         body, result = text_body(text), {"told": list[int](), "skipped": list[int]()}
         if not numbers:
             raise InputError("name the calls to write to", code="none_chosen")
-        with self._store.atomically():
+        with self._store.acting():
             for call in map(self._store.by_number, dict.fromkeys(numbers)):
                 result["told" if self._tell(call, body) else "skipped"].append(call.number)
         return result
@@ -142,14 +142,14 @@ class Dispatcher:
             body.sign_in_parts(keys),
             Assessment(Verdict.UNVERIFIED, "a dispatcher entered it", None),
         )
-        with self._store.atomically():
+        with self._store.acting():
             call = self._store.add(body, signed, by, assessment, sealing.new_secret(), b"")
             return self._store.transition(call, ownership.Entered(now))
 
     def prioritise(self, number: int, priority: str) -> None:
         if priority not in PRIORITIES:
             raise InputError(f"{priority!r} is no priority; choose from {', '.join(PRIORITIES)}")
-        with self._store.atomically():
+        with self._store.acting():
             self._store.update(self._store.by_number(number), priority=priority)
 
     def name_unit(self, name: str, staff: Sequence[str]) -> None:
@@ -158,11 +158,12 @@ class Dispatcher:
         if not staff and name not in self._store.units():
             raise InputError(f"no unit is called {name}", code="no_crew", name=name)
         names = sorted({check_name(each, "a staff id") for each in staff})
-        self._store.keep_unit(check_name(name, "a unit's name"), names)
+        with self._store.acting():
+            self._store.keep_unit(check_name(name, "a unit's name"), names)
 
     def placed_call(self, number: int) -> StoredCall:
         """One that staff can be sent to."""
-        with self._store.atomically():
+        with self._store.acting():
             if not (call := self._open_call(number)).body.has_place:
                 raise InputError(
                     f"call {number} has no place; ask the caller, and enter it with `dispatch add`",
@@ -172,8 +173,8 @@ class Dispatcher:
 
     def note_sent(self, number: int, sent: Sent, incident: str) -> None:
         """The caller is told only once someone has accepted, since an order may reach nobody."""
-        with self._store.atomically():
-            call, before = self._store.by_number(number), self._store.sent().get(number, [])
+        with self._store.acting():
+            call, before = self._store.by_number(number), self._store.sent(number).get(number, [])
             if sent.is_out and sent.has_accepted and not any(s.is_out and s.has_accepted for s in before):
                 self._tell(call, text_body(HELP_IS_COMING))
             self._store.keep_sent(call, sent)
@@ -187,7 +188,7 @@ class Dispatcher:
         self._send(number, MessageKind.CALLBACK)
 
     def close(self, number: int) -> None:
-        with self._store.atomically():
+        with self._store.acting():
             if self._is_only_an_alert(number):
                 self._store.transition(self._store.by_number(number), ownership.AlertCleared())
                 return
@@ -203,7 +204,7 @@ class Dispatcher:
     def transfer(self, number: int, office: str, note: str = "") -> None:
         """The call stays here until that office has accepted it."""
         utf8(office, "the office's name", 120)
-        with self._store.atomically():
+        with self._store.acting():
             call, owner = self._open_call(number), self._store.owner
             _require_caller(call)
             if not office.strip() or (owner and office == owner[0]):
@@ -213,7 +214,7 @@ class Dispatcher:
 
     def cancel_transfer(self, number: int) -> None:
         """Stop offering it. If the offer had already arrived, that office stands down when it hears."""
-        with self._store.atomically():
+        with self._store.acting():
             call = self._open_call(number)
             if call.standing != Standing.TRANSFERRING:
                 raise InputError(f"call {number} is not being transferred", code="not_being_transferred")

@@ -5,27 +5,33 @@ import logging
 import math
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 
 from ndnapp.base import clock, sealing, timers
 from ndnapp.base.storage import why_unwritable
-from ndnapp.base.tasks import Service
+from ndnapp.base.tasks import Service, until
 from ndnapp.base.timers import Timing
 from ndnapp.base.troubles import Trouble, keep_reporting
 from ndnapp.call.messages import handover
+from ndnapp.call.messages.again import open_again
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import PART_BYTES, Body, Mark, split_body
 from ndnapp.call.messages.confirmation import TAG_BYTES
 from ndnapp.call.messages.envelope import Form, Opened, unwrap
+from ndnapp.call.messages.erased import open_erasure_notice
 from ndnapp.call.messages.escalation import labelled_epoch
 from ndnapp.call.messages.parts import with_parts
 from ndnapp.call.messages.statement import assess
 from ndnapp.call.office.early import Early
+from ndnapp.call.office.erasure import erase_copies
 from ndnapp.call.office.health import serve_troubles, storage_trouble
+from ndnapp.call.office.housekeeping import Housekeeping, Keeping
 from ndnapp.call.office.intake import Intake
 from ndnapp.call.office.outgoing import Outgoing
 from ndnapp.call.office.ownership import Offered, OpenedAsUnseen, Standing
 from ndnapp.call.office.ownership_news import OwnershipNews
+from ndnapp.call.office.standby import Pairing, make_standby
 from ndnapp.call.office.store import OfficeStore, StoredCall
 from ndnapp.copss.client import Busy, Client
 from ndnapp.copss.last_hop import Delivery
@@ -38,6 +44,10 @@ from ndnapp.net.management import Management
 from ndnapp.net.names import name_of
 
 log = logging.getLogger(__name__)
+
+
+class _Erased(Exception):
+    """A replay of a call that has been erased."""
 
 
 class Office(Service):
@@ -54,6 +64,8 @@ class Office(Service):
         unseen_after: float = timers.UNSEEN,
         strict_dates: bool = False,
         on_call: Callable[[StoredCall], None] = lambda _: None,
+        keeping: Keeping | None = None,
+        standby: bool = False,
     ) -> None:
         super().__init__(connection.counters)
         self.name, self.service, self.store = bundle.name, bundle.service, store
@@ -61,34 +73,121 @@ class Office(Service):
         self.trust = bundle.public.new_trust(strict_dates=strict_dates)
         self._client = Client(connection, self._identity, self.trust, timing)
         self.intake = Intake(bundle.fields, workers, self.counters)
-        self._news = OwnershipNews(store, self.trust, self.service, unseen_after, self.counters, self._review)
-        self.outgoing = Outgoing(self._client, bundle, self.trust, store, self._news)
+        self._bundle, self._starts_as_standby = bundle, standby
+        self._way_back = bundle.identity.secret("way back")
+        way_back = sealing.exchange_key(self._way_back)
+        self._news = OwnershipNews(
+            store, self.trust, self.service, unseen_after, self.counters, self._review, way_back
+        )
+        self._pairing = Pairing(self._client, bundle, store, self._on_copied)
+        self.housekeeping = Housekeeping(self._client, bundle, store, keeping or Keeping(), self._begin_run)
+        self._outgoing: Outgoing | None = None  # A standby has none.
+        self._duty, self._changing_role = AsyncExitStack(), asyncio.Lock()
         self._parts = Early(3000, PART_BYTES + 2 * TAG_BYTES)
         self._untold: dict[bytes, asyncio.Task[None]] = {}
         self._last_failure = "", -math.inf  # Of the database, and when.
         self.more_troubles: Callable[[], Iterable[Trouble]] = tuple
 
     async def _start(self) -> None:
-        self.store.claim(self.name, self.service)
         Management(self._connection).use_local_fields()
-        for part in (self.intake, self._client, self.outgoing):
+        await self.housekeeping.scrub()
+        self.store.claim(self.name, self.service)
+        self.store.marks.set("gives_way", 0)
+        if self._starts_as_standby:
+            make_standby(self.store)
+        for part in (self.intake, self._client):
             await self._cleanup.enter_async_context(part)
-        self._client.listen(name_of(self.service), self._on_delivery)
+        self._cleanup.push_async_callback(self._duty.aclose)
+        await self._begin_run()
+        for keeper in (self._pairing, self.housekeeping):
+            await self._cleanup.enter_async_context(keeper)
+        self._tasks.keep_running(self._watch_store)
+        self._tasks.spawn(self._say_we_are_here())
         # By a face of its own, so that a forwarder which refuses this route does not keep calls out.
         own = Connection(self._connection.transport.uri, quiet=True)
         serve_troubles(await self._cleanup.enter_async_context(own), self.service, self.name, self.troubles)
         self._tasks.keep_running(partial(keep_reporting, self.troubles))
 
+    async def _begin_run(self) -> None:
+        """On a database that may be another than before."""
+        store, self._last_failure = self.store, ("", -math.inf)
+        with store.atomically():
+            store.claim(self.name, self.service)
+            store.marks.set("born_at", store.marks.get("born_at") or clock.now())
+            if store.high_water.seq > store.changes.last and not store.is_standby:
+                log.warning(
+                    "%s has lost its latest changes; callers who are there send them again", store.path
+                )
+                store.claim_anew()
+            store.changes.begin_run()
+        store.high_water.seq = store.changes.last
+        await self._take_role(afresh=True)
+
+    async def _take_role(self, afresh: bool = False) -> None:
+        async with self._changing_role:
+            if self._outgoing and (afresh or self.store.is_standby):
+                self._outgoing = None
+                await self._duty.aclose()
+            if self.store.is_standby:
+                self._client.stop_listening(name_of(self.service))
+            elif not self._outgoing:
+                outgoing = Outgoing(self._client, self._bundle, self.trust, self.store, self._news)
+                self._outgoing = await self._duty.enter_async_context(outgoing)
+                self._client.listen(name_of(self.service), self._on_delivery)
+
+    async def _watch_store(self) -> None:
+        """For what dispatchers have done."""
+        store, others, own = self.store, None, None
+        while True:
+            try:
+                has_news = others != (version := store.others_changes())
+                if has_news:
+                    await self._take_role()
+                    if self._outgoing:
+                        self._outgoing.notice_changes()
+                if has_news or own != store.own_changes():
+                    store.high_water.seq = store.changes.last
+                    self.housekeeping.note_change()
+                others, own = version, store.own_changes()
+            except sqlite3.Error as error:
+                self._note_failure(error)
+            await asyncio.sleep(timers.STORE_POLL if store.is_shared else timers.SLOW_SWEEP)
+
+    async def _on_copied(self, calls: list[bytes]) -> None:
+        await self._take_role()
+        for each in calls:
+            self._review(each)
+
+    async def _say_we_are_here(self) -> None:
+        await until(lambda: self.subscribed, math.inf, timers.GLANCE)
+        self._pairing.send_beacon()
+
+    def _note_failure(self, error: Exception) -> None:
+        self._last_failure = str(error), clock.steady()
+        self.housekeeping.suspect()
+
     def troubles(self) -> Iterator[Trouble]:
         yield from standing_troubles(self._identity, self.trust)
         failure, failed_at = self._last_failure
-        cause = why_unwritable(self.store.path) if self.store.path else ""
+        cause = self.housekeeping.damage or (why_unwritable(self.store.path) if self.store.path else "")
         if cause := cause or (failure if clock.steady() < failed_at + timers.FAILURE_SHOWN else ""):
             yield storage_trouble(self.name, cause)
+        with suppress(sqlite3.Error):
+            yield from self.housekeeping.troubles()
+            yield from self._pairing.troubles()
         yield from self.more_troubles()
 
     def _review(self, call_id: bytes) -> None:
-        self.outgoing.review(call_id)
+        if self._outgoing:
+            self._outgoing.review(call_id)
+
+    @property
+    def is_standby(self) -> bool:
+        return not self._outgoing
+
+    @property
+    def conversations(self) -> int:
+        return len(self._outgoing.channels) if self._outgoing else 0
 
     @property
     def subscribed(self) -> bool:
@@ -98,27 +197,67 @@ class Office(Service):
         if len(delivery.publication.descriptor) > 1:  # Other traffic under the service's name.
             return None
         form, content = unwrap(delivery.publication)
+        if self.housekeeping.damage:  # No dispatcher could be shown the call.
+            raise Busy
         try:
-            if form == Form.CONFIRMATION:
-                return self._news.on_confirmation(content)
-            if form == Form.QUESTION:
-                return self._news.on_question(content, delivery.publication.reply_key)
-            if form in (Form.PART, Form.CLAIM):
-                (self._on_part if form == Form.PART else self._news.on_claim)(content)
-                return None
-            return await self._on_sealed(delivery, form, content)
+            return await self._take(delivery, form, content)
+        except _Erased:
+            self.counters["dropped_erased"] += 1
+            return None
         except sqlite3.Error as error:
             # With no answer the caller tries again, and then turns to a backup office.
             self.counters["dropped_store_failed"] += 1
-            self._last_failure = str(error), clock.steady()
+            self._note_failure(error)
             log.error("cannot write to the database, so NOT answering: %s", error)
             raise Busy from None
+
+    async def _take(self, delivery: Delivery, form: Form, content: bytes) -> Reply | None:
+        match form:
+            case Form.CONFIRMATION:
+                return self._on_confirmation(content)
+            case Form.QUESTION:
+                return self._news.on_question(content, delivery.publication.reply_key)
+            case Form.AGAIN:
+                return self._on_again(content)
+            case Form.PART:
+                self._on_part(content)
+            case Form.CLAIM:
+                self._news.on_claim(content)
+            case Form.BEACON:
+                self._pairing.on_beacon(content)
+            case Form.ERASED:
+                erase_copies(self.store, erased := open_erasure_notice(content, self.trust, self.service))
+                for each in filter(self.store.is_erased, erased):
+                    self._review(each)
+            case _:
+                return await self._on_sealed(delivery, form, content)
+        return None
+
+    def _on_confirmation(self, content: bytes) -> Reply | None:
+        if not (reply := self._news.on_confirmation(content)):
+            call = self.store.by_tag(content[:TAG_BYTES])
+            if call and (call.came_as, call.standing, call.epoch) == ("first", Standing.STOOD_DOWN, 1):
+                self._pairing.send_beacon()  # Whoever answered first may be another machine with our bundle.
+        return reply
+
+    def _on_again(self, content: bytes) -> Reply | None:
+        if not (found := open_again(content, self._way_back)):
+            return None
+        opened, choice = found
+        call = self.store.by_id(Body.as_stored(opened.content).caller.call_id)
+        if not call or call.office_key != choice.office_key:
+            return self._on_attempt(Form.AGAIN, opened)
+        self._news.change(call, choice)
+        self._review(call.id)  # Its conversation opens again, and answers the caller's ping.
+        return None
 
     async def _on_sealed(self, delivery: Delivery, form: Form, content: bytes) -> Reply | None:
         if form == Form.UNSEEN:
             self._news.on_unseen(content)
         if (opened := (await self.intake.decide(delivery)).opened) is None:
             return None
+        if self.is_standby:  # It has given way meanwhile.
+            raise Busy
         if form == Form.UNSEEN:
             self._on_unseen(opened, content)
             return None
@@ -146,6 +285,8 @@ class Office(Service):
         return Reply(call.answer, opened.reply_seed)
 
     def _add(self, body: Body, signed: bytes, form: Form, first_received_at: float) -> StoredCall:
+        if self.store.is_erased(body.caller.call_id):
+            raise _Erased
         signed, body = with_parts(signed, body, self._parts.of)
         assessment, secret = assess(body, self.trust, first_received_at), sealing.new_secret()
         answer = make_answer(self._identity, self.service, body.caller, secret)
@@ -156,7 +297,7 @@ class Office(Service):
 
     def _announce(self, call: StoredCall) -> None:
         self.counters["calls_taken"] += 1
-        self.outgoing.review(call.id)
+        self._review(call.id)
         self._tell(call)
 
     def _tell(self, call: StoredCall) -> None:

@@ -1,6 +1,7 @@
 """The office's outgoing work: it keeps conversations, transfers and claims in step with the database."""
 
 import asyncio
+import heapq
 import math
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from ndnapp.call.messages.escalation import Claim, seal_claim, seal_news, seal_u
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.office import ownership
 from ndnapp.call.office.ownership_news import OwnershipNews
+from ndnapp.call.office.rota import Rota
 from ndnapp.call.office.store import OfficeStore, StoredCall
 from ndnapp.copss.book import Progress
 from ndnapp.copss.client import Client
@@ -38,11 +40,16 @@ class Outgoing(Service):
         self._book, self._news = client.new_book(), news
         self.channels: dict[bytes, Channel] = {}
         self._jobs: dict[tuple[bytes, str], tuple[object, asyncio.Task[None]]] = {}
-        self._revision = store.revision
+        self._seq, self._rota = store.changes.last, Rota()
+        self._lapses: list[tuple[float, bytes]] = []  # When each conversation must next be looked at.
+        self._lapses_at: dict[bytes, float] = {}
         # By the steady clock, so that setting the time ends no conversation.
         quiet = store.recently_touched(earliest=bundle.public.anchor.not_before)
         self._active_at = {each: clock.steady() - seconds for each, seconds in quiet.items()}
         self._to_review = dict.fromkeys(quiet)
+        self._reviewed: dict[
+            bytes, int
+        ] = {}  # The revision of each, when its conversation was last looked at.
         self._wake = asyncio.Event()
 
     async def _start(self) -> None:
@@ -62,33 +69,63 @@ class Outgoing(Service):
         self._store.note_activity(call_id)
         self.review(call_id)
 
-    async def _follow_store(self) -> None:
-        version, next_sweep = None, 0.0
-        while True:
-            if clock.steady() > next_sweep:
-                self._to_review |= dict.fromkeys(self.channels)
-                next_sweep, oldest = (
-                    clock.steady() + timers.SLOW_SWEEP,
-                    clock.steady() - timers.OPEN_CONVERSATION,
-                )
-                self._active_at = {each: at for each, at in self._active_at.items() if at > oldest}
-            if version != (version := self._store.others_changes()):
-                changed = self._store.changed_since(self._revision)
-                self._revision = max(changed.values(), default=self._revision)
-                self._active_at |= dict.fromkeys(changed, clock.steady())
-                self._to_review |= dict.fromkeys(changed)
-            while self._to_review:
-                if call := self._store.by_id(self._to_review.popitem()[0]):
-                    self._review_conversation(call)
-                    self._review_jobs(call)
-                await asyncio.sleep(0)
-            await nap(self._wake, timers.STORE_POLL if self._store.is_shared else timers.SLOW_SWEEP)
+    def notice_changes(self) -> None:
+        """Another connection has written."""
+        changes = self._store.changes.after(self._seq)
+        for each in changes:
+            call = self._store.by_id(each.key) if each.kind == "call" else None
+            if call.revision != self._reviewed.get(call.id) if call else each.key in self.channels:
+                self.review(each.key)
+        self._seq = changes[-1].seq if changes else self._seq
 
-    def _review_conversation(self, call: StoredCall) -> None:
-        wanted = self._store.in_conversation(call, clock.steady() - self._active_at.get(call.id, -math.inf))
-        if call.id in self.channels and not wanted:
-            self.channels.pop(call.id).close(withdraw=True)
-        if call.id not in self.channels and wanted:
+    async def _follow_store(self) -> None:
+        while True:
+            while self._lapses and self._lapses[0][0] <= clock.steady():
+                at, call_id = heapq.heappop(self._lapses)
+                if self._lapses_at.get(call_id) == at:
+                    del self._lapses_at[call_id]
+                    self._to_review[call_id] = None
+            self._take_turns()
+            if self._to_review:
+                self._review(self._to_review.popitem()[0])
+                await asyncio.sleep(0)
+            else:
+                wake_at = min(self._rota.deadline, self._lapses[0][0] if self._lapses else math.inf)
+                await nap(self._wake, min(wake_at - clock.steady(), timers.SLOW_SWEEP))
+
+    def _take_turns(self) -> None:
+        ending, beginning = self._rota.step(clock.steady())
+        for call_id in ending:
+            if not self.channels[call_id].has_undelivered:
+                self._rota.remove(call_id)
+            self.channels[call_id].rest()
+        for call_id in beginning:
+            self.channels[call_id].send_pending()
+
+    def _review(self, call_id: bytes) -> None:
+        call = self._store.by_id(call_id)
+        quiet_for = clock.steady() - self._active_at.get(call_id, -math.inf)
+        if call and (seconds := self._store.conversation_left(call, quiet_for)) > 0:
+            self._converse(call, seconds)
+        else:
+            self._rota.remove(call_id)
+            for each in (self._active_at, self._lapses_at, self._reviewed):
+                each.pop(call_id, None)
+            if channel := self.channels.pop(call_id, None):
+                channel.close(withdraw=True)
+        if call:
+            self._review_jobs(call)
+
+    def _converse(self, call: StoredCall, seconds: float) -> None:
+        self._reviewed[call.id] = call.revision
+        if (lapses_at := clock.steady() + seconds + timers.GLANCE) < self._lapses_at.get(
+            call.id, math.inf
+        ) - timers.GLANCE:
+            self._lapses_at[call.id] = lapses_at
+            heapq.heappush(self._lapses, (lapses_at, call.id))
+        if (channel := self.channels.get(call.id)) and channel.transcript.conversation != call.office_key:
+            self.channels.pop(call.id).close(withdraw=True)  # The caller chose the other machine's answer.
+        if call.id not in self.channels:
             self.channels[call.id] = Channel(
                 self._client,
                 self._book,
@@ -98,8 +135,10 @@ class Outgoing(Service):
                 is_office=True,
                 on_change=partial(self._on_activity, call.id),
             )
-        if wanted:
-            self.channels[call.id].send_pending()
+        if self.channels[call.id].has_undelivered or self._store.transcript(call).has_undelivered():
+            self._rota.ask(call.id)
+        else:
+            self._rota.remove(call.id)
 
     def _review_jobs(self, call: StoredCall) -> None:
         may_go_unseen = self._news.may_escalate(call) and not call.is_escalated

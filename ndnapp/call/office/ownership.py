@@ -239,6 +239,8 @@ def _confirmed(call: Ownership, confirmation: Confirmation, own_key: bytes) -> O
         return _stood_down(call, epoch, b"", is_explained=epoch > 1)
     if call.standing in _GIVING_AWAY and epoch < call.transfer_epoch:
         return replace(call, epoch=epoch, rank=b"")
+    if call.offer and not call.transfer_epoch:  # It was offered before the caller's choice had come.
+        return replace(call, epoch=epoch, rank=b"", transfer_epoch=epoch + 1)
     alert = None if call.alert == Alert.TAKEN_ELSEWHERE else call.alert
     return replace(call, standing=Standing.OWNED, epoch=epoch, rank=b"", alert=alert)
 

@@ -29,9 +29,10 @@ class OwnershipNews:
         unseen_after: float,
         counters: Counter[str],
         on_change: Callable[[bytes], None],
+        way_back: bytes,
     ) -> None:
         self._store, self._trust, self._service, self.counters = store, trust, service, counters
-        self._unseen_after, self._on_change = unseen_after, on_change
+        self._unseen_after, self._on_change, self._way_back = unseen_after, on_change, way_back
         self._confirmations, self._claims = Early(20_000, 200), Early(2000, escalation.MOST_CLAIM_BYTES)
 
     def may_escalate(self, call: StoredCall) -> bool:
@@ -78,7 +79,7 @@ class OwnershipNews:
             return None
         unseen_in = max(round(self.unseen_in(call)), 1) if self.may_escalate(call) else 0
         seed = receipt_seed(call.secret, call.body.caller.exchange_key)
-        return Reply(Receipt(bool(call.body.awaited), unseen_in).seal(seed), seed)
+        return Reply(Receipt(bool(call.body.awaited), unseen_in, self._way_back).seal(seed), seed)
 
     def on_claim(self, content: bytes) -> None:
         if call := self._store.by_tag(content[:TAG_BYTES]):

@@ -13,7 +13,7 @@ _STEPS = ("dispatched", "accepted", "on_the_way", "arrived", "clear")
 _FACTS = ("number", "id", "kind", "priority", "came_as", "standing", "taken_by", "incident", "transfer_to")
 _WORDS = ("name", "address", "floor", "text", "medical_note")
 _TIMES = tuple(f"{each}_at" for each in ("received", "seen", *_STEPS, "closed"))
-_COLUMNS = (*_FACTS, *_TIMES, "sent", "lat", "lon", *_WORDS)
+_COLUMNS = (*_FACTS, *_TIMES, "sent", "lat", "lon", *_WORDS, "made_at")
 
 
 def _folded(text: str) -> str:
@@ -48,7 +48,12 @@ def call_log(store: OfficeStore) -> list[Json]:
     for call in store.calls():
         fields: Json = dict(call_fields(call))
         sent = all_sent.get(call.number, [])
-        times = {"received": call.received_at, "seen": call.seen_at, "closed": call.closed_at}
+        times = {
+            "made": call.made_at,
+            "received": call.received_at,
+            "seen": call.seen_at,
+            "closed": call.closed_at,
+        }
         for step in _STEPS:
             moments = [each.times[step] for each in sent if step in each.times]
             times[step] = (max if step == "clear" else min)(moments, default=None)
@@ -59,7 +64,14 @@ def call_log(store: OfficeStore) -> list[Json]:
         fields["sent"] = ", ".join(each.unit for each in sent)
         if not fields["practice"]:
             rows.append({name: fields[name] for name in _COLUMNS})
-    return rows
+    for each in store.database.execute("SELECT * FROM erased WHERE was_ours OR closed_at").fetchall():
+        remains = {name: _in_utc(each[name]) for name in ("received_at", "closed_at")}
+        rows.append(
+            dict.fromkeys(_COLUMNS)
+            | remains
+            | {"number": each["number"], "kind": each["kind"], "standing": "erased"}
+        )
+    return sorted(rows, key=lambda row: row["number"])
 
 
 def call_log_csv(store: OfficeStore) -> bytes:

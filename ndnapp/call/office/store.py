@@ -2,89 +2,37 @@
 
 import json
 import math
+import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from ndnapp.base import clock, sealing, timers
 from ndnapp.base.errors import InputError
-from ndnapp.base.storage import open_database, transaction
+from ndnapp.base.replaceable import ReplaceableDatabase
+from ndnapp.base.storage import insert, open_database, transaction
 from ndnapp.base.wire import Reader
-from ndnapp.call.conversation import transcript
 from ndnapp.call.conversation.transcript import MessageKind, Transcript
 from ndnapp.call.messages.body import Body
 from ndnapp.call.messages.confirmation import confirmation_tag
 from ndnapp.call.messages.parts import part_tag
 from ndnapp.call.messages.statement import Assessment, Verdict
 from ndnapp.call.office import ownership
+from ndnapp.call.office.bookkeeping import Changes, HighWater, Marks
 from ndnapp.call.office.ownership import Ownership, Standing
+from ndnapp.call.office.schema import KIND, MIGRATIONS
 from ndnapp.geo.location import Location
 
 PRIORITIES = ("urgent", "normal", "low")
 OFF_THE_NETWORK = ("phone", "radio", "foot")  # How a call that a dispatcher entered came.
 
-_SCHEMA = f"""
-CREATE TABLE office (name TEXT NOT NULL, service TEXT NOT NULL);
-CREATE TABLE calls (
-    number INTEGER PRIMARY KEY,
-    id BLOB NOT NULL UNIQUE,
-    tag BLOB NOT NULL UNIQUE,
-    received_at REAL NOT NULL,
-    touched_at REAL NOT NULL,
-    came_as TEXT NOT NULL,
-    verdict TEXT NOT NULL,
-    verdict_reason TEXT NOT NULL,
-    circle BLOB,
-    standing TEXT NOT NULL,
-    epoch INTEGER NOT NULL DEFAULT 0,
-    secret BLOB NOT NULL,
-    answer BLOB NOT NULL,
-    signed_body BLOB NOT NULL,
-    read_up_to INTEGER,
-    closed_at REAL,
-    taken_by TEXT,
-    transfer_to TEXT,
-    transfer_epoch INTEGER NOT NULL DEFAULT 0,
-    transfer_from TEXT,
-    history TEXT NOT NULL DEFAULT ''
-);
-CREATE INDEX calls_by_touch ON calls (touched_at);
-CREATE INDEX open_calls ON calls (number) WHERE closed_at IS NULL;
-{transcript.SCHEMA}
-"""
-_ADD_PART_TAG = """
-ALTER TABLE calls ADD COLUMN part_tag BLOB;
-CREATE INDEX calls_by_part_tag ON calls (part_tag) WHERE part_tag IS NOT NULL
-"""
-_ADD_ESCALATION = """
-ALTER TABLE calls ADD COLUMN seen_at REAL;
-ALTER TABLE calls ADD COLUMN waiting_since REAL NOT NULL DEFAULT 0;
-ALTER TABLE calls ADD COLUMN escalated_epoch INTEGER NOT NULL DEFAULT -1;
-ALTER TABLE calls ADD COLUMN rank BLOB NOT NULL DEFAULT x'';
-ALTER TABLE calls ADD COLUMN must_claim INTEGER NOT NULL DEFAULT 0;
-ALTER TABLE calls ADD COLUMN alert TEXT;
-UPDATE calls SET waiting_since = received_at,
-    seen_at = CASE WHEN read_up_to IS NOT NULL OR transfer_to IS NOT NULL THEN touched_at END
-"""
-_ADD_SENDING = """
-ALTER TABLE calls ADD COLUMN priority TEXT NOT NULL DEFAULT 'normal';
-ALTER TABLE calls ADD COLUMN incident TEXT;
-ALTER TABLE office ADD COLUMN staff_bundle TEXT;
-CREATE TABLE units (name TEXT PRIMARY KEY, staff TEXT NOT NULL);
-CREATE TABLE sent (
-    id TEXT PRIMARY KEY, call INTEGER NOT NULL, unit TEXT NOT NULL, staff TEXT NOT NULL, times TEXT NOT NULL
-)
-"""
-_ADD_REVISION = """
-ALTER TABLE calls ADD COLUMN revision INTEGER NOT NULL DEFAULT 0;
-CREATE INDEX calls_by_revision ON calls (revision)
-"""
 _OWNERSHIP = {each.name for each in fields(Ownership)}
 _SET_BY_DISPATCHERS = {"read_up_to", "taken_by", "closed_at"}
-_NEXT_REVISION = "(SELECT coalesce(max(revision), 0) + 1 FROM calls)"
+_OPEN = "closed_at IS NULL AND (standing NOT IN ('stood down', 'transferred') OR alert IS NOT NULL)"
+_MOST_CLAIMED_ANEW = 200
 
 
 class Sent(NamedTuple):
@@ -123,7 +71,20 @@ class StoredCall(Ownership):
     part_tag: bytes | None  # Of the part that it lacks next.
     priority: str
     incident: str | None
-    revision: int  # Of the whole table, when this call last changed.
+    revision: int  # Rises with each change.
+
+    @property
+    def is_open(self) -> bool:
+        """In the dispatchers' queue."""
+        return not self.finished or (self.closed_at is None and self.alert is not None)
+
+    @property
+    def made_at(self) -> float | None:
+        """By the caller's clock. None if that cannot be right."""
+        age = self.received_at - self.body.made_at
+        if not -timers.CLOCKS_AGREE <= age <= timers.LONGEST_JOURNEY:
+            return None
+        return self.body.made_at if age > timers.CLOCKS_AGREE else self.received_at
 
     @property
     def has_caller(self) -> bool:
@@ -131,7 +92,7 @@ class StoredCall(Ownership):
 
     @cached_property
     def body(self) -> Body:
-        return Body.verified(self.signed_body)
+        return Body.as_stored(self.signed_body)
 
     @cached_property
     def office_key(self) -> bytes:
@@ -150,41 +111,50 @@ def _awaited_tag(body: Body) -> bytes | None:
 class OfficeStore:
     """An office's calls, conversations and crews."""
 
-    def __init__(self, path: Path | None) -> None:
-        self.path = path
-        self.is_shared = path is not None
-        self._database = open_database(
-            path,
-            "office",
-            [
-                _SCHEMA,
-                _ADD_PART_TAG,
-                _ADD_ESCALATION,
-                _ADD_SENDING,
-                _ADD_REVISION,
-                transcript.ADD_MESSAGE_IDS,
-            ],
+    def __init__(self, path: Path | None, copy: sqlite3.Connection | None = None) -> None:
+        """With a `copy`, it shows that in place of the file."""
+        self.path, self.is_shared = path, path is not None
+        connect = partial(open_database, path, KIND, MIGRATIONS)
+        self.database = (
+            ReplaceableDatabase(None, lambda: copy) if copy else ReplaceableDatabase(path, connect)
         )
+        self.marks, self.changes = Marks(self.database), Changes(self.database)
+        self.high_water = HighWater(None if copy else path)
 
     def close(self) -> None:
-        self._database.close()
+        self.database.close()
 
     @contextmanager
     def atomically(self) -> Iterator[None]:
-        with transaction(self._database):
+        with transaction(self.database):
+            yield
+
+    @property
+    def is_standby(self) -> bool:
+        return bool(self.marks.get("is_standby") or self.marks.get("gives_way"))
+
+    @contextmanager
+    def acting(self) -> Iterator[None]:
+        """As `atomically`, for a change that only the machine which takes the calls may make."""
+        with self.atomically():
+            if self.is_standby:
+                raise InputError(
+                    "this machine is the office's standby; work at the other, or use `ndnapp dispatch promote`",
+                    code="standby",
+                )
             yield
 
     @property
     def owner(self) -> tuple[str, str] | None:
         """The name and service of the office."""
-        row = self._database.execute("SELECT name, service FROM office").fetchone()
+        row = self.database.execute("SELECT name, service FROM office").fetchone()
         return (row[0], row[1]) if row else None
 
     def claim(self, name: str, service: str) -> None:
         """Two offices in one database would give each other's answers."""
         with self.atomically():
             if not (owner := self.owner):
-                self._database.execute("INSERT INTO office (name, service) VALUES (?, ?)", (name, service))
+                self.database.execute("INSERT INTO office (name, service) VALUES (?, ?)", (name, service))
             elif owner != (name, service):
                 raise InputError(
                     f"{self.path} belongs to the {owner[1]} office {owner[0]}; name another file"
@@ -193,26 +163,35 @@ class OfficeStore:
     @property
     def staff_bundle(self) -> Path | None:
         """Of the device through which the office last ran."""
-        row = self._database.execute("SELECT staff_bundle FROM office").fetchone()
+        row = self.database.execute("SELECT staff_bundle FROM office").fetchone()
         return Path(row[0]) if row and row[0] else None
 
     @staff_bundle.setter
     def staff_bundle(self, path: Path | None) -> None:
-        self._database.execute("UPDATE office SET staff_bundle = ?", (path and str(path.resolve()),))
+        self.database.execute("UPDATE office SET staff_bundle = ?", (path and str(path.resolve()),))
 
     def units(self) -> dict[str, list[str]]:
-        return {name: json.loads(staff) for name, staff in self._database.execute("SELECT * FROM units")}
+        return {name: json.loads(staff) for name, staff in self.database.execute("SELECT * FROM units")}
 
     def keep_unit(self, name: str, staff: Sequence[str]) -> None:
         if staff:
-            self._database.execute("REPLACE INTO units VALUES (?, ?)", (name, json.dumps(staff)))
+            self.database.execute("REPLACE INTO units VALUES (?, ?)", (name, json.dumps(staff)))
         else:
-            self._database.execute("DELETE FROM units WHERE name = ?", (name,))
+            self.database.execute("DELETE FROM units WHERE name = ?", (name,))
 
-    def sent(self) -> dict[int, list[Sent]]:
-        """By the call's number, oldest first."""
+    def sent(self, number: int | None = None) -> dict[int, list[Sent]]:
+        """To every call, or to that one: by the call's number, oldest first."""
+        return self._sent("1") if number is None else self._sent("call = ?", number)
+
+    def crews_out(self) -> dict[int, list[Sent]]:
+        return self._sent(
+            "coalesce(json_extract(times, '$.clear'), json_extract(times, '$.recalled')) IS NULL"
+        )
+
+    def _sent(self, condition: str, *values: object) -> dict[int, list[Sent]]:
         found: dict[int, list[Sent]] = {}
-        for key, call, unit, staff, times in self._database.execute("SELECT * FROM sent ORDER BY rowid"):
+        rows = self.database.execute(f"SELECT * FROM sent WHERE {condition} ORDER BY rowid", values)
+        for key, call, unit, staff, times in rows:
             found.setdefault(call, []).append(Sent(key, unit, json.loads(staff), json.loads(times)))
         return found
 
@@ -221,39 +200,41 @@ class OfficeStore:
             "INSERT INTO sent VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET times = excluded.times"
         )
         values = sent.id, call.number, sent.unit, json.dumps(sent.staff), json.dumps(sent.times)
-        self._database.execute(query, values)
-
-    def has_crews_out(self, since: float) -> bool:
-        return any(s.is_out and s.times["dispatched"] >= since for each in self.sent().values() for s in each)
+        self.database.execute(query, values)
 
     def texts(self) -> dict[bytes, list[str]]:
         """What was written in each call's conversation, by its id."""
         found: dict[bytes, list[str]] = {}
         query = "SELECT call, body FROM messages WHERE kind = ?"
-        for call, body in self._database.execute(query, (MessageKind.TEXT,)):
+        for call, body in self.database.execute(query, (MessageKind.TEXT,)):
             found.setdefault(call, []).append(body.decode(errors="replace"))
         return found
 
     def own_changes(self) -> int:
-        return self._database.total_changes
+        return self.database.connection.total_changes
 
-    def others_changes(self) -> int:
-        """A number that changes whenever another process commits."""
-        return int(self._database.execute("PRAGMA data_version").fetchone()[0])
+    def others_changes(self) -> tuple[int, int]:
+        """It changes whenever another connection commits."""
+        return self.database.execute("PRAGMA data_version").fetchone()[0], self.database.openings
 
     def _select(self, condition: str, *values: object) -> list[StoredCall]:
-        rows = self._database.execute(f"SELECT * FROM calls WHERE {condition} ORDER BY number", values)
+        rows = self.database.execute(f"SELECT * FROM calls WHERE {condition} ORDER BY number", values)
         return [StoredCall(**row) for row in rows]
 
     def calls(self) -> list[StoredCall]:
         return self._select("1")
 
     def open_calls(self) -> list[StoredCall]:
-        return self._select(
-            "closed_at IS NULL AND (standing NOT IN (?, ?) OR alert IS NOT NULL)",
-            Standing.STOOD_DOWN,
-            Standing.TRANSFERRED,
-        )
+        return self._select(_OPEN)
+
+    def ended_calls(self) -> list[StoredCall]:
+        return self._select(f"NOT ({_OPEN})")
+
+    def in_incident(self, incident: str) -> list[StoredCall]:
+        return self._select("incident = ?", incident)
+
+    def is_erased(self, call_id: bytes) -> bool:
+        return bool(self.database.execute("SELECT 1 FROM erased WHERE id = ?", (call_id,)).fetchone())
 
     def by_id(self, call_id: bytes) -> StoredCall | None:
         return next(iter(self._select("id = ?", call_id)), None)
@@ -266,16 +247,21 @@ class OfficeStore:
 
     def by_number(self, number: int) -> StoredCall:
         if not (found := self._select("number = ?", min(number, 1 << 62))):
+            if self.database.execute(
+                "SELECT 1 FROM erased WHERE number = ?", (min(number, 1 << 62),)
+            ).fetchone():
+                raise InputError(f"call {number} has been erased", code="no_call")
             raise InputError(f"there is no call {number}; see `ndnapp dispatch list --all`", code="no_call")
         return found[0]
 
-    def in_conversation(self, call: StoredCall, quiet_for: float) -> bool:
+    def conversation_left(self, call: StoredCall, quiet_for: float) -> float:
+        """For how many seconds more the office listens to its caller, if nothing happens."""
         if call.standing == Standing.STOOD_DOWN or not call.epoch:
-            return False
+            return 0
         if call.finished:
             limit = timers.CLOSED_CONVERSATION if call.closed_at else timers.OPEN_CONVERSATION
-            return quiet_for < limit and bool(self.transcript(call).undelivered())
-        return quiet_for < timers.OPEN_CONVERSATION or call.standing == Standing.TRANSFERRING
+            return limit - quiet_for if self.transcript(call).has_undelivered() else 0
+        return timers.OPEN_CONVERSATION - (0 if call.standing == Standing.TRANSFERRING else quiet_for)
 
     def recently_touched(self, earliest: float) -> dict[bytes, float]:
         """The calls that may have work to do, with how long each has been quiet.
@@ -283,28 +269,32 @@ class OfficeStore:
         That is counted up to the last change, since the clock may have been set while the office was down.
         An open call that was touched before `earliest` was touched by a wrong clock, and counts as new.
         """
-        last = self._database.execute(
-            "SELECT touched_at FROM calls ORDER BY revision DESC, touched_at DESC LIMIT 1"
-        )
+        last = self.database.execute(
+            "SELECT touched_at FROM changes CROSS JOIN calls ON key = id WHERE +kind = 'call' ORDER BY seq DESC LIMIT 1"
+        ).fetchall()
         now = min(clock.now(), next(iter(last), [math.inf])[0])
         query = "SELECT id, touched_at FROM calls WHERE touched_at >= ? OR standing = ? OR must_claim "
-        query += "OR (touched_at < ? AND closed_at IS NULL)"
-        rows = self._database.execute(
-            query, (now - timers.OPEN_CONVERSATION, Standing.TRANSFERRING, earliest)
-        )
+        query += "OR (touched_at < ? AND closed_at IS NULL) ORDER BY touched_at"
+        rows = self.database.execute(query, (now - timers.OPEN_CONVERSATION, Standing.TRANSFERRING, earliest))
         return {call_id: max(now - at, 0) if at >= earliest else 0 for call_id, at in rows}
 
-    @property
-    def revision(self) -> int:
-        return int(self._database.execute(f"SELECT {_NEXT_REVISION} - 1").fetchone()[0])
+    def claim_anew(self) -> None:
+        """After a loss. An office that has since been given one of these calls then says so."""
+        query = "UPDATE calls SET must_claim = 1 WHERE number IN (SELECT number FROM calls WHERE closed_at IS NULL "
+        query += "AND standing = ? AND epoch AND came_as NOT IN (?, ?, ?) ORDER BY touched_at DESC LIMIT ?)"
+        self.database.execute(query, (Standing.OWNED, *OFF_THE_NETWORK, _MOST_CLAIMED_ANEW))
 
-    def changed_since(self, revision: int) -> dict[bytes, int]:
-        """With each one's revision. No clock is involved, so none can hide a change."""
-        query = "SELECT id, revision FROM calls WHERE revision > ?"
-        return dict(map(tuple, self._database.execute(query, (revision,))))
+    def last_number(self) -> int:
+        """No call has had a higher one."""
+        highest = self.database.execute("SELECT coalesce(max(number), 0) FROM calls").fetchone()[0]
+        return int(max(highest, self.marks.get("last_number"), self.high_water.number))
+
+    def new_number(self) -> int:
+        self.high_water.number = number = self.last_number() + 1
+        return number
 
     def transcript(self, call: StoredCall) -> Transcript:
-        return Transcript(self._database, call.id, call.office_key)
+        return Transcript(self.database, call.id, call.office_key)
 
     def add(
         self,
@@ -332,9 +322,9 @@ class OfficeStore:
             "signed_body": signed_body,
             "part_tag": _awaited_tag(body),
         }
-        query = f"INSERT INTO calls ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
-        cursor = self._database.execute(query, tuple(row.values()))
-        return self.by_number(cursor.lastrowid or 0)
+        with self.atomically():
+            insert(self.database, "calls", {**row, "number": (number := self.new_number())})
+            return self.by_number(number)
 
     def grow(self, call: StoredCall, signed_body: bytes, assessment: Assessment) -> StoredCall:
         """More of the call has come, which no dispatcher has read."""
@@ -352,7 +342,7 @@ class OfficeStore:
         """Keeps a conversation open while the caller writes. It writes at most once a minute."""
         query = "UPDATE calls SET touched_at = :now "
         query += "WHERE id = :id AND touched_at < :now - 60 AND closed_at IS NULL"
-        self._database.execute(query, {"now": clock.now(), "id": call_id})
+        self.database.execute(query, {"now": clock.now(), "id": call_id})
 
     def transition(self, call: StoredCall, event: ownership.Event) -> StoredCall:
         """The only way in which a call's ownership changes."""
@@ -383,8 +373,8 @@ class OfficeStore:
     def _write(self, call: StoredCall, changes: dict[str, object]) -> StoredCall:
         changes["touched_at"] = clock.now()
         assignments = ", ".join(f"{column} = ?" for column in changes)
-        self._database.execute(
-            f"UPDATE calls SET {assignments}, revision = {_NEXT_REVISION} WHERE id = ?",
+        self.database.execute(
+            f"UPDATE calls SET {assignments}, revision = revision + 1 WHERE id = ?",
             (*changes.values(), call.id),
         )
         return self.by_number(call.number)

@@ -30,6 +30,8 @@ class CallView(Circle):
     number: int
     id: str
     received_at: float
+    made_at: float | None
+    made_at_by_caller: float
     standing: str
     closed: bool
     taken_by: str | None
@@ -104,6 +106,8 @@ def call_fields(call: StoredCall) -> CallView:
         "number": call.number,
         "id": call.id.hex(),
         "received_at": call.received_at,
+        "made_at": call.made_at,
+        "made_at_by_caller": body.made_at,
         "standing": call.standing,
         "closed": call.closed_at is not None,
         "taken_by": call.taken_by,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.fallback import FallbackDatabase
-from ndnapp.base.storage import transaction
+from ndnapp.base.storage import empty_the_log, transaction
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.wire import KEY_ROOT, urgency_of
 from ndnapp.net.names import Name, decode_components
@@ -183,8 +183,11 @@ class NodeStore:
         return sorted_out
 
     def expire(self) -> None:
-        if not self:
-            return
+        if self:
+            self._drop_expired()
+        empty_the_log(self._database)  # An office's keys would open a call that was left there.
+
+    def _drop_expired(self) -> None:
         with transaction(self._database):
             query = "DELETE FROM parcels WHERE expires <= ? RETURNING share"
             expired = Counter(row[0] for row in self._database.execute(query, (self._now(),)).fetchall())

@@ -40,7 +40,12 @@ class SubscriberTable:
         self._certified: dict[Link, set[Name]] = {}
         self.uncertified: dict[tuple[Link, Name], Subscription] = {}  # Oldest first.
         self.expiring: dict[tuple[Link, Name], Subscription] = {}
+        self.conversations: set[Name] = set()
+        self._others: set[Name] = set()
         self._asks_for_all = False
+
+    def _of_its_kind(self, descriptor: Name) -> set[Name]:
+        return self.conversations if descriptor[0] == KEY_ROOT else self._others
 
     def __iter__(self) -> Iterator[Subscription]:
         return (each for links in self._by_descriptor.values() for each in links.values())
@@ -55,6 +60,7 @@ class SubscriberTable:
         descriptor, link = subscription.descriptor, subscription.link
         self._by_descriptor.setdefault(descriptor, {})[link] = subscription
         self._by_link.setdefault(link, {})[descriptor] = subscription
+        self._of_its_kind(descriptor).add(descriptor)
         if math.isfinite(subscription.expires):
             self.expiring[link, descriptor] = subscription
         if subscription.signer:
@@ -70,6 +76,7 @@ class SubscriberTable:
         self.uncertified.pop((link, descriptor), None)
         if not self._by_descriptor[descriptor]:
             del self._by_descriptor[descriptor]
+            self._of_its_kind(descriptor).remove(descriptor)
         if not self._by_link[link]:
             del self._by_link[link]
         if not self._certified.get(link):
@@ -82,14 +89,14 @@ class SubscriberTable:
         """Those to the descriptor or to any prefix of it."""
         return [each for p in prefixes(descriptor) for each in self._by_descriptor.get(p, {}).values()]
 
-    def aggregated(self) -> set[Name]:
-        """The fewest descriptors that bring in everything that is subscribed."""
-        known = self._by_descriptor
-        return {each for each in known if not any(prefix in known for prefix in prefixes(each[:-1]))}
-
     def to_ask_for(self) -> set[Name]:
-        """Of a parent. With many conversations it asks for all, so that they fill no table further up."""
-        wanted = self.aggregated()
-        conversations = {each for each in wanted if each[0] == KEY_ROOT}
-        self._asks_for_all = len(conversations) > _MOST_NAMED_UPSTREAM / (2 if self._asks_for_all else 1)
-        return wanted - conversations | {ALL_CONVERSATIONS} if self._asks_for_all else wanted
+        """Of a parent: the fewest descriptors that bring in everything that is subscribed.
+
+        With many conversations it asks for all, so that they fill no table further up.
+        """
+        known = self._others
+        wanted = {each for each in known if not any(prefix in known for prefix in prefixes(each[:-1]))}
+        self._asks_for_all = len(self.conversations) > _MOST_NAMED_UPSTREAM / (2 if self._asks_for_all else 1)
+        if self._asks_for_all or ALL_CONVERSATIONS in self.conversations:
+            return wanted | {ALL_CONVERSATIONS}
+        return wanted | self.conversations

@@ -1,11 +1,11 @@
 """Keeping a set of subscriptions alive at an agent: a program's at its own, a node's at its parent."""
 
 import asyncio
-import itertools
 import logging
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
+from itertools import count, islice
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -23,6 +23,7 @@ from ndnapp.net.names import Name, random_component, to_uri
 from ndnapp.net.urgency import Turn, Urgency
 
 log = logging.getLogger(__name__)
+_BATCHES_A_TURN = 4
 
 
 class _Target(NamedTuple):
@@ -48,7 +49,7 @@ class Upstream(Service):
         self._authority, self._timing, self._greet_again = authority, timing, greet_again
         self._target: _Target | None = None
         self._due: dict[Name, float] = {}
-        self._wake, self._count = asyncio.Event(), itertools.count(1)
+        self._wake, self._count = asyncio.Event(), count(1)
         # A parent keeps a node's subscriptions until told otherwise, so it must hear of them in order.
         self._turns: WeakValueDictionary[Link, asyncio.Lock] = WeakValueDictionary()
         # An unanswered Subscribe may have arrived, so this, not `held`, is what must be withdrawn.
@@ -101,9 +102,13 @@ class Upstream(Service):
         # Refreshing those that are nearly due as well keeps them in few messages.
         soon = now + self._timing.renewal / 4 if any(due <= now for due in schedule.values()) else now
         due = [each for each in wanted if schedule.get(each, now) <= soon]
-        unwanted = asked.keys() - wanted.keys()
-        jobs = [(batch, self._timing.lease) for batch in _batches(due, wanted)]
-        for batch, lease in jobs + [(batch, 0) for batch in _batches(unwanted, asked)]:
+        unwanted = [each for each in asked if each not in wanted]
+        # A few at a time and the newest first, so that no backlog stands before a new conversation.
+        jobs = [(batch, self._timing.lease) for batch in islice(_batches(due[::-1], wanted), _BATCHES_A_TURN)]
+        jobs += [(batch, 0) for batch in islice(_batches(unwanted, asked), _BATCHES_A_TURN)]
+        if len(jobs) >= _BATCHES_A_TURN:
+            self._wake.set()
+        for batch, lease in jobs:
             if not self._target or self._asked is not asked:
                 return
             if lease:

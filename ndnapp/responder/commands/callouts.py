@@ -1,6 +1,7 @@
 """Sending staff to a call, and answering when one is sent."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TypedDict
 
 from ndnapp.base.errors import InputError
@@ -23,6 +24,7 @@ from ndnapp.liveplan.callouts import (
 )
 from ndnapp.responder.commands import incidents
 from ndnapp.responder.commands.kit import Kit, command
+from ndnapp.triage.victim import OFF_THE_SCENE
 
 _INCIDENT_KINDS = {"fire": "fire", "ambulance": "medical"}
 
@@ -62,6 +64,10 @@ class Callouts(TypedDict):
     unheard: bool  # The device is not on the network.
 
 
+class Ended(TypedDict):
+    ended: bool
+
+
 class Colleague(Place):
     name: str
     role: str
@@ -72,8 +78,8 @@ class Colleagues(TypedDict):
     staff: list[Colleague]
 
 
-def _all(kit: Kit) -> Iterator[tuple[Incident, Callout]]:
-    for incident in kit.device.mine():
+def _all(kit: Kit, ever: bool = False) -> Iterator[tuple[Incident, Callout]]:
+    for incident in kit.device.mine() if ever else kit.device.recent():
         yield from ((incident, each) for each in callouts_in(kit.device.records(incident)))
 
 
@@ -115,10 +121,10 @@ def _listed(kit: Kit, found: Sequence[tuple[Incident, Callout]]) -> Callouts:
 
 
 @command
-def callouts(kit: Kit, sent: bool = False) -> Callouts:
-    """Those that this member has yet to clear, or else all that they have sent."""
+def callouts(kit: Kit, sent: bool = False, recent: bool = False) -> Callouts:
+    """Those that this member has yet to clear, or else those that they have sent: all, or the `recent` ones."""
     if sent:
-        return _listed(kit, [each for each in _all(kit) if each[1].by == kit.device.me.name])
+        return _listed(kit, [each for each in _all(kit, ever=not recent) if each[1].by == kit.device.me.name])
     return _listed(kit, _ours_to_answer(kit))
 
 
@@ -141,7 +147,7 @@ def answer_callout(kit: Kit, step: str, callout: str = "") -> Callouts:
 def colleagues(kit: Kit) -> Colleagues:
     """Where each was last, as far as they have told an incident that this device is in."""
     device, latest = kit.device, dict[str, Presence]()
-    for incident in device.mine():
+    for incident in device.recent():
         for name, seen in presences(device, incident).items():
             if name not in latest or seen.written_at >= latest[name].written_at:
                 latest[name] = seen
@@ -172,9 +178,9 @@ def _incident_for(kit: Kit, call: Call, staff: set[str], joined: str | None) -> 
     if joined and not (own := kit.device.incident(joined)).ended_by:
         return own
     place = Location(lat=call["lat"], lon=call["lon"])
-    for each in kit.device.mine():
+    for each in kit.device.going_on():
         is_there = place.distance_m(each.location) <= each.radius_m
-        if is_there and not each.ended_by and not each.invite_only and staff <= each.members.keys():
+        if is_there and not each.invite_only and staff <= each.members.keys():
             return each
     kind, radius_m = _INCIDENT_KINDS.get(call["kind"], "other"), max(300, call["accuracy_m"] or 0)
     opened = incidents.open_(
@@ -214,6 +220,25 @@ def call_out(kit: Kit, call: Call, crews: dict[str, list[str]], incident: str | 
     if new:
         device.write(found, CALLOUT, *(encode_callout(call, names, unit) for unit, names in new.items()))
     return _listed(kit, [each for each in _all(kit) if each[1].call == call["id"]])
+
+
+def _is_done(kit: Kit, incident: Incident) -> bool:
+    records, register = kit.device.records(incident), kit.casebook.register(incident)
+    if records.locked or register.unreadable or incident.founders != {kit.device.me.name}:
+        return False
+    if any(each.verb == "reopen" for each in incident.history):  # Someone wants it open.
+        return False
+    is_out = any(each.times.keys().isdisjoint(("clear", RECALLED)) for each in callouts_in(records))
+    return not is_out and all(each.stage in OFF_THE_SCENE for each in register.victims.values())
+
+
+@command
+def end_if_done(kit: Kit, incident: str) -> Ended:
+    """One that this device opened, when its crews are clear and no victim is left on the field."""
+    if not (found := kit.device.incident(incident)).ended_by and _is_done(kit, found):
+        with suppress(InputError):  # A commander has joined it, and ends it.
+            incidents.close(kit, found.id)
+    return {"ended": bool(kit.device.incident(incident).ended_by)}
 
 
 @command

@@ -9,7 +9,6 @@ from ndnapp.chat.messages import media_of
 from ndnapp.exchange.photos import without_heic
 from ndnapp.ledger import checkpoints
 from ndnapp.ledger.fields import Place, place_fields
-from ndnapp.ledger.incident import State
 from ndnapp.responder import views
 from ndnapp.responder.commands.kit import Kit, Point, command
 from ndnapp.responder.views import MessageView
@@ -57,7 +56,7 @@ def here(kit: Kit, at: Point | None = None, state: str | None = None) -> Shared:
     from ndnapp.responder.commands import plans  # Slow to import.
 
     place = kit.move_to(at)
-    going_on = [each.id for each in kit.device.mine() if each.state != State.INACTIVE]
+    going_on = [each.id for each in kit.device.going_on()]
     for each in going_on:
         presence.share_presence(kit.device, kit.device.incident(each), state)
         plans.follow_state(kit, kit.device.incident(each), state)

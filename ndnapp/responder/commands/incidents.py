@@ -7,10 +7,10 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed
 from ndnapp.base.typed import Json, Number
 from ndnapp.base.wire import utf8
-from ndnapp.ledger import checkpoints, closing
+from ndnapp.ledger import checkpoints, closing, erasure
 from ndnapp.ledger.fields import place_fields
 from ndnapp.ledger.guests import admit_guest
-from ndnapp.ledger.incident import Incident, State
+from ndnapp.ledger.incident import Incident
 from ndnapp.liveplan.street_records import offer_map
 from ndnapp.responder import views
 from ndnapp.responder.alerts import Alert, alerts_for
@@ -88,9 +88,11 @@ def open_(
 
 @command
 def list_(kit: Kit, everything: bool = False) -> Incidents:
-    incidents = kit.device.mine() if kit.device.me.is_guest else kit.device.ledger.incidents.values()
+    ledger, me = kit.device.ledger, kit.device.me
+    found = ledger.incidents.values() if everything else (e for e in ledger.lively.values() if not e.ended_by)
+    incidents = sorted(found, key=lambda each: each.reports[each.id].act.entry.order)
     return {
-        "incidents": [views.incident_summary(i) for i in incidents if everything or i.state != State.INACTIVE]
+        "incidents": [views.incident_summary(e) for e in incidents if not me.is_guest or me.name in e.members]
     }
 
 
@@ -210,7 +212,16 @@ def close(kit: Kit, incident: str | None = None) -> Summary:
 
 @command
 def reopen(kit: Kit, incident: str) -> Summary:
-    return _settled(kit, kit.device.act("reopen", kit.device.incident(incident)))
+    if erasure.is_erased(kit.device, found := kit.device.incident(incident)):
+        raise InputError(f"the incident {found.id} has been erased; open a new one", code="incident_ended")
+    return _settled(kit, kit.device.act("reopen", found))
+
+
+@command
+def erase(kit: Kit, incident: str) -> Summary:
+    erasure.ask(kit.device, [found := kit.device.incident(incident)])
+    erasure.obey(kit.device, [found := kit.device.incident(found.id)])
+    return views.incident_summary(found)
 
 
 @command

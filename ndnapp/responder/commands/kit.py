@@ -9,8 +9,10 @@ from ndnapp.chat.messages import Chat
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.staff import Signcryption, credentials_of
 from ndnapp.geo.location import Location
+from ndnapp.ledger import erasure
 from ndnapp.ledger.device import Device
 from ndnapp.ledger.incident import Incident
+from ndnapp.ledger.watch import Watch
 from ndnapp.log.replica import Replica
 from ndnapp.log.store import LogStore
 from ndnapp.maps.map_file import MapFile
@@ -36,6 +38,8 @@ class Kit:
     def __init__(self, bundle: Bundle, store: LogStore) -> None:
         self.device = Device(Replica(store, credentials_of(bundle)), Signcryption.of(bundle))
         self.bundle = bundle
+        erasure.obey(self.device, list(self.device.ledger.incidents.values()))
+        self.alert_watch = Watch(self.device)
         self.chat, self.casebook = Chat(self.device), Casebook(self.device)
         self.warnings = Board(self.device.replica.credentials.trust)
         self.map: MapFile | None = None

@@ -82,6 +82,23 @@ class Drills:
         kills = (step(each.at + self._random.uniform(0.03, 0.08), "restart", "Town") for each in calls[4::18])
         return self._of_calls(_LINE, *calls, *kills, backup=True)
 
+    def standby(self) -> Schedule:
+        """The office's whole machine dies in mid-conversation, and comes back long after the takeover."""
+        west, south, *_ = AREAS["Town"]
+        callers = [f"talker-{n + 1}" for n in range(self._either(2, 5))]
+        steps = [step(0, "call", each, "access", south + 0.01, west + 0.01, True) for each in callers]
+        for at, verb in ((2, "say"), (3, "reply"), (7, "say"), (9, "reply"), (10, "say")):
+            steps += [step(at, verb, each) for each in callers]
+        steps += [step(6, "kill", each) for each in ("Town", "station", "station forwarder")]
+        steps += [
+            step(8, "promote", "Town"),
+            *self._calls("access", 9, 1, 2),
+            step(self._either(16, 30), "hear"),
+        ]
+        return Schedule(
+            self._seed, links(f"{_LINE} core:annex"), {"Town": "station"}, steps, standbys={"Town": "annex"}
+        )
+
     def forwarder_restart(self) -> Schedule:
         hosts = ["station", "core", "access"][: self._either(1, 3)]
         return self._of_calls(

@@ -16,7 +16,7 @@ from ndnapp.responder.control import ask_responder
 from ndnapp.testbed.bed import node_command
 from ndnapp.testbed.drills import flooder
 from ndnapp.testbed.scenario.keys import RENDEZVOUS_NODES, Keys
-from ndnapp.testbed.scenario.schedule import Schedule
+from ndnapp.testbed.scenario.schedule import Schedule, standby_of
 from ndnapp.testbed.scenario.stage import CannotAct, Stage
 
 
@@ -55,6 +55,8 @@ class Ground(Stage):
         for command, hosts in (("office", schedule.offices), ("responder", schedule.staff)):
             for name, host in hosts.items():
                 self._launch(name, host, command)
+        for office, host in schedule.standbys.items():
+            self._launch(standby_of(office), host, "office", "--standby")
 
     def _launch(self, name: str, host: str, *command: str) -> None:
         files = f"--bundle={self.bundle(name)}", f"--db={self.database(name)}"

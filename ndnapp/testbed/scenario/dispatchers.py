@@ -1,9 +1,13 @@
 """What dispatchers do. Each step is taken at the first attended office whose queue shows that call."""
 
+import sqlite3
 from collections.abc import Iterator, Mapping
 
 from ndnapp.base import clock
+from ndnapp.base.errors import NdnappError
+from ndnapp.call.office.damage import damage_in
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.standby import promote
 from ndnapp.call.office.store import OfficeStore, StoredCall
 from ndnapp.call.office.views import CallView, call_fields
 from ndnapp.testbed.scenario.callers import next_body, shown
@@ -11,25 +15,67 @@ from ndnapp.testbed.scenario.checker.story import DeskRow, Said, Story
 from ndnapp.testbed.scenario.stage import CannotAct
 
 
+def _has_less(after: DeskRow | None, before: DeskRow) -> bool:
+    return not after or len(after.heard) < len(before.heard) or len(after.mine) < len(before.mine)
+
+
 class Dispatchers:
-    def __init__(self, stores: Mapping[str, OfficeStore], story: Story) -> None:
-        self._stores, self._story = stores, story
+    def __init__(
+        self, stores: Mapping[str, OfficeStore], spares: Mapping[str, OfficeStore], story: Story
+    ) -> None:
+        """`spares` are the standbys' databases."""
+        self._stores, self._spares, self._story = dict(stores), dict(spares), story
         self._versions: dict[str, object] = {}
         self._fields: dict[StoredCall, CallView] = {}
         self._numbers: dict[str, list[int]] = {}  # Of each desk's rows.
 
     def look(self) -> None:
         """Read every screen, which changes nothing."""
-        for office, store in self._stores.items():
-            if self._versions.get(office) != (version := (store.others_changes(), store.own_changes())):
-                self._versions[office], calls = version, store.calls()
-                listed = {each.number for each in store.open_calls()}
-                self._numbers[office] = [each.number for each in calls]
-                self._story.desks[office] = [self._row(store, each, each.number in listed) for each in calls]
-                by_words = {each.words: each for each in self._story.calls.values()}
-                for row in self._story.desks[office]:
-                    if call := by_words.get(row.text.partition("]")[0] + "]"):
-                        call.shown_at.setdefault(office, clock.steady())
+        for office in self._stores:
+            try:
+                self._look_at(office)
+            except (sqlite3.Error, NdnappError, ValueError):
+                if office not in self._story.damaged:
+                    raise
+
+    def _rows(self, store: OfficeStore) -> dict[int, DeskRow]:
+        listed = {each.number for each in store.open_calls()}
+        return {each.number: self._row(store, each, each.number in listed) for each in store.calls()}
+
+    def _look_at(self, office: str) -> None:
+        story, store, spare = self._story, self._stores[office], self._spares.get(office)
+        version = [(each.others_changes(), each.own_changes()) for each in (store, spare) if each]
+        if self._versions.get(office) == version:
+            return
+        rows = self._rows(store)
+        if spare:
+            story.spare_desks[office] = list(self._rows(spare).values())
+            story.acting[office] = sum(not each.is_standby for each in (store, spare))
+        if office in story.shaken:
+            self._note_losses(office, list(rows.values()))
+        self._versions[office], self._numbers[office], story.desks[office] = (
+            version,
+            list(rows),
+            [*rows.values()],
+        )
+        by_words = {each.words: each for each in story.calls.values()}
+        for row in (*story.desks[office], *story.spare_desks.get(office, ())):
+            if call := by_words.get(row.text.partition("]")[0] + "]"):
+                call.shown_at.setdefault(office, clock.steady())
+
+    def _note_losses(self, office: str, rows: list[DeskRow]) -> None:
+        story, store = self._story, self._stores[office]
+        is_mending = office in story.damaged
+        for call in story.calls.values():
+            before, after = (
+                next((row for row in desk if row.text.startswith(call.words)), None)
+                for desk in (story.desks.get(office, ()), rows)
+            )
+            if before and before != after and (not is_mending or _has_less(after, before)):
+                call.forgotten_at.add(office)
+                call.forget(office, [body for body, _ in after.mine] if after else [])
+        if not is_mending or not (store.path and damage_in(store.path)):
+            story.shaken.discard(office)
 
     def _row(self, store: OfficeStore, call: StoredCall, is_listed: bool) -> DeskRow:
         if not (fields := self._fields.get(call)):
@@ -97,6 +143,17 @@ class Dispatchers:
         desk.close(number)
         self._story.calls[caller].closed_at[office] = clock.steady()
 
+    def promote(self, office: str) -> None:
+        """The dispatchers go over to the standby."""
+        if office in self._story.promoted or not self._spares[office].is_standby:
+            raise CannotAct("that machine is no standby")
+        promote(self._spares[office])
+        self._stores[office], self._spares[office] = self._spares[office], self._stores[office]
+        self._story.promoted.add(office)
+        self._story.shaken.add(office)
+        self._versions.pop(office, None)
+        self.look()
+
     def ignore(self, office: str) -> None:
         """Nobody is at that desk from now on."""
         self._story.unattended.add(office)
@@ -106,6 +163,6 @@ class Dispatchers:
         self.look()
         for caller in self._story.calls:
             for office, number, row in list(self._attended(caller)):
-                if self._stores[office].by_number(number).is_escalated:
+                if office not in self._story.shaken and self._stores[office].by_number(number).is_escalated:
                     self._read(caller, office, number, row)
         self.look()

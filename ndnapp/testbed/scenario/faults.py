@@ -50,7 +50,7 @@ class Faults:
 
     def rotate(self) -> None:
         """As the docs say: every office gets its new bundle, and only then do callers get the new parameters."""
-        for office in self._stage.schedule.offices:
+        for office in self._stage.schedule.machines:
             self._renew(office, ROTATED)
         self._callers.era = ROTATED
 

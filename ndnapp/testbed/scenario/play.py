@@ -18,7 +18,7 @@ from ndnapp.testbed.scenario.checker.story import IncidentView, Problem, Refusal
 from ndnapp.testbed.scenario.dispatchers import Dispatchers
 from ndnapp.testbed.scenario.faults import Faults
 from ndnapp.testbed.scenario.keys import OFFICES, REVOCABLE
-from ndnapp.testbed.scenario.schedule import Step, step
+from ndnapp.testbed.scenario.schedule import Step, standby_of, step
 from ndnapp.testbed.scenario.staff import Staff
 from ndnapp.testbed.scenario.stage import CannotAct, Stage
 from ndnapp.testbed.scenario.warners import Warners
@@ -80,6 +80,7 @@ class Play(Service):
         self.outcome = Outcome(
             story := Story(databases, OFFICES, self._schedule.is_calm), began_at=clock.steady()
         )
+        story.standbys = {name: stage.database(standby_of(name)) for name in self._schedule.standbys}
         self._callers = Callers(stage, story, self.report, self.note)
         self._staff, self._faults = Staff(stage, story), Faults(stage, self._callers)
         self._warners, self._more_faults = (
@@ -90,8 +91,11 @@ class Play(Service):
 
     async def _start(self) -> None:
         story = self.outcome.story
-        stores = {n: self._cleanup.enter_context(closing(OfficeStore(p))) for n, p in story.databases.items()}
-        self._dispatchers = Dispatchers(stores, story)
+        stores, spares = (
+            {name: self._cleanup.enter_context(closing(OfficeStore(path))) for name, path in each.items()}
+            for each in (story.databases, story.standbys)
+        )
+        self._dispatchers = Dispatchers(stores, spares, story)
 
     def note(self, line: str) -> None:
         self.outcome.trace.append(f"{clock.steady() - self.outcome.began_at:8.3f} {line}")
@@ -123,6 +127,12 @@ class Play(Service):
         self.outcome.ended_at = clock.steady()
         self._judge_the_whole()
         return self.outcome
+
+    def hear(self) -> None:
+        """By now, with the faults still there, every call and conversation must be whole."""
+        self._dispatchers.look()
+        for problem in calls.check_calls(self.outcome.story):
+            self.report(problem)
 
     async def glance(self, name: str) -> None:
         """Keep what a device shows now."""
@@ -159,6 +169,8 @@ class Play(Service):
             try:
                 if inspect.isawaitable(acting := act(*step.arguments)):
                     await acting
+                if self.outcome.story.shaken:
+                    self._dispatchers.look()
                 return self.note(f"> {step}")
             except (NdnappError, sqlite3.Error) as error:
                 if clock.steady() >= deadline:
@@ -248,6 +260,7 @@ class Play(Service):
         self._check_desks()
         problems = [
             *calls.check_calls(story),
+            *calls.check_standbys(story),
             *incidents.check_incidents(story),
             *warnings.check_warnings(story),
         ]

@@ -30,6 +30,15 @@ def step(at: float, verb: str, *arguments: Argument) -> Step:
     return Step(round(at, 3), verb, arguments)
 
 
+def standby_of(office: str) -> str:
+    return f"{office}-standby"
+
+
+def office_of(program: str) -> str:
+    """Any other program keeps its name."""
+    return program.removesuffix(standby_of(""))
+
+
 @dataclass(frozen=True)
 class Schedule:
     seed: int
@@ -42,6 +51,14 @@ class Schedule:
     settle_s: float = 120  # After the last step, for every promise to come true.
     answer_within_s: float | None = None  # A further promise, for each call.
     is_calm: bool = False  # Nothing goes wrong and the links are fast, so more is demanded.
+    standbys: Mapping[str, str] = field(
+        default_factory=dict
+    )  # Offices, each with the host of its second machine.
+
+    @property
+    def machines(self) -> dict[str, str]:
+        """Each program that runs an office, with its host."""
+        return {**self.offices, **{standby_of(office): host for office, host in self.standbys.items()}}
 
     @property
     def has_slow_link(self) -> bool:
@@ -76,7 +93,7 @@ class Schedule:
 
     def lines(self) -> Iterator[str]:
         yield from (f"link {a}:{b}: {shape}" for (a, b), shape in self.links.items())
-        yield from (f"{name} is at {host}" for name, host in {**self.offices, **self.staff}.items())
+        yield from (f"{name} is at {host}" for name, host in {**self.machines, **self.staff}.items())
         yield from (f"{each.at:7.2f} {each}" for each in self.steps)
 
 

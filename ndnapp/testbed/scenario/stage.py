@@ -15,7 +15,7 @@ from ndnapp.base.typed import Json
 from ndnapp.emulator.shaping import Link
 from ndnapp.testbed.scenario.checker.story import CallStory, PhoneScreen
 from ndnapp.testbed.scenario.keys import ENROLLED, NODES, Keys
-from ndnapp.testbed.scenario.schedule import Schedule
+from ndnapp.testbed.scenario.schedule import Schedule, office_of
 
 T = TypeVar("T")
 Main: TypeAlias = Callable[[], Coroutine[Any, Any, None]]
@@ -85,7 +85,7 @@ class Stage(Service, ABC):
         self.eras: dict[str, str] = {}
 
     def bundle(self, name: str) -> Path:
-        return self.keys.bundle(name, self.eras.get(name, ENROLLED))
+        return self.keys.bundle(office_of(name), self.eras.get(name, ENROLLED))
 
     def database(self, name: str) -> Path:
         return self.folder / f"{name}.db"

@@ -26,8 +26,10 @@ _ANSWER_SECONDS, _LEG_SECONDS, _HELD_OFFER_SECONDS = 75, 10, 2.5
 
 
 def draw(seed: int) -> Schedule:
-    """One in eight is calm, and one in sixteen has a path that is never whole."""
+    """One in eight is calm, one in eight wrecks an office, and one in sixteen has a path that is never whole."""
     drawing = _Drawing(seed)
+    if seed % 8 == 7:
+        return drawing.wrecked()
     return drawing.calm() if seed % 8 == 2 else drawing.ferried() if seed % 16 == 4 else drawing.schedule()
 
 
@@ -105,6 +107,29 @@ class _Drawing:
             leaving, reaching = (town, village) if leg % 2 else (village, town)
             steps += [step(at := _LEG_SECONDS * (leg + 1), "cut", *leaving), step(at + 1, "mend", *reaching)]
         return self._of(steps, answer_within_s=6 * _LEG_SECONDS)
+
+    def wrecked(self) -> Schedule:
+        """The office with the most calls is restored, is damaged, or fails over."""
+        rng, self._staff = self._random, {}
+        steps, at, standbys = [*self._calls()], rng.uniform(5, _SECONDS), {}
+        places = [(float(s.arguments[2]), float(s.arguments[3])) for s in steps if s.verb == "call"]
+        office = max(self._offices, key=lambda name: sum(OFFICES[name].covers(*each) for each in places))
+        kind = rng.choice(["restore", "damage", "damage", "kill", "destroy", "cut"])
+        if kind == "restore":
+            steps += [step(rng.uniform(0, at), "back_up", office), step(at, "restore", office)]
+        elif kind == "damage":
+            steps.append(step(at, "damage", office, round(rng.uniform(0, 0.999), 3)))
+            steps += [step(at, "restart", office)] * (rng.random() < 0.3)
+        else:
+            standbys[office], host = rng.choice(self._nodes), self._offices[office]
+            cuts = [step(at, "cut", *ends) for ends in self._links if host in ends]
+            steps += cuts if kind == "cut" else [step(at, kind, office)]
+            steps += [
+                step(at + rng.uniform(0, 10), "promote", office),
+                step(at + rng.uniform(10, 40), "wait"),
+            ]
+        steps += self._fault(rng.choice(["cut", "skew", "flood"]), rng.uniform(0, _SECONDS))
+        return self._of(steps, answer_within_s=max(s.at for s in steps) + _ANSWER_SECONDS, standbys=standbys)
 
     def incident_schedule(self) -> Schedule:
         rng = self._random

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from ndnapp.testbed.scenario.checker.story import Problem
 from ndnapp.testbed.scenario.play import SLOW
-from ndnapp.testbed.simulation.machine_faults import RESTORED
 
 
 class Expected(NamedTuple):
@@ -13,7 +12,6 @@ class Expected(NamedTuple):
     seed: int
 
 
-_OF_A_CONVERSATION = ("messages", "false state", "unreachable", "unread")
 # By the circumstance in which the checker found the problem. A leak is never expected.
 EXPECTED = {
     SLOW: Expected(
@@ -34,11 +32,6 @@ EXPECTED = {
         ),
         "Calls go first on a slow link, and starve the rest. Every promise is kept in the end.",
         70257,
-    ),
-    RESTORED: Expected(
-        (*_OF_A_CONVERSATION, "lost", "duplicated", "unsettled"),
-        "A restored office does not take again a call that it has forgotten.",
-        70125,
     ),
     "crossed with Close": Expected(
         ("unread",), "A message does not bring a closed call back to the queue.", 70008

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+from ndnapp.base.errors import DecodeError
 from ndnapp.emulator.shaping import Shape
 from ndnapp.kgc.issuing import end_with_parent
 from ndnapp.testbed.scenario.checker.story import Problem
@@ -64,9 +65,9 @@ class _Listener(logging.Handler):
         if speaker.is_over:
             return
         self._play.logged.append(record.getMessage())
-        if record.levelno < logging.ERROR or any(
-            isinstance(each, sqlite3.OperationalError) for each in arguments
-        ):
+        is_damaged = speaker.name in self._play.outcome.story.shaken
+        explained = (sqlite3.Error, DecodeError) if is_damaged else sqlite3.OperationalError
+        if record.levelno < logging.ERROR or any(isinstance(each, explained) for each in arguments):
             self._play.note(f"{speaker.name}: {record.getMessage()}")
         else:
             self._play.report(Problem("error", speaker.name, record.getMessage().splitlines()[0]))

@@ -8,14 +8,14 @@ from ndnapp.testbed.scenario.stage import CannotAct, Stage
 from ndnapp.testbed.simulation.machine import Machine
 from ndnapp.testbed.simulation.world import World
 
-RESTORED = "restored"
+_PAGE_BYTES = 4096
 
 
 class MachineFaults:
     def __init__(self, world: Stage, story: Story) -> None:
         assert isinstance(world, World)
         self._world, self._story, self._touched = world, story, list[Machine]()
-        self._copies: dict[str, tuple[sqlite3.Connection, int, int, int]] = {}
+        self._copies: dict[str, tuple[sqlite3.Connection, list[bytes], int, int, int]] = {}
 
     def _machine(self, name: str) -> Machine:
         self._touched.append(self._world.machine(name))
@@ -45,21 +45,40 @@ class MachineFaults:
         with closing(sqlite3.connect(self._world.database(name))) as live:
             live.backup(copy := sqlite3.connect(":memory:"))
         story = self._story
-        self._copies[name] = copy, len(story.assessments), len(story.chat), len(story.admissions)
+        said = [each.body for each in story.calls[name].said] if name in story.calls else []
+        self._copies[name] = copy, said, len(story.assessments), len(story.chat), len(story.admissions)
 
     def restore(self, name: str) -> None:
         """From its last copy."""
         if name not in self._copies:
             raise CannotAct("it has no copy")
         (machine := self._disk(name)).kill()
-        copy, *counts = self._copies.pop(name)
+        copy, said, *counts = self._copies.pop(name)
         with closing(copy), closing(sqlite3.connect(self._world.database(name))) as live:
             copy.backup(live)
         machine.start()
-        for caller, call in self._story.calls.items():
-            if name == caller or name in call.shown_at or name == call.office:
-                call.circumstance = RESTORED
+        self._story.shaken.update({name} & self._story.databases.keys())
+        if call := self._story.calls.get(name):
+            call.heard_before_restore.update(call.screen.heard)
+            call.forget("", said)
         self._doubt_writings(name, *counts)
+
+    def damage(self, name: str, where: float) -> None:
+        """One page of its database becomes zeros. `where` is from 0 to 1."""
+        self._disk(name)
+        with closing(sqlite3.connect(path := self._world.database(name))) as live:
+            live.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        with path.open("r+b") as file:
+            file.seek(int(where * path.stat().st_size / _PAGE_BYTES) * _PAGE_BYTES)
+            file.write(bytes(_PAGE_BYTES))
+        self._story.damaged.add(name)
+        self._story.shaken.add(name)
+
+    def destroy(self, name: str) -> None:
+        """It is killed, and comes back with an empty disk."""
+        self._disk(name).kill()
+        for each in self._world.folder.glob(f"{self._world.database(name).name}*"):
+            each.unlink()
 
     def _doubt_writings(self, name: str, assessments: int, chat: int, admissions: int) -> None:
         """What a responder wrote after the copy is gone, unless it had reached a colleague."""

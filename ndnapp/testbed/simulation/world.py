@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ndnapp.base import chance, clock
 from ndnapp.base.typed import Json
+from ndnapp.call.office.damage import open_to_run
 from ndnapp.call.office.office import Office
-from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.agent import Agent
 from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
@@ -33,7 +33,7 @@ from ndnapp.responder.responder import Responder
 from ndnapp.responder.uplink import Uplink
 from ndnapp.testbed.samples import sealed_call
 from ndnapp.testbed.scenario.keys import ENROLLED, Keys
-from ndnapp.testbed.scenario.schedule import Schedule
+from ndnapp.testbed.scenario.schedule import Schedule, office_of
 from ndnapp.testbed.scenario.stage import CannotAct, Main, Page, Stage
 from ndnapp.testbed.simulation import pages
 from ndnapp.testbed.simulation.host import Host
@@ -86,7 +86,7 @@ class World(Stage):
             ]
         for names, run in (
             (self.nodes, self._run_node),
-            (self.schedule.offices, self._run_office),
+            (self.schedule.machines, self._run_office),
             (self.schedule.staff, self._run_device),
         ):
             for name in names:
@@ -140,11 +140,12 @@ class World(Stage):
                     del self._nodes[name]
 
     async def _run_office(self, name: str) -> None:
-        connection = Connection(self.transport(self.schedule.offices[name]))
-        with closing(OfficeStore(self.database(name))) as store:
+        connection = Connection(self.transport(self.schedule.machines[name]))
+        bundle, is_standby = _load_bundle(self.bundle(name)), name != office_of(name)
+        with closing(open_to_run(self.database(name), (bundle.name, bundle.service))) as store:
             async with (
                 connection,
-                Office(connection, _load_bundle(self.bundle(name)), store) as self._offices[name],
+                Office(connection, bundle, store, standby=is_standby) as self._offices[name],
             ):
                 await asyncio.Event().wait()
 
@@ -180,7 +181,9 @@ class World(Stage):
         devices = {holder: each.device for holder, each in self._devices.items()}
         entries = (entry for each in devices.values() for entry in each.replica.graph.entries.values())
         sealed_under = {each.epoch for each in entries if each.hash.hex().startswith(record)}
-        return name in devices and any(epoch in sealed_under for _, epoch in devices[name].keyring.epochs)
+        if not (device := devices.get(name)):
+            return False
+        return any(sealed_under & device.keyring.keys_for(each).keys() for each in device.ledger.by_report)
 
     def page(self, caller: str) -> Page | None:
         return pages.SimulatedPage(caller, self) if self._serves_pages else None

@@ -53,14 +53,14 @@ async def test_a_close_that_was_withdrawn_is_not_sent_and_displaces_nothing():
 
 
 @virtually
-async def test_an_open_call_in_which_nothing_happens_sets_no_timer_of_its_own():
+async def test_an_open_call_in_which_nothing_happens_sets_no_timer_but_for_the_caller_s_rare_pings():
     async with (
         town(links("core:station"), {"Town": "station"}) as world,
         world.call("core", draft(at=HERE)) as call,
     ):
         await call.until(lambda: call.record.confirmed)
         Dispatcher(world.store("Town")).read(1)
-        await asyncio.sleep(60)
+        await asyncio.sleep(700)  # Until just after a ping. The next is ten minutes on.
         loop, owners = asyncio.get_running_loop(), []
 
         def call_at(*arguments, real=loop.call_at, **options):

@@ -43,6 +43,7 @@ def test_schedules_draw_on_every_verb():
     of_calls = "call move reload say take reply transfer cancel close ignore warn unwarn"
     of_staff = "found join assign merge remove assess claim chat whisper read"
     faults = "cut mend kill start crash fill free skew rotate revoke flood back_up restore wait"
+    faults += " damage destroy promote restart"
     assert verbs == set(f"{of_calls} {of_staff} {faults}".split())
 
 

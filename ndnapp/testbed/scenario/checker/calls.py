@@ -19,7 +19,21 @@ def check_delays(story: Story, answer_within_s: float | None) -> Iterator[Proble
 def check_calls(story: Story) -> Iterator[Problem]:
     for caller, call in story.calls.items():
         for kind, detail, *circumstance in _shortfalls(story, call):
-            yield Problem(kind, caller, detail, next(iter(circumstance), call.circumstance))
+            # Only its caller can give an office back what it has lost.
+            if kind == "duplicated" or not (call.forgotten_at and call.has_gone):
+                yield Problem(kind, caller, detail, *circumstance)
+
+
+def check_standbys(story: Story) -> Iterator[Problem]:
+    for office, spare in story.spare_desks.items():
+        if story.acting[office] != 1:
+            yield Problem("duplicated", office, f"takes calls on {story.acting[office]} machines")
+        elif _essence(spare) != _essence(story.desks[office]):
+            yield Problem("divergent", office, "has a standby that shows other calls or messages")
+
+
+def _essence(rows: Sequence[DeskRow]) -> list[DeskRow]:
+    return sorted((each._replace(mine=sorted(each.mine)) for each in rows), key=lambda each: each.text)
 
 
 def _shortfalls(story: Story, call: CallStory) -> Iterator[tuple[str, ...]]:
@@ -95,4 +109,4 @@ def _unheard_at_the_end(call: CallStory) -> Iterator[tuple[str, ...]]:
     for body in _lacking(call, "", [body for seen in call.looked.values() for body in seen]):
         had_crossed = call.received_at.get(body, float("inf")) >= call.closed_at[office]
         detail = "wrote a message that no dispatcher saw, and the call is closed"
-        yield "unread", detail, "crossed with Close" if had_crossed else call.circumstance
+        yield "unread", detail, "crossed with Close" if had_crossed else ""

@@ -11,9 +11,12 @@ _BACKUPS_WAIT_SECONDS, _SEEN_IN_TIME_SECONDS = 5, 25
 _BORDER_M = 5  # Between our flat earth and the product's round one.
 
 
-def _is_on_disk(database: Path, query: str, value: bytes) -> bool:
-    with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as reading:
-        return bool(reading.execute(query, (value,)).fetchone())
+def _is_on_disk(story: Story, office: str, query: str, value: bytes) -> bool:
+    def has_it(database: Path) -> bool:
+        with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as reading:
+            return bool(reading.execute(query, (value,)).fetchone())
+
+    return any(has_it(each) for each in story.disks_of(office) if each.exists())
 
 
 def check_claim(story: Story, caller: str, state: str, message: bytes | None) -> Iterator[Problem]:
@@ -21,7 +24,7 @@ def check_claim(story: Story, caller: str, state: str, message: bytes | None) ->
     call, what = story.calls[caller], "was shown" if message is None else "had a message shown"
 
     def untrue(because: str) -> Problem:
-        return Problem("false state", caller, f"{what} as {state}, and {because}", call.circumstance)
+        return Problem("false state", caller, f"{what} as {state}, and {because}")
 
     if state == "sent" and call.was_offline:
         yield untrue("the phone had been offline all along")
@@ -33,13 +36,13 @@ def check_claim(story: Story, caller: str, state: str, message: bytes | None) ->
         yield untrue("no office had answered")
     elif state == "read" and (office not in call.looked or (message and message not in call.looked[office])):
         yield untrue(f"no dispatcher at {office} had looked at it")
+    elif office in call.forgotten_at or office in story.shaken:
+        return  # It was true when the office said so. It must be true again in the end.
     elif message is None:
         query = "SELECT 1 FROM calls WHERE instr(signed_body, ?)"
-        if not _is_on_disk(story.databases[office], query, call.words.encode()):
+        if not _is_on_disk(story, office, query, call.words.encode()):
             yield untrue(f"it is not on {office}'s disk")
-    elif not _is_on_disk(
-        story.databases[office], "SELECT 1 FROM messages WHERE NOT outgoing AND body = ?", message
-    ):
+    elif not _is_on_disk(story, office, "SELECT 1 FROM messages WHERE NOT outgoing AND body = ?", message):
         yield untrue(f"it is not on {office}'s disk")
 
 
@@ -50,7 +53,10 @@ def _strays(call: CallStory, by: str, shown: Sequence[bytes]) -> str:
         return f"a message that {by or 'the caller'} did not write in this call"
     if len(set(shown)) < len(shown):
         return "a message twice"
-    return "messages out of order" if list(shown) != [each for each in said if each in shown] else ""
+    # A writer that has lost a message cannot say where its later ones stand beside that.
+    lost = {each.body for each in call.said if each.is_forgotten}
+    kept = [each for each in shown if each not in lost]
+    return "messages out of order" if kept != [each for each in said if each in kept] else ""
 
 
 def check_phone(story: Story, caller: str) -> Iterator[Problem]:
@@ -62,7 +68,7 @@ def check_phone(story: Story, caller: str) -> Iterator[Problem]:
         for by in (*story.databases, "an office")
     ]
     for wrong in filter(None, (_strays(call, *each) for each in lists)):
-        yield Problem("messages", caller, f"is shown {wrong}", call.circumstance)
+        yield Problem("messages", caller, f"is shown {wrong}")
 
 
 def check_desks(story: Story) -> Iterator[Problem]:
@@ -116,7 +122,6 @@ def _check_row(caller: str, call: CallStory, office: str, row: DeskRow) -> Itera
     for wrong in filter(
         None, (_strays(call, "", row.heard), _strays(call, office, [b for b, _ in row.mine]))
     ):
-        yield Problem("messages", caller, f"is shown at {office} with {wrong}", call.circumstance)
-    if any(is_delivered and body not in call.screen.heard for body, is_delivered in row.mine):
-        detail = f"lacks a message that {office} is shown as delivered"
-        yield Problem("false state", caller, detail, call.circumstance)
+        yield Problem("messages", caller, f"is shown at {office} with {wrong}")
+    if any(is_delivered and body not in call.ever_heard for body, is_delivered in row.mine):
+        yield Problem("false state", caller, f"lacks a message that {office} is shown as delivered")

@@ -61,6 +61,7 @@ class Said(NamedTuple):
     by: str  # An office, or empty for the caller.
     body: bytes
     is_sure: bool  # False if the device failed while it was being saved.
+    is_forgotten: bool = False  # By its writer, which was restored or failed over.
 
 
 class PhoneScreen(NamedTuple):
@@ -116,11 +117,28 @@ class CallStory:
     taken_at: set[str] = field(default_factory=set)
     offered_to: set[str] = field(default_factory=set)
     last_offer: str | None = None  # Unless it was cancelled.
-    circumstance: str = ""
+    forgotten_at: set[str] = field(default_factory=set)  # Offices that a fault has made lose some of it.
+    heard_before_restore: set[bytes] = field(default_factory=set)  # Of the phone, from a copy.
     screen: PhoneScreen = field(default_factory=PhoneScreen)
     answered_at: float | None = None
     received_at: dict[bytes, float] = field(default_factory=dict)  # When each message was first shown so.
     shown_at: dict[str, float] = field(default_factory=dict)  # When each office first showed it.
+
+    @property
+    def ever_heard(self) -> set[bytes]:
+        return {*self.screen.heard, *self.heard_before_restore}
+
+    def forget(self, by: str, kept: Sequence[bytes]) -> None:
+        self.said = [
+            each._replace(is_sure=False, is_forgotten=True)
+            if each.by == by and each.body not in kept
+            else each
+            for each in self.said
+        ]
+
+    @property
+    def has_gone(self) -> bool:
+        return not self.stays or self.screen.has_ended
 
     @property
     def office(self) -> str | None:
@@ -192,15 +210,24 @@ class Story:
     disk_faults: set[str] = field(
         default_factory=set
     )  # The programs whose disks were filled, crashed or restored.
+    promoted: set[str] = field(default_factory=set)
+    damaged: set[str] = field(default_factory=set)
+    shaken: set[str] = field(default_factory=set)  # Offices whose desks may show less at the next look.
+    standbys: Mapping[str, Path] = field(default_factory=dict)  # By office.
     refusals: list[Refusal] = field(default_factory=list)
 
     desks: dict[str, Sequence[DeskRow]] = field(default_factory=dict)
+    spare_desks: dict[str, Sequence[DeskRow]] = field(default_factory=dict)  # At each office's other machine.
+    acting: dict[str, int] = field(default_factory=dict)  # How many of its two machines take calls.
     devices: dict[str, list[IncidentView]] = field(default_factory=dict)
     shown_as_read: set[tuple[str, str]] = field(default_factory=set)
     private_chat: dict[str, list[str]] = field(default_factory=dict)
     warnings_shown: dict[tuple[str, float, float], list[str]] = field(
         default_factory=dict
     )  # By node and place.
+
+    def disks_of(self, office: str) -> list[Path]:
+        return [each[office] for each in (self.databases, self.standbys) if office in each]
 
     def may_hold(self, office: str, call: CallStory) -> bool:
         """A caller with no fix may be anywhere in the carrier's circle, so each office that it reaches may."""

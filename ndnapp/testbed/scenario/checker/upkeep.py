@@ -23,7 +23,7 @@ _MAY_BE_REFUSED = {
 def _is_explained(story: Story, refusal: Refusal) -> bool:
     subject = str(refusal.arguments[0])
     if refusal.code == "storage_failed":
-        return subject in story.disk_faults
+        return subject in story.disk_faults or (subject in story.calls and bool(story.damaged))
     if (call := story.calls.get(subject)) and refusal.code == "being_transferred":
         return bool(call.offered_to)
     return refusal.code in _MAY_BE_REFUSED.get(refusal.verb, ())
@@ -36,8 +36,9 @@ def check_refusals(story: Story) -> Iterator[Problem]:
 
 def check_drained(story: Story, sizes: Mapping[str, Mapping[str, int]]) -> Iterator[Problem]:
     """When every call has been closed and every caller has gone. `sizes` has each program's tables."""
-    owed = 0  # An office goes on listening for a caller whom it still has something to tell.
-    for path in story.databases.values():
+    # An office goes on listening for its standby, and for a caller whom it still has something to tell.
+    owed = len(story.standbys)
+    for path in (story.disks_of(each)[-1 if each in story.promoted else 0] for each in story.databases):
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as reading:
             owed += reading.execute(
                 "SELECT count(DISTINCT call) FROM messages WHERE NOT delivered"

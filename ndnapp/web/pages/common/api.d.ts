@@ -54,6 +54,7 @@ declare namespace Api {
     name: string; address: string; floor: string; moved_to: (Place & { at: number }) | null;
     transfer_from: string | null; transfer_to: string | null;
     closed: boolean; has_caller: boolean; priority: "urgent" | "normal" | "low"; incident: string | null;
+    id: string; made_at: number | null;
     sent: Sent[]; crew_alert: "silent" | "gave_up" | null;
   };
   type Answer = "accepted" | "on_the_way" | "arrived" | "clear";
@@ -63,11 +64,13 @@ declare namespace Api {
   type Crew = { name: string; role: string; state: string; staff: string[]; distance_m: number | null };
   type Callout = Place & Steps & { number: number; distance_m: number | null }
     & Record<"id" | "incident" | "kind" | "text" | "medical_note" | "name" | "address" | "floor", string>;
-  type OfficeState = {
+  type Office = {
     name: string; role: string; office: string; service: string; now: number;
-    subscribed: boolean; opens_incidents: boolean; has_map: boolean; calls: Call[];
-    found: number[] | null; past: Call[]; past_count: number; troubles: Trouble[];
+    subscribed: boolean; standby: boolean; opens_incidents: boolean; has_map: boolean; calls: Call[];
+    troubles: Trouble[];
   };
+  type Found = { found: number[] | null; past: Call[]; past_count: number };
+  type OfficeState = Office & Found;
 
   // Victims
   type Category = "red" | "yellow" | "green" | "grey" | "black";
@@ -199,7 +202,8 @@ declare namespace Api {
     orders: [Orders, { report: Base64; attachment: string; inbox: Record<string, Base64> }];
   };
   type OfficeRoutes = {
-    state: [{ find: string; history: boolean }, OfficeState];
+    changes: [{ cursor: string }, Office & { cursor: string; afresh: boolean; more: boolean; gone: string[] }];
+    find: [{ find: string; history: boolean }, Found];
     area: [Nothing, GeoJSON.Geometry];
     conversation: [{ number: number }, {
       number: number; history: string; messages: CallMessage[]; unread: number[];

@@ -71,6 +71,7 @@ const REFUSALS = {
   being_transferred: t("This call is being transferred. Cancel that first."),
   not_being_transferred: t("This call is not being transferred."),
   no_caller: t("This call was entered here, so it has no caller on the network."),
+  standby: t("This machine is the standby. Work at the other, until this one is promoted."),
   none_chosen: t("Choose at least one."),
   no_crew: t("No unit or member of staff is called {name}."),
   no_callout: t("That dispatch is no longer open."),

@@ -440,6 +440,17 @@ export default {
     "管轄外ですが、誤差の範囲が管轄にかかっています。管轄の指令室は応答しませんでした。",
   "No other office answered, so this came to you as the last resort.":
     "他の指令室が応答しなかったため、最終受付先として届きました。",
+  "This machine is the standby. Work at the other, until this one is promoted.":
+    "この端末は待機系です。昇格されるまでは、もう一方で作業してください。",
+  "Showing the first and the newest of {count}. Search or filter to see the rest.":
+    "{count}件のうち、先頭と最新の通報を表示しています。残りは検索か絞り込みで表示できます。",
+  "Made {time}": "{time} 発信",
+  "Made {time} by the caller's clock, which may be wrong.":
+    "通報者の時計では{time}の発信です。時計がずれている可能性があります。",
+  "The caller's clock is wrong, so it is not known when they called.":
+    "通報者の時計がずれているため、発信時刻は不明です。",
+  "This office had lost this call, so its caller has sent it again.":
+    "この本部で失われた通報を、通報者が再送しました。",
   "Nobody at its own office had seen it, so this came to you as a backup.":
     "管轄の指令室で誰も見ていなかったため、予備として届きました。",
   "Another office has taken this call. Check with them, and then close it.":
@@ -661,6 +672,10 @@ export default {
     "基地局の証明書の有効期限は{day}です。更新を依頼してください。",
   "Another station's certificate has ended. Have it renewed.":
     "ほかの局の証明書が期限切れです。更新を依頼してください。",
+  "The base station's records were damaged. Some may be missing.":
+    "基地局の記録が破損しました。一部が失われた可能性があります。",
+  "The base station cannot make its backups.": "基地局がバックアップを作成できません。",
+  "This office's two machines need attention.": "この本部の稼働系と待機系を点検してください。",
   "The base station cannot save calls. Its disk may be full.":
     "基地局が通報を保存できません。ディスクがいっぱいかもしれません。",
   "The base station needs attention.": "基地局の点検が必要です。",

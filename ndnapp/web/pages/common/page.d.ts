@@ -75,16 +75,18 @@ declare namespace Page {
   type Notice = { choice: Choice; at: number };
   type CallState = Record<
     "isPractice" | "isSent" | "isPressing" | "mayBeHeld" | "isRevoked" | "holdsConfirmation" | "hasReceipt"
-    | "officeLacksParts" | "confirmed" | "lacksParts" | "isRead" | "isClosed" | "hasLastWords" | "ended", boolean
+    | "officeLacksParts" | "confirmed" | "lacksParts" | "isRead" | "isClosed" | "hasLastWords" | "ended"
+    | "isPinging" | "isUnanswered", boolean
   > & {
     schedule: { spreadAfter: number | null; backupAfter: number | null; replaceSilentOfficeAfter: number };
     audiences: number[]; released: number; releases: number[][]; answer: Answer | null; epoch: number;
     unseenFrom: number; unseenAt: number | null; watch: { seconds: number; isTaken: boolean } | null;
-    transfer: Notice | null; claim: Notice | null;
+    transfer: Notice | null; claim: Notice | null; wayBack: string; quietSince: number; pingGap: number;
   };
-  type Receipt = { lacksParts: boolean; unseenIn: number };
+  type Receipt = { lacksParts: boolean; unseenIn: number; wayBack: string };
   type Heard = { isRead: boolean; isClosed: boolean; transfer: Choice | null; hasLastWords: boolean };
-  type CallEvent = { type: "Resumed" | "Late" | "MayBeHeld" | "WatchTaken" | "Revoked" | "Tick" }
+  type CallEvent = { type: "Resumed" | "Late" | "MayBeHeld" | "WatchTaken" | "Revoked" | "Tick" | "Wrote" }
+    | { type: "Pinged"; isAnswered: boolean }
     | { type: "Signed"; audiences: number[] } | { type: "Sent"; byThinLink: boolean }
     | { type: "Answered"; audience: number; answer: Answer } | ({ type: "Receipted"; epoch: number } & Receipt)
     | { type: "WatchEnded"; isSeen: boolean } | { type: "Released"; releases: number[][] }
@@ -95,7 +97,9 @@ declare namespace Page {
     holdAfter: number | null; giveWay: number; behind: Attempt | Confirm | null; after: number;
   };
   type Question = { type: "Question"; epoch: number; seconds: number };
-  type Want = { type: "AskCarrier" } | Attempt | Confirm | Question | { type: "Release"; releases: number[][] }
+  type Ping = { type: "Ping"; epoch: number; quietSince: number };
+  type Want = Ping | { type: "Again"; epoch: number; behind: Ping }
+    | { type: "AskCarrier" } | Attempt | Confirm | Question | { type: "Release"; releases: number[][] }
     | { type: "CopyForBackups"; epoch: number; released: number; behind: Question };
 
   /** Its publications are in their packed form, and its times in seconds. */

@@ -15,6 +15,9 @@ function wordsOf({ check, day }) {
     case "others": return t("Another station's certificate has ended. Have it renewed.");
     case "revocation": return t("This device may no longer be used. Ask for a new one.");
     case "storage": return t("The base station cannot save calls. Its disk may be full.");
+    case "damage": return t("The base station's records were damaged. Some may be missing.");
+    case "backup": return t("The base station cannot make its backups.");
+    case "twin": return t("This office's two machines need attention.");
     default: return t("The base station needs attention.");
   }
 }
@@ -25,7 +28,7 @@ export function showTroubles({ troubles = [], now }) {
   const isUntold = differs && !troubles.some(({ check }) => check === "clock");
   paint(shown, [troubles, isUntold], () => [
     troubles.map((trouble) => {
-      const isGrave = trouble.check === "storage" || trouble.check === "revocation";
+      const isGrave = ["storage", "revocation", "damage"].includes(trouble.check);
       const detail = h("p.words", { lang: "en" }, trouble.detail);
       const words = h("details", h("summary", wordsOf(trouble)), detail);
       return h(isGrave ? "div.banner.bad" : "div.banner", words);

@@ -7,14 +7,16 @@ import { showTroubles } from "../common/troubles.js";
 import { COLOURS, around, circle, fit, mark, newMap, overlay, point } from "../common/map.js";
 import { canSound, photoButton, ring, shrunk } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
-import { ask, askUnchecked, signIn } from "../common/node.js";
+import { ask, askUnchecked, coalesced, signIn } from "../common/node.js";
 import { composer } from "../common/thread.js";
 import { t } from "../common/words.js";
+import { catchUp } from "./board.js";
 import { showConversation, thread, unreadButton } from "./conversation.js";
 import { enterCall, exportLog, joinCalls, replyToMany, sendHelp, transfer } from "./dialogs.js";
 import { PRIORITIES, describe } from "./facts.js";
 import {
-  drawQueue, filterField, findField, groupsShown, isHistory, isNarrowed, markSelected, queue, setClocks,
+  drawQueue, fewEnough, filterField, findField, groupsShown, isHistory, isNarrowed, markSelected, queue,
+  setClocks,
 } from "./queue.js";
 
 const REMINDER_MS = 15_000;
@@ -26,6 +28,9 @@ let selected = recall("selected");
 let clockOffset = 0;
 let rangAt = 0;
 let announced = new Set();
+/** @type {Api.Found} */
+const NO_RESULTS = { found: null, past: [], past_count: 0 };
+let results = NO_RESULTS;
 await signIn();
 
 /** @param {string} route @param {object} fields */
@@ -69,6 +74,8 @@ const drawCalls = overlay(map, (/** @type {Marked[]} */ calls) => calls.map((cal
 const drawChosen = overlay(map, chosenLayers);
 /** @type {Api.Call[]} */
 let shown = [];
+/** Of those, the ones that the queue has room for. @type {Api.Call[]} */
+let drawn = [];
 const allCalls = () => (state ? [...state.calls, ...state.past] : []);
 const selectedCall = () => allCalls().find((call) => call.number === selected);
 const waitingCalls = () => state?.calls.filter((call) => !call.taken_by) ?? [];
@@ -163,7 +170,8 @@ async function closeCall(number) {
 const isOurs = (call) => call.taken_by === state?.name;
 /** @param {Api.Call} call */
 const mayAct = (call) =>
-  state?.role === "dispatcher" && state.calls.includes(call) && (call.taken_by === null || isOurs(call));
+  state?.role === "dispatcher" && !state.standby && state.calls.includes(call) &&
+  (call.taken_by === null || isOurs(call));
 
 /** @typedef {{ key: string, name: string, work: Page.Work }} Action */
 /** @param {Api.Call | undefined} call @returns {Action[]} */
@@ -202,7 +210,7 @@ function prioritiesFor(call) {
 
 /** @returns {Action[]} */
 function queueActions() {
-  if (state?.role !== "dispatcher") return [];
+  if (state?.role !== "dispatcher" || state.standby) return [];
   const join = { key: "G", name: t("Join calls"), work: () => announce(joinCalls(shown, isMeant)) };
   return [
     { key: "N", name: t("Enter a call"), work: enter },
@@ -220,17 +228,19 @@ function actionButton({ key, name, work }, extras = {}) {
 
 function ringNow() {
   rangAt = Date.now();
-  ring();
+  if (!state?.standby) ring();
 }
 
 function tick() {
   setClocks(Date.now() / 1000 + clockOffset);
-  const isCutOff = state?.subscribed === false;
+  const isStandby = Boolean(state?.standby);
+  const isCutOff = state?.subscribed === false && !isStandby;
   const isMute = !canSound();
   const unanswered = unansweredCalls().map((call) => call.number);
   const numbers = unanswered.join(", ");
   const showFirst = () => button(t("Show"), () => select(unanswered[0]));
-  paint(notices, [isCutOff, isMute, unanswered], () => [
+  paint(notices, [isStandby, isCutOff, isMute, unanswered], () => [
+    isStandby && banner(t("This machine is the standby. Work at the other, until this one is promoted.")),
     isCutOff && alarm(t("This office is cut off from the network. No call can arrive.")),
     unanswered.length > 0 &&
       alarm(t("Those sent have not taken on call {numbers}.", { numbers }), showFirst()),
@@ -258,6 +268,9 @@ function drawSelected() {
 /** @param {Api.OfficeState} latest */
 function queueWords({ calls, past_count: count }) {
   if (isHistory()) return t("The latest {shown} of {count} that have ended.", { shown: shown.length, count });
+  const all = { count: shown.length };
+  if (drawn.length < shown.length)
+    return t("Showing the first and the newest of {count}. Search or filter to see the rest.", all);
   return isNarrowed() ? t("Showing {shown} of {count}.", { shown: shown.length, count: calls.length }) : "";
 }
 
@@ -266,15 +279,17 @@ function draw() {
   const waiting = waitingCalls().length;
   fill(queueHeading, t("{open} open, {waiting} waiting", { open: state.calls.length, waiting }));
   document.title = waiting ? `(${waiting}) ${t("Dispatch")}` : t("Dispatch");
-  const groups = groupsShown(state);
-  shown = groups.flat();
+  const matching = groupsShown(state);
+  const groups = fewEnough(matching, selected);
+  shown = matching.flat();
+  drawn = groups.flat();
   drawQueue(groups);
   markSelected(selected);
   fill(queueNote, queueWords(state));
   const tools = queueActions();
   paint(queueTools, tools, () => tools.map((action) => actionButton(action)));
   search.hidden = !state.has_map;
-  const placed = shown.filter((call) => call.has_place);
+  const placed = drawn.filter((call) => call.has_place);
   drawCalls(placed.map(({ number, lat, lon, taken_by: by }) => ({ number, lat, lon, taken_by: by })));
   drawChosen(undefined); // So that its mark is made again, on top.
   drawSelected();
@@ -283,8 +298,8 @@ function draw() {
 
 /** @param {number} step */
 function moveSelection(step) {
-  const index = shown.findIndex((call) => call.number === selected);
-  const next = shown[Math.max(index + step, 0)];
+  const index = drawn.findIndex((call) => call.number === selected);
+  const next = drawn[Math.max(index + step, 0)];
   if (next) select(next.number);
 }
 
@@ -317,9 +332,21 @@ function loadConversation() {
   return showConversation(call, Boolean(call && isOurs(call) && mayAct(call)));
 }
 
+// Apart from the changes, so that a slow search holds up no new call.
+const lookUp = coalesced(async () => {
+  const wanted = { find: findField.value, history: isHistory() };
+  const before = results;
+  results = wanted.find || wanted.history ? await ask("find", wanted).catch(() => before) : NO_RESULTS;
+  if (!state || results === before) return;
+  state = { ...state, ...results };
+  draw();
+});
+
 const { refresh } = keepFresh(async () => {
-  const fresh = await ask("state", { find: findField.value, history: isHistory() });
+  const fresh = { ...(await catchUp()), ...results };
   state = fresh;
+  if (fresh.more) setTimeout(refresh);
+  else lookUp();
   showTroubles(fresh);
   clockOffset = fresh.now - Date.now() / 1000;
   setWho(`${fresh.office} ${fresh.service}`, fresh.name);

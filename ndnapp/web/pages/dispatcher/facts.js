@@ -17,6 +17,7 @@ const CAME_AS = {
   backup: t("No covering office answered, so this came to you as a backup."),
   near: t("It lies outside your area, but within its accuracy of it. No covering office answered."),
   last_resort: t("No other office answered, so this came to you as the last resort."),
+  again: t("This office had lost this call, so its caller has sent it again."),
   unseen: t("Nobody at its own office had seen it, so this came to you as a backup."),
 };
 const ALERTS = {
@@ -73,6 +74,15 @@ function whereabouts(call) {
   ];
 }
 
+/** @param {Api.Call} call */
+function whenMade({ made_at: madeAt, received_at: receivedAt }) {
+  if (madeAt === null)
+    return h("p.soft", t("The caller's clock is wrong, so it is not known when they called."));
+  const time = new Date(madeAt * 1000).toLocaleString(document.documentElement.lang);
+  const words = t("Made {time} by the caller's clock, which may be wrong.", { time });
+  return madeAt < receivedAt && h("p.note", words);
+}
+
 /** @param {Api.Call | undefined} call @param {((unit: string) => unknown) | null} recall */
 export function describe(call, recall) {
   if (!call) return h("p.soft", t("Choose a call from the queue."));
@@ -86,6 +96,7 @@ export function describe(call, recall) {
     h("div.row.ends", title, h("span.soft", timeOfDay(call.received_at))),
     call.crew_alert && h("p.note.bad", { role: "alert" }, h("strong", CREW_ALERTS[call.crew_alert])),
     h("p.words.lead", call.text),
+    whenMade(call),
     h("div.row", [
       call.name && h("strong.words", call.name),
       call.cannot_hear && h("span.pill.bad", t("Cannot hear")),

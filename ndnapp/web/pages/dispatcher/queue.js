@@ -1,8 +1,8 @@
-// The queue and its filters. It may hold hundreds, so only the entries that changed are drawn again.
+// The queue and its filters. Only the entries that changed are drawn again.
 import { nearestLine } from "../common/addresses.js";
 import { STEPS } from "../common/callouts.js";
 import { h, options } from "../common/dom.js";
-import { t, term } from "../common/words.js";
+import { t, term, timeOfDay } from "../common/words.js";
 import { PRIORITIES, verdictPill } from "./facts.js";
 
 /** @param {Api.Call} call */
@@ -21,6 +21,12 @@ const FILTERS = {
   history: [t("History"), () => true],
 };
 const RANKS = Object.keys(PRIORITIES);
+const FIRST_DRAWN = 400;
+const NEWEST_DRAWN = 100;
+/** @param {Api.Call} call */
+const madeAt = (call) => call.made_at ?? call.received_at;
+/** @param {Api.Call} call */
+const rankOf = (call) => RANKS.indexOf(call.priority);
 
 export const queue = h("div.queue.stack");
 export const findField = h("input", {
@@ -38,9 +44,24 @@ export function groupsShown({ calls, found, past, name }) {
   const matches = found && new Set(found);
   const ordered = calls
     .filter((call) => (!matches || matches.has(call.number)) && FILTERS[filterField.value][1](call, name))
-    .sort((one, other) => RANKS.indexOf(one.priority) - RANKS.indexOf(other.priority));
+    .sort((one, other) => rankOf(one) - rankOf(other) || madeAt(one) - madeAt(other));
   // A spot stands where its most urgent and oldest call would.
   return [...Map.groupBy(ordered, (call) => call.spot).values()];
+}
+
+/**
+ * A browser cannot draw thousands. These are the head of the queue, and those with news.
+ * @param {Api.Call[][]} groups @param {number | null} selected
+ */
+export function fewEnough(groups, selected) {
+  const all = groups.flat();
+  if (all.length <= FIRST_DRAWN + NEWEST_DRAWN) return groups;
+  const newest = all.toSorted((one, other) => other.number - one.number).slice(0, NEWEST_DRAWN);
+  const pressing = all.filter((call) => call.crew_alert || (call.taken_by && call.unread));
+  const kept = new Set([...all.slice(0, FIRST_DRAWN), ...newest, ...pressing.slice(-NEWEST_DRAWN)]);
+  return groups
+    .map((calls) => calls.filter((call) => kept.has(call) || call.number === selected))
+    .filter((calls) => calls.length);
 }
 
 /** @param {Api.Call} call */
@@ -49,7 +70,7 @@ function entry(call) {
   const hasEnded = call.closed || ["transferred", "stood down"].includes(call.standing);
   const clock = hasEnded
     ? h("span.soft", new Date(call.received_at * 1000).toLocaleString(document.documentElement.lang))
-    : h("span.clock", { "data-since": call.received_at });
+    : h("span.clock", { "data-since": madeAt(call) });
   const isWaiting = !takenBy && !hasEnded;
   return h(isWaiting ? "button.waiting" : "button", { "aria-current": false, "data-key": number }, [
     h("span.row.ends", h("strong", `${number} · ${term(call.kind)}`), clock),
@@ -58,6 +79,7 @@ function entry(call) {
     h("span.row", [
       priority !== "normal" && h(priority === "urgent" ? "span.pill.red" : "span.pill", PRIORITIES[priority]),
       verdictPill(call),
+      madeAt(call) < call.received_at && h("span.pill", t("Made {time}", { time: timeOfDay(madeAt(call)) })),
       (call.alert || (call.crew_alert && !hasEnded)) && h("span.pill.bad", t("Needs attention")),
       isWaiting ? h("span.pill.bad", t("Waiting")) : takenBy && h("span.pill", takenBy),
       takenBy && call.unread && h("span.pill.bad", t("New message")),

@@ -16,7 +16,7 @@ import { Malformed, NOTHING, equal, fromText, toText, unlessMalformed, utf8 } fr
 
 export { newRecord } from "./record.js";
 
-const SECONDS = { repeat: 4, repeatMessage: 20, watch: 4, carrier: 3 };
+const SECONDS = { repeat: 4, repeatMessage: 20, repeatReceipt: 120, watch: 4, carrier: 3, silentOffice: 10 };
 const MOST_ROUNDS = 50;
 const now = () => Date.now() / 1000;
 const keyOf = (/** @type {Page.Want} */ want) => JSON.stringify(want);
@@ -83,6 +83,7 @@ export class SealedCall {
       if (call.messages.some((each) => each.was === message.id)) return;
       append(call, { ...content, was: message.id, parts, at: message.at });
     });
+    this.#apply({ type: "Wrote" });
   }
 
   /** @param {number} id */
@@ -241,6 +242,14 @@ export class SealedCall {
         };
         return { publication, companions: parts(want.released), ...terms };
       }
+      case "Ping":
+        return /** @type {Conversation} */ (this.#conversation).ping();
+      case "Again": {
+        const wayBack = fromText(state.wayBack);
+        const publication = this.messages.again(wayBack, fromText(body), want.epoch, officeKey);
+        const terms = { notBefore: SECONDS.silentOffice, repeat: SECONDS.repeatReceipt };
+        return { publication, unless: idOf(want.behind), ...terms };
+      }
       default:
         return { releases: want.releases.map(([form, count]) => this.keys.release(form, count)) };
     }
@@ -270,10 +279,13 @@ export class SealedCall {
     if (this.book.mayBeHeld) this.#apply({ type: "MayBeHeld" });
     const state = this.#state;
     if (!wanted(state).map(keyOf).includes(keyOf(want))) return;
-    if (want.type === "Attempt" && reply) {
+    if ((want.type === "Attempt" || want.type === "Again") && reply) {
       const answer = this.messages.readAnswer(reply, trust);
       if (!accepts(state, answer)) throw new Malformed("the answer of the office that is being left");
-      this.#apply({ type: "Answered", audience: want.audience, answer });
+      const audience = want.type === "Again" ? FORMS.first : want.audience;
+      this.#apply({ type: "Answered", audience, answer });
+    } else if (want.type === "Ping" && (reply || isLate)) {
+      this.#apply({ type: "Pinged", isAnswered: Boolean(reply) });
     } else if (want.type === "Confirm" && reply) {
       const receipt = this.messages.readReceipt(reply, fromText(state.answer?.key ?? ""));
       if (receipt.lacksParts && want.parts !== null) throw new Malformed("the office still lacks a part");

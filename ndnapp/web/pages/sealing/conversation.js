@@ -15,7 +15,8 @@ export class Conversation {
   #acknowledged = new Set();
   /** @type {Page.Frame | null} */
   #here = null;
-  #officesHere = "";
+  // Part of each order's key, so that an order which was finished in an earlier epoch is made again.
+  #officesHere = toHex(randomBytes(4));
 
   /**
    * @param {Uint8Array} ownSecret @param {Api.Base64} officeKey @param {Page.Shelf<Page.Sealed>} shelf
@@ -38,6 +39,16 @@ export class Conversation {
     if (this.#here && (forgot === null || this.#here.forgot !== null)) return;
     const whole = { number: 0, kind: KINDS.here, part: 0, parts: 1 };
     this.#here = { ...whole, data: randomBytes(16), uid: "", follows: "", forgot };
+  }
+
+  /** It names the last message that the office has acknowledged, with all before that. */
+  ping() {
+    const messages = written(this.shelf.read());
+    const gap = messages.findIndex((each) => each.progress !== "received");
+    const { number = 0, uid: follows = "" } = messages.slice(0, gap < 0 ? undefined : gap).at(-1) ?? {};
+    const ties = { number: number + 1, uid: toHex(randomBytes(8)), follows, isAfterAck: true };
+    const frame = { ...ties, kind: KINDS.ping, part: 0, parts: 1, data: new Uint8Array() };
+    return { publication: this.frames.seal(frame), ...NEVER_HELD };
   }
 
   /** @param {Page.SealedMessage} message */

@@ -4,7 +4,9 @@ import { acknowledgement, keyDescriptor, publication, readPublication } from "./
 import { Malformed, NOTHING, Reader, element, fromHex, header, join, padded, readFields } from "./wire.js";
 import { toHex, uint, utf8 } from "./wire.js";
 
-export const KINDS = { here: 0, text: 1, photo: 2, read: 3, callback: 4, close: 5, transfer: 6, position: 7 };
+export const KINDS = {
+  here: 0, text: 1, photo: 2, read: 3, callback: 4, close: 5, transfer: 6, position: 7, ping: 8,
+};
 export const SMALL_ROOM = 1200;
 export const LARGE_ROOM = 6000;
 const MOST_PARTS = 334;
@@ -44,7 +46,8 @@ export class Frames {
       typeof forgot === "string" ? element(TYPES.forgot, fromHex(forgot)) : NOTHING,
     );
     const head = join(uint(number, 4), uint(kind, 1), uint(part, 2), uint(parts, 2));
-    const frame = join(head, padded(data, roomFor(parts, data)), padded(fields, FIELDS_ROOM));
+    const room = kind === KINDS.ping ? 0 : roomFor(parts, data);
+    const frame = join(head, padded(data, room), padded(fields, FIELDS_ROOM));
     const { key, descriptor, replyKey } = this.outward;
     return publication(descriptor, join(header("F", 1), sealRepeatably(key, frame)), replyKey);
   }

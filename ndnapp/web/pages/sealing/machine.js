@@ -4,7 +4,8 @@ const FIRST = 0;
 const PART = 4;
 const LAST_RESORT = 8;
 const UNSEEN = 9;
-const SECONDS = { giveWay: 0.25, watchMargin: 3, claim: 8, lastWords: 20 };
+const SECONDS = { giveWay: 0.25, watchMargin: 3, claim: 8, lastWords: 20, ping: 600 };
+const FIRST_PING_SECONDS = 20;
 const LAST_RESORT_TIMES = 3;
 const EPOCHS_RELEASED = 4;
 
@@ -29,6 +30,11 @@ export const newState = (isPractice) => ({
   unseenFrom: 0,
   unseenAt: null,
   watch: null,
+  wayBack: "",
+  quietSince: 0,
+  pingGap: FIRST_PING_SECONDS,
+  isPinging: false,
+  isUnanswered: false,
   isRead: false,
   isClosed: false,
   transfer: null,
@@ -57,7 +63,8 @@ export function wanted(state) {
   if (state.ended || !state.audiences.length) return releases;
   if (!state.answer) return isPlaceless(state) ? [{ type: "AskCarrier" }, ...search(state)] : search(state);
   if (state.isRevoked) return [...releases, ...replacements(state, null)];
-  if (state.hasReceipt && !state.officeLacksParts) return [...releases, ...watchOrders(state)];
+  if (state.hasReceipt && !state.officeLacksParts)
+    return [...releases, ...watchOrders(state), ...pings(state)];
   /** @type {Page.Confirm} */
   const confirm = {
     type: "Confirm",
@@ -66,7 +73,7 @@ export function wanted(state) {
     holdAfter: state.holdsConfirmation ? 0 : state.schedule.spreadAfter,
   };
   const others = state.isPressing && !state.hasReceipt ? replacements(state, confirm) : [];
-  return [...releases, confirm, ...others, ...watchOrders(state)];
+  return [...releases, confirm, ...others, ...watchOrders(state), ...pings(state)];
 }
 
 /** @param {Page.CallState} state */
@@ -123,8 +130,24 @@ function watchOrders({ watch, isRead, epoch, released }) {
   return [question, { type: "CopyForBackups", epoch, released, behind: question }];
 }
 
-/** @param {Page.CallState} state @param {Page.CallEvent} event @param {number} now */
-export const apply = (state, event, now) => changeHands(handOver(take(state, event, now)), now);
+/** @param {Page.CallState} state @returns {Page.Want[]} */
+function pings({ epoch, quietSince, isPinging, isUnanswered }) {
+  /** @type {Page.Ping} */
+  const ping = { type: "Ping", epoch, quietSince };
+  if (isUnanswered) return [ping, { type: "Again", epoch, behind: ping }];
+  return isPinging ? [ping] : [];
+}
+
+/** @param {Page.CallState} before @param {Page.CallEvent} event @param {number} now */
+export function apply(before, event, now) {
+  const state = changeHands(handOver(take(before, event, now)), now);
+  const isDue = state.wayBack && hasWaited({ at: state.quietSince }, state.pingGap, now);
+  return isDue ? { ...state, isPinging: true } : state;
+}
+
+/** @param {Page.CallState} state @param {number} pingGap @param {number} now */
+const afterWord = (state, pingGap, now) =>
+  ({ ...state, quietSince: now, pingGap, isPinging: false, isUnanswered: false });
 
 /**
  * @param {Page.CallState} state @param {Page.CallEvent} event @param {number} now
@@ -135,7 +158,7 @@ function take(state, event, now) {
     case "Signed":
       return { ...state, audiences: event.audiences };
     case "Resumed":
-      return resume(state, now);
+      return resume(afterWord(state, FIRST_PING_SECONDS, now), now);
     case "Sent":
       return { ...state, isSent: true, isPressing: state.isPressing || (!state.answer && !event.byThinLink) };
     case "Late":
@@ -148,7 +171,15 @@ function take(state, event, now) {
       return isTaken ? choose(state, { answer: event.answer, epoch }) : state;
     }
     case "Receipted":
-      return event.epoch === state.epoch ? takeReceipt(state, event, now) : state;
+      if (event.epoch !== state.epoch) return state;
+      return takeReceipt(afterWord(state, FIRST_PING_SECONDS, now), event, now);
+    case "Wrote":
+      if (state.pingGap <= FIRST_PING_SECONDS || state.isPinging) return state;
+      return afterWord(state, FIRST_PING_SECONDS, now);
+    case "Pinged":
+      if (!state.isPinging) return state;
+      if (!event.isAnswered) return { ...state, isUnanswered: true };
+      return afterWord(state, Math.min(2 * state.pingGap, SECONDS.ping), now);
     case "WatchTaken":
       return state.watch ? { ...state, watch: { ...state.watch, isTaken: true } } : state;
     case "WatchEnded":
@@ -193,13 +224,13 @@ function choose(state, { answer, epoch }) {
 }
 
 /** @param {Page.CallState} state @param {Page.Receipt} receipt @param {number} now */
-function takeReceipt(state, { lacksParts, unseenIn }, now) {
+function takeReceipt(state, { lacksParts, unseenIn, wayBack }, now) {
   const watched = {
     watch: watchOf(state, unseenIn),
     unseenFrom: now,
     unseenAt: unseenIn ? now + unseenIn : null,
   };
-  const next = { ...state, ...watched, hasReceipt: true, officeLacksParts: lacksParts };
+  const next = { ...state, ...watched, wayBack, hasReceipt: true, officeLacksParts: lacksParts };
   return state.mayBeHeld && !lacksParts ? release(next, state.epoch - 1) : next;
 }
 
@@ -234,7 +265,7 @@ function handOver(state) {
   return { ...state, confirmed: true, lacksParts: state.officeLacksParts, ended };
 }
 
-/** @param {Page.Notice} notice @param {number} seconds @param {number} now */
+/** @param {{ at: number }} notice @param {number} seconds @param {number} now */
 const hasWaited = ({ at }, seconds, now) => !(at <= now && now < at + seconds);
 
 /** @param {Page.CallState} state @param {number} now */

@@ -1,7 +1,9 @@
 // What a caller publishes to a service, and reads in return, as call/messages.
 import { encrypt } from "./abe.js";
 import { HEAD_BYTES, PART_BYTES, STATEMENT_ROOM, partDigest } from "./body.js";
-import { agree, derive, sealRepeatably, sign, unseal, unsealRepeatable, verifyingKey } from "./primitives.js";
+import {
+  agree, derive, exchangeKey, randomBytes, sealRepeatably, sign, unseal, unsealRepeatable, verifyingKey,
+} from "./primitives.js";
 import { lockFor, publication, releasableSeed } from "./publication.js";
 import { Malformed, NOTHING, Reader, components, element, header, join, toText, uint } from "./wire.js";
 
@@ -19,6 +21,7 @@ export const FORMS = {
   last_resort: 8,
   unseen: 9,
   question: 10,
+  again: 12,
 };
 const ATTESTATION_ROOM = 1040;
 const LAST_RESORT_POINT = { lat: 0.5, lon: 0.5 };
@@ -91,12 +94,29 @@ export class Messages {
   }
 
   /** @param {number} epoch @param {Uint8Array} officeKey */
-  confirmation(epoch, officeKey) {
+  #signedChoice(epoch, officeKey) {
     const choice = join(uint(epoch, 4), officeKey);
-    const signed = join(choice, sign(this.keys.signingSeed, "confirmation", choice));
+    return join(choice, sign(this.keys.signingSeed, "confirmation", choice));
+  }
+
+  /**
+   * For an office that may have forgotten the call.
+   * @param {Uint8Array} wayBack @param {Uint8Array} body @param {number} epoch @param {Uint8Array} officeKey
+   */
+  again(wayBack, body, epoch, officeKey) {
+    const secret = randomBytes();
+    const seed = randomBytes();
+    const choice = this.#signedChoice(epoch, officeKey);
+    const inside = join(seed, uint(choice.length, 2), choice, body.slice(0, HEAD_BYTES));
+    const sealed = sealRepeatably(agree(secret, wayBack, "call again"), inside);
+    return this.#wrap(FORMS.again, join(exchangeKey(secret), sealed), verifyingKey(seed));
+  }
+
+  /** @param {number} epoch @param {Uint8Array} officeKey */
+  confirmation(epoch, officeKey) {
     const content = join(
       this.#key("confirmation tag", [], 16),
-      sealRepeatably(this.#key("confirmation key"), signed),
+      sealRepeatably(this.#key("confirmation key"), this.#signedChoice(epoch, officeKey)),
     );
     return this.#wrap(FORMS.confirmation, content, verifyingKey(this.#receiptSeed(officeKey)));
   }
@@ -109,7 +129,9 @@ export class Messages {
   /** @param {Uint8Array} sealed @param {Uint8Array} officeKey */
   readReceipt(sealed, officeKey) {
     const reader = new Reader(unsealRepeatable(this.#receiptSeed(officeKey), sealed));
-    return { lacksParts: Boolean(reader.uint(1)), unseenIn: reader.uint(2) };
+    const lacksParts = Boolean(reader.uint(1));
+    const unseenIn = reader.uint(2);
+    return { lacksParts, unseenIn, wayBack: toText(reader.rest().slice(0, 32)) };
   }
 
   /** @param {Uint8Array} wire @param {Trust} trust @returns {Page.Answer} */

@@ -1,0 +1,46 @@
+// The open calls, kept in step with the office by its changes alone.
+import { ask } from "../common/node.js";
+
+const SAME_SPOT_M = 100;
+const CELL_DEGREES = 0.001; // Of latitude. It is wider than a spot.
+/** @type {Map<string, Api.Call>} */
+const open = new Map();
+/** @type {Api.Call[]} */
+let calls = [];
+let cursor = "";
+
+/** Gives each call the number of the oldest from its spot. Those with no fix share a circle, not a spot. */
+function findSpots() {
+  /** @type {Map<number, Api.Call[]>} */
+  const firsts = new Map();
+  const width = CELL_DEGREES / Math.min(1, ...calls.map(({ lat }) => Math.cos((lat * Math.PI) / 180) + 1e-6));
+  const cellOf = (/** @type {number} */ row, /** @type {number} */ column) => row * 1e6 + column;
+  for (const call of calls) {
+    call.spot = call.number;
+    if (!call.has_fix || (call.accuracy_m ?? 0) > 3 * SAME_SPOT_M) continue;
+    const row = Math.round(call.lat / CELL_DEGREES);
+    const column = Math.round(call.lon / width);
+    const place = L.latLng(call.lat, call.lon);
+    let first;
+    for (let at = 0; at < 9 && !first; at++) {
+      const near = firsts.get(cellOf(row - 1 + Math.floor(at / 3), column - 1 + (at % 3)));
+      first = near?.find(({ lat, lon }) => place.distanceTo([lat, lon]) <= SAME_SPOT_M);
+    }
+    if (first) call.spot = first.number;
+    else firsts.set(cellOf(row, column), [...(firsts.get(cellOf(row, column)) ?? []), call]);
+  }
+}
+
+/** Its `calls` are all that are open, so that no search can silence a new one. */
+export async function catchUp() {
+  const update = await ask("changes", { cursor });
+  if (update.afresh) open.clear();
+  for (const id of update.gone) open.delete(id);
+  for (const call of update.calls) open.set(call.id, call);
+  if (update.afresh || update.gone.length || update.calls.length) {
+    calls = [...open.values()].sort((one, other) => one.number - other.number);
+    findSpots();
+  }
+  cursor = update.cursor;
+  return { ...update, calls };
+}
