@@ -147,6 +147,7 @@ PRESSING = 300  # How long an office repeats its messages after the last thing t
 SHORTEST_TURN = 5  # Among many calls that time may shrink to this, by when the nodes hold the messages.
 REST = 60  # The least wait before a further turn. A caller who returns gets one at once.
 TURN_GAP = 2  # Between further turns, so that their cost does not grow with the number of calls.
+SEALING_GAP = 0.03  # Between copies that an office seals for the backups. Each takes about as long.
 PARTS = 0.5  # An office waits this long for a call's parts before it announces the call.
 STORE_POLL = 0.1  # How soon an office notices what a dispatcher's process has written.
 CREW_SILENCE = 60  # A crew that has not answered its dispatch by then is shown as silent.

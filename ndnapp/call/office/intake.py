@@ -49,7 +49,7 @@ class Intake(Service):
         self._fields = bundle_fields
         self.workers = [Worker(bundle_fields) for _ in range(workers)]
         self._queues: dict[tuple[bool, int], FairQueue[_Job]] = defaultdict(partial(FairQueue, _QUEUE))
-        self._has_work = asyncio.Event()
+        self._has_work, self._takes_newest = asyncio.Event(), False
         self._in_hand: dict[bytes, _Job] = {}
         # By digest, not by time. A replay older than these is decrypted again, and found in the database.
         self._ignored: OrderedDict[bytes, Decision] = OrderedDict()
@@ -113,7 +113,9 @@ class Intake(Service):
                 self._has_work.clear()
                 await self._has_work.wait()
             elif (queue := self._queues[rank]) and any(rank):
-                await self._do([queue.pop(newest=True)], decide)  # Its caller is likeliest to be waiting.
+                # The newest caller is likeliest to be waiting, and the oldest must not wait for ever.
+                self._takes_newest = not self._takes_newest
+                await self._do([queue.pop(newest=self._takes_newest)], decide)
             else:
                 # Only a share of what waits, so that every worker has some.
                 share = len(queue) // (_BATCHES_AHEAD * len(self.workers) + 1) if self.workers else 0

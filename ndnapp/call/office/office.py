@@ -248,7 +248,8 @@ class Office(Service):
         if not call or call.office_key != choice.office_key:
             return self._on_attempt(Form.AGAIN, opened)
         self._news.change(call, choice)
-        self._review(call.id)  # Its conversation opens again, and answers the caller's ping.
+        if self._outgoing:
+            self._outgoing.listen_again(call.id)
         return None
 
     async def _on_sealed(self, delivery: Delivery, form: Form, content: bytes) -> Reply | None:

@@ -43,6 +43,7 @@ class Outgoing(Service):
         self._seq, self._rota = store.changes.last, Rota()
         self._lapses: list[tuple[float, bytes]] = []  # When each conversation must next be looked at.
         self._lapses_at: dict[bytes, float] = {}
+        self._lingers_until: dict[bytes, float] = {}
         # By the steady clock, so that setting the time ends no conversation.
         quiet = store.recently_touched(earliest=bundle.public.anchor.not_before)
         self._active_at = {each: clock.steady() - seconds for each, seconds in quiet.items()}
@@ -50,7 +51,7 @@ class Outgoing(Service):
         self._reviewed: dict[
             bytes, int
         ] = {}  # The revision of each, when its conversation was last looked at.
-        self._wake = asyncio.Event()
+        self._wake, self._sealing = asyncio.Event(), asyncio.Lock()
 
     async def _start(self) -> None:
         await self._cleanup.enter_async_context(self._book)
@@ -64,6 +65,11 @@ class Outgoing(Service):
     def review(self, call_id: bytes) -> None:
         self._to_review[call_id], self._active_at[call_id] = None, clock.steady()
         self._wake.set()
+
+    def listen_again(self, call_id: bytes) -> None:
+        """Even if the call has ended. Its caller may have lost the word of that, and will say so."""
+        self._lingers_until[call_id] = clock.steady() + timers.REPEAT_RECEIPT + timers.SWEEP
+        self.review(call_id)
 
     def _on_activity(self, call_id: bytes) -> None:
         self._store.note_activity(call_id)
@@ -105,11 +111,14 @@ class Outgoing(Service):
     def _review(self, call_id: bytes) -> None:
         call = self._store.by_id(call_id)
         quiet_for = clock.steady() - self._active_at.get(call_id, -math.inf)
-        if call and (seconds := self._store.conversation_left(call, quiet_for)) > 0:
+        lingers = self._lingers_until.get(call_id, -math.inf) - clock.steady()
+        if call and call.standing == ownership.Standing.STOOD_DOWN:
+            lingers = 0
+        if call and (seconds := max(self._store.conversation_left(call, quiet_for), lingers)) > 0:
             self._converse(call, seconds)
         else:
             self._rota.remove(call_id)
-            for each in (self._active_at, self._lapses_at, self._reviewed):
+            for each in (self._active_at, self._lapses_at, self._lingers_until, self._reviewed):
                 each.pop(call_id, None)
             if channel := self.channels.pop(call_id, None):
                 channel.close(withdraw=True)
@@ -165,11 +174,14 @@ class Outgoing(Service):
                 max(3 * (clock.now() - call.waiting_since), 0), timers.MOST_DUE / 2
             )
         await asyncio.sleep(seconds)
-        call = self._store.by_number(call.number)
-        if call.is_waiting and not call.is_escalated:
+        async with self._sealing:  # Thousands may fall due at once, and new calls must get in between.
+            await asyncio.sleep(timers.SEALING_GAP)
+            call = self._store.by_id(call.id) or call
+            if not call.is_waiting or call.is_escalated:
+                return
             unseen = seal_unseen(self._bundle.public, service, call.signed_body, call.epoch)
-            await self._hold(unseen, seal_parts(call.body.caller, service, call.signed_body))
-            self._news.change(call, ownership.Escalated(call.epoch, is_overdue=True))
+        await self._hold(unseen, seal_parts(call.body.caller, service, call.signed_body))
+        self._news.change(call, ownership.Escalated(call.epoch, is_overdue=True))
 
     async def _claim(self, call: StoredCall) -> None:
         caller, answer = call.body.caller, b"" if is_in_parts(call.signed_body) else call.answer

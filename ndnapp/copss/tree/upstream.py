@@ -106,8 +106,6 @@ class Upstream(Service):
         # A few at a time and the newest first, so that no backlog stands before a new conversation.
         jobs = [(batch, self._timing.lease) for batch in islice(_batches(due[::-1], wanted), _BATCHES_A_TURN)]
         jobs += [(batch, 0) for batch in islice(_batches(unwanted, asked), _BATCHES_A_TURN)]
-        if len(jobs) >= _BATCHES_A_TURN:
-            self._wake.set()
         for batch, lease in jobs:
             if not self._target or self._asked is not asked:
                 return
@@ -122,6 +120,8 @@ class Upstream(Service):
             if self._asked is not asked:
                 return
             self._record(batch, lease, verdict)
+        if len(jobs) >= _BATCHES_A_TURN:
+            self._wake.set()
 
     def _record(self, batch: Mapping[Name, bytes | None], lease: float, verdict: Verdict) -> None:
         for descriptor in batch:

@@ -9,13 +9,12 @@ from functools import partial
 from ndnapp.base import clock
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
+from ndnapp.call.caller.sealer import Sealer, audiences_of
 from ndnapp.call.conversation.transcript import Message, MessageKind
 from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
-from ndnapp.credentials.attributes import Audience
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import Connection
-from ndnapp.testbed.samples import sealed_call, signed_body
 from ndnapp.testbed.scenario.checker.states import check_claim, check_phone
 from ndnapp.testbed.scenario.checker.story import MARK, CallStory, PhoneScreen, Problem, Said, Story
 from ndnapp.testbed.scenario.keys import CARRIER, COVERAGE, ENROLLED
@@ -60,11 +59,14 @@ class Callers:
 
     def seal_ahead(self, name: str, lat: float, lon: float) -> None:
         """Each caller has a phone to do it. One process could not seal a surge as fast as it sends it."""
-        key, place = self._stage.keys.public[self.era].key, Location(lat=lat, lon=lon)
-        keys, attempt = sealed_call(key, place, words_of(name))
+        public, place = self._stage.keys.public[self.era], Location(lat=lat, lon=lon)
         with closing(Outbox(self._stage.database(name))) as box:
-            call_id = box.add(Draft("119", words_of(name), place), keys)
-            box.set_body(call_id, signed_body(keys, place, words_of(name)), Audience.FIRST, key.id, attempt)
+            sealer = Sealer(
+                public, public.new_trust(), box, box.get(box.add(Draft("119", words_of(name), place)))
+            )
+            sealer.sign(place, b"")
+            for audience in audiences_of(place):
+                sealer.attempt(audience, 0)
 
     def call(self, name: str, host: str, lat: float, lon: float, stays: bool, *manners: str) -> None:
         """One who does not stay hangs up when an office has it all. The manners are page, long and no-fix."""

@@ -95,11 +95,10 @@ class Dispatchers:
         )
 
     def _attended(self, caller: str) -> Iterator[tuple[str, int, DeskRow]]:
-        self.look()
         words = self._story.calls[caller].words if caller in self._story.calls else "no call has these"
         for office, rows in list(self._story.desks.items()):
             for number, row in zip(self._numbers[office], rows, strict=True):
-                if row.is_open and row.text.startswith(words) and office not in self._story.unattended:
+                if row.text.startswith(words) and row.is_open and office not in self._story.unattended:
                     yield office, number, row
 
     def _read(self, caller: str, office: str, number: int, row: DeskRow) -> Dispatcher:
@@ -110,6 +109,7 @@ class Dispatchers:
         return desk
 
     def _open(self, caller: str) -> tuple[str, Dispatcher, int]:
+        self.look()
         for office, number, row in self._attended(caller):
             return office, self._read(caller, office, number, row), number
         raise CannotAct("no dispatcher is shown it")

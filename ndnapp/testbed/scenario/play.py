@@ -231,6 +231,7 @@ class Play(Service):
     ) -> list[Problem]:
         deadline, self._last_found = clock.steady() + seconds, clock.steady()
         while True:
+            began = clock.steady()
             try:
                 problems = await find()
             except NdnappError as error:
@@ -238,7 +239,9 @@ class Play(Service):
             self._last_found = clock.steady() if problems else self._last_found
             if clock.steady() > deadline or (not problems and clock.steady() >= self._last_found + calm_s):
                 return problems
-            await asyncio.sleep(self._stage.calm_s / 8)
+            # In a drill, phones and links share this process, and must have most of its time.
+            rest = 0 if self._stage.watch_s else min(8 * (clock.steady() - began), self._stage.calm_s)
+            await asyncio.sleep(max(self._stage.calm_s / 8, rest))
 
     async def _unready(self) -> list[Problem]:
         statuses = [await self._stage.status(each) for each in self._stage.nodes]
