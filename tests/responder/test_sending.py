@@ -20,7 +20,7 @@ from ndnapp.ledger.fields import encode_fields
 from ndnapp.liveplan.callouts import REST, STEP, call_attended
 from ndnapp.responder.sending import Sending
 from ndnapp.web.sign_ins import SignIns, sign_ins_path
-from tests.staff import FAR, NEXT_DOOR, SCENE, Person, alerted, meet, team
+from tests.staff import FAR, NEXT_DOOR, SCENE, Person, alerted, meet, shown, team
 from tests.support import EAST, IN_POSTER, POSTER, bed_of, confirmed, draft, ndnapp_here, site
 
 AWAY = Location(lat=34.6, lon=135.4)
@@ -227,3 +227,25 @@ def test_a_surge_is_worked_by_command(tmp_path, monkeypatch):
         == first["closed_at"]
         != ""
     )
+
+
+async def test_an_incident_that_dispatch_opened_ends_only_when_nothing_is_left_to_do():
+    desk, ann = Person("chief"), Person("ann")
+    meet(desk, ann)
+    store, sending = office(desk, place=AWAY)
+    await sending.send(1, ["ann"])
+    meet(desk, ann)
+    ann("add_victim", category="red")
+    (tag,) = shown(ann)
+    steps = [
+        lambda: Dispatcher(store).close(1),
+        lambda: ann("answer_callout", step="clear"),
+        lambda: ann("update_victim", victim=tag, stage="evacuated"),
+    ]
+    for step in steps:
+        await sending.end_incidents()
+        assert desk.device.going_on()
+        step()
+        meet(desk, ann)
+    await sending.end_incidents()
+    assert not desk.device.going_on()

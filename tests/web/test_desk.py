@@ -7,6 +7,7 @@ from PIL import Image
 from playwright.async_api import expect
 
 from ndnapp.call.conversation.transcript import MessageKind
+from ndnapp.call.messages.frames import Frame, numbered_id
 from ndnapp.call.office.dispatch import HELP_IS_COMING
 from tests.support import eventually
 from tests.web.browsing import MARKUP, browsing, is_sound, press, shows
@@ -33,7 +34,9 @@ async def test_only_what_was_on_the_screen_is_read_and_signing_out_frees_the_cal
         said = [(MessageKind.TEXT, b"line %d" % each) for each in range(20)]
         said += [(MessageKind.PHOTO, photo.getvalue()), (MessageKind.TEXT, b"after the photo")]
         for number, (kind, body) in enumerate(said, 1):
-            store.transcript(store.by_number(1)).receive(number, kind, 0, 1, body)
+            store.transcript(store.by_number(1)).receive(
+                Frame(number, kind, 0, 1, body, numbered_id(number), numbered_id(number - 1))
+            )
         await shows(desk, "1 open")
         await desk.keyboard.press("j")
         await expect(desk.get_by_alt_text("Photo")).to_have_js_property("naturalWidth", 600)

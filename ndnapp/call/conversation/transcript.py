@@ -314,6 +314,11 @@ class Transcript:
     def whole_call(self) -> list[Message]:
         """Every message of the call as it came, except that each side's are put in the order of writing."""
         messages = self._select("call = ?", self._call)
+        # An office's two machines may each have had a conversation, and been sent the same messages.
+        current = {
+            e.uid for e in messages if e.conversation == self.conversation and len(e.uid) == _UID_BYTES
+        }
+        messages = [e for e in messages if e.conversation == self.conversation or e.uid not in current]
         sides: dict[tuple[bytes, bool], list[Message]] = {}
         for each in sorted(messages, key=_order_of_writing, reverse=True):
             sides.setdefault((each.conversation, each.outgoing), []).append(each)

@@ -155,8 +155,8 @@ class Office(Service):
 
     async def _on_copied(self, calls: list[bytes]) -> None:
         await self._take_role()
-        for each in calls:
-            self._review(each)
+        for call in filter(None, map(self.store.by_id, calls if self._outgoing else ())):
+            self._review(self._news.catch_up(call).id)
 
     async def _say_we_are_here(self) -> None:
         await until(lambda: self.subscribed, math.inf, timers.GLANCE)

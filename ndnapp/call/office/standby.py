@@ -10,13 +10,13 @@ import math
 import zlib
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import msgspec
 
 from ndnapp.base import chance, clock, sealing, timers
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.tasks import Service, nap
+from ndnapp.base.tasks import Service, first_of, nap
 from ndnapp.base.troubles import Trouble, trouble
 from ndnapp.call.messages.envelope import Form, wrap
 from ndnapp.call.office.copying import Batch, Merge, batch_after
@@ -40,6 +40,7 @@ class _Machine(msgspec.Struct):
     term: float
     born_at: float
     started_at: float
+    gives_way: bool
 
     @property
     def rank(self) -> tuple[float, float, float, bytes]:
@@ -108,6 +109,7 @@ class Pairing(Service):
         self._book, self._wake = client.new_book(), asyncio.Event()
         self._started_at, self._heard_at = clock.now(), clock.steady()
         self._beacon_heard_at = self._beacon_sent_at = -math.inf
+        self._beacon_gap, self._has_adopted = 0.0, False
         self._batches: dict[bytes, bytes] = {}
         self._is_behind = self._has_rival = False
 
@@ -119,7 +121,12 @@ class Pairing(Service):
     def _me(self) -> _Machine:
         store, marks = self._store, self._store.marks
         return _Machine(
-            store.changes.run, not store.is_standby, marks.get("term"), marks.get("born_at"), self._started_at
+            store.changes.run,
+            not store.is_standby,
+            marks.get("term"),
+            marks.get("born_at"),
+            self._started_at,
+            bool(marks.get("gives_way")),
         )
 
     @property
@@ -198,10 +205,21 @@ class Pairing(Service):
         )
         async with asyncio.timeout(timers.MACHINE_SILENCE):
             order = Order.of(publication, repeat=timers.REPEAT.longest)
-            return await self._book.place(order, lambda sealed: self._open(sealed, _Answer))
+            answer = self._book.place(order, lambda sealed: self._open(sealed, _Answer))
+            return await first_of(answer, self._call_out())
+
+    async def _call_out(self) -> NoReturn:
+        """While a question is unanswered, since a machine that knows of no other is not listening for one."""
+        while True:
+            await asyncio.sleep(timers.LOOK_FOR_MACHINE.first)
+            if clock.steady() - self._beacon_sent_at < self._beacon_gap:
+                continue
+            self._beacon_gap = timers.LOOK_FOR_MACHINE.after(self._beacon_gap)
+            self._beacon_sent_at = -math.inf
+            self.send_beacon()
 
     async def _keep_asking(self) -> None:
-        marks, beacon_gaps, beacon_at = self._store.marks, timers.PING.gaps(), 0.0
+        marks = self._store.marks
         while True:
             if not marks.get("is_paired") and not self._is_looking:
                 self._client.stop_listening(self._descriptor)
@@ -209,12 +227,8 @@ class Pairing(Service):
                 continue
             self._client.listen_to_key(self._seed, self._on_question)
             await self._client.attachment.chosen()
-            if (self._is_unheard or not marks.get("heard_at")) and clock.steady() >= beacon_at:
-                beacon_at = clock.steady() + next(beacon_gaps)
-                self.send_beacon()
             try:
                 await self._follow()
-                beacon_gaps = timers.PING.gaps()
             except TimeoutError:
                 if marks.get("gives_way"):
                     marks.set("gives_way", 0)
@@ -245,12 +259,15 @@ class Pairing(Service):
         self._is_behind = not batch.is_last
         if batch.is_last and abs(clock.now() - store.marks.get("heard_at")) > timers.WATCH_STANDBY:
             store.marks.set("heard_at", clock.now())
+        self._has_adopted |= bool(merge.calls) and not store.is_standby
+        if self._has_adopted and batch.is_last:  # Another office may have taken them meanwhile.
+            merge.calls += store.claim_anew()
+            self._has_adopted = False
         await self._on_change(merge.calls)
 
     async def _meet(self, other: _Machine) -> None:
-        me, marks, self._heard_at = self._me, self._store.marks, clock.steady()
-        if me.is_acting and other.is_acting and other.term == me.term:
-            self._has_rival = True
+        me, marks, self._heard_at, self._beacon_gap = self._me, self._store.marks, clock.steady(), 0
+        self._has_rival = me.gives_way or other.gives_way
         if other.is_acting and other.term > me.term:
             with self._store.atomically():
                 marks.set("term", other.term)

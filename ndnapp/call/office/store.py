@@ -278,11 +278,13 @@ class OfficeStore:
         rows = self.database.execute(query, (now - timers.OPEN_CONVERSATION, Standing.TRANSFERRING, earliest))
         return {call_id: max(now - at, 0) if at >= earliest else 0 for call_id, at in rows}
 
-    def claim_anew(self) -> None:
+    def claim_anew(self) -> list[bytes]:
         """After a loss. An office that has since been given one of these calls then says so."""
         query = "UPDATE calls SET must_claim = 1 WHERE number IN (SELECT number FROM calls WHERE closed_at IS NULL "
-        query += "AND standing = ? AND epoch AND came_as NOT IN (?, ?, ?) ORDER BY touched_at DESC LIMIT ?)"
-        self.database.execute(query, (Standing.OWNED, *OFF_THE_NETWORK, _MOST_CLAIMED_ANEW))
+        query += "AND standing = ? AND epoch AND came_as NOT IN (?, ?, ?) "
+        query += "ORDER BY touched_at DESC LIMIT ?) RETURNING id"
+        rows = self.database.execute(query, (Standing.OWNED, *OFF_THE_NETWORK, _MOST_CLAIMED_ANEW))
+        return [row[0] for row in rows.fetchall()]
 
     def last_number(self) -> int:
         """No call has had a higher one."""

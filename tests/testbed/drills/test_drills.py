@@ -37,6 +37,10 @@ EVIDENCE = {
     "office-down": lambda o, d: (
         {by for by, _ in answered(o, "access")} == {"East"} and d["open_at"] == {"Town": 2, "East": 4}
     ),
+    "standby": lambda o, d: (
+        o.story.promoted == {"Town"}
+        and [len(row.heard) for row in o.story.desks["Town"] if "talker" in row.text] == [4, 4]
+    ),
     "lossy": lambda o, d: d["packets_dropped"] > 10,
     "mule": lambda o, d: min(at for _, at in answered(o, "access")) > 10,
     "flood": lambda o, d: d["junk_shed"] > 500,
