@@ -142,7 +142,7 @@ class Town(World):
 
 
 @asynccontextmanager
-async def town(links, offices, staff=None, seed=1):
-    async with Town(Schedule(seed, links, offices, [], staff or {}), await issued_keys()) as world:
+async def town(links, offices, staff=None, seed=1, **more):
+    async with Town(Schedule(seed, links, offices, [], staff or {}, **more), await issued_keys()) as world:
         await world.settle()
         yield world

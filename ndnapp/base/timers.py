@@ -69,6 +69,24 @@ FALSE_SILENCE_MEMORY = 600  # A link that only seemed dead is given longer for t
 PACKET_LIFETIME = 60  # Of the Interests that carry a pipe's packets: longer than any queue.
 ABANDON = 120  # A question or a queued publication that nobody has mentioned for so long is dropped.
 
+# A radio. Its other timers follow its rate, and what its modem is seen to add.
+TURN_ROUND = 0.04  # A modem that has just sent is deaf for a moment.
+MODEM_DELAY = 5  # The longest that a modem is taken to keep a frame, waiting for a clear channel.
+MODEM_OPENING = 10  # Allowed for opening one.
+MODEM_ABSENT = 30  # A modem that is plugged in again so soon loses no neighbour.
+BEACON = Backoff(2, 60)  # Between beacons. They are rarer on a slower or fuller channel.
+HOUR = 3600  # Over which a duty is counted.
+RADIO_ANSWER = 2 * HOUR  # An answer may have to wait for its station's allowance.
+RADIO_LOOK = 2  # Between looks at a publication that waits for a radio.
+RADIO_WORD = 15  # How long a neighbour's word that it waits for a radio is good for.
+RADIO_REPLY = 4  # The far station waits this long for a reply, so that one message carries it back.
+RADIO_REPEAT = Backoff(
+    20, 600
+)  # Between crossings by one publication. A radio has already repaired its losses.
+RADIO_HOLD = 60  # What has waited so long for a radio is also held, in case a vehicle passes.
+RADIO_PARCEL = 60  # A parcel that may not be needed beyond a radio waits this long for its release.
+RADIO_HEARTBEAT = 600  # A station that has asked for the root's heartbeat is told of each for this long.
+
 # Sessions.
 DIAL_HEAD_START = 0.25  # That each way to a node has over the next, so the best one wins.
 DIAL = Backoff(0.5, 3, 1.5)  # Between pings while an opening is unanswered.
@@ -143,6 +161,7 @@ REPEAT_RECEIPT = 120  # The same for what a caller who has hung up will never ac
 OPEN_CONVERSATION = 24 * 3600  # How long an office listens after the last thing that happened.
 CLOSED_CONVERSATION = 3600  # How long it tries to tell a caller that the call has ended.
 PING = Backoff(20, 600)  # Between a waiting caller's checks that its office still has the call.
+RADIO_PING = 120  # The first of those over a radio.
 PRESSING = 300  # How long an office repeats its messages after the last thing that happened in a call.
 SHORTEST_TURN = 5  # Among many calls that time may shrink to this, by when the nodes hold the messages.
 REST = 60  # The least wait before a further turn. A caller who returns gets one at once.

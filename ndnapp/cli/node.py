@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 import logging
 from collections.abc import Sequence
+from itertools import filterfalse
 from pathlib import Path
 
 import click
@@ -20,6 +21,7 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.warners import warning_descriptor
 from ndnapp.net.links import Address
 from ndnapp.net.names import Name
+from ndnapp.net.radio.settings import is_radio, radios_among
 from ndnapp.node.node import Node, NodeOptions
 from ndnapp.web.options import WebOptions
 
@@ -42,7 +44,8 @@ log = logging.getLogger(__name__)
     "links",
     metavar="URI",
     multiple=True,
-    help="Make and keep a face to a router or node, as in udp://HOST[:PORT].",
+    help="Make and keep a face to a router or node, as in udp://HOST[:PORT]. Or use a radio's KISS modem, as in "
+    "kiss+tcp://HOST:PORT?bps=5470&frame=255&duty=10 or kiss:///dev/ttyUSB0?bps=5470.",
 )
 @click.option(
     "--access-network",
@@ -93,7 +96,8 @@ def node(
         strict_dates=strict_dates,
         web=web,
     )
-    for uri in links:
+    radios_among(links)
+    for uri in filterfalse(is_radio, links):
         Address.parse(uri)
 
     async def serve() -> None:

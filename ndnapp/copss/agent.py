@@ -36,6 +36,7 @@ from ndnapp.net.link import Face, Link
 from ndnapp.net.management import Management
 from ndnapp.net.names import Name, to_uri
 from ndnapp.net.packets import Frame
+from ndnapp.net.pipes.pipe import Pipe
 from ndnapp.net.segments import SegmentServer
 from ndnapp.net.trust import Trust
 
@@ -73,7 +74,7 @@ class Agent(Service):
         self.shares = shares = Shares(self.counters, self._is_known, lambda link: self._sessions.end(link))
         pending = PendingTable()
         self.relay = Relay(connection, tree, pending, store, shares)
-        self.custody = Custody(connection, store, tree.table, pending, tree.is_spare)
+        self.custody = Custody(connection, store, tree, pending)
         self.orders = Orders(connection, self.relay, self.custody, store, shares)
         tree.watchers.append(self.custody)
         tree.on_revocations = store.keep_revocations
@@ -120,13 +121,21 @@ class Agent(Service):
         return self.tree.is_neighbour(link) or self.tree.table.is_certified(link)
 
     def _on_session(self, session: SessionLink) -> None:
-        if not session.closed.is_set():
-            self.tree.neighbours.session_opened(session.pipe)
-            return
-        self.tree.neighbours.session_closed(session.pipe)
-        self.tree.subscribers.forget_link(session.pipe)
-        if session.peer:
+        self.on_pipe(session.pipe, is_open := not session.closed.is_set())
+        if session.peer and not is_open:
             self.on_lost_session()
+
+    def on_pipe(self, pipe: Pipe, is_open: bool) -> None:
+        """One that the forwarder knows nothing of, and that may lead to a node."""
+        if is_open:
+            self.tree.neighbours.pipe_opened(pipe)
+        else:
+            self.tree.neighbours.pipe_closed(pipe)
+            self.tree.subscribers.forget_link(pipe)
+
+    def node_at(self, link: Link) -> str | None:
+        greeted = self.tree.neighbours.greeted(link)
+        return greeted.certificate.holder if greeted else None
 
     async def _serve(self, produce: Callable[[], bytes], request: Request) -> Frame | None:
         segment = self._segments.answer(request.interest.name, produce)

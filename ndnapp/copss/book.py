@@ -34,6 +34,8 @@ class Progress(NamedTuple):
     is_sent: bool
     is_late: bool
     reply: bytes | None  # Its payload, whose signature is good. To refuse it, raise DecodeError.
+    radio: float | None = None  # It is waiting for a radio, for about so many seconds.
+    is_barred: bool = False  # A photo whose only way is a radio.
 
 
 @dataclass(eq=False)
@@ -303,12 +305,13 @@ class Book(Service):
         except DecodeError:  # A node checks every reply, so this report is a forger's.
             self.counters["replies_refused"] += 1
             raise
+        progress = Progress(status.is_sent, status.is_late, reply, status.radio, status.is_barred)
         try:
-            entry.hear(Progress(status.is_sent, status.is_late, reply))
+            entry.hear(progress)
         except DecodeError:
             self.counters["replies_refused"] += 1
             self._refusals.append(Refusal(order.id, reply_id(status.reply)))
-            entry.hear(Progress(status.is_sent, status.is_late, None))
+            entry.hear(progress._replace(reply=None))
             return
         if reply is not None or (status.is_sent and order.repeat is None):
             self._unfinished.pop(order.id, None)

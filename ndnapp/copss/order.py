@@ -38,6 +38,7 @@ class Order:
     repeat: float | None = None  # The longest gap between repeats. With none, it is sent or held once.
     hold_after: float | None = None  # After its reply was due. With none, it keeps to the tree.
     releases: tuple[bytes, ...] = ()
+    is_asked_for: bool = False  # It may cross a radio, though it is as large as a photo.
     # The publications that it names. They travel beside it, and only if the node lacks them.
     contents: tuple[Publication, ...] = field(default=(), compare=False)
 
@@ -62,6 +63,7 @@ class Order:
             duration(Type.REPEAT, self.repeat),
             duration(Type.HOLD_AFTER, self.hold_after),
             _each(Type.RELEASE, self.releases),
+            flag(Type.ASKED_FOR, self.is_asked_for),
         ]
         return tlv.element(Type.ORDER, b"".join(elements))
 
@@ -78,6 +80,7 @@ class Order:
             fields.seconds(Type.REPEAT),
             fields.seconds(Type.HOLD_AFTER),
             tuple(fields.all(Type.RELEASE, sealing.KEY_BYTES)),
+            Type.ASKED_FOR in fields,
         )
         if bool(order.publication) == bool(order.releases):
             raise fields.fail("has an order that must name either a publication or releases")
@@ -149,6 +152,8 @@ class Status(NamedTuple):
     is_late: bool = False
     is_held: bool = False
     reply: bytes = b""
+    radio: float | None = None  # It is waiting for a radio, for about so long.
+    is_barred: bool = False  # It is a photo, and its only way is a radio.
 
     def to_element(self) -> bytes:
         elements = [
@@ -159,6 +164,8 @@ class Status(NamedTuple):
             flag(Type.LATE, self.is_late),
             flag(Type.HELD, self.is_held),
             optional(Type.REPLY, self.reply),
+            duration(Type.RADIO, self.radio),
+            flag(Type.BARRED, self.is_barred),
         ]
         return tlv.element(Type.STATUS, b"".join(elements))
 
@@ -172,6 +179,8 @@ class Status(NamedTuple):
             Type.LATE in fields,
             Type.HELD in fields,
             fields.get(Type.REPLY),
+            fields.seconds(Type.RADIO),
+            Type.BARRED in fields,
         )
 
 

@@ -11,6 +11,7 @@ from ndnapp.copss import wire
 from ndnapp.copss.wire import REPLY_ROOT, Type, check_descriptor, urgency_of
 from ndnapp.net import tlv
 from ndnapp.net.fields import Fields, flag, optional
+from ndnapp.net.link import Link
 from ndnapp.net.names import Name, component, decode_components, encode_name, random_component
 from ndnapp.net.urgency import Urgency
 
@@ -36,6 +37,8 @@ class Publication:
     own_lock: bytes = b""  # In place of a reply key.
     # Its sender has published more than a caller would, so it gives way. That is no part of its digest.
     is_surplus: bool = field(default=False, compare=False)
+    # A photo that someone wants even over a radio. That is no part of its digest either, and is not stored.
+    is_asked_for: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if len(self.payload) > MAX_PAYLOAD_BYTES:
@@ -47,7 +50,8 @@ class Publication:
     def parameters(self) -> bytes:
         """All its elements but the descriptor, which an Interest may carry in its name."""
         keys = optional(Type.REPLY_KEY, self.reply_key) + optional(Type.LOCK, self.own_lock)
-        return keys + flag(Type.SURPLUS, self.is_surplus) + tlv.element(Type.PAYLOAD, self.payload)
+        marks = flag(Type.SURPLUS, self.is_surplus) + flag(Type.ASKED_FOR, self.is_asked_for)
+        return keys + marks + tlv.element(Type.PAYLOAD, self.payload)
 
     def to_element(self) -> bytes:
         return tlv.element(Type.PUBLICATION, encode_name(self.descriptor) + self.parameters)
@@ -60,13 +64,15 @@ class Publication:
     def from_fields(cls, fields: Fields, descriptor: Name | None = None) -> Self:
         key = fields.get(Type.REPLY_KEY, sealing.KEY_BYTES) or fields.get(Type.LOCK, LOCK_BYTES)
         descriptor = fields.name() if descriptor is None else descriptor
-        return cls._checked(descriptor, fields.one(Type.PAYLOAD), key, Type.SURPLUS in fields)
+        return cls._checked(
+            descriptor, fields.one(Type.PAYLOAD), key, Type.SURPLUS in fields, Type.ASKED_FOR in fields
+        )
 
     @classmethod
-    def _checked(cls, descriptor: Name, payload: bytes, key: bytes, is_surplus: bool) -> Self:
+    def _checked(cls, descriptor: Name, payload: bytes, key: bytes, *marks: bool) -> Self:
         reply_key, own_lock = (b"", key) if len(key) == LOCK_BYTES else (key, b"")
         try:
-            publication = cls(descriptor, payload, reply_key, own_lock, is_surplus)
+            publication = cls(descriptor, payload, reply_key, own_lock, *marks)
             if descriptor[:1] == (REPLY_ROOT,):
                 publication._check_carried_reply()
             else:
@@ -103,6 +109,10 @@ class Publication:
     @property
     def urgency(self) -> Urgency:
         return urgency_of(self.descriptor, len(self.payload), surplus=self.is_surplus)
+
+    def may_cross(self, link: Link) -> bool:
+        """A photo waits for a better link than a radio, unless someone has asked for it."""
+        return not link.is_radio or self.is_asked_for or self.urgency != Urgency.PHOTO
 
     @property
     def lock(self) -> bytes:

@@ -22,8 +22,8 @@ HELLO, SUBSCRIBE, ORDERS, INTRODUCE = (
 # The same as ORDERS, for a client that has only a route towards some node.
 ROUTED_ORDERS = (*RENDEZVOUS, component("copss"), _VERSION, component("orders"))
 # Only in pipes between nodes. They are short so that a call fits one packet, and of a type that no descriptor has.
-UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK = (
-    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprc"
+UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN = (
+    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprck"
 )
 KEY_ROOT, REPLY_ROOT = name_of("copss-key", "copss-reply")
 _RESERVED = {
@@ -37,7 +37,7 @@ _MOST_TEXT_BYTES, _MOST_RECEIPT_BYTES = 2000, 300
 
 
 class Type(IntEnum):
-    """All are odd, and so critical. A later release gives an even type to a field that may be ignored."""
+    """An odd type is critical. An even one may be ignored."""
 
     PUBLICATION = 129
     PUBLICATION_ID = 131
@@ -97,6 +97,12 @@ class Type(IntEnum):
     WANTED = 233
     UNKNOWN = 235
     REACHED = 237
+    # About radios.
+    RADIO = 238
+    BARRED = 240
+    ASKED_FOR = 242
+    RADIO_HOPS = 244
+    LEADS_ON = 246
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

@@ -21,6 +21,8 @@ class Shape:
     jitter: float = 0  # Up to this much more delay for each packet, which reorders them.
     queue: int = 100  # Packets that may wait for the rate.
     queue_bytes: float = math.inf
+    is_half_duplex: bool = False  # Both ways share the rate.
+    mtu: float = math.inf  # A longer packet goes in fragments, and is lost with any of them.
 
     def __str__(self) -> str:
         told = [f"{self.rate / 1000:g} kbit/s, queue {self.queue}"] if self.rate else []
@@ -28,6 +30,7 @@ class Shape:
             f"{name} {value * 1000:g} ms" for name in ("delay", "jitter") if (value := getattr(self, name))
         ]
         told += [f"{name} {value:.0%}" for name in ("loss", "duplication") if (value := getattr(self, name))]
+        told += ["half duplex"] * self.is_half_duplex
         return ", ".join(told) or "perfect"
 
 
@@ -54,16 +57,23 @@ class Link:
         return packets >= self.shape.queue or waiting + size > self.shape.queue_bytes
 
     def carry(self, source: str, wire: bytes, deliver: Callable[[bytes], object]) -> None:
-        shape, wait = self.shape, 0.0
+        shape, wait, fragments = self.shape, 0.0, max(math.ceil(len(wire) / self.shape.mtu), 1)
         self.offered[source] += len(wire) + _HEADER_BYTES
         if not self.up or source in self.muted or self._is_full(source, len(wire) + _HEADER_BYTES):
             self.dropped += 1
             return
         if shape.rate:
             waiting, now = self._departures[source], clock.steady()
-            waiting.append(max([now, *waiting[-1:]]) + 8 * (len(wire) + _HEADER_BYTES) / shape.rate)
+            ahead = [
+                each[-1]
+                for each in (self._departures.values() if shape.is_half_duplex else [waiting])
+                if each
+            ]
+            waiting.append(max([now, *ahead]) + 8 * (len(wire) + fragments * _HEADER_BYTES) / shape.rate)
             wait = waiting[-1] - now
-        if self._random.random() < self.loss:  # It has used the link's time all the same.
+        if any(
+            self._random.random() < self.loss for _ in range(fragments)
+        ):  # It has used the link's time all the same.
             self.dropped += 1
             return
         for _ in range(1 + (self._random.random() < shape.duplication)):

@@ -11,6 +11,7 @@ class Link:
     """A way to a peer. Its `number` is for logs and status only."""
 
     number = 0
+    is_radio = False  # Its time is dear, and shared with other stations.
 
     def lag(self, urgency: Urgency) -> float:
         """About how long until all that is as urgent has crossed and been answered. 0 if that is unknown."""

@@ -43,7 +43,9 @@ class Address(NamedTuple):
             if protocol in ("udp", "tcp") and parts.hostname and parts.port != 0 and not extras:
                 parts.hostname.encode("idna")
                 return cls(protocol, family, parts.hostname, parts.port or _NDN_PORT)
-        raise InputError(f"cannot use the link {uri!r}; write udp://HOST[:PORT] or tcp://HOST[:PORT]")
+        raise InputError(
+            f"cannot use the link {uri!r}; write udp://HOST[:PORT] or tcp://HOST[:PORT], or kiss… for a radio"
+        )
 
     @property
     def uri(self) -> str:

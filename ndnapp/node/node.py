@@ -23,6 +23,8 @@ from ndnapp.net.connection import Connection
 from ndnapp.net.flooding import Flooding
 from ndnapp.net.links import Links
 from ndnapp.net.names import INCIDENTS, Name
+from ndnapp.net.radio.radio import Radio
+from ndnapp.net.radio.settings import is_radio, radios_among
 from ndnapp.net.registration import Registration
 from ndnapp.warning.station import STATION, Station
 from ndnapp.web.options import WebOptions
@@ -79,13 +81,28 @@ class Node(Service):
 
     def _joining(self) -> Iterator[Service]:
         connection, agent = self.connection, self.agent
-        links = Links(connection, self._options.links, agent.has_neighbour_at, RENDEZVOUS)
+        uris = [each for each in self._options.links if not is_radio(each)]
+        links = Links(connection, uris, agent.has_neighbour_at, RENDEZVOUS)
         agent.reports["links"] = links.status
         yield links
+        yield from self._radios()
         if prefix := self._options.reach.prefix:
             registration = Registration(connection, prefix, agent.has_neighbour_at)
             agent.reports["routers"], agent.on_lost_session = registration.status, registration.hurry
             yield registration
+
+    def _radios(self) -> list[Radio]:
+        agent, ids = self.agent, (self.trust.anchor.key_id, self.bundle.identity.certificate.key_id)
+        radios = [
+            Radio(
+                self.connection, settings, *ids, self._options.beside_database(f"air-{number}"), agent.on_pipe
+            )
+            for number, settings in enumerate(radios_among(self._options.links), 1)
+        ]
+        self._databases += [each.allowance.database for each in radios]
+        agent.reports["radios"] = lambda: [each.status(agent.node_at) for each in radios]
+        agent.tree.is_radio_meeting = lambda: any(each.is_meeting for each in radios)
+        return radios
 
     def _serving(self) -> Iterator[Service]:
         connection, agent, options = self.connection, self.agent, self._options

@@ -11,6 +11,7 @@ import pytest
 from ndnapp.base import sealing, timers
 from ndnapp.base.errors import DecodeError
 from ndnapp.copss.delivery.core import DeliveryCore, Hold, Publish, Save, Source
+from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.order import Declaration, Order, Refusal, Report, Status, reply_id
 from ndnapp.copss.publication import Publication, Reply
 from ndnapp.net import tlv
@@ -32,12 +33,16 @@ class Node:
     def __init__(self):
         self.core, self.now, self.done, self.disk = DeliveryCore(self, Counter()), 0.0, [], {}
         self.source, self.due_at, self.incarnation = Source(Face(1), lambda each: each), 0, b""
+        self.is_on_radio = self.other_way = False
 
     def recent(self, _):
         return None
 
-    def lag(self, _):
-        return max(self.due_at - self.now, 0)
+    def has_other_way(self):
+        return self.other_way
+
+    def wait(self, _):
+        return Wait(max(self.due_at - self.now, 0), self.is_on_radio and self.now < self.due_at)
 
     def held_replies(self, _):
         return []

@@ -12,7 +12,7 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.emulator.shaping import Link, Shape
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import name_of
-from ndnapp.net.pipes.pipe import Pipe
+from ndnapp.net.pipes.packet_pipe import PacketPipe
 from ndnapp.net.urgency import Turn, Urgency
 from tests.support import mutations
 from tests.virtual import virtually
@@ -50,7 +50,7 @@ class Pair:
 
         connection = Connection("unix:///none")
         connection.handle(ECHO, echo)
-        pipe = Pipe(connection, exchange)
+        pipe = PacketPipe(connection, exchange)
         pipe.is_trusted = True
         return pipe
 

@@ -8,11 +8,12 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from ndnapp.base import timers
 from ndnapp.copss.delivery.running import RunningOrder
+from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.order import Declaration, Report, Status
 from ndnapp.copss.publication import Publication
 from ndnapp.net.link import Link
@@ -36,8 +37,11 @@ class Surroundings(Protocol):
     def recent(self, publication: bytes) -> Publication | None:
         """The one with that id, if it has passed here of late."""
 
-    def lag(self, publication: bytes) -> float:
+    def wait(self, publication: bytes) -> Wait:
         """How much longer a reply to it may take."""
+
+    def has_other_way(self) -> bool:
+        """A neighbour that is not beyond a radio."""
 
     def held_replies(self, publication: Publication) -> Sequence[bytes]:
         """Those that have come as parcels."""
@@ -205,7 +209,8 @@ class DeliveryCore:
             recent = self._surroundings.recent(key)
             if not (publication := given.get(key) or recent):
                 continue
-            running.contents[key] = publication
+            is_asked_for = running.order.is_asked_for
+            running.contents[key] = replace(publication, is_asked_for=True) if is_asked_for else publication
             if key != running.order.publication:
                 running.is_held = False
                 if not recent:  # One that has passed here before goes again only with a repeat.
@@ -283,7 +288,7 @@ class DeliveryCore:
             return math.inf
         ahead = None if order.unless is None else book.orders.get(order.unless)
         if ahead and not ahead.reply:
-            ahead.note_lag(self._surroundings.lag(ahead.order.publication), now)
+            ahead.note_wait(self._surroundings.wait(ahead.order.publication), now)
         return max(running.start_after(ahead), running.retry_at)
 
     def _start(self, book: _Book, running: RunningOrder, now: float) -> bool:
@@ -333,7 +338,14 @@ class DeliveryCore:
         return now + timers.REPEAT.first if running.unsent else math.inf
 
     def _hold(self, book: _Book, running: RunningOrder, now: float) -> float:
-        if (hold_at := max(running.hold_at, running.retry_at)) > now:
+        hold_at = running.hold_at
+        if (
+            running.has_waited_long_for_radio(now)
+            and hold_at < math.inf
+            and self._surroundings.has_other_way()
+        ):
+            hold_at = now
+        if (hold_at := max(hold_at, running.retry_at)) > now:
             return hold_at
         if self._hand_to_custody(book, running):
             return math.inf
@@ -342,10 +354,15 @@ class DeliveryCore:
 
     def _insist(self, book: _Book, running: RunningOrder, now: float) -> float:
         """For an order that awaits its reply. Every timer runs from when that reply is due."""
-        running.note_lag(self._surroundings.lag(running.order.publication), now)
+        running.note_wait(self._surroundings.wait(running.order.publication), now)
+        if is_on_radio := running.wait.is_for_radio:
+            book.expires = max(book.expires, now + timers.BOOK_LIFETIME)
         running.is_late |= running.due + timers.LATE <= now
-        if running.repeat_at <= now <= book.present_until:
-            for each in (*running.companions, running.contents[running.order.publication]):
+        if running.repeat_at <= now and (is_on_radio or now <= book.present_until):
+            for each in (
+                *(() if is_on_radio else running.companions),
+                running.contents[running.order.publication],
+            ):
                 self._publish(book, each)
             running.note_sending(now)
         if running.repeat_at <= now:

@@ -5,7 +5,7 @@ path that exists all at once. Replies travel back as parcels too.
 """
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -17,10 +17,11 @@ from ndnapp.copss import wire
 from ndnapp.copss.delivery.parcel_queue import ParcelQueue
 from ndnapp.copss.delivery.pending import PendingTable
 from ndnapp.copss.delivery.retirement import Retirement
+from ndnapp.copss.delivery.sparing import Bearings, Sparing
 from ndnapp.copss.delivery.store import NodeStore, Parcel
 from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import ID_BYTES, Publication
-from ndnapp.copss.tree.table import SubscriberTable, Subscription
+from ndnapp.copss.tree.table import Subscription
 from ndnapp.copss.wire import OFFER, PARCEL, RELEASE, REPLY_ROOT, Type, urgency_of
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer, Request
@@ -44,22 +45,21 @@ def told_lifetime(seconds: float) -> float:
 class _Outgoing(NamedTuple):
     offers: ParcelQueue
     transfers: ParcelQueue
+    sparing: Sparing | None  # For a radio.
+
+    def offer(self, parcels: Mapping[Urgency, Sequence[bytes]]) -> None:
+        (self.sparing or self.offers).add(parcels)
 
 
 class Custody(Service):
     """Keeps parcels on disk, offers them to every neighbour, and delivers them to subscribers."""
 
     def __init__(
-        self,
-        connection: Connection,
-        store: NodeStore,
-        table: SubscriberTable,
-        pending: PendingTable,
-        is_spare: Callable[[Link], bool] = lambda _: False,
+        self, connection: Connection, store: NodeStore, tree: Bearings, pending: PendingTable
     ) -> None:
         super().__init__(connection.counters)
-        self._connection, self._store, self._table, self._pending = connection, store, table, pending
-        self._is_spare = is_spare
+        self._connection, self._store, self._table, self._pending = connection, store, tree.table, pending
+        self._tree, self._is_spare = tree, tree.is_spare
         # Each hears every reply that comes as a parcel, after the id of the publication that it answers.
         self.on_reply: list[Callable[[bytes, bytes], None]] = []
         self._retirement = Retirement(store, self._tasks)
@@ -88,12 +88,24 @@ class Custody(Service):
     def neighbour_came(self, neighbour: Tunnel) -> None:
         transfers = ParcelQueue(self._tasks, partial(self._transfer, neighbour), _WINDOW)
         offers = ParcelQueue(self._tasks, partial(self._offer, neighbour, transfers), 1, _OFFERED_AT_ONCE)
-        self._neighbours[neighbour] = _Outgoing(offers, transfers)
-        offers.add(self._store.by_urgency(()))
+        sparing = (
+            Sparing(self._tasks, neighbour, offers, self._tree, self._store, self._pending)
+            if neighbour.is_radio
+            else None
+        )
+        outgoing = self._neighbours[neighbour] = _Outgoing(offers, transfers, sparing)
+        outgoing.offer(self._store.by_urgency(()))
 
     def neighbour_went(self, neighbour: Tunnel) -> None:
-        for queue in self._neighbours.pop(neighbour, ()):
-            queue.close()
+        if outgoing := self._neighbours.pop(neighbour, None):
+            outgoing.offers.close()
+            outgoing.transfers.close()
+            if outgoing.sparing:
+                outgoing.sparing.close()
+
+    @property
+    def has_other_way(self) -> bool:
+        return any(not each.is_radio for each in self._neighbours)
 
     def subscription_changed(self, subscription: Subscription, started: bool) -> None:
         link = subscription.link
@@ -122,7 +134,7 @@ class Custody(Service):
         parcel = {urgency_of(publication.descriptor, size, held=True, surplus=surplus): [publication.id]}
         for neighbour, outgoing in self._neighbours.items():
             if neighbour is not source:
-                outgoing.offers.add(parcel)
+                outgoing.offer(parcel)
         for each in self._table.matching(publication.descriptor):
             if not each.relayed:
                 self._subscriber(each.link).add(parcel)
@@ -142,8 +154,13 @@ class Custody(Service):
         return [each.publication.carried_reply for each in self._held(held)]
 
     def release(self, releases: Sequence[bytes], source: Link | None = None) -> None:
-        onward = [each for each in self._neighbours if each is not source and not self._is_spare(each)]
-        self._retirement.take(releases, onward)
+        retired = self._retirement.take(releases)
+        for neighbour, (_, _, sparing) in self._neighbours.items():
+            if neighbour is not source and not self._is_spare(neighbour):
+                fitting = [
+                    r for r, parcels in retired.items() if not sparing or sparing.shared.keys() & parcels
+                ]
+                self._retirement.tell(neighbour, fitting)
 
     def _held(self, parcels: list[bytes]) -> list[Parcel]:
         return list(filter(None, map(self._store.get, parcels)))
@@ -167,17 +184,23 @@ class Custody(Service):
     def _on_offer(self, neighbour: Tunnel, fields: Fields) -> bytes:
         """The answer has a byte for each parcel, which is 1 if it is wanted."""
         if not (offered := fields.all(Type.PUBLICATION_ID, ID_BYTES)):
-            self._neighbours[neighbour].offers.add(self._store.by_urgency(()))
+            self._neighbours[neighbour].offer(self._store.by_urgency(()))
+        self._note_shared(neighbour, offered)
         live = self._retirement.sift(offered, neighbour)
         for entry in filter(None, map(self._pending.get, live)):
             self.keep(entry.publication, neighbour)  # Its bytes have just passed on the tree.
         return tlv.element(Type.WANTED, bytes(each in live and not self._store.has(each) for each in offered))
+
+    def _note_shared(self, neighbour: Tunnel, parcels: Sequence[bytes]) -> None:
+        if (outgoing := self._neighbours.get(neighbour)) and outgoing.sparing:
+            outgoing.sparing.note_shared(parcels)
 
     async def _offer(
         self, neighbour: Tunnel, transfers: ParcelQueue, urgency: Urgency, parcels: list[bytes]
     ) -> None:
         delay = timers.SPARE_LINK_DELAY if urgency < Urgency.PHOTO else timers.SPARE_LINK_BULK_DELAY
         await until(lambda: not self._is_spare(neighbour), delay, timers.GLANCE)
+        self._note_shared(neighbour, parcels)
         offer = b"".join(tlv.element(Type.PUBLICATION_ID, each) for each in parcels)
         answer = wire.read(await neighbour.call(OFFER, offer, _turn(urgency)), "the answer to an offer")
         wanted = answer.one(Type.WANTED, len(parcels))
@@ -189,7 +212,12 @@ class Custody(Service):
         for publication, seconds_left in self._held(parcels):
             lifetime = duration(Type.LIFETIME, told_lifetime(seconds_left))
             parameters = encode_name(publication.descriptor) + publication.parameters + lifetime
-            await neighbour.call(PARCEL, parameters, _turn(urgency))
+            turn = Turn(urgency, "parcels", partial(self._is_worth_sending, neighbour, publication.id))
+            if turn.is_wanted():
+                await neighbour.call(PARCEL, parameters, turn)
+
+    def _is_worth_sending(self, neighbour: Tunnel, parcel: bytes) -> bool:
+        return not neighbour.is_radio or self._store.release_of(parcel) is None
 
     async def _deliver(self, link: Link, urgency: Urgency, parcels: list[bytes]) -> None:
         for publication, _ in self._held(parcels):

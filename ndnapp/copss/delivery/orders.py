@@ -15,6 +15,7 @@ from ndnapp.copss.delivery.custody import Custody
 from ndnapp.copss.delivery.relay import Relay
 from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.delivery.store import NodeStore
+from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.order import INCARNATION_BYTES, Declaration, Report
 from ndnapp.copss.publication import Publication
 from ndnapp.net.connection import Connection, Request
@@ -147,9 +148,11 @@ class Orders(Service):
         entry = self._relay.pending.get(publication)
         return entry.publication if entry else None
 
-    def lag(self, publication: bytes) -> float:
-        entry = self._relay.pending.get(publication)
-        return entry.lag(entry.up, clock.steady()) if entry else 0
+    def wait(self, publication: bytes) -> Wait:
+        return self._relay.wait(publication)
+
+    def has_other_way(self) -> bool:
+        return self._custody.has_other_way
 
     def held_replies(self, publication: Publication) -> Sequence[bytes]:
         return self._custody.replies_to(publication)

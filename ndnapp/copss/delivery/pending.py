@@ -5,6 +5,7 @@ from collections import OrderedDict
 from dataclasses import dataclass, field
 
 from ndnapp.base import timers
+from ndnapp.copss.delivery.wait import Wait, of_branches
 from ndnapp.copss.publication import Publication
 from ndnapp.net.link import Link, Tunnel
 
@@ -19,6 +20,29 @@ class OutRecord:
     has_crossed: bool = False
     due: float = 0  # When a reply to its first crossing should be back.
     suppressed_until: float = 0
+    gap: float = 0  # Between crossings of a radio.
+    said: Wait = Wait()  # By the next hop, when it was last asked.  # noqa: RUF009
+    said_at: float = 0
+
+    def note_crossing(self, hop: Link, said: Wait, back: float, now: float) -> None:
+        """`back` is how long a reply would take from that hop."""
+        if hop.is_radio:  # Any reply would have come with the answer.
+            self.due, self.gap = now, timers.RADIO_REPEAT.after(self.gap)
+        elif said.seconds or not self.has_crossed or self.said.is_for_radio:
+            self.due = now + said.seconds + back
+        self.is_busy, self.has_crossed, self.said, self.said_at = False, True, said, now
+        self.suppressed_until = max(self.suppressed_until, now + (self.gap or back))
+
+    def wait(self, hop: Link, publication: Publication, now: float) -> Wait:
+        if not publication.may_cross(hop) or self.said.is_barred:
+            return Wait(is_barred=True)
+        if self.is_busy and not self.has_crossed:
+            lag = hop.lag(publication.urgency)  # That of the queue's end, where this once was.
+            return Wait(min(self.due - now, lag) if hop.is_radio and self.due > now else lag, hop.is_radio)
+        if self.said.is_for_radio:
+            is_current = now < self.said_at + timers.RADIO_WORD + hop.lag(publication.urgency)
+            return self.said if is_current else Wait()
+        return Wait(max(self.due - now, 0))
 
 
 @dataclass(eq=False, slots=True)
@@ -59,15 +83,12 @@ class PendingEntry:
     def size(self) -> int:
         return len(self.publication.payload) + _UPKEEP_BYTES
 
-    def lag(self, flow: Flow, now: float) -> float:
-        """Until the nearest hop's reply is due. A slow branch elsewhere must not keep a caller from a backup."""
+    def wait(self, flow: Flow, now: float) -> Wait:
+        records = flow.out_records or self.down.out_records
+        return of_branches([record.wait(hop, self.publication, now) for hop, record in records.items()])
 
-        def of(hop: Link, record: OutRecord) -> float:
-            if record.is_busy and not record.has_crossed:
-                return hop.lag(self.publication.urgency)
-            return max(record.due - now, 0)
-
-        return min((of(*each) for each in (flow.out_records or self.down.out_records).items()), default=0)
+    def record_at(self, hop: Link) -> OutRecord | None:
+        return self.up.out_records.get(hop) or self.down.out_records.get(hop)
 
     def tell(self, neighbour: Link, reply: bytes) -> bytes:
         """The reply as it is sent. An empty one stands for the same as last time."""
@@ -101,6 +122,8 @@ class PendingTable:
             self._bytes += entry.size
         elif entry.publication.is_surplus:  # Or a flooder could demote a call by sending a copy.
             entry.publication = publication
+        elif publication.is_asked_for and not entry.publication.is_asked_for:
+            entry.publication, entry.holders = publication, set()  # They have it without the mark.
         self._entries.move_to_end(key)
         entry.asked_at = now
         self.expire(now)

@@ -6,6 +6,7 @@ The bytes cross a link once, and a repeat only names them. The relay itself repe
 import asyncio
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Protocol
 
 from ndnapp.base import clock, timers
@@ -16,13 +17,14 @@ from ndnapp.copss import wire
 from ndnapp.copss.delivery.pending import Flow, OutRecord, PendingEntry, PendingTable
 from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.delivery.store import NodeStore
+from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.last_hop import Deliver, Delivery, deliver
 from ndnapp.copss.publication import ID_BYTES, Publication
 from ndnapp.copss.tree.table import SubscriberTable, Subscription
 from ndnapp.copss.wire import BACK, DOWN, KEY_ROOT, RENDEZVOUS, UP, Type
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer, Request
-from ndnapp.net.fields import Fields, duration, flag
+from ndnapp.net.fields import Fields, flag
 from ndnapp.net.link import ROUTES, Link, Tunnel
 from ndnapp.net.names import Name
 from ndnapp.net.urgency import Turn
@@ -37,6 +39,9 @@ class Position(Protocol):
 
     @property
     def parent(self) -> Tunnel | None: ...
+
+    @property
+    def awaits_radio(self) -> bool: ...
 
     def is_neighbour(self, link: Link) -> bool: ...
 
@@ -108,6 +113,14 @@ class Relay(Service):
         else:
             self._tasks.spawn(send_in_turn())
 
+    def wait(self, publication: bytes) -> Wait:
+        """For the reply to a client's publication."""
+        if not (entry := self.pending.get(publication)):
+            return Wait()
+        wait = entry.wait(entry.up, clock.steady())
+        has_nobody = not wait.seconds and not self._tree.table.matching(entry.publication.descriptor)
+        return Wait(timers.MEETING, is_for_radio=True) if has_nobody and self._tree.awaits_radio else wait
+
     async def on_published(self, request: Request) -> bytes | None:
         """With no order: it goes once, and nothing answers it."""
         descriptor = wire.check_published(request.interest.name[len(RENDEZVOUS) : -2])
@@ -122,6 +135,10 @@ class Relay(Service):
             self.counters["published_down"] += self._pass_on(entry, entry.down, DOWN, near, source)
         elif parent:
             self.counters["relayed_up"] += self._pass_on(entry, entry.up, UP, {parent: deliver}, source)
+            if parent.is_radio and (below := _hops(self._tree.table.matching(publication.descriptor))):
+                self._pass_on(
+                    entry, entry.down, DOWN, below, source
+                )  # They need not wait for the root's copy.
         elif hops := _hops(self._tree.table.matching(publication.descriptor)):
             self.counters["published_down"] += self._pass_on(entry, entry.up, DOWN, hops, source)
         else:
@@ -161,10 +178,19 @@ class Relay(Service):
         flow = entry.up if is_up else entry.down
         if publication.reply_key:
             flow.in_records.pop(link, None)
-            if reply := await _quick_reply(flow):
+            if reply := await (self._last_word(entry, flow) if link.is_radio else _reply_within(flow)):
                 return tlv.element(Type.REPLY, entry.tell(link, reply))
             flow.in_records[link] = None
-        return duration(Type.DUE, round(entry.lag(flow, clock.steady()), 1) or None)
+        return entry.wait(flow, clock.steady()).to_elements() if publication.reply_key else b""
+
+    async def _last_word(self, entry: PendingEntry, flow: Flow) -> bytes:
+        """Over a radio the question stays open while a reply may come. So its asker knows to wait, at no cost."""
+        while True:
+            was_due = not entry.wait(flow, clock.steady()).seconds
+            reply = await _reply_within(flow, timers.RADIO_REPLY)
+            if reply or was_due:
+                return reply
+            self.pending.note(entry.publication, clock.steady())
 
     def _pass_down(self, publication: Publication, parent: Link) -> PendingEntry:
         entry = self.pending.note(publication, clock.steady())
@@ -182,15 +208,17 @@ class Relay(Service):
         ready = {
             h: each
             for h, each in flow.out_records.items()
-            if not each.is_busy and each.suppressed_until <= now
+            if not each.is_busy and each.suppressed_until <= now and publication.may_cross(h)
         }
         patience = timers.SURPLUS_ABANDON if publication.is_surplus else timers.ABANDON
-        turn = Turn(
-            publication.urgency,
-            _sharer(publication, source),
-            lambda: clock.steady() < entry.asked_at + patience,
-        )
+
+        def is_wanted(hop: Link) -> bool:
+            if hop.is_radio and not publication.is_surplus:  # Nobody asks again while that is waited for.
+                return hop in flow.out_records and self._store.release_of(publication.id) is None
+            return clock.steady() < entry.asked_at + patience
+
         for hop, record in ready.items():
+            turn = Turn(publication.urgency, _sharer(publication, source), partial(is_wanted, hop))
             record.is_busy, record.suppressed_until = isinstance(hop, Tunnel), now + timers.REPEAT_SUPPRESSION
             self._tasks.spawn(self._send(entry, flow, verb, hop, hops[hop], record, turn))
         if hops and not ready:
@@ -207,10 +235,12 @@ class Relay(Service):
         record: OutRecord,
         turn: Turn,
     ) -> None:
-        lag = 0.0
+        said = Wait()
+        if hop.is_radio and not record.has_crossed:
+            record.due = clock.steady() + hop.lag(turn.urgency)
         try:
             if isinstance(hop, Tunnel) and self._tree.is_neighbour(hop):
-                lag = await self._to_neighbour(entry, flow, verb, hop, turn)
+                said = await self._to_neighbour(entry, flow, verb, hop, turn)
             else:
                 self._take_reply(
                     entry, flow, await hand(self._connection, Delivery(entry.publication, hop, False), turn)
@@ -219,15 +249,11 @@ class Relay(Service):
             if entry.publication.reply_key:
                 self.counters["unanswered"] += 1
         finally:
-            now, back = clock.steady(), hop.lag(turn.urgency)
-            if lag or not record.has_crossed:
-                record.due = now + lag + back
-            record.is_busy, record.has_crossed = False, True
-            record.suppressed_until = max(record.suppressed_until, now + back)
+            record.note_crossing(hop, said, hop.lag(turn.urgency), clock.steady())
 
     async def _to_neighbour(
         self, entry: PendingEntry, flow: Flow, verb: Name, hop: Tunnel, turn: Turn
-    ) -> float:
+    ) -> Wait:
         """How long the neighbour says that a reply may take."""
 
         async def ask(name: Name, parameters: bytes) -> Fields:
@@ -244,7 +270,7 @@ class Relay(Service):
         entry.holders.add(hop)
         if Type.REPLY in answer:
             self._take_reply(entry, flow, entry.hear(hop, answer.one(Type.REPLY)))
-        return answer.seconds(Type.DUE) or 0
+        return Wait.from_fields(answer)
 
     async def _on_back(self, request: Request) -> bytes:
         fields = wire.read(request.interest.parameters, "the reply")
@@ -275,11 +301,11 @@ class Relay(Service):
             listener(entry.publication.id, reply)
 
 
-async def _quick_reply(flow: Flow) -> bytes:
-    """Nothing, unless it comes soon enough to ride on the acknowledgement."""
+async def _reply_within(flow: Flow, seconds: float = timers.QUICK_REPLY) -> bytes:
+    """Or else nothing."""
     reply: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
     flow.waiting.append(reply)
-    timer = reply.get_loop().call_later(timers.QUICK_REPLY, _give, reply, b"")
+    timer = reply.get_loop().call_later(seconds, _give, reply, b"")
     try:
         return await reply
     finally:

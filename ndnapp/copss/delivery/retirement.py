@@ -5,7 +5,7 @@ stop a call that it has opened. For a frame of a conversation it is the reply, w
 """
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from ndnapp.base import timers
@@ -27,20 +27,19 @@ class Retirement:
         self._store, self._tasks = store, tasks
         self._sweep: asyncio.Task[None] | None = None
 
-    def take(self, releases: Sequence[bytes], neighbours: Iterable[Tunnel]) -> None:
-        """A node forwards a release only if it stores a parcel that the release deletes."""
-        fitting = []
+    def take(self, releases: Sequence[bytes]) -> dict[bytes, list[bytes]]:
+        """Gives those that fit a parcel here, each with its parcels. A node forwards no others."""
+        retired = {}
         for release in releases:
             if parcels := self._store.locked_by(lock_for(release)):
                 self._retire(parcels, release)
-                fitting.append(release)
-        for neighbour in neighbours:
-            self._tell(neighbour, fitting)
+                retired[release] = parcels
+        return retired
 
     def sift(self, offered: Sequence[bytes], neighbour: Tunnel) -> list[bytes]:
         """Those that are not retired. Whoever still offers the others is shown the proof."""
         releases = {each: self._store.release_of(each) for each in offered}
-        self._tell(neighbour, list(dict.fromkeys(filter(None, releases.values()))))
+        self.tell(neighbour, list(dict.fromkeys(filter(None, releases.values()))))
         return [each for each, release in releases.items() if release is None]
 
     def note_arrival(self, publication: Publication) -> None:
@@ -72,11 +71,11 @@ class Retirement:
         if self._sweep is None or self._sweep.done():
             self._sweep = self._tasks.spawn(sweep())
 
-    def _tell(self, neighbour: Tunnel, releases: Sequence[bytes]) -> None:
-        async def tell(batch: Sequence[bytes]) -> None:
+    def tell(self, neighbour: Tunnel, releases: Sequence[bytes]) -> None:
+        async def send(batch: Sequence[bytes]) -> None:
             with suppress(NoAnswer):  # It will offer them again when it is back.
                 parameters = b"".join(tlv.element(Type.RELEASE, each) for each in batch)
                 await neighbour.call(RELEASE, parameters, Turn(Urgency.TEXT, "parcels"))
 
         for start in range(0, len(releases), MOST_RELEASES):
-            self._tasks.spawn(tell(releases[start : start + MOST_RELEASES]))
+            self._tasks.spawn(send(releases[start : start + MOST_RELEASES]))

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from itertools import chain, repeat
 
 from ndnapp.base import sealing, timers
+from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.order import Order, Status, reply_id
 from ndnapp.copss.publication import Publication
 
 _QUICK_REPEATS, _MOST_REPLIES, _MOST_REFUSALS = 4, 4, 200
+_NEW_ESTIMATE = 1.3  # A wait for a radio that has changed by this factor is news.
 _UPKEEP_BYTES = 1000  # What an order costs in memory, beside its publications.
 
 
@@ -29,6 +31,8 @@ class RunningOrder:
         self._refused: set[bytes] = set()
         self._gaps = self._repeat_gaps()
         self.gap = 0.0
+        self.wait = Wait()
+        self._slow_from = 0.0  # When it started, or last waited for a radio.
 
     def _repeat_gaps(self) -> Iterator[float]:
         backoff = timers.REPEAT._replace(longest=self.order.repeat or 0)
@@ -56,15 +60,19 @@ class RunningOrder:
         return self.started_at is not None and (bool(self.reply) or self.order.repeat is None)
 
     @property
-    def milestones(self) -> tuple[bool, ...]:
+    def milestones(self) -> tuple[int, ...]:
         """A change in these is news for its client. That a new order has been sent at once is not."""
         is_sent = self.started_at is not None and (
             self.order.repeat is None or self.started_at > self.declared_at
         )
-        return is_sent, self.is_late, self.is_held, self.is_offered
+        radio = self.wait.is_for_radio and round(math.log(2 + self.wait.seconds, _NEW_ESTIMATE))
+        return is_sent, self.is_late, self.is_held, self.is_offered, radio, self.wait.is_barred
 
     @property
     def repeat_at(self) -> float:
+        """A repeat does not cross a radio for which it waits. It finds any other way, and renews the estimate."""
+        if self.wait.is_for_radio:
+            return self.sent_at + timers.RADIO_LOOK
         return max(self.due, self.sent_at) + self.gap
 
     @property
@@ -86,15 +94,24 @@ class RunningOrder:
         return math.inf if is_needless else 0
 
     def note_start(self, now: float) -> None:
-        self.started_at = self.due = now
+        self.started_at = self.due = self._slow_from = now
         self.note_sending(now)
 
     def note_sending(self, now: float) -> None:
         self.sent_at, self.gap = now, next(self._gaps)
 
-    def note_lag(self, lag: float, now: float) -> None:
-        if lag and self.started_at is not None:
-            self.due = max(self.due, min(now + lag, self.started_at + timers.MOST_DUE))
+    def note_wait(self, wait: Wait, now: float) -> None:
+        if self.started_at is None:
+            return
+        self.wait = wait
+        if wait.is_for_radio:
+            self.due, self._slow_from = now + timers.RADIO_LOOK, now
+        elif wait.seconds:
+            self.due = max(self.due, min(now + wait.seconds, self._slow_from + timers.MOST_DUE))
+
+    def has_waited_long_for_radio(self, now: float) -> bool:
+        waited = now - (self.started_at or 0)
+        return self.wait.is_for_radio and waited + self.wait.seconds > timers.RADIO_HOLD
 
     def take_reply(self, signed: bytes, now: float) -> bool:
         """True if it is now the order's reply."""
@@ -115,6 +132,8 @@ class RunningOrder:
     def status(self, now: float) -> Status:
         due = 0 if self.started_at is None else max(self.due - now, 0)
         reply = self.reply if self.is_offered else b""
+        flags, wait = (self.is_late, self.is_held), Wait() if self.reply else self.wait
+        radio = wait.seconds if wait.is_for_radio else None
         return Status(
-            self.order.id, self.lacks, self.started_at is not None, due, self.is_late, self.is_held, reply
+            self.order.id, self.lacks, self.started_at is not None, due, *flags, reply, radio, wait.is_barred
         )

@@ -16,7 +16,7 @@ from ndnapp.net.certificates import Certificate
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import Name, name_of
 from ndnapp.net.pipes.estimator import FRAME_BYTES
-from ndnapp.net.pipes.pipe import Pipe
+from ndnapp.net.pipes.packet_pipe import PacketPipe
 
 OPEN, SEALED, PING = (name_of("copss", verb) for verb in ("open", "sealed", "ping"))  # After a prefix.
 GONE = b""  # In place of a sealed answer: there is no such session. Believing a forged one costs a redial.
@@ -32,7 +32,7 @@ class SessionLink:
         """`remote` is the peer's prefix. With none, the peer must poll. `peer` is None for a stranger."""
         self._connection, self._session = connection, opened.session
         self.opened, self.remote, self.peer = opened, remote, peer
-        self.pipe = Pipe(connection, self._exchange)
+        self.pipe = PacketPipe(connection, self._exchange)
         self.pipe.on_silence, self.pipe.is_trusted = self.close, peer is not None
         self.pipe.estimator.may_be_crowded = True
         if opened.took:

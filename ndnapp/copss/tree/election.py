@@ -40,6 +40,7 @@ class Path:
     claim: bytes = field(
         default=b"", compare=False
     )  # As the root wrote it, with any fields that we do not know.
+    radio_hops: int = 0
 
     @classmethod
     def of_root(cls, root: Root, heartbeat: int, node_id: bytes) -> Self:
@@ -48,9 +49,9 @@ class Path:
         return cls(root, heartbeat, (node_id,), claim=claim)
 
     def to_elements(self) -> bytes:
-        return tlv.element(Type.ROOT_CLAIM, self.claim) + b"".join(
-            tlv.element(Type.NODE_ID, e) for e in self.nodes
-        )
+        nodes = b"".join(tlv.element(Type.NODE_ID, each) for each in self.nodes)
+        hops = tlv.number(Type.RADIO_HOPS, self.radio_hops) if self.radio_hops else b""
+        return tlv.element(Type.ROOT_CLAIM, self.claim) + nodes + hops
 
     @classmethod
     def from_fields(cls, fields: Fields) -> Self:
@@ -60,7 +61,8 @@ class Path:
         )
         if not (nodes := tuple(fields.all(Type.NODE_ID, _ID_BYTES))):
             raise fields.fail("has an empty path")
-        return cls(root, claim.number(Type.HEARTBEAT), nodes, claim=fields.one(Type.ROOT_CLAIM))
+        hops = min(fields.number(Type.RADIO_HOPS), MAX_PATH) if Type.RADIO_HOPS in fields else 0
+        return cls(root, claim.number(Type.HEARTBEAT), nodes, b"", fields.one(Type.ROOT_CLAIM), hops)
 
 
 class Election(Generic[Hop]):
@@ -98,6 +100,7 @@ class Election(Generic[Hop]):
         route_costs: Mapping[str, Mapping[Hop, int]],
         guests: Container[Hop] = (),
         narrow: Container[Hop] = (),
+        radios: Container[Hop] = (),
     ) -> bool:
         """Pick among the neighbours' paths. Of equals, the first wins. True if there is news for them.
 
@@ -105,6 +108,7 @@ class Election(Generic[Hop]):
         preferred, and where they fail the shortest path will do. `guests` are links that the
         operator did not make. They come last, as a stranger could be relaying a real node's hellos.
         `narrow` are slow sessions, which may share their link with those of other nodes.
+        Before all that, a way with fewer `radios` wins.
         """
         sound = {
             hop: path
@@ -115,10 +119,17 @@ class Election(Generic[Hop]):
         if self.parent is not None and not (kept and kept.root == self.path.root and self._is_feasible(kept)):
             self._lost[self.path.root] = self.path
 
-        def preference(hop: Hop) -> tuple[Root, bool, float, int, bool]:
+        def preference(hop: Hop) -> tuple[Root, int, bool, float, int, bool]:
             path = offers[hop]
             cost = route_costs.get(path.root.name, {}).get(hop, float("inf"))
-            return path.root, hop in guests, cost, len(path.nodes), hop != self.parent
+            return (
+                path.root,
+                path.radio_hops + (hop in radios),
+                hop in guests,
+                cost,
+                len(path.nodes),
+                hop != self.parent,
+            )
 
         def pick(hops: Iterable[Hop]) -> Hop | None:
             ranked = sorted(hops, key=preference)
@@ -135,5 +146,6 @@ class Election(Generic[Hop]):
             self.path = self.path if own == self.path else self._vouch(own)
         else:
             chosen = offers[self.parent]
-            self.path = replace(chosen, nodes=(*chosen.nodes, self._node_id))
+            hops = chosen.radio_hops + (self.parent in radios)
+            self.path = replace(chosen, nodes=(*chosen.nodes, self._node_id), radio_hops=hops)
         return before != (self.parent, self.path)

@@ -11,11 +11,11 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader, sized
 from ndnapp.copss import wire
 from ndnapp.copss.tree.election import ORDINARY_RANK, RANK_DETAIL, Path
-from ndnapp.copss.wire import HELLO, REVOCATIONS, Type
+from ndnapp.copss.wire import CHAIN, HELLO, REVOCATIONS, Type
 from ndnapp.net import tlv
 from ndnapp.net.certificates import MAX_SIGNATURE_BYTES, Certificate, Identity, encode_chain
 from ndnapp.net.connection import Connection
-from ndnapp.net.fields import Fields, optional
+from ndnapp.net.fields import Fields, flag, optional
 from ndnapp.net.link import ROUTES, Link, Tunnel
 from ndnapp.net.names import Name, name_of, random_component
 from ndnapp.net.segments import fetch_segments
@@ -56,6 +56,7 @@ class Greeted(NamedTuple):
     path: Path
     certificate: Certificate
     has_true_root: bool
+    leads_on: bool  # It, or a station below it, has had a neighbour by some other way than a radio.
 
 
 def question() -> tuple[Name, bytes]:
@@ -81,9 +82,16 @@ async def greet_own_agent(connection: Connection, link: Link = ROUTES) -> Greeti
     return read_answer(data.content)
 
 
-def answer_neighbour(asked: bytes, greeting: Greeting, state: bytes, path: Path, identity: Identity) -> bytes:
+def answer_neighbour(
+    asked: bytes, greeting: Greeting, state: bytes, path: Path, identity: Identity, leads_on: bool = False
+) -> bytes:
     """With each chain of certificates, ours and the root's, only if the asker lacks it."""
-    body = greeting.to_elements() + tlv.element(Type.STATE, state) + path.to_elements()
+    body = (
+        greeting.to_elements()
+        + tlv.element(Type.STATE, state)
+        + path.to_elements()
+        + flag(Type.LEADS_ON, leads_on)
+    )
     known, proof = wire.read(asked, "the hello").all(Type.KNOWN_CHAIN), Reader(path.proof, "the root's proof")
     signatures = tlv.element(Type.PROOF, identity.sign(_PURPOSE, sized(asked) + body))
     signatures += tlv.element(Type.ROOT_SIGNATURE, proof.sized(1))
@@ -103,7 +111,11 @@ class Greeter:
         self._tunnel, self._trust = tunnel, trust
         self.chain = self._root_chain = b""
 
-    async def greet(self, state: bytes) -> Greeted:
+    async def greet(self, state: bytes, own_path: Path | None = None) -> Greeted:
+        if self._tunnel.is_radio and own_path:
+            # By itself, a chain is the same bytes for every station, and so need be on the air only once.
+            self.chain = self.chain or await self._tunnel.call(CHAIN, b"", _FIRST)
+            self._root_chain = _chain_in(own_path.proof) if len(own_path.nodes) > 1 else self._root_chain
         asked = tlv.element(Type.NONCE, chance.token(12)) + tlv.element(Type.STATE, state)
         asked += b"".join(tlv.element(Type.KNOWN_CHAIN, _chain_id(e)) for e in (self.chain, self._root_chain))
         answer = wire.read(await self._tunnel.call(HELLO, asked, _FIRST), "the answer to a hello")
@@ -118,7 +130,9 @@ class Greeter:
             Path.from_fields(fields), proof=attestation(answer, Type.ROOT_SIGNATURE, self._root_chain)
         )
         greeting, state = Greeting.from_fields(fields), fields.one(Type.STATE)
-        return Greeted(greeting, state, path, certificate, self._is_its_roots_word(path))
+        return Greeted(
+            greeting, state, path, certificate, self._is_its_roots_word(path), Type.LEADS_ON in fields
+        )
 
     def _is_its_roots_word(self, path: Path) -> bool:
         try:
@@ -141,6 +155,11 @@ def rank_of(certificate: Certificate) -> int:
 
 def vouched(identity: Identity, path: Path) -> Path:
     return replace(path, proof=identity.attest(_PURPOSE, _ROOT + path.claim))
+
+
+def _chain_in(attested: bytes) -> bytes:
+    (reader := Reader(attested, "the root's proof")).sized(1)
+    return reader.rest()
 
 
 def _chain_id(chain: bytes) -> bytes:

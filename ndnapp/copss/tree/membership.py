@@ -2,17 +2,19 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
-from ndnapp.base import chance, clock, timers
+from ndnapp.base import chance, clock, sealing, timers
 from ndnapp.base.tasks import Service, nap
 from ndnapp.base.timers import Timing
 from ndnapp.copss import wire
 from ndnapp.copss.tree import hello
-from ndnapp.copss.tree.election import Election, Root
+from ndnapp.copss.tree.election import ORDINARY_RANK, Election, Root
 from ndnapp.copss.tree.hello import Greeted, Greeting
 from ndnapp.copss.tree.neighbours import CHECK_BYTES, Neighbours
 from ndnapp.copss.tree.subscribe import Authority
@@ -20,7 +22,7 @@ from ndnapp.copss.tree.subscribers import Subscribers
 from ndnapp.copss.tree.table import Subscription
 from ndnapp.copss.tree.upstream import Upstream
 from ndnapp.copss.wire import KEY_ROOT, Type
-from ndnapp.net.certificates import Identity
+from ndnapp.net.certificates import Identity, encode_chain
 from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.link import Face, Link, Tunnel
 from ndnapp.net.management import Management
@@ -51,7 +53,13 @@ class Membership(Service):
         itself = Root(hello.rank_of(certificate), certificate.holder, chance.token(8))
         self.election = Election[Pipe](certificate.key_id, itself, partial(hello.vouched, identity))
         self.neighbours = Neighbours(
-            connection, certificate.key_id, trust, timing, self._state_for, self._on_neighbour
+            connection,
+            certificate.key_id,
+            trust,
+            timing,
+            self._state_for,
+            lambda: self.election.path,
+            self._on_neighbour,
         )
         self.subscribers = Subscribers(
             connection, trust, timing.lease, self._on_subscription, self.neighbours.chain_of
@@ -68,6 +76,10 @@ class Membership(Service):
         self._is_shaken, self._shaken = False, asyncio.Event()
         self._route_costs: dict[str, dict[int, int]] = {}
         self._state, self._revocations_applied = chance.token(8), -1
+        self._own_state = chance.token(8)  # It changes with all news but that of the path.
+        self._heartbeat_asked_at: WeakKeyDictionary[Link, float] = WeakKeyDictionary()
+        self._has_had_other_way = False
+        self.is_radio_meeting: Callable[[], bool] = lambda: False
 
     async def _start(self) -> None:
         self._apply_revocations()
@@ -75,6 +87,7 @@ class Membership(Service):
         self._connection.on_connect(self._read_routes)
         self._connection.handle(wire.HELLO, self._on_hello)
         self._connection.handle(wire.CHECK, self._on_check)
+        self._connection.handle(wire.CHAIN, self._on_chain)
         for part in (self.subscribers, self.upstream, self.neighbours):
             await self._cleanup.enter_async_context(part)
         for work in (self._announce_clock_jumps, self._check_when_shaken, self._follow_routes):
@@ -91,6 +104,22 @@ class Membership(Service):
     def is_neighbour(self, link: Link) -> bool:
         return self.neighbours.greeted(link) is not None
 
+    @property
+    def awaits_radio(self) -> bool:
+        """No rendezvous node is in reach, and a radio may be about to lead to one."""
+        return self.election.path.root.rank == ORDINARY_RANK and self.is_radio_meeting()
+
+    def leads_on(self, link: Link) -> bool:
+        """A child on a radio, beyond which there is, or has been, some other way."""
+        greeted = self.neighbours.greeted(link)
+        return bool(
+            greeted and greeted.leads_on and greeted.path.nodes[-2:-1] == self.election.path.nodes[-1:]
+        )
+
+    @property
+    def _leads_on(self) -> bool:
+        return self._has_had_other_way or any(map(self.leads_on, self.neighbours.alive))
+
     def is_spare(self, link: Link) -> bool:
         """A slow session with a node that the tree joins to this one by another way."""
         if (
@@ -103,11 +132,14 @@ class Membership(Service):
         return theirs.root == ours.root and theirs.nodes[-2:-1] != ours.nodes[-1:]
 
     def named_neighbours(self) -> list[Pipe]:
-        return [each for each in self.neighbours.alive if not self.neighbours.face_of(each)]
+        return [
+            each for each in self.neighbours.alive if not self.neighbours.face_of(each) and not each.is_radio
+        ]
 
     def thin_neighbours(self) -> list[Pipe]:
         pipes = map(self.neighbours.pipe_on, self.neighbours.thin_faces())
-        return [each for each in pipes if each and self.is_neighbour(each)]
+        radios = [each for each in self.neighbours.alive if each.is_radio]
+        return [each for each in pipes if each and self.is_neighbour(each)] + radios
 
     def meeting(self, link: Link) -> bytes:
         """It changes whenever the neighbour beyond a pipe may have missed something. Empty if there is none."""
@@ -115,7 +147,14 @@ class Membership(Service):
         return greeted.greeting.session if greeted else b""
 
     def _state_for(self, link: Link) -> bytes:
-        return self._state + self.subscribers.session(link)[:4]
+        state, path = self._state, self.election.path
+        if (
+            link.is_radio
+        ):  # A hello there is dear, so a heartbeat is news only to a station that has asked for one.
+            is_asked = clock.steady() < self._heartbeat_asked_at.get(link, -math.inf) + timers.RADIO_HEARTBEAT
+            facts = path.root, path.nodes, path.radio_hops, is_asked and path.heartbeat, self._leads_on
+            state = sealing.digest("state", self._own_state, repr(facts).encode())[:8]
+        return state + self.subscribers.session(link)[:4]
 
     def greeting_for(self, link: Link, time: float | None = None) -> Greeting:
         """It also renews the lease of that link's conversations."""
@@ -134,19 +173,32 @@ class Membership(Service):
         # A neighbour is told what our own clock says, or it would hear its own time back as ours.
         greeting = self.greeting_for(link, max(clock.now(), 1))
         return hello.answer_neighbour(
-            asked, greeting, self._state_for(link), self.election.path, self._identity
+            asked,
+            greeting,
+            self._state_for(link),
+            self.election.path,
+            self._identity,
+            link.is_radio and self._leads_on,
         )
+
+    async def _on_chain(self, request: Request) -> bytes | None:
+        return encode_chain(self._identity.chain) if request.link.is_radio else None
 
     async def _on_check(self, request: Request) -> bytes | None:
         if not self.is_neighbour(request.link):
             return None
+        self._heartbeat_asked_at[request.link] = clock.steady()
         self._check(
             wire.read(request.interest.parameters, "the check").one(Type.NONCE, CHECK_BYTES), request.link
         )
         return b""
 
     def _check(self, token: bytes = b"", source: Link | None = None) -> None:
-        if self.neighbours.check_all(token, source):
+        def goes_by(pipe: Pipe) -> bool:
+            is_for_heartbeat = pipe is self.parent or (source is None and self.election.needs_heartbeat)
+            return pipe is not source and (is_for_heartbeat or not pipe.is_radio)
+
+        if self.neighbours.check_all(token, goes_by):
             self.election.beat()
             self._elect()
 
@@ -186,8 +238,11 @@ class Membership(Service):
             log.info("found the neighbour %s", now.certificate.holder)
             for each in self.watchers:
                 each.neighbour_came(pipe)
+        self._has_had_other_way |= bool(now) and not pipe.is_radio
         self._apply_revocations()
         self._elect()
+        if any(each.is_radio for each in self.neighbours.alive):
+            self.neighbours.announce()
 
     def _apply_revocations(self) -> None:
         revocations = self._trust.revocations
@@ -197,8 +252,9 @@ class Membership(Service):
             self._revocations_applied = revocations.serial
             self.on_revocations(revocations.wire)
 
-    def _announce(self) -> None:
+    def _announce(self, *, is_of_path: bool = False) -> None:
         self._state = chance.token(8)
+        self._own_state = self._own_state if is_of_path else self._state
         self.neighbours.announce()
 
     def _elect(self) -> None:
@@ -209,8 +265,9 @@ class Membership(Service):
             root: {pipe: cost for face, cost in hops.items() if (pipe := neighbours.pipe_on(Face(face)))}
             for root, hops in self._route_costs.items()
         }
-        if election.choose(offers, costs, neighbours.guests, list(filter(neighbours.is_narrow, alive))):
-            self._announce()
+        narrow, radios = list(filter(neighbours.is_narrow, alive)), [each for each in alive if each.is_radio]
+        if election.choose(offers, costs, neighbours.guests, narrow, radios):
+            self._announce(is_of_path=True)
         if election.needs_heartbeat and not needed:
             self._shaken.set()
         if election.path.root != root_before:

@@ -11,13 +11,15 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Tasks, nap
 from ndnapp.base.timers import Timing
 from ndnapp.copss.tree import hello
+from ndnapp.copss.tree.election import Path
 from ndnapp.copss.tree.hello import Greeted, Greeter
 from ndnapp.copss.tree.probe import OtherVersion, probe
-from ndnapp.copss.wire import HELLO, VERSION
+from ndnapp.copss.wire import CHAIN, HELLO, VERSION
 from ndnapp.net.connection import Connection, Nacked, NoAnswer
 from ndnapp.net.link import Face
 from ndnapp.net.names import Name, is_prefix
-from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES
+from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES, LinkEstimator
+from ndnapp.net.pipes.packet_pipe import PacketPipe
 from ndnapp.net.pipes.pipe import Pipe
 from ndnapp.net.trust import Trust
 
@@ -32,6 +34,7 @@ class OwnNode(NamedTuple):
     trust: Trust
     timing: Timing
     state_for: Callable[[Pipe], bytes]
+    path: Callable[[], Path]
     on_news: Callable[[Pipe, Greeted | None], None]  # With what is now known of the node beyond it.
 
 
@@ -39,7 +42,7 @@ class Neighbour:
     """The adjacency with whatever is at the far end of one pipe."""
 
     def __init__(self, home: OwnNode, pipe: Pipe, face: Face | None) -> None:
-        """A session has no `face`."""
+        """A session or a radio has no `face`."""
         self._home, self.pipe, self.face = home, pipe, face
         self.greeter = Greeter(pipe, home.trust)
         self.incompatibility, self._is_thin, self._is_narrow = "", False, False
@@ -50,7 +53,7 @@ class Neighbour:
         self._wake, self._judged = asyncio.Event(), asyncio.Event()
         self._tasks = Tasks(pipe.counters)
         pipe.on_peer_restart, pipe.before_serving = self.lose, self._wait_until_met
-        if face:
+        if face and isinstance(pipe, PacketPipe):
             pipe.on_silence = self._on_silence
         self._tasks.keep_running(self._watch)
 
@@ -63,11 +66,12 @@ class Neighbour:
     @property
     def is_narrow(self) -> bool:
         """A slow session. Other nodes' sessions may cross the same link, where no pipe can put its calls first."""
-        self._is_narrow = self.face is None and self._is_slower(timers.NARROW_SESSION, self._is_narrow)
+        is_session = self.face is None and not self.pipe.is_radio
+        self._is_narrow = is_session and self._is_slower(timers.NARROW_SESSION, self._is_narrow)
         return self._is_narrow
 
     def _is_slower(self, seconds: float, was: bool) -> bool:
-        rate = self.pipe.estimator.rate
+        rate = self.pipe.rate
         return FRAME_BYTES / rate > (seconds / 2 if was else seconds) if self._greeted and rate else was
 
     def close(self) -> None:
@@ -116,7 +120,7 @@ class Neighbour:
 
     async def _wait_until_met(self, name: Name) -> None:
         """It may know us before we know it, and is not to be served as a stranger meanwhile."""
-        if not self._judged.is_set() and not is_prefix(HELLO, name):
+        if not self._judged.is_set() and not is_prefix(HELLO, name) and name[:1] != CHAIN:
             with suppress(TimeoutError):
                 async with asyncio.timeout(timers.MEETING):
                     await self._judged.wait()
@@ -124,8 +128,8 @@ class Neighbour:
     async def _watch(self) -> None:
         complaint, pause = "", 0.0
         while True:
-            if self.face and self._must_probe:
-                await self._probe_until_answered(self.face)
+            if self.face and self._must_probe and isinstance(self.pipe, PacketPipe):
+                await self._probe_until_answered(self.face, self.pipe.estimator)
             try:
                 await self._keep_in_touch()
             except NoAnswer:
@@ -143,7 +147,7 @@ class Neighbour:
                 await asyncio.sleep(timers.RETRY_IF_REFUSED.first)
                 await nap(self._wake, pause := timers.RETRY_IF_REFUSED.after(pause))
 
-    async def _probe_until_answered(self, face: Face) -> None:
+    async def _probe_until_answered(self, face: Face, estimator: LinkEstimator) -> None:
         backoff, gap = timers.PROBE, 0.0
         if_refused = backoff._replace(longest=timers.RETRY_IF_REFUSED.longest)
         probes, is_open = Tasks(self.pipe.counters), asyncio.Event()
@@ -162,7 +166,7 @@ class Neighbour:
                 self._note_incompatibility(error)
                 backoff = if_refused
             else:
-                self.pipe.estimator.observe(clock.steady() - sent_at, 2 * HEADER_BYTES)
+                estimator.observe(clock.steady() - sent_at, 2 * HEADER_BYTES)
                 self._is_thin |= clock.steady() - sent_at > timers.THIN_LINK
                 self.incompatibility, self._must_probe = "", False
                 is_open.set()
@@ -195,7 +199,7 @@ class Neighbour:
                 await self.pipe.ping()
                 continue
             # With jitter, one end's check comes first, and spares the other its own.
-            wait = max(quiet, 2 * self.pipe.estimator.patience()) * chance.source().uniform(0.85, 1.15)
+            wait = max(quiet, self.pipe.least_quiet) * chance.source().uniform(0.85, 1.15)
             heard_at = self.pipe.heard_at
             await nap(self._wake, heard_at + wait - clock.steady() + 1e-6)
             if clock.steady() >= heard_at + wait:
@@ -204,7 +208,7 @@ class Neighbour:
 
     async def _greet(self, state: bytes) -> None:
         home, self._claimed, self._must_check = self._home, b"", False
-        greeted = await self.greeter.greet(state)
+        greeted = await self.greeter.greet(state, home.path())
         if greeted.certificate.key_id == home.key_id:
             raise DecodeError("it answers with this node's own certificate")
         self.incompatibility = ""  # A node that is upgraded quickly is never probed again.

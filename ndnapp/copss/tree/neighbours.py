@@ -1,4 +1,4 @@
-"""A node's neighbours, each behind a pipe: across one of the forwarder's links, or across a session."""
+"""A node's neighbours, each behind a pipe: across one of the forwarder's links, a session or a radio."""
 
 import asyncio
 import logging
@@ -12,6 +12,7 @@ from ndnapp.base import chance, clock, timers
 from ndnapp.base.tasks import Service, nap
 from ndnapp.base.timers import Timing
 from ndnapp.copss.tree import probe
+from ndnapp.copss.tree.election import Path
 from ndnapp.copss.tree.hello import Greeted
 from ndnapp.copss.tree.neighbour import Neighbour, OwnNode
 from ndnapp.copss.tree.probe import OtherVersion
@@ -20,6 +21,7 @@ from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.link import Face, Link
 from ndnapp.net.management import FaceInfo, Management
+from ndnapp.net.pipes.packet_pipe import PacketPipe
 from ndnapp.net.pipes.pipe import Pipe
 from ndnapp.net.trust import Trust
 from ndnapp.net.urgency import Turn, Urgency
@@ -38,12 +40,13 @@ class Neighbours(Service):
         trust: Trust,
         timing: Timing,
         state_for: Callable[[Pipe], bytes],
+        path: Callable[[], Path],
         on_news: Callable[[Pipe, Greeted | None, Greeted | None], None],
     ) -> None:
         """`on_news` gets a pipe, with what was known of its neighbour before and what is known now."""
         super().__init__(connection.counters)
         self._connection, self._management, self._on_news = connection, Management(connection), on_news
-        self._home = OwnNode(connection, own_key_id, trust, timing, state_for, self._update)
+        self._home = OwnNode(connection, own_key_id, trust, timing, state_for, path, self._update)
         self._alive: dict[Link, Greeted] = {}
         self._by_pipe: dict[Link, Neighbour] = {}
         self._by_face: dict[Link, Neighbour] = {}
@@ -103,7 +106,7 @@ class Neighbours(Service):
             neighbour.hear_state(state)
         return neighbour is not None
 
-    def check_all(self, token: bytes = b"", source: Link | None = None) -> bool:
+    def check_all(self, token: bytes, goes_by: Callable[[Pipe], bool]) -> bool:
         """Have every link of the network tried, and its root beat. False if this check has passed before."""
         if (token := token or chance.token(CHECK_BYTES)) in self._checks:
             return False
@@ -111,7 +114,7 @@ class Neighbours(Service):
         if len(self._checks) > _CHECKS_REMEMBERED:
             self._checks.popitem(last=False)
         for pipe in self.alive:
-            if pipe is not source:
+            if goes_by(pipe):
                 self._tasks.spawn(self._pass_check(pipe, token))
         return True
 
@@ -122,11 +125,11 @@ class Neighbours(Service):
         with suppress(NoAnswer):
             await pipe.call(CHECK, tlv.element(Type.NONCE, token), Turn(Urgency.CONTROL, None, is_latest))
 
-    def session_opened(self, pipe: Pipe) -> None:
+    def pipe_opened(self, pipe: Pipe) -> None:
         if pipe not in self._by_pipe:
             self._by_pipe[pipe] = Neighbour(self._home, pipe, None)
 
-    def session_closed(self, pipe: Pipe) -> None:
+    def pipe_closed(self, pipe: Pipe) -> None:
         if pipe in self._by_pipe:
             self._forget(self._by_pipe[pipe])
 
@@ -152,6 +155,7 @@ class Neighbours(Service):
     async def _on_packet(self, request: Request) -> bytes | None:
         is_of_pipe = [each[0] for each in request.interest.name[len(AGENT) : -1]] == [tlv.SEQUENCE_COMPONENT]
         if is_of_pipe and (neighbour := await self._at_face(request.link)):
+            assert isinstance(neighbour.pipe, PacketPipe)
             return await neighbour.pipe.take(request.interest.parameters, request.is_marked)
         self.counters["dropped_unexpected"] += 1
         return None
@@ -172,7 +176,7 @@ class Neighbours(Service):
 
         if (face := Face(info.id)) not in self._by_face:
             self._faces[face] = info
-            neighbour = Neighbour(self._home, Pipe(self._connection, exchange), face)
+            neighbour = Neighbour(self._home, PacketPipe(self._connection, exchange), face)
             self._by_face[face] = self._by_pipe[neighbour.pipe] = neighbour
 
     def _forget(self, neighbour: Neighbour) -> None:

@@ -10,7 +10,7 @@ from ndnapp.base.fairness import FairQueue
 from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES, LinkEstimator
 from ndnapp.net.pipes.flights import Flights
 from ndnapp.net.pipes.wire import PIECE_BYTES, Ack, Kind, Piece
-from ndnapp.net.urgency import Turn, Urgency
+from ndnapp.net.urgency import Precedence, Turn, Urgency, bytes_before
 
 _MOST_WAITING = 512  # Of each urgency.
 
@@ -59,14 +59,14 @@ class Outflow:
         self._waiting: dict[Urgency, FairQueue[Message]] = {}
         self._begun: dict[Urgency, Message] = {}
         self._bytes: Counter[Urgency] = Counter()
-        self._call_until = 0.0
+        self._precedence, self._call_until = Precedence(FRAME_BYTES), 0.0
 
     def __len__(self) -> int:
         return sum(map(len, self._waiting.values())) + len(self._begun)
 
     def bytes_before(self, urgency: Urgency) -> int:
         """What must cross before a new message would."""
-        return self.flights.bytes + sum(size for each, size in self._bytes.items() if each <= urgency)
+        return self.flights.bytes + bytes_before(urgency, self._bytes)
 
     def put(self, message: Message) -> None:
         urgency = message.turn.urgency
@@ -84,8 +84,8 @@ class Outflow:
 
     def fill_window(self) -> None:
         while self.flights.has_numbers and (waiting := +self._bytes):
-            urgency = min(waiting)
-            if self.flights.bytes >= self._window_for(urgency):
+            urgency = self._precedence.first(waiting)
+            if self.flights.bytes >= self._window_for(min(waiting)):
                 return
             message = self._begun.pop(urgency, None) or self._waiting[urgency].pop()
             if message.launched or (not message.outcome.done() and message.turn.is_wanted()):
@@ -115,6 +115,7 @@ class Outflow:
         if urgency == Urgency.CALL:
             self._call_until = clock.steady() + 2 * self._estimator.patience(self.flights.bytes)
         self._bytes[urgency] -= len(data) + HEADER_BYTES
+        self._precedence.note_sent(urgency, len(data) + HEADER_BYTES)
         if message.launched < message.pieces:
             self._begun[urgency] = message
         self.flights.launch(

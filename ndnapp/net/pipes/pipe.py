@@ -1,7 +1,7 @@
 """A pipe as a link. What is asked through it is answered by the far end's handlers, or fails with the link."""
 
 import asyncio
-from collections import deque
+from abc import abstractmethod
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -13,15 +13,11 @@ from ndnapp.net import packets
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.link import Tunnel
 from ndnapp.net.names import Name
-from ndnapp.net.pipes.estimator import FRAME_BYTES, LinkEstimator
-from ndnapp.net.pipes.flights import Exchange, Flights, Listeners
-from ndnapp.net.pipes.inflow import Inflow
-from ndnapp.net.pipes.outflow import Message, Outflow
-from ndnapp.net.pipes.wire import Ack, Kind, Packet, Piece
+from ndnapp.net.pipes.outflow import Message
+from ndnapp.net.pipes.wire import Kind, Piece
 from ndnapp.net.urgency import Turn, Urgency
 
 _UNANSWERED, _ANSWERED = b"\x00", b"\x01"
-_SMALL_ANSWER_BYTES = 450
 _IDS = 1 << 16
 # What the peer can have us keep: pieces of unfinished messages, and questions in hand.
 _ROOM_FOR_STRANGERS, _ROOM_FOR_FRIENDS = 48, 2048
@@ -30,10 +26,11 @@ _ROOM_FOR_STRANGERS, _ROOM_FOR_FRIENDS = 48, 2048
 class Pipe(Tunnel):
     """A reliable, prioritised link to one peer. It alone sends again what that link loses."""
 
-    def __init__(self, connection: Connection, exchange: Exchange) -> None:
-        self._connection, self._exchange, self.counters = connection, exchange, connection.counters
+    _answer_patience: float = timers.ABANDON
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self.counters = connection, connection.counters
         self.number = next(connection.tunnel_numbers)
-        self.on_silence: Callable[[], None] = lambda: None
         self.on_peer_restart: Callable[[], None] = lambda: None
         self.before_serving: Callable[[Name], Awaitable[None]] | None = None
         self.is_trusted = False
@@ -42,56 +39,45 @@ class Pipe(Tunnel):
         self._last_id = chance.source().randrange(_IDS)
         self._unsettled: dict[Message, None] = {}
         self._questions: dict[int, Message] = {}
-        self._past_epochs: deque[bytes] = deque(maxlen=4)
         self._serving = Tasks(self.counters)
-        self.estimator = LinkEstimator()
-        self._begin()
+        self._peer_epoch = b""
 
-    def _begin(self) -> None:
-        listeners = Listeners(
-            self._on_ack, lambda: self._outflow.fill_window(), self._fall_silent, lambda: self.heard_at
-        )
-        self._flights = Flights(self._exchange, self.estimator, listeners, self.counters)
-        self._outflow = Outflow(self._flights, self.estimator, self._on_arrival, self.counters)
-        self._inflow, self._peer_epoch = Inflow(), b""
+    @abstractmethod
+    def restart(self) -> None:
+        """Give up all that is under way. The peer will see that, and do the same."""
+
+    @abstractmethod
+    def status(self) -> dict[str, Any]: ...
+
+    @property
+    @abstractmethod
+    def rate(self) -> float:
+        """Bytes a second. 0 if that is unknown."""
+
+    @property
+    @abstractmethod
+    def least_quiet(self) -> float:
+        """How long it must have been idle before it is worth checking."""
+
+    @abstractmethod
+    def _put(self, message: Message) -> None: ...
+
+    @abstractmethod
+    def _room_in_ack(self, question: Piece) -> int:
+        """For an answer. What an acknowledgement carries skips our queue."""
+
+    @property
+    def _room(self) -> int:
+        return _ROOM_FOR_FRIENDS if self.is_trusted else _ROOM_FOR_STRANGERS
 
     def _forget(self) -> None:
-        self._flights.abandon()
         self._serving.cancel()
         for message in list(self._unsettled):
             message.settle(None)
 
-    def restart(self) -> None:
-        """Give up all that is under way. The peer will see that, and do the same."""
-        self._forget()
-        self.estimator.forget()
-        self._begin()
-
-    def _fall_silent(self) -> None:
-        self.restart()
-        self.on_silence()
-
     def close(self) -> None:
         self._is_closed = True
         self._forget()
-
-    @property
-    def in_doubt(self) -> bool:
-        return self._flights.in_doubt
-
-    def lag(self, urgency: Urgency) -> float:
-        """About how long until all that is as urgent has crossed and been answered. 0 if it may never."""
-        if self.in_doubt or self._is_closed:
-            return 0
-        return self.estimator.crossing(self._outflow.bytes_before(urgency) + FRAME_BYTES)
-
-    def status(self) -> dict[str, Any]:
-        return {
-            "round_trip_ms": round((self.estimator.round_trip or 0) * 1000, 1),
-            "rate_bps": round(8 * self.estimator.rate),
-            "queue": len(self._outflow),
-            "queue_bytes": self._outflow.bytes_before(max(Urgency)),
-        }
 
     def _post(self, kind: Kind, data: bytes, turn: Turn, answering: int | None = None) -> Message:
         def on_settled(_: object) -> None:
@@ -109,7 +95,7 @@ class Pipe(Tunnel):
         if self._is_closed:
             message.settle(None)
         else:
-            self._outflow.put(message)
+            self._put(message)
         return message
 
     def _on_arrival(self, message: Message) -> None:
@@ -124,7 +110,7 @@ class Pipe(Tunnel):
             message.settle(None)
         elif not message.outcome.done():
             loop = asyncio.get_running_loop()
-            timer = loop.call_later(timers.ABANDON, self._await_answer, message, self._pieces_taken)
+            timer = loop.call_later(self._answer_patience, self._await_answer, message, self._pieces_taken)
             message.outcome.add_done_callback(lambda _: timer.cancel())
 
     async def _answer_to(self, kind: Kind, data: bytes, turn: Turn) -> bytes:
@@ -146,49 +132,26 @@ class Pipe(Tunnel):
     async def ping(self) -> None:
         await self._answer_to(Kind.NOTHING, b"", Turn(Urgency.CONTROL))
 
-    def _on_ack(self, ack: Ack) -> bool:
-        return self._note_epoch(ack.epoch)
-
-    def _note_epoch(self, epoch: bytes) -> bool:
-        """False for one that is over."""
-        if epoch in self._past_epochs:
-            return False
+    def _note_epoch(self, epoch: bytes) -> None:
         self.heard_at, before, self._peer_epoch = clock.steady(), self._peer_epoch, epoch
         if before not in (b"", epoch):
-            self._past_epochs.append(before)
-            self._inflow = Inflow()
-            self._serving.cancel()
-            for message in list(self._unsettled):
-                message.settle(None)
+            self._forget_peer(before)
+            self._forget()
             self.on_peer_restart()
-        return True
 
-    async def take(self, wire: bytes, is_marked: bool) -> bytes | None:
-        """The acknowledgement of a packet of the peer's. Raises DecodeError."""
-        packet, arrived_at = Packet.from_bytes(wire), clock.steady()
-        if self._is_closed or not self._note_epoch(packet.epoch) or self._inflow.is_stale(packet):
-            return None
-        kind, answers = packet.piece.kind, self._inflow.answers
-        if packet.number not in answers:
-            if kind in (Kind.QUERY, Kind.REMINDER):
-                return Ack(self._flights.epoch, False, is_marked).to_bytes()
-            answers[packet.number] = self._take_piece(packet.piece)
-        answer = await asyncio.shield(answers[packet.number])
-        ack = Ack(self._flights.epoch, True, is_marked, clock.steady() - arrived_at, answer)
-        if kind == Kind.QUERY and len(answer) > _SMALL_ANSWER_BYTES:
-            ack = ack._replace(answer=b"", withholds=True)
-        return ack.to_bytes()
+    @abstractmethod
+    def _forget_peer(self, epoch: bytes) -> None:
+        """All that it had sent in an epoch that is over."""
 
-    def _take_piece(self, piece: Piece) -> asyncio.Future[bytes]:
-        """What its acknowledgement will carry."""
-        loop, room = asyncio.get_running_loop(), _ROOM_FOR_FRIENDS if self.is_trusted else _ROOM_FOR_STRANGERS
+    def _take_piece(self, piece: Piece, data: bytes | None) -> asyncio.Future[bytes]:
+        """What its acknowledgement will carry. `data` is the message, if this piece completes it."""
+        loop = asyncio.get_running_loop()
         carried: asyncio.Future[bytes] = loop.create_future()
 
         def acknowledge(answer: bytes = b"") -> None:
             if not carried.done():
                 carried.set_result(answer)
 
-        data = self._inflow.join(piece, room)
         self._pieces_taken += bool(piece.data)
         if data is None or piece.kind == Kind.NOTHING:
             acknowledge()
@@ -196,7 +159,7 @@ class Pipe(Tunnel):
             if question := self._questions.get(piece.message):
                 question.settle(data)
             acknowledge()
-        elif len(self._serving) >= room:
+        elif len(self._serving) >= self._room:
             self.counters["dropped_too_many_requests"] += 1
             acknowledge(_UNANSWERED)
         else:
@@ -219,8 +182,7 @@ class Pipe(Tunnel):
         self._answer(piece, _UNANSWERED if content is None else _ANSWERED + content, carried)
 
     def _answer(self, piece: Piece, answer: bytes, carried: asyncio.Future[bytes]) -> None:
-        # What an acknowledgement carries skips our queue, so it may be no larger than what it answers.
-        if not carried.done() and len(answer) <= max(len(piece.data), _SMALL_ANSWER_BYTES):
+        if not carried.done() and len(answer) <= self._room_in_ack(piece):
             carried.set_result(answer)
         elif piece.kind != Kind.NOTICE:
             if not carried.done():

@@ -30,10 +30,19 @@ _CALL_BYTES = 3900
 
 
 class _Node:
+    """It is in no tree."""
+
     def __init__(self, stack: AsyncExitStack) -> None:
+        self.table, self.parent = SubscriberTable(), None
         self.connection = Connection("unix:///none")
         self.store = stack.enter_context(closing(NodeStore(None, self.connection.counters)))
-        self.custody = Custody(self.connection, self.store, SubscriberTable(), PendingTable())
+        self.custody = Custody(self.connection, self.store, self, PendingTable())
+
+    def is_spare(self, link: object) -> bool:
+        return False
+
+    def leads_on(self, link: object) -> bool:
+        return True
 
 
 class _Radio(Tunnel):

@@ -62,7 +62,7 @@ class Faults:
         self._renew(told, REVOKED)
 
     def end_all(self) -> None:
-        for ends in self._stage.schedule.links:
+        for ends in (*self._stage.schedule.links, *self._stage.schedule.in_earshot):
             self.mend(*ends)
         for name, phone in self._callers.phones.items():
             if self.is_revoked and phone.host == REVOCABLE:  # Nothing can reach them there.

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import networkx as nx
 
 from ndnapp.copss.agent import Reach
+from ndnapp.emulator.air import Waveform
 from ndnapp.emulator.shaping import Shape
 from ndnapp.emulator.topology import Topology
 from ndnapp.net.names import name_of
@@ -54,11 +55,17 @@ class Schedule:
     standbys: Mapping[str, str] = field(
         default_factory=dict
     )  # Offices, each with the host of its second machine.
+    in_earshot: Sequence[tuple[str, str]] = ()  # Nodes with radios, which all share one channel.
+    waveform: Waveform = field(default_factory=Waveform)
 
     @property
     def machines(self) -> dict[str, str]:
         """Each program that runs an office, with its host."""
         return {**self.offices, **{standby_of(office): host for office, host in self.standbys.items()}}
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(each for pair in self.in_earshot for each in pair))
 
     @property
     def has_slow_link(self) -> bool:
@@ -72,6 +79,7 @@ class Schedule:
     def topology(self) -> Topology:
         graph: Topology = nx.Graph()
         graph.add_edges_from((a, b, {"cost": 1, "shape": shape}) for (a, b), shape in self.links.items())
+        graph.add_nodes_from(self.stations)
         return graph
 
     def reach(self, nodes: Sequence[str]) -> dict[str, Reach]:
@@ -93,6 +101,7 @@ class Schedule:
 
     def lines(self) -> Iterator[str]:
         yield from (f"link {a}:{b}: {shape}" for (a, b), shape in self.links.items())
+        yield from (f"radio {a}:{b}: {self.waveform}" for a, b in self.in_earshot)
         yield from (f"{name} is at {host}" for name, host in {**self.machines, **self.staff}.items())
         yield from (f"{each.at:7.2f} {each}" for each in self.steps)
 

@@ -1,4 +1,4 @@
-"""An event loop that jumps over every wait, and whose Unix sockets lead to simulated forwarders."""
+"""An event loop that jumps over every wait, and whose sockets lead to simulated forwarders and modems."""
 
 import asyncio
 import selectors
@@ -29,6 +29,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         done = self.create_future()
         done.set_result(work(*arguments))
         return done
+
+    async def create_connection(self, factory: Callable[[], Any], host: str, port: int) -> Any:  # type: ignore[override]
+        return await self.create_unix_connection(factory, f"{host}:{port}")
 
     async def create_unix_connection(self, factory: Callable[[], Any], path: str) -> Any:  # type: ignore[override]
         if path not in self.sockets:

@@ -21,7 +21,8 @@ from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
 from ndnapp.copss.publication import Publication
 from ndnapp.credentials.bundle import Bundle
-from ndnapp.emulator.shaping import Link
+from ndnapp.emulator.air import Air
+from ndnapp.emulator.shaping import Link, Shape
 from ndnapp.emulator.topology import shortest_routes
 from ndnapp.geo.location import Location
 from ndnapp.log.store import LogStore
@@ -38,6 +39,7 @@ from ndnapp.testbed.scenario.stage import CannotAct, Main, Page, Stage
 from ndnapp.testbed.simulation import pages
 from ndnapp.testbed.simulation.host import Host
 from ndnapp.testbed.simulation.machine import Machine
+from ndnapp.testbed.simulation.modems import Modems
 from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Visitor
 
@@ -59,6 +61,11 @@ class World(Stage):
         self._links = {
             frozenset(ends): Link(shape, f"{schedule.seed} {ends}") for ends, shape in schedule.links.items()
         }
+        self._earshot = {
+            frozenset(ends): Link(Shape(), "") for ends in schedule.in_earshot
+        }  # Only to be cut.
+        self.air = Air(schedule.waveform, f"{schedule.seed} air", self._hears)
+        self.modems = Modems(self.air)
         self._hosts: dict[str, Host] = {}
         self._machines: dict[str, Machine] = {}
         self._carried: dict[frozenset[str], list[bytes]] = {each: [] for each in self._links}
@@ -84,6 +91,8 @@ class World(Stage):
             host.routes += [
                 (ROUTER, peer, 1) for peer in topology[name] if peer not in self.nodes and name in self.nodes
             ]
+        for station in self.schedule.stations:
+            self.modems.plug_in(station)
         for names, run in (
             (self.nodes, self._run_node),
             (self.schedule.machines, self._run_office),
@@ -121,13 +130,18 @@ class World(Stage):
         return f"unix:///{host}"
 
     def link(self, a: str, b: str) -> Link:
-        return self._links[frozenset((a, b))]
+        return self._links.get(ends := frozenset((a, b))) or self._earshot[ends]
+
+    def _hears(self, source: str, target: str) -> bool:
+        way = self._earshot.get(frozenset((source, target)))
+        return way is not None and source not in way.muted
 
     async def _run_node(self, name: str) -> None:
         options = NodeOptions(
             self.transport(name),
             self.database(name),
             self.reach[name],
+            [self.modems.uri(name)] * (name in self.schedule.stations),
             carry_incidents=bool(self.schedule.staff),
             web=WebOptions(port=None) if self._serves_pages else None,
         )
@@ -175,7 +189,8 @@ class World(Stage):
         return await self._machines[name].do(partial(asyncio.create_task, work))
 
     def overheard(self) -> Mapping[str, bytes]:
-        return {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self._carried.items()}
+        links = {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self._carried.items()}
+        return {**links, "the radio": b"".join(each.frame for each in self.air.transmissions)}
 
     def has_key_of(self, name: str, record: str) -> bool:
         devices = {holder: each.device for holder, each in self._devices.items()}
