@@ -102,7 +102,9 @@ LOOK_ELSEWHERE = Backoff(3, 48)  # Allowed for opening a session at another node
 
 # The tree.
 HELLO_GAP = 0.03  # Lets a burst of news go in one hello.
-PROBE = Backoff(0.5, 5, 4 / 3)  # At a face with no node. A node that starts probes, so these can be rare.
+PROBE = Backoff(
+    0.5, 5, 2
+)  # At a face with no node. On a half-duplex link, quicker ones would fill the way back.
 PROBE_LIFETIME = 30  # A probe may stand behind a full queue.
 MEETING = 60  # How long a node that is not yet known to be a neighbour is waited for.
 DISCOVERY = 2  # Between readings of the forwarder's faces.

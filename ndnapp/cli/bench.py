@@ -23,6 +23,7 @@ from ndnapp.testbed.bench.network import bench_links, bench_round_trip, bench_st
 from ndnapp.testbed.bench.office import bench_growth, bench_memory, bench_rates
 from ndnapp.testbed.bench.pages import bench_pages
 from ndnapp.testbed.bench.plan import bench_plan
+from ndnapp.testbed.bench.radio import bench_radio
 from ndnapp.testbed.bench.scene import bench_scene
 from ndnapp.testbed.bench.simulation import bench_simulation
 from ndnapp.testbed.bench.streets import bench_streets
@@ -146,6 +147,7 @@ def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]
         "start": lambda: run(bench_start(forwarder, sized(11, 1))),
         "links": lambda: run(bench_links(forwarder, (10, 70, 700)[: sized(3, 1)])),
         "thin": lambda: run(bench_thin(forwarder, is_short)),
+        "radio": lambda: run(bench_radio(forwarder, is_short)),
         "surge": lambda: run(bench_surge(forwarder, sized(20, 1))),
         "rates": lambda: run(bench_rates(forwarder, sized(15, 1), sized(60, 4), sized(800, 20))),
         "growth": lambda: run(bench_growth(forwarder, sized(7, 1), sized(1000, 10))),

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from ndnapp.warning.board import InForce
 
 
+def _about(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    return f"about {minutes} minutes" if minutes > 1 else "about a minute" if minutes else "under a minute"
+
+
 class CallDisplay:
     def __init__(self, call: Call, as_json: bool, photo_folder: Path) -> None:
         """With `as_json`, these lines go to standard error, and leave the output to the summary."""
@@ -54,6 +59,8 @@ class CallDisplay:
         headline = _WORDS[self._call.state].format(office=answer.office if answer else "")
         if self._call.is_unseen:
             headline += " No dispatcher there has seen it yet, so the backup offices are being asked too."
+        if (seconds := self._call.radio_wait) is not None:
+            headline += f" Waiting for the radio: {_about(seconds)}."
         if headline != self._headline:
             self._say(headline)
             self._headline = headline
@@ -84,6 +91,8 @@ class CallDisplay:
             self._say("The office has ended the call.")
         else:
             self._say(f"Dispatcher: {message_text(message)}")
+        if message.kind == MessageKind.PHOTO_WAITS:
+            self._say("Type /ask to have it sent anyway.")
         if message.kind == MessageKind.PHOTO:
             try:
                 self._say(
@@ -102,4 +111,5 @@ class CallDisplay:
             "whole": record.is_settled,
             "unseen": self._call.is_unseen,
             "ended": record.ended,
+            "radio_wait_s": self._call.radio_wait,
         }

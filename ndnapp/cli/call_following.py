@@ -74,12 +74,15 @@ async def _settle(call: Call) -> None:
 
     began = clock.steady()
     await call.until(lambda: call.record.answer)
-    with suppress(TimeoutError):  # The office has the call either way.
-        # Where the answer was slow to come, the rest will be too.
-        async with asyncio.timeout(
-            max(_SETTLE_SECONDS, min(4 * (clock.steady() - began), _LONGEST_SETTLE_SECONDS))
-        ):
-            await call.until(lambda: call.record.is_settled and have_arrived(MessageKind.TEXT))
+    # Where the answer was slow to come, the rest will be too.
+    seconds = max(_SETTLE_SECONDS, min(4 * (clock.steady() - began), _LONGEST_SETTLE_SECONDS))
+    while True:
+        with suppress(TimeoutError):  # The office has the call either way.
+            async with asyncio.timeout(seconds):
+                await call.until(lambda: call.record.is_settled and have_arrived(MessageKind.TEXT))
+                break
+        if call.radio_wait is None:
+            break
     await call.until(lambda: have_arrived(MessageKind.PHOTO))
 
 
@@ -90,6 +93,8 @@ async def _talk(call: Call, display: CallDisplay) -> None:
         try:
             if line.startswith("/photo "):
                 call.send_photo(read_photo(Path(line.removeprefix("/photo ").strip()).expanduser()))
+            elif line == "/ask":
+                call.ask_for_photos()
             elif line:
                 call.say(line)
         except InputError as error:

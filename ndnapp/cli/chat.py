@@ -7,7 +7,7 @@ from ndnapp.base.storage import from_text, read_bytes, to_text, write_atomically
 from ndnapp.chat.beacons import ROLL_CALL_SECONDS
 from ndnapp.chat.presence import STATES
 from ndnapp.cli.common import FILE, FOLDER, local_time, print_table, say
-from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
+from ndnapp.cli.staff_common import Handle, at_option, by_radio_option, incident_option, on_device
 from ndnapp.credentials.roles import ROLES
 from ndnapp.log.attachments import MAX_ATTACHMENT_BYTES
 from ndnapp.responder.commands import chat as chatting
@@ -86,9 +86,10 @@ def list_messages(device: Handle, incident: str | None, peek: bool) -> None:
 @incident_option
 @click.argument("message")
 @click.option("--into", type=FOLDER, default=".")
-def save(device: Handle, incident: str | None, message: str, into: Path) -> None:
+@by_radio_option
+def save(device: Handle, incident: str | None, message: str, into: Path, by_radio: bool) -> None:
     """Save the attachment of a MESSAGE, given by the start of its id."""
-    found = device.ask(chatting.attachment, message=message, incident=incident)
+    found = device.ask(chatting.attachment, message=message, incident=incident, by_radio=by_radio)
     path = into / f"message-{message}{found['suffix']}"
     write_atomically(path, from_text(found["data"]))
     device.report({"file": str(path)}, lambda _: say(f"Wrote {path}"))

@@ -26,6 +26,11 @@ def save_photo(message: Message, folder: Path, call: str) -> Path:
 def message_text(message: Message) -> str:
     if message.kind == MessageKind.PHOTO:
         return f"(a photo of {len(message.body):,} bytes)"
+    if message.kind == MessageKind.PHOTO_WAITS:
+        size = f"{message.photo_bytes:,} bytes"
+        return f"(a photo of {size} waits for a better link than the radio, unless it is asked for)"
+    if message.kind == MessageKind.PHOTO_WANTED:
+        return "(asking for the photo over the radio)"
     if message.kind == MessageKind.CALLBACK:
         return "(calling back)"
     return "(ended the call)" if message.kind == MessageKind.CLOSE else message.text

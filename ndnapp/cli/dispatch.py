@@ -268,6 +268,16 @@ def say_to_caller(
     report_call(store, number, as_json, "Queued. `ndnapp dispatch show` says when it has been delivered.")
 
 
+@dispatch.command("ask-photo")
+@at_office
+@number_argument
+@json_option
+def ask_photo(store: OfficeStore, number: int, as_json: bool) -> None:
+    """Let the caller's photos that wait for a better link cross the radio. That can take many minutes."""
+    Dispatcher(store).ask_for_photo(number)
+    report_call(store, number, as_json, "Asked. `ndnapp dispatch show` has each photo once it has come.")
+
+
 @dispatch.command()
 @at_office
 @number_argument

@@ -24,6 +24,7 @@ from ndnapp.cli.common import (
     run,
     say,
 )
+from ndnapp.cli.radio_display import describe_radio
 from ndnapp.copss.sessions.link import PING
 from ndnapp.copss.status import read_status, version_problem
 from ndnapp.copss.tree import hello
@@ -40,6 +41,7 @@ from ndnapp.web import libraries
 
 log = logging.getLogger(__name__)
 _PROBE_SECONDS, _LONGEST_QUEUE_SECONDS = 4, 20
+_SPENT_SHARE = 0.03
 
 
 class Finding(NamedTuple):
@@ -155,7 +157,11 @@ async def _check_network(bundle: Bundle | None, trust: Trust | None) -> AsyncIte
         yield Finding(
             check, True, f"{node['node']}, with neighbours: {', '.join(node['neighbours']) or 'none'}"
         )
-    for finding in (*_failures([*node.get("troubles", ()), *of_offices]), *links):
+    for finding in (
+        *_failures([*node.get("troubles", ()), *of_offices]),
+        *links,
+        *map(_check_radio, node.get("radios", ())),
+    ):
         yield finding
     for other in node.get("incompatible", ()):
         yield Finding("neighbour", False, f"no call crosses to {other['uri']}: {other['problem']}")
@@ -203,6 +209,21 @@ async def _check_link(connection: Connection, node: dict[str, Any], link: dict[s
         return Finding("link", True, f"{uri} is made, and the node {met['node']} answers there")
     return Finding(
         "link", False, f"{uri}: a node answers there, but is no neighbour; the logs of both say why"
+    )
+
+
+def _check_radio(radio: dict[str, Any]) -> Finding:
+    mend = ""
+    if radio["problem"]:
+        mend = "check the modem's cable, and the port given to --link"
+    elif not radio["stations"]:
+        mend = "check the antenna, that all modems have the same frequency and rate, and that the other nodes run"
+    elif not any(each["node"] for each in radio["stations"]):
+        mend = "no node has been met; if that lasts for minutes, check that this modem transmits, and the node's log"
+    elif radio["allowance_s"] and radio["allowance_left_s"] < _SPENT_SHARE * radio["allowance_s"]:
+        mend = "its allowance is spent, so calls wait; a faster setting or another link would carry more"
+    return Finding(
+        "radio", not mend, "; ".join(filter(None, (f"{radio['uri']}: {describe_radio(radio)}", mend)))
     )
 
 
@@ -258,7 +279,7 @@ def _check_route(node: dict[str, Any]) -> Finding:
         mend = "start a node that was enrolled with --rendezvous, or mend the link towards it"
     elif node["counters"].get("hellos_refused"):
         mend = "a neighbour's certificate was refused; the node's log says why"
-    elif ways := [e["uri"] for e in node.get("links", ())] + [
+    elif ways := [e["uri"] for e in (*node.get("links", ()), *node.get("radios", ()))] + [
         e["prefix"] for e in node.get("named_neighbours", ())
     ]:
         mend = f"this node is cut off, since no node answers at {', '.join(ways)}"

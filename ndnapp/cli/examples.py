@@ -7,6 +7,7 @@ dispatch list --db misaki.db --all
 dispatch show --db misaki.db 1 --into photos
 dispatch say --db misaki.db 1 "An engine is on its way"
 dispatch callback --db misaki.db 1
+dispatch ask-photo --db misaki.db 1
 dispatch transfer --db misaki.db 1 Hannan --note "Your side of the river"
 dispatch offices --bundle kgc/bundles/119/Misaki.bundle 1
 dispatch add --db misaki.db "A man has fallen" --at 34.49,135.31 --by radio --kind ambulance

@@ -23,8 +23,11 @@ log = logging.getLogger(__name__)
 )
 @click.option("--trace", is_flag=True, help="Show each schedule and what happened in it, on standard error.")
 @click.option("--incidents", is_flag=True, help="Draw schedules of responders alone, with more partitions.")
+@click.option("--radios", is_flag=True, help="Draw schedules of a town and villages on one radio channel.")
 @json_option
-def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bool, as_json: bool) -> None:
+def simulate(
+    schedules: int, seed: int, shrink: bool, trace: bool, incidents: bool, radios: bool, as_json: bool
+) -> None:
     """Run the product through seeded schedules of calls, incidents and faults. Exits 1 if a promise breaks.
 
     \b
@@ -32,7 +35,7 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
       ndnapp testbed simulate --schedules 100 --seed 1 --json
       ndnapp testbed simulate --schedules 1 --seed 42 --trace
     """
-    from ndnapp.testbed.simulation.draw import draw, draw_incident
+    from ndnapp.testbed.simulation.draw import draw, draw_incident, draw_radios
     from ndnapp.testbed.simulation.expected import EXPECTED, is_expected
     from ndnapp.testbed.simulation.hunt import simulator
     from ndnapp.testbed.simulation.pages import can_run_pages
@@ -43,7 +46,9 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
     totals, digest, failed, started = Counter[str](), hashlib.sha256(), [], clock.steady()
     with simulator() as simulating, progress_bar() as new_bar:
         progress = new_bar("Simulating")
-        drawn = map(draw_incident if incidents else draw, range(seed, seed + schedules))
+        drawn = map(
+            draw_radios if radios else draw_incident if incidents else draw, range(seed, seed + schedules)
+        )
         for done, result in enumerate(simulating.run(drawn), 1):
             totals.update(result.totals)
             digest.update(result.digest.encode())
@@ -94,7 +99,11 @@ def simulate(schedules: int, seed: int, shrink: bool, trace: bool, incidents: bo
         )
     click.echo(f"{per_minute} schedules a minute", err=True)
     if failed:
-        again = f"--schedules 1 --seed {failed[0].schedule.seed} --trace" + " --incidents" * incidents
+        again = (
+            f"--schedules 1 --seed {failed[0].schedule.seed} --trace"
+            + " --incidents" * incidents
+            + " --radios" * radios
+        )
         raise NdnappError(f"{len(failed)} of {schedules} schedules failed; `{again}` shows the first")
 
 

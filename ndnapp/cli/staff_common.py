@@ -78,3 +78,10 @@ def on_device(command: Callable[..., None]) -> Callable[..., None]:
         command(Handle(bundle, db, as_json), **options)
 
     return with_handle
+
+
+by_radio_option = click.option(
+    "--by-radio",
+    is_flag=True,
+    help="If it has not come, have the running responder fetch it even over a radio.",
+)

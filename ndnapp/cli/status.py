@@ -12,6 +12,7 @@ from ndnapp.cli.common import (
     run,
     say,
 )
+from ndnapp.cli.radio_display import describe_radio
 from ndnapp.copss.status import read_status
 from ndnapp.net.connection import Connection
 
@@ -47,6 +48,8 @@ def status(as_json: bool) -> None:
         say(f"Router {each['router']}: {'registered' if each['registered'] else each['problem']}")
     for each in found.get("links", ()):
         say(f"Link {each['uri']}: {each['problem'] or 'made'}")
+    for each in found.get("radios", ()):
+        say(f"Radio {each['uri']}: {describe_radio(each)}")
     for each in found.get("named_neighbours", ()):
         say(f"Neighbour {each['prefix']}: {each['node'] if each['answers'] else each['problem'] or 'silent'}")
     say(f"Conversation descriptors: {found['conversations']}; parcels held: {found['parcels']}")

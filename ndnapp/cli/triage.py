@@ -8,7 +8,7 @@ from ndnapp.base.storage import from_text, to_text
 from ndnapp.cli import triage_display as display
 from ndnapp.cli.common import FILE, json_option, print_json, say
 from ndnapp.cli.output import write_output
-from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
+from ndnapp.cli.staff_common import Handle, at_option, by_radio_option, incident_option, on_device
 from ndnapp.cli.tags import tag
 from ndnapp.exchange.numbers import parse_decimal
 from ndnapp.log.attachments import MAX_ATTACHMENT_BYTES
@@ -187,9 +187,10 @@ def report(device: Handle, incident: str | None) -> None:
 @incident_option
 @click.argument("victim")
 @click.argument("file", type=FILE)
-def photo(device: Handle, incident: str | None, victim: str, file: Path) -> None:
+@by_radio_option
+def photo(device: Handle, incident: str | None, victim: str, file: Path, by_radio: bool) -> None:
     """Write a VICTIM's latest photo to a FILE."""
-    write_output(file, from_text(device.ask(victims.victim_photo, victim, incident)["data"]))
+    write_output(file, from_text(device.ask(victims.victim_photo, victim, incident, by_radio)["data"]))
     device.report({"file": str(file)}, lambda _: say(f"Wrote {file}"))
 
 

@@ -22,8 +22,8 @@ HELLO, SUBSCRIBE, ORDERS, INTRODUCE = (
 # The same as ORDERS, for a client that has only a route towards some node.
 ROUTED_ORDERS = (*RENDEZVOUS, component("copss"), _VERSION, component("orders"))
 # Only in pipes between nodes. They are short so that a call fits one packet, and of a type that no descriptor has.
-UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN = (
-    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprck"
+UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN, NEWS = (
+    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprckn"
 )
 KEY_ROOT, REPLY_ROOT = name_of("copss-key", "copss-reply")
 _RESERVED = {

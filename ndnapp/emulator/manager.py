@@ -3,6 +3,7 @@
 import asyncio
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from ndn.app_support import nfd_mgmt
@@ -35,10 +36,29 @@ class _Refusal(Exception):
     """Its arguments are the status code and text."""
 
 
+def _encoded(dataset: Any) -> bytes:
+    return dataset if isinstance(dataset, bytes) else bytes(dataset.encode())
+
+
 def _name(components: Any) -> Name:
     if components is None:
         raise _Refusal(400, "a name is required")
     return tuple(map(bytes, components))
+
+
+@lru_cache(maxsize=64)
+def _fib_status(entries: tuple[tuple[Name, tuple[tuple[int, int], ...]], ...]) -> bytes:
+    """It is read far more often than it changes."""
+    dataset = nfd_mgmt.FibStatus()
+    for prefix, hops in entries:
+        entry = nfd_mgmt.FibEntry()
+        entry.name = list(prefix)
+        for face, cost in hops:
+            hop = nfd_mgmt.NextHopRecord()
+            hop.face_id, hop.cost = face, cost
+            entry.next_hop_records.append(hop)
+        dataset.entries.append(entry)
+    return bytes(dataset.encode())
 
 
 class Manager:
@@ -80,7 +100,7 @@ class Manager:
         try:
             with packets.parsing("the request"):
                 if dataset := self._datasets.get(operation):
-                    answer = self._segments.answer(name, lambda: bytes(dataset(name).encode()))
+                    answer = self._segments.answer(name, lambda: _encoded(dataset(name)))
                 elif requester:
                     answer = packets.make_data(name, self._run(operation, name, requester))
         except DecodeError:
@@ -165,16 +185,7 @@ class Manager:
     def _fib(self, _: Name) -> Any:
         rib, now = self._forwarder.rib, self._forwarder.now()
         rib.remove_where(lambda route: route.expires <= now)
-        dataset = nfd_mgmt.FibStatus()
-        for prefix in rib.entries:
-            entry = nfd_mgmt.FibEntry()
-            entry.name = list(prefix)
-            for face, cost in rib.next_hops(prefix).items():
-                hop = nfd_mgmt.NextHopRecord()
-                hop.face_id, hop.cost = face, cost
-                entry.next_hop_records.append(hop)
-            dataset.entries.append(entry)
-        return dataset
+        return _fib_status(tuple((prefix, tuple(rib.next_hops(prefix).items())) for prefix in rib.entries))
 
     def _rib(self, _: Name) -> Any:
         dataset, now = nfd_mgmt.RibStatus(), self._forwarder.now()

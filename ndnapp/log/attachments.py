@@ -54,7 +54,10 @@ def missing_chunks(store: LogStore, root: bytes) -> list[bytes]:
 
 def read_attachment(store: LogStore, root: bytes, key: bytes) -> bytes:
     if missing_chunks(store, root):
-        raise InputError("the attachment has not all arrived yet", code="not_here_yet")
+        raise InputError(
+            "the attachment has not all arrived yet; it crosses a radio only once asked for, with --by-radio",
+            code="not_here_yet",
+        )
     return sealing.unseal(key, b"".join(store.chunk(name) or b"" for name, _ in _walk(store, root)))
 
 

@@ -10,7 +10,8 @@ from typing import Protocol
 
 from ndnapp.base import clock
 from ndnapp.base.tasks import Service
-from ndnapp.log.serving import CHUNK
+from ndnapp.log.origins import Origins
+from ndnapp.log.serving import ASKED_FOR, CHUNK
 from ndnapp.log.vector_memory import VectorMemory
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer, Request
@@ -47,7 +48,7 @@ class Bridge(Service):
         self._connection, self._node, self._carries = connection, node, carries
         self._seen: set[tuple[Name, int | None]] = set()
         self._asking: dict[tuple[Name, Link], asyncio.Task[Data | None]] = {}
-        self._vectors = VectorMemory()
+        self._vectors, self._origins = VectorMemory(), Origins()
         self._responder_until = 0.0
 
     async def _start(self) -> None:
@@ -72,7 +73,7 @@ class Bridge(Service):
         if not self._is_new(request.interest):
             return None
         self._responder_until = clock.steady() + _RESPONDER_SECONDS
-        return await self._copy(request.interest, self._pipes())
+        return await self._copy(request.interest, self._pipes(), ROUTES)
 
     async def _from_afar(self, request: Request) -> Frame | None:
         interest, link = request.interest, request.link
@@ -82,7 +83,7 @@ class Bridge(Service):
             if _is_vector(interest):
                 self._vectors.note_heard(self._node.meeting(link), interest.name)
             onward = self._pipes() if self._carries or clock.steady() < self._responder_until else ()
-            return await self._copy(interest, [ROUTES, *(each for each in onward if each != link)])
+            return await self._copy(interest, [ROUTES, *(each for each in onward if each != link)], link)
         if self._carries and interest.hint and not interest.parameters and not isinstance(link, Tunnel):
             return await self._fetch_for_hint(interest)
         self.counters["dropped_unexpected"] += 1
@@ -96,13 +97,17 @@ class Bridge(Service):
         asyncio.get_running_loop().call_later(_PIPE_WAIT_SECONDS, self._seen.discard, key)
         return True
 
-    async def _copy(self, interest: Interest, hops: Sequence[Link]) -> Frame | None:
+    async def _copy(self, interest: Interest, hops: Sequence[Link], came_by: Link) -> Frame | None:
         """What a multicast strategy does."""
         interest = interest._replace(lifetime=min(interest.lifetime, _PIPE_WAIT_SECONDS))
         if _is_vector(interest):
+            self._origins.note_vector(interest, came_by)
             for hop in hops:
                 self._pass_vector(interest, hop)
             return None
+        hops = self._origins.worth_asking(interest.name, hops, came_by)
+        if is_prefix(CHUNK, interest.name) and ASKED_FOR not in interest.name:
+            hops = [each for each in hops if not each.is_radio]
         asking = [self._ask(interest, hop) for hop in hops]
         with suppress(TimeoutError):
             for outcome in asyncio.as_completed(asking, timeout=interest.lifetime):

@@ -237,8 +237,19 @@ class Fetcher(Service):
             arrived[name] = data.content
 
         async def fetch(name: bytes) -> None:
-            chunk = (*serving.CHUNK, component(name))
-            await self._get(chunk, partial(accept, name), writer, MAX_ENTRY_BYTES, is_bulk=True)
+            chunk = (
+                *serving.CHUNK,
+                component(name),
+                *[serving.ASKED_FOR] * (root in self._replica.asked_for),
+            )
+            await self._get(
+                chunk,
+                partial(accept, name),
+                writer,
+                MAX_ENTRY_BYTES,
+                is_bulk=True,
+                is_needed=lambda: (root in self._replica.asked_for) == (serving.ASKED_FOR in chunk),
+            )
 
         if not (missing := [] if log in self._replica.erased else missing_chunks(store, root)):
             del self._attachments[root]

@@ -67,6 +67,7 @@ class Replica:
         self.envelope_key = sealing.derive(credentials.staff_key, "entry envelope")
         self._claim_store()
         self.erased = set(store.private("erased"))  # Logs, whose entries are taken no more.
+        self.asked_for: set[bytes] = set()  # Attachments that a person wants, even over a radio.
         own_chain = encode_chain(credentials.identity.chain)
         if self.device not in store.writers():
             store.add_writer(self.device, own_chain)

@@ -13,8 +13,9 @@ BY_HASH, WRITER, CHUNK, HEADS = (
     (*INCIDENTS, component(each)) for each in ("entry", "writer", "chunk", "heads")
 )
 RUN = component("run")  # After an entry's name: that entry and those after it, as many as fit.
+ASKED_FOR = component("asked")  # After a chunk's name: someone wants it even over a radio.
 RUN_LENGTH = 24
-_ENTRY_NAME_LENGTH = 6
+ENTRY_NAME_LENGTH = 6
 
 
 def summary(replica: Replica, log: bytes) -> bytes:
@@ -41,15 +42,15 @@ def serve(connection: Connection, replica: Replica) -> None:
 
     async def by_name(request: Request) -> bytes | Frame | None:
         name = request.interest.name
-        if len(name) < _ENTRY_NAME_LENGTH:  # Another group's Sync Interest.
+        if len(name) < ENTRY_NAME_LENGTH:  # Another group's Sync Interest.
             return None
-        stream, first = parse_entry_name(b"".join(name[:_ENTRY_NAME_LENGTH]))
+        stream, first = parse_entry_name(b"".join(name[:ENTRY_NAME_LENGTH]))
         held, run = replica.graph.streams.get(stream, {}), b""
         for seq in range(first, run_end(first) + 1):
             wire = replica.store.wire(held[seq]) if seq in held else None
             if not wire or len(run) + len(wire) > MAX_ENTRY_BYTES:
                 break
-            if len(name) == _ENTRY_NAME_LENGTH:
+            if len(name) == ENTRY_NAME_LENGTH:
                 return Frame(wire)
             run += wire
         return run or None

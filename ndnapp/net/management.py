@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ndn.app_support import nfd_mgmt
@@ -180,8 +181,7 @@ class Management:
 
     async def _dataset(self, model: Any, *path: str | bytes) -> Any:
         content = await fetch_segments(self._connection, (*NFD, *map(component, path)))
-        with parsing("the forwarder's dataset"):
-            return model.parse(content, ignore_critical=True)
+        return _parsed(model, content)
 
     async def version(self) -> str:
         return str((await self._dataset(nfd_mgmt.GeneralStatus, "status", "general")).nfd_version)
@@ -228,6 +228,13 @@ class Management:
             tuple(map(bytes, entry.name or ())): {hop.face_id: hop.cost for hop in entry.next_hop_records}
             for entry in dataset.entries
         }
+
+
+@lru_cache(maxsize=64)
+def _parsed(model: Any, content: bytes) -> Any:
+    """Most readings of a dataset find it unchanged, and python-ndn's parser is slow."""
+    with parsing("the forwarder's dataset"):
+        return model.parse(content, ignore_critical=True)
 
 
 def next_hops(fib: dict[Name, dict[int, int]], name: Name) -> dict[int, int]:

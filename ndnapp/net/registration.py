@@ -10,6 +10,7 @@ from typing import Any
 from ndnapp.base import clock
 from ndnapp.base.errors import InputError
 from ndnapp.base.tasks import Service, nap
+from ndnapp.base.timers import Backoff
 from ndnapp.net.connection import Connection, Nacked, NoAnswer, Request
 from ndnapp.net.keychain import Key, user_key
 from ndnapp.net.management import CAPTURE, ROUTER, CommandRefused, FaceInfo, Management, next_hops
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 # That thins out while nothing changes, to keep the link quiet.
 _RENEW_SECONDS, _QUIET_RENEW_SECONDS, _LEASE_SECONDS = 10, 100, 400
 _LOOK_SECONDS, _LONGEST_PAUSE_SECONDS = 1, 60
+_WITH_NO_ROUTER = Backoff(_LOOK_SECONDS, 4, 1.1)
 _OWN_MARK_COST = 1001
 
 
@@ -67,6 +69,7 @@ class Registration(Service):
         ]
 
     async def _keep_registered(self) -> None:
+        gap = 0.0
         while True:
             await self._connection.ready()
             with suppress(NoAnswer):
@@ -77,7 +80,8 @@ class Registration(Service):
             due = [(face, router) for face, router in self._routers.items() if router.due <= clock.steady()]
             await asyncio.gather(*(self._renew(*each) for each in due))
             settled = self._routers and all(each.registered for each in self._routers.values())
-            await nap(self._wake, _RENEW_SECONDS if settled else _LOOK_SECONDS)
+            gap = _LOOK_SECONDS if self._routers else _WITH_NO_ROUTER.after(gap)
+            await nap(self._wake, _RENEW_SECONDS if settled else gap)
 
     async def _router_faces(self) -> list[FaceInfo]:
         """No more than need be: whoever is sent a command could pass it to a router as their own."""

@@ -58,6 +58,8 @@ class Plan:
     carry_incidents: bool = False
     settle_s: float = 60
     unseen_after: float = timers.UNSEEN  # Without `processes` only.
+    radios: Mapping[str, str] = field(default_factory=dict)  # Each node's, as `--link` takes it.
+    in_earshot: Sequence[tuple[str, str]] = ()
 
 
 def node_command(reach: Reach, carry_incidents: bool) -> list[str]:
@@ -98,6 +100,7 @@ class Bed(Service):
         """The nodes that have an agent, joined where they should be neighbours."""
         graph = links.copy()
         graph.remove_nodes_from(self.plan.routers)
+        graph.add_edges_from(each for each in self.plan.in_earshot if all(node in graph for node in each))
         owners = {each.prefix: node for node, each in self.plan.reach.items()}
         for node, reach in self.plan.reach.items():
             for other in (owners.get(each) for each in reach.neighbours):
@@ -131,13 +134,15 @@ class Bed(Service):
 
     async def _start_node(self, node: str) -> None:
         path, reach = self.node_bundle(node), self.plan.reach.get(node, Reach())
+        links = [self.plan.radios[node]] if node in self.plan.radios else []
         if self.plan.processes:
-            command = node_command(reach, self.plan.carry_incidents)
+            command = [*node_command(reach, self.plan.carry_incidents), *(f"--link={each}" for each in links)]
             self.node_processes[node] = self.network.launch(node, [*NDNAPP, *command, "--bundle", path])
             return
         options = NodeOptions(
             self.network.transport(node),
             reach=reach,
+            links=links,
             carry_incidents=self.plan.carry_incidents,
             timing=self.plan.timing,
         )
@@ -176,7 +181,7 @@ class Bed(Service):
             calm = 0 if problem else calm + 1
             if problem and clock.steady() > deadline:
                 raise NdnappError(f"the network did not settle: {problem}")
-            await asyncio.sleep(0.12)
+            await asyncio.sleep(1 if self.plan.radios else 0.12)
 
     def _unsettled(self, graph: "nx.Graph[str]", statuses: Mapping[str, Mapping[str, Any]]) -> str | None:
         for part in nx.connected_components(graph):

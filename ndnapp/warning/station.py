@@ -10,6 +10,7 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.storage import transaction
 from ndnapp.base.tasks import Service
+from ndnapp.base.timers import Timing
 from ndnapp.base.wire import uint
 from ndnapp.copss.client import Busy, Client
 from ndnapp.copss.last_hop import Delivery
@@ -25,6 +26,7 @@ from ndnapp.warning.parts import verify_part
 STATION = name_of("localhop", "warnings")
 LIST, PART, AGE = ((*STATION, *name_of(verb)) for verb in ("list", "part", "age"))
 IDS_AT_ONCE, AGE_BYTES = 400, 4
+_TIMING = Timing(hello=3)  # Its agent cannot restart without it.
 _MOST_PARTS, _SWEEP_SECONDS, _SWEEPS_TO_A_RENEWAL, _SWEEPS_TO_A_SAVE = 4000, 2, 1800, 30
 _SCHEMA = "CREATE TABLE parts (id BLOB PRIMARY KEY, arrived REAL NOT NULL, publication BLOB NOT NULL)"
 _ADD_AGE = "ALTER TABLE parts ADD COLUMN age REAL NOT NULL DEFAULT 0"  # By the time that the node has run.
@@ -37,7 +39,7 @@ class Station(Service):
         """`connection` must be its own."""
         super().__init__(connection.counters)
         self._connection, self._trust, self._prefix = connection, trust, prefix
-        self._client, self._board = Client(connection, identity, trust), Board(trust)
+        self._client, self._board = Client(connection, identity, trust, _TIMING), Board(trust)
         self.database = FallbackDatabase(path, "warning", [_SCHEMA, _ADD_AGE])
         self._cleanup.callback(self.database.close)
 

@@ -212,6 +212,7 @@ class CallerServer(WebServer):
                 "ended": record.ended,
                 "placeless": call.is_placeless,
                 "unseen": call.is_unseen,
+                "radio_wait_s": call.radio_wait,
                 "kind": record.draft.kind.name.lower(),
                 "text": record.draft.text,
                 "place": record.draft.fix and circle_fields(record.draft.fix),

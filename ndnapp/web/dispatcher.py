@@ -45,6 +45,7 @@ _ACTIONS: tuple[Callable[..., object], ...] = (
     Dispatcher.read,
     Dispatcher.say,
     Dispatcher.call_back,
+    Dispatcher.ask_for_photo,
     Dispatcher.transfer,
     Dispatcher.cancel_transfer,
     Dispatcher.close,
@@ -228,6 +229,7 @@ class DispatcherServer(WebServer):
             "number": number,
             "history": call.history,
             "messages": messages,
+            "askable": [each.id for each in self._store.transcript(call).askable()],
             "unread": [key for key, kind in unread if kind in SHOWN_KINDS],
         }
 

@@ -52,6 +52,7 @@ def random_event(rng, state):
         events.Answered(rng.choice(PLACED), choice.answer),
         events.WatchEnded(coin()),
         events.Wrote(),
+        events.ByRadio(),
         events.Claimed(choice),
         events.Revoked() if coin(0.3) else events.Tick(),
     ]

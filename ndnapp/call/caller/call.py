@@ -71,6 +71,7 @@ class Call(Service):
                 self._state = machine.apply(self._state, event, clock.now())
         self._channel: Channel | None = None
         self._channel_is_for: object = None
+        self._radio_waits: dict[Want, float] = {}
         self._was_resumed = self.record.body is not None
         self._change, self._wake = Occasion(), asyncio.Event()
 
@@ -101,8 +102,16 @@ class Call(Service):
         is_waiting = self.record.confirmed and not self.record.ended and self._read_up_to() is None
         return is_waiting and self._state.is_unseen(clock.now())
 
+    @property
+    def radio_wait(self) -> float | None:
+        """About how many seconds the call, or a message, must still wait for a radio. None if nothing waits."""
+        waits = [*self._radio_waits.values(), *(self._channel.radio_waits() if self._channel else ())]
+        return None if self.record.ended else min(waits, default=None)
+
     def state_of(self, message: Message) -> State:
-        if message.outgoing and message.id <= (self._read_up_to() or 0):
+        # A receipt that has passed a photo which waited may be only for the word that it did.
+        is_passed = message.outgoing and message.id <= (self._read_up_to() or 0)
+        if is_passed and not (message.kind == MessageKind.PHOTO and self._transcript.has_waited(message)):
             return State.READ
         if message.delivered:
             return State.RECEIVED
@@ -120,6 +129,10 @@ class Call(Service):
 
     def send_photo(self, photo: bytes) -> None:
         self._send(MessageKind.PHOTO, photo_body(photo))
+
+    def ask_for_photos(self) -> None:
+        """Those of the office that wait for a better link than a radio."""
+        self._send(MessageKind.PHOTO_WANTED, self._transcript.photo_request())
 
     def move_to(self, fix: Location) -> None:
         self._send(MessageKind.POSITION, fix.to_bytes())
@@ -179,6 +192,9 @@ class Call(Service):
     def _orders(self) -> dict[Want, Callable[[], Order]]:
         orders: dict[Want, Callable[[], Order]] = {}
         id_of = partial(self._book.id_of, self)
+        self._radio_waits = {
+            each: s for each, s in self._radio_waits.items() if each in machine.wanted(self._state)
+        }
         for want in machine.wanted(self._state):
             if isinstance(want, wants.Ping) and self._channel:
                 orders[want] = self._channel.ping
@@ -191,6 +207,7 @@ class Call(Service):
             self._apply(events.MayBeHeld())
         if want not in machine.wanted(self._state):  # The state has moved on, and its orders are about to.
             return
+        self._note_radio(want, progress.radio)
         match want, progress.reply:
             case wants.Attempt() | wants.Again(), bytes(reply):
                 audience = want.audience if isinstance(want, wants.Attempt) else Audience.FIRST
@@ -213,6 +230,13 @@ class Call(Service):
                 self._apply(events.Pinged(is_answered=reply is not None))
             case wants.Release(releases), _:
                 self._apply(events.Released(releases))
+
+    def _note_radio(self, want: Want, seconds: float | None) -> None:
+        if isinstance(want, wants.Attempt | wants.Confirm) and seconds != self._radio_waits.pop(want, None):
+            self._change.announce()
+        if isinstance(want, wants.Attempt | wants.Confirm) and seconds is not None:
+            self._radio_waits[want] = seconds
+            self._apply(events.ByRadio())
 
     def _heard(self) -> events.Heard:
         transcript = self._transcript

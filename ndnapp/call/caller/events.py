@@ -38,6 +38,11 @@ class Late:
 
 
 @dataclass(frozen=True)
+class ByRadio:
+    """A publication of this call has had to wait for a radio."""
+
+
+@dataclass(frozen=True)
 class MayBeHeld:
     """Some node may be holding a publication of this call."""
 
@@ -123,6 +128,7 @@ Event: TypeAlias = (
     | Resumed
     | Sent
     | Late
+    | ByRadio
     | MayBeHeld
     | Answered
     | Receipted

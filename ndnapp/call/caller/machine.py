@@ -50,6 +50,7 @@ class CallState:
     is_sent: bool = False
     is_pressing: bool = False  # The further attempts are worth sealing, and handing to the node.
     may_be_held: bool = False
+    is_by_radio: bool = False  # Then it asks less of the way.
     released: int = 0  # How often it has let nodes drop what it had sent.
     releases: tuple[tuple[Form, int], ...] = ()  # Those that no node has taken yet.
     answer: Answer | None = None
@@ -79,6 +80,10 @@ class CallState:
     @property
     def is_placeless(self) -> bool:
         return self.audiences == (Audience.LAST_RESORT,)
+
+    @property
+    def first_ping_gap(self) -> float:
+        return timers.RADIO_PING if self.is_by_radio else timers.PING.first
 
     def is_unseen(self, now: float, seconds_early: float = 0) -> bool:
         """No dispatcher is known to have seen it in the time that its office gave."""
@@ -157,7 +162,7 @@ def _watch(state: CallState) -> list[Want]:
     if not state.watch or state.is_read:
         return []
     question = wants.Question(state.epoch, state.watch.seconds)
-    return [question, wants.CopyForBackups(state.epoch, state.released, question)]
+    return [question, wants.CopyForBackups(state.epoch, state.released, question, state.is_by_radio)]
 
 
 def _pings(state: CallState) -> list[Want]:
@@ -198,6 +203,8 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
             return replace(state, is_sent=True, is_pressing=is_pressing)
         case events.Late():
             return replace(state, is_pressing=True)
+        case events.ByRadio():
+            return replace(state, is_by_radio=True)
         case events.MayBeHeld():
             return replace(state, may_be_held=True)
         case events.Answered(audience, answer) if state.accepts(answer) and not state.ended:
@@ -205,10 +212,10 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
             epoch = state.epoch + 1 if state.answer or audience == Audience.FIRST else 2
             return _choose(state, Choice(answer, epoch))
         case events.Receipted(epoch, lacks_parts, unseen_in, way_back) if epoch == state.epoch:
-            state = replace(_after_word(state, timers.PING.first, now), way_back=way_back)
+            state = replace(_after_word(state, state.first_ping_gap, now), way_back=way_back)
             return _take_receipt(state, lacks_parts, unseen_in, now)
-        case events.Wrote() if state.ping_gap > timers.PING.first and not state.is_pinging:
-            return _after_word(state, timers.PING.first, now)
+        case events.Wrote() if state.ping_gap > state.first_ping_gap and not state.is_pinging:
+            return _after_word(state, state.first_ping_gap, now)
         case events.Pinged(is_answered) if state.is_pinging:
             if is_answered:
                 return _after_word(state, timers.PING.after(state.ping_gap), now)
@@ -241,7 +248,7 @@ def _resume(state: CallState, now: float) -> CallState:
     is_waiting = state.confirmed and state.unseen_at is not None and not state.is_unseen(now)
     seconds = math.ceil((state.unseen_at or 0) - now)
     watch = Watch(seconds) if is_waiting and seconds > 0 and state.schedule.backup_after is not None else None
-    state = _after_word(state, timers.PING.first, now)
+    state = _after_word(state, state.first_ping_gap, now)
     return replace(state, may_be_held=True, holds_confirmation=True, has_receipt=state.confirmed, watch=watch)
 
 
@@ -250,6 +257,7 @@ def _choose(state: CallState, choice: Choice) -> CallState:
     lasting = CallState(state.schedule, state.is_practice, state.audiences, True, False, state.may_be_held)
     return replace(
         lasting,
+        is_by_radio=state.is_by_radio,
         released=state.released,
         releases=state.releases,
         answer=choice.answer,

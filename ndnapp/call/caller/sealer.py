@@ -102,11 +102,16 @@ class Sealer:
             case wants.Question(epoch, seconds):
                 question = seal_question(keys.public, service, epoch, self._receipt_seed(office_key))
                 return Order.of(question, not_before=seconds, repeat=repeat)
-            case wants.CopyForBackups(epoch, released, question_asked):
+            case wants.CopyForBackups(epoch, released, question_asked, only_if_silent):
                 copy = seal_unseen(
                     self._public, service, self.signed, epoch, keys.release(Form.UNSEEN, epoch)
                 )
-                terms = {"unless": id_of(question_asked), "unless_reply": IS_SEEN, "not_before": timers.WATCH}
+                needless = None if only_if_silent else IS_SEEN
+                terms = {
+                    "unless": id_of(question_asked),
+                    "unless_reply": needless,
+                    "not_before": timers.WATCH,
+                }
                 return Order.of(copy, self._parts(released), hold_after=0, **terms)
             case wants.Again(epoch, ping):
                 again = seal_again(

@@ -50,6 +50,7 @@ class CopyForBackups:
     epoch: int
     released: int
     behind: Question
+    only_if_silent: bool  # An office that replies at all sends its own copy.
 
 
 @dataclass(frozen=True)

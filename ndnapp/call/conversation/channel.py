@@ -27,6 +27,7 @@ class _Part(NamedTuple):
     salt: bytes
     part: int
     round: int  # Rises when the peer returns, so that the order starts again without its back-off.
+    is_asked_for: bool
 
 
 class Channel:
@@ -57,7 +58,9 @@ class Channel:
         self._parts_done: dict[tuple[bytes, bytes], set[int]] = {}
         self._here: Frame | None = None
         self._round, self._last_here, self._is_open = 0, b"", True
-        self._is_resting = False
+        self._is_resting, self._is_office = False, is_office
+        self._asked_for: set[bytes] = set()
+        self._radio_waits: dict[bytes, float] = {}
         self.sent: set[bytes] = set()  # The uids of messages that a node has taken.
         self._descriptor = client.listen_to_key(self._inward.descriptor_seed, self._on_frame)
 
@@ -77,6 +80,10 @@ class Channel:
         self._is_resting, self._here = True, None
         self._book.want(self, {}, self._hear)
 
+    def radio_waits(self) -> list[float]:
+        """The seconds that each message of a person's must still wait for a radio."""
+        return [self._radio_waits[uid] for uid, _ in self._undelivered if uid in self._radio_waits]
+
     def ping(self) -> Order:
         return self._order(self.transcript.ping())
 
@@ -84,19 +91,23 @@ class Channel:
         self._is_resting = False
         self._undelivered = {(each.uid, each.salt): each for each in self.transcript.undelivered()}
         self._parts_done = {key: self._parts_done.get(key, set()) for key in self._undelivered}
+        has_photo = any(each.kind == MessageKind.PHOTO for each in self._undelivered.values())
+        self._asked_for = self.transcript.asked_for() if has_photo else set()
         self._order_frames()
 
     def say_here(self, forgot: bytes | None = None) -> None:
         """The peer then sends again at once, and need not wait out its back-off."""
         if forgot is not None or not self._here:
-            self._here = Frame(0, MessageKind.HERE, 0, 1, chance.token(16), forgot=forgot)
+            data = chance.token(16) * self._is_office  # Callers of 0.2.0 tell a repeat by it.
+            self._here = Frame(0, MessageKind.HERE, 0, 1, data, chance.token(8), forgot=forgot)
             self._order_frames()
 
     def _order_frames(self) -> None:
         if not self._is_open or self._is_resting:
             return
         words = (each for each in self._undelivered.values() if each.parts == 1)
-        photos = (each for each in self._undelivered.values() if each.parts > 1)
+        photos = [each for each in self._undelivered.values() if each.parts > 1]
+        photos.sort(key=lambda each: each.uid not in self._asked_for)
         remaining = (
             (m, n) for m in photos for n in range(m.parts) if n not in self._parts_done[m.uid, m.salt]
         )
@@ -105,7 +116,9 @@ class Channel:
             *islice(remaining, _PHOTO_WINDOW),
         ]
         wanted: dict[_Part | Frame, Callable[[], Order]] = {
-            _Part(each.uid, each.salt, part, self._round): partial(self._order, each.frame(part))
+            _Part(each.uid, each.salt, part, self._round, each.uid in self._asked_for): partial(
+                self._order, each.frame(part)
+            )
             for each, part in parts
         }
         if self._here:
@@ -116,7 +129,10 @@ class Channel:
         if frame.kind in _NEVER_HELD:
             return Order.of(self._outward.seal(frame), repeat=timers.REPEAT_RECEIPT)
         return Order.of(
-            self._outward.seal(frame), repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE
+            self._outward.seal(frame),
+            repeat=timers.REPEAT_MESSAGE,
+            hold_after=timers.HOLD_MESSAGE,
+            is_asked_for=frame.message_id in self._asked_for,
         )
 
     def _hear(self, key: _Part | Frame, progress: Progress) -> None:
@@ -129,6 +145,17 @@ class Channel:
         is_news = progress.is_sent and message.uid not in self.sent
         if is_news:
             self.sent.add(message.uid)
+        is_news |= progress.radio != self._radio_waits.pop(message.uid, None) and not self._is_office
+        if progress.radio is not None:
+            self._radio_waits[message.uid] = progress.radio
+        if (
+            progress.is_barred
+            and message.kind == MessageKind.PHOTO
+            and not self.transcript.has_waited(message)
+        ):
+            self.transcript.append_notice(message)
+            self.send_pending()
+            is_news = True
         if progress.reply is not None:
             if len(done | {key.part}) == message.parts:
                 self.transcript.mark_delivered(message)
@@ -147,16 +174,18 @@ class Channel:
         if frame.kind == MessageKind.PING:
             self._on_ping(transcript.as_known(frame))
             return Reply(b"", self._inward.receipt_seed)
+        frame = transcript.as_known(frame)
         if frame.kind == MessageKind.HERE or not frame.number:
             self._on_here(frame)
             return Reply(b"", self._inward.receipt_seed)
-        frame = transcript.as_known(frame)
         if transcript.has_received(frame.message_id):
             self._client.counters["frames_repeated"] += 1
         elif not transcript.has_room():
             self._client.counters["dropped_conversation_full"] += 1
             return None
         elif transcript.receive(frame):
+            if frame.kind == MessageKind.PHOTO_WANTED:
+                self.send_pending()
             self._on_change()
         if self._asks_for_forgotten(frame):
             raise Busy  # With no acknowledgement, the peer stays to send the rest.
@@ -179,11 +208,11 @@ class Channel:
             self._on_change()
 
     def _on_here(self, frame: Frame) -> None:
-        if frame.data == self._last_here:  # A repeat.
+        if (token := frame.data or frame.message_id) == self._last_here:  # A repeat.
             return
         if frame.forgot is not None:
             self.transcript.send_anew_after(frame.forgot)
-        self._last_here, self._round = frame.data, self._round + 1
+        self._last_here, self._round = token, self._round + 1
         self.send_pending()
         if frame.forgot is not None or self._undelivered:
             self._on_change()

@@ -74,10 +74,14 @@ ALTER TABLE parts RENAME COLUMN number TO uid;
 UPDATE parts SET uid = CAST(CAST(uid AS TEXT) AS BLOB)
 """
 _UID_BYTES, _SALT_BYTES = 8, 4
+_NOTICE, _LATE_PHOTO = (
+    b"w",
+    b"p",
+)  # After a photo's id: that of its notice, and its own where it came after that.
 
 
 class MessageKind(IntEnum):
-    HERE = 0  # The caller is back, so send again now. It has no number and is not kept.
+    HERE = frames.HERE  # The caller is back, so send again now. It has no number and is not kept.
     TEXT = 1
     PHOTO = 2
     READ = 3  # A dispatcher has read the call, and the caller's messages up to a number.
@@ -88,6 +92,12 @@ class MessageKind(IntEnum):
     PING = (
         frames.PING
     )  # Whether the office still has the call, and all that it has acknowledged. It is not kept.
+    # A photo's number and size. At its receiver this takes the photo's place, so that later messages need not wait.
+    PHOTO_WAITS = 9
+    PHOTO_WANTED = 10  # The ids of such photos, which may then cross a radio.
+
+
+_IN_CHAIN = f"outgoing AND kind != {MessageKind.PHOTO_WAITS}"
 
 
 @dataclass(frozen=True)
@@ -116,7 +126,14 @@ class Message:
     def frame(self, part: int) -> Frame:
         data = self.body[part * LARGE_ROOM : (part + 1) * LARGE_ROOM]
         ties = self.uid, self.follows, bool(self.is_after_ack), self.salt, self.read
-        return Frame(self.number, self.kind, part, self.parts, data, *ties)
+        # A caller of 0.2.0 would take a notice for the photo itself, if it had the photo's number.
+        number = 0 if self.kind == MessageKind.PHOTO_WAITS else self.number
+        return Frame(number, self.kind, part, self.parts, data, *ties)
+
+    @property
+    def photo_bytes(self) -> int:
+        """Of a notice that a photo waits."""
+        return int.from_bytes(self.body[4:8], "big")
 
     @property
     def text(self) -> str:
@@ -170,11 +187,45 @@ class Transcript:
 
     def append(self, kind: MessageKind, body: bytes = b"", read: bytes = b"") -> None:
         with transaction(self._database):
-            query = "SELECT number, uid FROM messages WHERE conversation = ? AND outgoing ORDER BY id DESC LIMIT 1"
+            query = f"SELECT number, uid FROM messages WHERE conversation = ? AND {_IN_CHAIN} ORDER BY id DESC LIMIT 1"
             number, follows = self._database.execute(query, (self.conversation,)).fetchone() or (0, b"")
             is_after_ack = bool(follows) and not self.has_undelivered()
             uid = chance.token(_UID_BYTES)
             self._insert(True, Frame(number + 1, kind, 0, 1, body, uid, follows, is_after_ack, read=read))
+
+    def has_waited(self, photo: Message) -> bool:
+        return bool(self._row_of(photo.uid + _NOTICE))
+
+    def append_notice(self, photo: Message) -> None:
+        """That this photo of ours waits for a better link."""
+        size = uint(photo.number, 4) + uint(len(photo.body), 4)
+        self._insert(
+            True, Frame(photo.number, MessageKind.PHOTO_WAITS, 0, 1, size, photo.uid + _NOTICE, photo.follows)
+        )
+
+    def _named_in_requests(self, *, outgoing: bool) -> set[bytes]:
+        condition = "conversation = ? AND outgoing = ? AND kind = ?"
+        bodies = (
+            each.body
+            for each in self._select(condition, self.conversation, outgoing, MessageKind.PHOTO_WANTED)
+        )
+        return {body[at : at + _UID_BYTES] for body in bodies for at in range(0, len(body), _UID_BYTES)}
+
+    def asked_for(self) -> set[bytes]:
+        """The uids of our photos that the peer wants, even over a radio."""
+        return self._named_in_requests(outgoing=False)
+
+    def askable(self) -> list[Message]:
+        """The peer's notices of photos that have neither come nor been asked for."""
+        notices = self.received(MessageKind.PHOTO_WAITS)
+        asked = self._named_in_requests(outgoing=True) if notices else set()
+        return [e for e in notices if e.uid not in asked and not self.has_received(e.uid + _LATE_PHOTO)]
+
+    def photo_request(self, notice: int | None = None) -> bytes:
+        """For the photo of the notice with that id, or else for all."""
+        if not (uids := [each.uid for each in self.askable() if notice in (None, each.id)]):
+            raise InputError("no photo is waiting to be asked for", code="no_waiting_photo")
+        return b"".join(uids)[:MAX_TEXT_BYTES]
 
     def append_read(self, position: int) -> None:
         """That the peer's messages have been read up to that one. Callers of 0.2.0 go by the number."""
@@ -182,7 +233,8 @@ class Transcript:
 
     def _uid_at(self, position: int) -> bytes:
         query = "SELECT uid FROM messages WHERE conversation = ? AND position = ?"
-        return bytes(next(iter(self._database.execute(query, (self.conversation, position))), [b""])[0])
+        uid = next(iter(self._database.execute(query, (self.conversation, position))), [b""])[0]
+        return bytes(uid)[:_UID_BYTES]
 
     def withdraw(self, kind: MessageKind) -> bool:
         """Take back an undelivered message, which must be the last. False if there is none."""
@@ -197,7 +249,9 @@ class Transcript:
 
     def ping(self) -> Frame:
         """It names the last of our messages that the peer has acknowledged, with all before that."""
-        query = "SELECT number, uid, delivered FROM messages WHERE conversation = ? AND outgoing ORDER BY id"
+        query = (
+            f"SELECT number, uid, delivered FROM messages WHERE conversation = ? AND {_IN_CHAIN} ORDER BY id"
+        )
         rows = takewhile(lambda row: row[2], self._database.execute(query, (self.conversation,)).fetchall())
         number, follows, _ = [(0, b"", True), *rows][-1]
         return Frame(number + 1, MessageKind.PING, 0, 1, b"", chance.token(_UID_BYTES), follows, True)
@@ -233,9 +287,17 @@ class Transcript:
                 else uid
             )
 
-        return frame._replace(
-            message_id=kept(frame.number, frame.message_id), follows=kept(frame.number - 1, frame.follows)
+        if frame.kind == MessageKind.PHOTO_WAITS:
+            frame = frame._replace(
+                number=int.from_bytes(frame.data[:4], "big"), message_id=frame.message_id[:-1]
+            )
+        uid = kept(frame.number, frame.message_id)
+        is_late = self._total(
+            "count(*)", "messages", "NOT outgoing AND uid = ? AND kind = ?", uid, MessageKind.PHOTO_WAITS
         )
+        if is_late and frame.kind == MessageKind.PHOTO:
+            return frame._replace(message_id=uid + _LATE_PHOTO, follows=uid)
+        return frame._replace(message_id=uid, follows=kept(frame.number - 1, frame.follows))
 
     def has_received(self, uid: bytes) -> bool:
         return bool(self._total("count(*)", "messages", "NOT outgoing AND uid = ?", uid))
@@ -256,6 +318,11 @@ class Transcript:
         """Keep one part of a message. True if that completed it."""
         where = self.conversation, frame.message_id
         with transaction(self._database):
+            if (
+                frame.kind == MessageKind.PHOTO_WAITS
+            ):  # Some of the photo may have come by a link that has gone.
+                query = "UPDATE OR REPLACE parts SET uid = ? WHERE conversation = ? AND uid = ?"
+                self._database.execute(query, (frame.message_id + _LATE_PHOTO, *where))
             self._database.execute(
                 "INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?)", (*where, frame.part, frame.data)
             )
@@ -320,7 +387,14 @@ class Transcript:
         }
         messages = [e for e in messages if e.conversation == self.conversation or e.uid not in current]
         sides: dict[tuple[bytes, bool], list[Message]] = {}
-        for each in sorted(messages, key=_order_of_writing, reverse=True):
+        notices = {
+            (e.conversation, e.uid + _LATE_PHOTO): e for e in messages if e.kind == MessageKind.PHOTO_WAITS
+        }
+
+        def in_place(each: Message) -> tuple[object, ...]:
+            return *_order_of_writing(notices.get((each.conversation, each.uid), each)), each.id
+
+        for each in sorted(messages, key=in_place, reverse=True):
             sides.setdefault((each.conversation, each.outgoing), []).append(each)
         return [sides[each.conversation, each.outgoing].pop() for each in messages]
 

@@ -12,7 +12,7 @@ from ndnapp.net.fields import Fields, flag, optional
 
 # Two sizes, so an observer can tell a photo from words, but nothing about either.
 SMALL_ROOM, LARGE_ROOM = 1200, 6000
-PING = 8  # The one kind of frame with no room for data.
+HERE, PING = 0, 8  # The kinds of frame that need have no room for data.
 _FIELDS_ROOM = 94
 _HEADER = b"F\x01"
 
@@ -84,7 +84,7 @@ class Frame(NamedTuple):
 
 
 def _room(kind: int, parts: int, data: bytes) -> int:
-    if kind == PING and not data:
+    if kind in (HERE, PING) and not data:
         return 0
     return SMALL_ROOM if parts == 1 and len(data) <= SMALL_ROOM else LARGE_ROOM
 

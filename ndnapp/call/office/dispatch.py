@@ -184,6 +184,12 @@ class Dispatcher:
     def send_photo(self, number: int, photo: bytes) -> None:
         self._send(number, MessageKind.PHOTO, photo_body(photo))
 
+    def ask_for_photo(self, number: int, notice: int | None = None) -> None:
+        """One that waits for a better link may then cross a radio. With no `notice`, all of them may."""
+        with self._store.acting():
+            request = self._store.transcript(self._open_call(number)).photo_request(notice)
+            self._send(number, MessageKind.PHOTO_WANTED, request)
+
     def call_back(self, number: int) -> None:
         self._send(number, MessageKind.CALLBACK)
 

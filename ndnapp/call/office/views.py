@@ -1,7 +1,7 @@
 """Calls and their messages, as plain JSON values."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
@@ -17,6 +17,8 @@ SHOWN_KINDS: dict[int, str] = {
     MessageKind.PHOTO: "photo",
     MessageKind.CALLBACK: "callback",
     MessageKind.CLOSE: "close",
+    MessageKind.PHOTO_WAITS: "photo_waits",
+    MessageKind.PHOTO_WANTED: "photo_wanted",
 }
 
 
@@ -83,6 +85,7 @@ class MessageView(TypedDict):
     kind: str
     text: str
     at: float
+    photo_bytes: NotRequired[int]  # Of a photo that waits for a better link.
 
 
 class IncidentFields(TypedDict):
@@ -162,13 +165,16 @@ def moved_to(transcript: Transcript) -> Position | None:
 
 
 def message_fields(message: Message) -> MessageView:
-    return {
+    fields: MessageView = {
         "id": message.id,
         "mine": bool(message.outgoing),
         "kind": SHOWN_KINDS[message.kind],
         "text": message.text if message.kind == MessageKind.TEXT else "",
         "at": message.at,
     }
+    if message.kind == MessageKind.PHOTO_WAITS:
+        fields["photo_bytes"] = message.photo_bytes
+    return fields
 
 
 def incident_fields(call: StoredCall) -> IncidentFields:

@@ -88,6 +88,7 @@ class Membership(Service):
         self._connection.handle(wire.HELLO, self._on_hello)
         self._connection.handle(wire.CHECK, self._on_check)
         self._connection.handle(wire.CHAIN, self._on_chain)
+        self._connection.handle(wire.NEWS, self._on_news)
         for part in (self.subscribers, self.upstream, self.neighbours):
             await self._cleanup.enter_async_context(part)
         for work in (self._announce_clock_jumps, self._check_when_shaken, self._follow_routes):
@@ -180,6 +181,12 @@ class Membership(Service):
             self._identity,
             link.is_radio and self._leads_on,
         )
+
+    async def _on_news(self, request: Request) -> bytes:
+        self.neighbours.hear_state(
+            request.link, wire.read(request.interest.parameters, "the news").one(Type.STATE)
+        )
+        return b""
 
     async def _on_chain(self, request: Request) -> bytes | None:
         return encode_chain(self._identity.chain) if request.link.is_radio else None

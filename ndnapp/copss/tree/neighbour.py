@@ -14,7 +14,8 @@ from ndnapp.copss.tree import hello
 from ndnapp.copss.tree.election import Path
 from ndnapp.copss.tree.hello import Greeted, Greeter
 from ndnapp.copss.tree.probe import OtherVersion, probe
-from ndnapp.copss.wire import CHAIN, HELLO, VERSION
+from ndnapp.copss.wire import CHAIN, HELLO, NEWS, VERSION, Type
+from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, Nacked, NoAnswer
 from ndnapp.net.link import Face
 from ndnapp.net.names import Name, is_prefix
@@ -22,6 +23,7 @@ from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES, LinkEstimator
 from ndnapp.net.pipes.packet_pipe import PacketPipe
 from ndnapp.net.pipes.pipe import Pipe
 from ndnapp.net.trust import Trust
+from ndnapp.net.urgency import Turn, Urgency
 
 log = logging.getLogger(__name__)
 
@@ -120,7 +122,7 @@ class Neighbour:
 
     async def _wait_until_met(self, name: Name) -> None:
         """It may know us before we know it, and is not to be served as a stranger meanwhile."""
-        if not self._judged.is_set() and not is_prefix(HELLO, name) and name[:1] != CHAIN:
+        if not self._judged.is_set() and not is_prefix(HELLO, name) and name[:1] not in (CHAIN, NEWS):
             with suppress(TimeoutError):
                 async with asyncio.timeout(timers.MEETING):
                     await self._judged.wait()
@@ -188,7 +190,14 @@ class Neighbour:
         while not self._must_probe:
             self._wake.clear()
             greeted, state = self._greeted, self._home.state_for(self.pipe)
-            if not greeted or self._told != state or self._claimed not in (b"", greeted.state):
+            lacks_news = not greeted or self._claimed not in (b"", greeted.state)
+            if (
+                self.pipe.is_radio and self._told != state and not lacks_news
+            ):  # Its answer would tell us nothing.
+                await self.pipe.call(NEWS, tlv.element(Type.STATE, state), Turn(Urgency.CONTROL))
+                self._told = state
+                continue
+            if not greeted or lacks_news or self._told != state:
                 await self._greet(state)
                 quiet = liveness.first
                 await asyncio.sleep(timers.HELLO_GAP)

@@ -13,7 +13,7 @@ from ndnapp.net.radio.settings import RadioSettings
 
 _USUAL_OFFER_BYTES, _LONG_REPORT_BYTES = 32, 48
 _SLOTS_ALONE, _SLOTS_IN_COMPANY, _GIVING_WAY = 3, 10, 2
-_COMPANY_BURSTS, _MOST_DOUBLINGS, _SAMPLES = 6, 3, 12
+_COMPANY_BURSTS, _MOST_DOUBLINGS, _SAMPLES = 6, 2, 12
 
 
 class Access:
@@ -23,7 +23,9 @@ class Access:
         self._settings, self.frame_time = settings, settings.airtime(settings.frame)
         self._taken: dict[bytes, float] = {}  # Until when, by the station that said so.
         self._delays: deque[float] = deque([timers.ACK_DELAY], _SAMPLES)
-        self._company_until, self._own_until, self._turn_at = -math.inf, -math.inf, math.nan
+        self._company_until = self._own_until = -math.inf
+        self._left: float | None = None  # Of the wait for a turn.
+        self._counting_from = math.inf
 
     @property
     def slack(self) -> float:
@@ -58,7 +60,7 @@ class Access:
         self._taken = {each: until for each, until in self._taken.items() if until > now}
         self._taken[speaker] = now + seconds
         self._company_until = now + _COMPANY_BURSTS * self.burst_time(BURST)
-        self.draw_again()
+        self.freeze()
 
     def note_report(self, speaker: bytes, offerer: bytes, seconds: float) -> None:
         for each in (b"", offerer):
@@ -71,20 +73,30 @@ class Access:
 
     def note_own(self, ends_at: float) -> None:
         self._own_until = ends_at
-        self.draw_again()
+        self.freeze()
 
     def draw_again(self) -> None:
-        self._turn_at = math.nan
+        """The turn has been used, or is not needed."""
+        self._left = None
+
+    def freeze(self) -> None:
+        """The wait counts down only while the channel is free, so whoever lost a turn is early for the next."""
+        if self._left is not None:
+            self._left = max(self._left - max(clock.steady() - self._counting_from, 0), 0)
+        self._counting_from = math.inf
 
     def turn_at(self, *, is_urgent: bool, failures: int, has_just_spoken: bool) -> float:
-        """A random time, which stands until something is heard. What is less urgent tends to come later."""
-        if math.isnan(self._turn_at):
-            slot = self._settings.airtime(_USUAL_OFFER_BYTES) + self._settings.lead + self.pause()
+        """After a random wait, which tends to be longer for what is less urgent."""
+        slot = self._settings.airtime(_USUAL_OFFER_BYTES) + self._settings.lead + self.pause()
+        if self._left is None:
             slots = (_SLOTS_IN_COMPANY if self.has_company else _SLOTS_ALONE) * (
                 1 if is_urgent else _GIVING_WAY
             )
-            wait = slot * (
+            self._left = slot * (
                 has_just_spoken + chance.source().uniform(0, slots << min(failures, _MOST_DOUBLINGS))
             )
-            self._turn_at = max(clock.steady(), self._own_until, self.taken_until()) + self.pause() + wait
-        return self._turn_at
+            self._counting_from = math.inf
+        if math.isinf(self._counting_from):
+            free_at = max(clock.steady(), self._own_until, self.taken_until())
+            self._counting_from = free_at + self.pause() + slot * chance.source().random()
+        return self._counting_from + self._left

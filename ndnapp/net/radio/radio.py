@@ -155,6 +155,7 @@ class Radio(Service):
                 offer.source, access.report_time(offer.delay) + access.burst_time(1, offer.delay)
             )
             return
+        access.freeze()
         (pipe := self._stations.pipe_to(offer.source)).take_offer(offer.epoch)
         for item in offer.items:
             pipe.receive(item)
@@ -192,7 +193,7 @@ class Radio(Service):
         pipe.round_trip = min(pipe.round_trip or math.inf, now - sending.began_at)
         if self._sending in (None, sending) and not self._receiving:
             self._sending = sending if sending.wanted else None
-        access.draw_again()
+        access.freeze()
 
     async def _run(self) -> None:
         while True:
@@ -245,6 +246,7 @@ class Radio(Service):
         )
         if now < turn_at:
             return turn_at
+        self._access.draw_again()
         if now >= stations.beacon_at or not pipe:
             await self._transmit([(stations.beacon(self._backlog(Urgency.CALL)), Urgency.CONTROL)])
         elif offered := pipe.to_offer(urgency, allowed):
@@ -328,7 +330,6 @@ class Radio(Service):
         """Gives when the last will have left. A modem's own queue cannot be put in order, so that holds little."""
         settings, wires = self.settings, [self._framing.encode(frame) for frame, _ in frames]
         seconds = [settings.airtime(len(each)) + settings.lead for each in wires]
-        self._access.draw_again()
         if not self.allowance.may_answer(sum(seconds)):
             return clock.steady()
         spare = (

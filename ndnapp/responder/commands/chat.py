@@ -135,6 +135,10 @@ def messages(kit: Kit, incident: str | None = None, mark_read: bool = True) -> M
 
 
 @command
-def attachment(kit: Kit, message: str, incident: str | None = None) -> Attachment:
-    data = kit.chat.attachment(kit.chat.find(kit.device.incident(incident), message))
+def attachment(kit: Kit, message: str, incident: str | None = None, by_radio: bool = False) -> Attachment:
+    """With `by_radio`, one that has not come may cross a radio from now on."""
+    found = kit.chat.find(kit.device.incident(incident), message)
+    if by_radio:
+        kit.device.replica.asked_for.add(found.record.entry.attachment)
+    data = kit.chat.attachment(found)
     return {"data": to_text(data), "suffix": media_of(data)[1]}

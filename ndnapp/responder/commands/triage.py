@@ -222,9 +222,11 @@ def victim(kit: Kit, victim: str, incident: str | None = None) -> VictimDetail:
 
 
 @command
-def victim_photo(kit: Kit, victim: str, incident: str | None = None) -> Photo:
+def victim_photo(kit: Kit, victim: str, incident: str | None = None, by_radio: bool = False) -> Photo:
     if not (record := _open(kit, incident)[1].find(victim).photographed):
         raise InputError(f"there is no photo of {victim}")
+    if by_radio:
+        kit.device.replica.asked_for.add(record.attachment)
     data = read_attachment(kit.device.replica.store, record.attachment, record.photo_key)
     return {"data": to_text(data), "suffix": media_of(data)[1]}
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import random
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -66,15 +66,15 @@ async def _calm(link: TappedLink) -> None:
         await asyncio.sleep(3)
 
 
-def _start_call(bed: Bed, name: str, *options: str | Path) -> tuple[Process, Path]:
+def _start_call(bed: Bed, host: str, name: str, *options: str | Path) -> tuple[Process, Path]:
     outbox, at = bed.network.folder / f"{name}.db", f"{_PLACE.lat},{_PLACE.lon}"
     command: list[str | Path] = [*NDNAPP, "call", "Fire on the second floor", "--at", at, "--json"]
     command += ["--params", bed.centre.public_path, "--outbox", outbox, *options]
-    return bed.network.launch("village", command), outbox
+    return bed.network.launch(host, command), outbox
 
 
-async def _time_calls(bed: Bed, calls: int) -> list[float]:
-    """From starting `ndnapp call` to its ending with a confirmation, for those that do."""
+async def time_calls(bed: Bed, hosts: Sequence[str]) -> list[float]:
+    """From starting `ndnapp call` on each to its ending with a confirmation, for those that do."""
     began, times = clock.steady(), list[float]()
 
     async def follow(caller: Process, outbox: Path) -> None:
@@ -83,7 +83,7 @@ async def _time_calls(bed: Bed, calls: int) -> list[float]:
             with closing(Outbox(outbox)) as box:
                 times.extend(took for each in box.calls() if each.is_settled)
 
-    await asyncio.gather(*(follow(*_start_call(bed, chance.token(4).hex())) for _ in range(calls)))
+    await asyncio.gather(*(follow(*_start_call(bed, each, chance.token(4).hex())) for each in hosts))
     return times
 
 
@@ -117,7 +117,7 @@ async def _time_bare(forwarder: str, shape: Shape, calls: int, seed: int) -> flo
 async def bench_calls(forwarder: str, shape: Shape, calls: int, seed: int = 1) -> dict[str, Any]:
     async with _village(forwarder, shape, seed) as (bed, link):
         before = link.offered.total()
-        times = await _time_calls(bed, calls)
+        times = await time_calls(bed, ["village"] * calls)
         await _calm(link)
         stored = bed.stores["A"].calls()
         return {
@@ -142,7 +142,7 @@ async def bench_beside_others(forwarder: str, shape: Shape, calls: int) -> dict[
 async def bench_idle(forwarder: str, quiet_s: float, measured_s: float) -> dict[str, float]:
     """After a call, whose conversation the office keeps open."""
     async with _village(forwarder, _shape(9.6, 100, 0), 1) as (bed, link):
-        await _time_calls(bed, 1)
+        await time_calls(bed, ["village"])
         await asyncio.sleep(quiet_s)
         before = link.offered.copy()
         await asyncio.sleep(measured_s)
@@ -154,10 +154,13 @@ async def bench_behind_a_photo(forwarder: str, calls: int, seed: int = 1) -> dic
     async with _village(forwarder, shape := _shape(50, 50, 5), seed) as (bed, link):
         photo = bed.network.folder / "photo.jpg"
         photo.write_bytes(b"\xff\xd8\xff" + random.Random(1).randbytes(MAX_PHOTO_BYTES - 3))
-        before, (sender, outbox) = link.offered["village"], _start_call(bed, "photographer", "--photo", photo)
+        before, (sender, outbox) = (
+            link.offered["village"],
+            _start_call(bed, "village", "photographer", "--photo", photo),
+        )
         await until(lambda: link.offered["village"] > before + 50_000, _GIVE_UP_SECONDS)
         before, began = link.offered["village"], clock.steady()
-        times = [each for _ in range(calls) for each in await _time_calls(bed, 1)]
+        times = [each for _ in range(calls) for each in await time_calls(bed, ["village"])]
         with closing(Outbox(outbox)) as box:
             if not sender.running or not box.transcript(box.calls()[0]).undelivered():
                 raise NdnappError("the photo was not crossing")

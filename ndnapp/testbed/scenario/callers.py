@@ -145,6 +145,8 @@ class Callers:
             ):
                 phone.call = call
                 async for _ in changes:
+                    if not call.record.ended and box.transcript(call.record).askable():
+                        call.ask_for_photos()
                     if self._look(name, _screen_of(call)):
                         return
 

@@ -159,10 +159,19 @@ class Dispatchers:
         self._story.unattended.add(office)
 
     def take_unseen(self) -> None:
-        """Whoever is at a desk takes a call that has gone unseen. Several may do so at once."""
+        """Whoever is at a desk takes a call that has gone unseen. Several may do so at once.
+
+        They also ask for any photo that waits for a better link.
+        """
         self.look()
         for caller in self._story.calls:
             for office, number, row in list(self._attended(caller)):
                 if office not in self._story.shaken and self._stores[office].by_number(number).is_escalated:
                     self._read(caller, office, number, row)
+                self._ask_for_photos(caller, office, number, row)
         self.look()
+
+    def _ask_for_photos(self, caller: str, office: str, number: int, row: DeskRow) -> None:
+        store = self._stores[office]
+        if office not in self._story.shaken and store.transcript(store.by_number(number)).askable():
+            self._read(caller, office, number, row).ask_for_photo(number)

@@ -24,6 +24,7 @@ from ndnapp.testbed.scenario.stage import CannotAct, Stage
 from ndnapp.testbed.scenario.warners import Warners
 
 _START_SECONDS, _STAFF_PATIENCE_SECONDS, _DRAIN_SECONDS = 30, 10, 150
+_RADIO_START_SECONDS = 150
 _SEAL_AHEAD_ABOVE, _SLOW_LINK_SECONDS = 30, 900
 SLOW = "slow link"
 
@@ -109,7 +110,9 @@ class Play(Service):
         planned = [each.arguments for each in self._schedule.steps if each.verb == "call"]
         for name, _, lat, lon, *_ in planned if len(planned) > _SEAL_AHEAD_ABOVE else ():
             self._callers.seal_ahead(str(name), float(lat), float(lon))
-        await self._until_none(self._unready, _START_SECONDS, 0)
+        await self._until_none(
+            self._unready, _RADIO_START_SECONDS if self._schedule.stations else _START_SECONDS, 0
+        )
         self.outcome.began_at = clock.steady()
         self.note("the schedule begins")
         taking = []

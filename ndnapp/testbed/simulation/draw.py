@@ -2,8 +2,10 @@
 
 import random
 from collections.abc import Iterator
+from itertools import combinations, pairwise
 from typing import Any
 
+from ndnapp.emulator.air import Waveform
 from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.samples import START_ANSWERS
 from ndnapp.testbed.scenario.keys import AREAS, CARRIER, COVERAGE, NODES, OFFICES, REVOCABLE, STAFF
@@ -22,6 +24,7 @@ _SHAPES = {  # Each with its weight.
 _THIN = Shape(9600, 0.05, 0.02), Shape(50e3, 0.02, 0.05), Shape(2e6, 0.6)
 _FAULTS = ("cut", "kill", "crash", "fill", "skew", "age", "flood", "rotate", "revoke", "ignore", "restore")
 _FAST = Shape(), Shape(10e6, 0.005), Shape(2e6, 0.04)
+_RADIO_PACE, _RADIO_SECONDS = 3, 600
 _ANSWER_SECONDS, _LEG_SECONDS, _HELD_OFFER_SECONDS = 75, 10, 2.5
 
 
@@ -36,6 +39,11 @@ def draw(seed: int) -> Schedule:
 def draw_incident(seed: int) -> Schedule:
     """Responders alone, who are often cut off from each other."""
     return _Drawing(seed).incident_schedule()
+
+
+def draw_radios(seed: int) -> Schedule:
+    """A town and its villages, on one radio channel."""
+    return _Drawing(seed).radio_schedule()
 
 
 class _Drawing:
@@ -130,6 +138,61 @@ class _Drawing:
             ]
         steps += self._fault(rng.choice(["cut", "skew", "flood"]), rng.uniform(0, _SECONDS))
         return self._of(steps, answer_within_s=max(s.at for s in steps) + _ANSWER_SECONDS, standbys=standbys)
+
+    def _radio_network(self) -> list[tuple[str, str]]:
+        """Gives who hears whom. A wire may lead on from either end, or stand beside the radio."""
+        rng = self._random
+        villages = rng.sample(["access", "relay", CARRIER], rng.choice([1, 2, 2, 3]))
+        stations, shape = ["core", *villages], rng.choice(["all", "hidden", "line"])
+        in_earshot = {
+            "all": list(combinations(stations, 2)),
+            "hidden": [("core", each) for each in villages],
+            "line": list(pairwise(stations[:3])) + [("core", each) for each in stations[3:]],
+        }[shape]
+        wires = [("core", "station"), (villages[-1], "annex"), ("core", villages[0])]
+        self._links = {ends: rng.choice(_FAST) for ends in wires if rng.random() < 0.2}
+        self._hosts = self._nodes = list(
+            dict.fromkeys([*stations, *(each for ends in self._links for each in ends)])
+        )
+        return in_earshot
+
+    def radio_schedule(self) -> Schedule:
+        rng, in_earshot = self._random, self._radio_network()
+        in_town = [each for each in self._nodes if each in ("core", "station")]
+        names = rng.sample(list(OFFICES), rng.randint(1, 2))
+        self._offices = {name: rng.choice(self._nodes if rng.random() < 0.15 else in_town) for name in names}
+        self._staff = {name: rng.choice(self._nodes) for name in list(self._staff)[:2]}
+        self._callers, self._is_surge = self._callers[: rng.randint(1, 3)], False
+        steps = [*self._calls(), *self._incident(), *self._warnings()]
+        # People wait for each other on a radio. A photo is small, and in a call that stays where it is.
+        ending = {each.arguments[0] for each in steps if each.verb in ("close", "transfer")}
+        for number, (at, verb, given) in enumerate(steps):
+            if verb in ("say", "reply") and given[1]:
+                given = given[0], 0 if given[0] in ending else rng.choice([2000, 7000])
+            steps[number] = step(at * _RADIO_PACE, verb, *given)
+        for _ in range(rng.randint(0, 3)):
+            steps += self._radio_fault(in_earshot, rng.uniform(0, _SECONDS * _RADIO_PACE))
+        waveform = Waveform(
+            7, rng.choice([0, 0.05, 0.05, 0.1]), rng.choice([0.005, 0.02, 0.05]), rng.random() < 0.5
+        )
+        within = max(each.at for each in steps) + _RADIO_SECONDS
+        return self._of(
+            steps, in_earshot=in_earshot, waveform=waveform, settle_s=_RADIO_SECONDS, answer_within_s=within
+        )
+
+    def _radio_fault(self, in_earshot: list[tuple[str, str]], at: float) -> Iterator[Step]:
+        rng = self._random
+        ends, later = rng.sample(rng.choice([*in_earshot, *self._links]), 2), at + rng.choice([5, 40, 90])
+        kind = rng.choice(
+            ["cut", "cut", "unplug", "chatter", "kill", "crash", "fill", "skew", "restore", "ignore"]
+        )
+        if kind == "cut":
+            yield from (step(at, "cut", *ends, rng.random() < 0.3), step(later, "mend", *ends))
+        elif kind == "unplug":
+            station = rng.choice(rng.choice(in_earshot))
+            yield from (step(at, "unplug", station), step(later, "plug_in", station))
+        else:
+            yield from [step(at, "chatter", 20)] if kind == "chatter" else self._fault(kind, at)
 
     def incident_schedule(self) -> Schedule:
         rng = self._random

@@ -63,6 +63,16 @@ class MachineFaults:
             call.forget("", said)
         self._doubt_writings(name, *counts)
 
+    def unplug(self, station: str) -> None:
+        self._world.modems.unplug(station)
+
+    def plug_in(self, station: str) -> None:
+        self._world.modems.plug_in(station)
+
+    def chatter(self, count: float) -> None:
+        """Someone whom all stations hear sends frames of their own, and repeats some of ours."""
+        self._world.chatter(int(count))
+
     def damage(self, name: str, where: float) -> None:
         """One page of its database becomes zeros. `where` is from 0 to 1."""
         self._disk(name)

@@ -58,6 +58,7 @@ class SimulatedPage:
     def __init__(self, name: str, wifi: Wifi) -> None:
         self._name, self._wifi = name, wifi
         self._written: list[Json] = []
+        self._asked: set[int] = set()
         self._wake = asyncio.Event()
 
     def write(self, body: bytes, is_photo: bool) -> None:
@@ -78,6 +79,9 @@ class SimulatedPage:
             except NdnappError:
                 await asyncio.sleep(1)
                 continue
+            for notice in set(step["screen"]["askable"]) - self._asked:
+                self._asked.add(notice)
+                self._written.append({"id": f"m{len(self._written)}", "at": clock.now(), "wanted": notice})
             waiting, added = self._written[added:], len(self._written)
             step = _tell("advance", name=self._name, deployment=deployment, waiting=waiting)
             while "route" in step:

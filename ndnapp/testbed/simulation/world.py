@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from ndnapp.web.caller import CallerServer
 
 T = TypeVar("T")
-_JUNK_A_SECOND = 200
+_JUNK_A_SECOND, _CHATTER_SECONDS, _STRANGER = 200, 2, "a stranger"
 _load_bundle = cache(Bundle.load)
 
 
@@ -134,7 +134,17 @@ class World(Stage):
 
     def _hears(self, source: str, target: str) -> bool:
         way = self._earshot.get(frozenset((source, target)))
-        return way is not None and source not in way.muted
+        return source == _STRANGER or (way is not None and source not in way.muted)
+
+    def chatter(self, count: int) -> None:
+        async def talk() -> None:
+            rng = chance.source()
+            for _ in range(count):
+                await asyncio.sleep(rng.expovariate(1 / _CHATTER_SECONDS))
+                heard = rng.choice(self.air.transmissions).frame if self.air.transmissions else b""
+                self.air.send(_STRANGER, rng.choice([heard, heard[:-1], chance.token(rng.randrange(256))]))
+
+        self._tasks.spawn(talk())
 
     async def _run_node(self, name: str) -> None:
         options = NodeOptions(

@@ -68,7 +68,16 @@ def check_offices_disks(story: Story, disks: Mapping[str, bytes]) -> Iterator[Pr
     for caller, call in islice(story.calls.items(), _MOST_PLACES):
         forms = [call.words.encode(), *places.get(caller, ())]
         for office, data in disks.items():
-            if not story.may_hold(office, call) and any(each in data for each in forms):
+            if story.may_hold(office, call):
+                continue
+            # Two callers may have the same latitude.
+            rightful = {
+                e
+                for name, c in story.calls.items()
+                if story.may_hold(office, c)
+                for e in places.get(name, ())
+            }
+            if any(each in data for each in forms if each not in rightful):
                 yield Problem(
                     "leaked", caller, f"is on the disk of {office}, which has no right to that place"
                 )

@@ -230,8 +230,11 @@ function drawCall(handle, call) {
   paint(statusCard, [handle, { ...call, messages: null }], () => describe(call));
   paintThread(
     thread,
-    call.messages.map((message) => ({ ...message, handle })),
-    (message) => callBubble(message, t("Dispatcher"), () => photoOf(handle, message.id), handle),
+    call.messages.map((message) => ({ ...message, handle, mayAsk: call.askable?.includes(message.id) })),
+    (message) => {
+      const askForIt = message.mayAsk ? () => send({ wanted: message.id }) : undefined;
+      return callBubble(message, t("Dispatcher"), () => photoOf(handle, message.id), handle, askForIt);
+    },
   );
   thread.hidden = !call.messages.length;
   replyTools.hidden = call.ended || call.isPractice;

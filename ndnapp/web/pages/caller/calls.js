@@ -80,7 +80,10 @@ export function forgetCall(handle) {
   forgetBlobs(handle);
 }
 
-/** @param {string} handle @param {{ text: string } | { place: Api.Place } | { photo: Uint8Array }} content */
+/**
+ * @param {string} handle
+ * @param {{ text: string } | { place: Api.Place } | { photo: Uint8Array } | { wanted: number }} content
+ */
 export async function write(handle, content) {
   const id = randomToken(8);
   if ("photo" in content) await blobsOf(handle).put(id, content.photo);

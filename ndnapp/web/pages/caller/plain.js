@@ -28,6 +28,7 @@ export class PlainCall {
   async #say(message) {
     if ("text" in message) return this.ask("say", { text: message.text });
     if ("place" in message) return this.ask("say", { place: message.place });
+    if (!("photo" in message)) return null;
     const bytes = (await this.blobs.get(message.photo)) ?? new Uint8Array();
     return this.ask("say", { photo: await toBase64(new Blob([bytes.slice()])) });
   }

@@ -21,9 +21,15 @@ function headline({ state, office, ended, isPractice }) {
   }[state];
 }
 
+/** @param {number} seconds */
+const waitForRadio = (seconds) =>
+  seconds < 90
+    ? t("Waiting for the radio: about a minute, or less.")
+    : t("Waiting for the radio: about {minutes} minutes.", { minutes: Math.round(seconds / 60) });
+
 /** @param {Page.ShownCall} call */
 export function describe(call) {
-  const { state, text, place, placeless, unseen, isPlain, isPractice } = call;
+  const { state, text, place, placeless, unseen, isPlain, isPractice, radio_wait_s: radioWait } = call;
   const reached = Object.keys(PROGRESS).indexOf(state);
   const steps = Object.values(PROGRESS).map((step, index) =>
     index <= reached ? h("li.done", `✓ ${step}`) : h("li", step),
@@ -37,6 +43,7 @@ export function describe(call) {
     state !== "unsent" && !placeless && h("p.soft", where),
     placeless && h("p.note", noPlace),
     unseen && h("p.note", t("No dispatcher has seen your call yet. We are asking the backup offices too.")),
+    typeof radioWait === "number" && h("p.note", waitForRadio(radioWait)),
     isPlain && h("p.note", NOT_SEALED),
   ];
 }

@@ -23,7 +23,8 @@ declare namespace Api {
   // Calls
   type Progress = "queued" | "sent" | "received" | "read";
   type CallMessage = {
-    id: number; mine: boolean; kind: "text" | "photo" | "callback" | "close"; text: string; at: number;
+    id: number; mine: boolean; text: string; at: number; photo_bytes?: number;
+    kind: "text" | "photo" | "callback" | "close" | "photo_waits" | "photo_wanted";
     state: Progress | "delivered" | "undelivered";
   };
   type NewCall = Record<"kind" | "text" | "note" | "service" | "typed", string> & {
@@ -39,7 +40,8 @@ declare namespace Api {
   type Orders = { declaration: Base64; listen: Base64[]; receipts: Record<string, Base64> };
   type OwnCall = {
     state: Progress; office: string | null; ended: boolean; text: string; place: Place | null;
-    messages: CallMessage[]; placeless?: boolean; unseen?: boolean;
+    messages: CallMessage[]; placeless?: boolean; unseen?: boolean; radio_wait_s?: number | null;
+    askable?: number[];
   };
   type CallerState = {
     services: string[]; coverage: Place | null; warnings: Warning[];
@@ -206,10 +208,11 @@ declare namespace Api {
     find: [{ find: string; history: boolean }, Found];
     area: [Nothing, GeoJSON.Geometry];
     conversation: [{ number: number }, {
-      number: number; history: string; messages: CallMessage[]; unread: number[];
+      number: number; history: string; messages: CallMessage[]; unread: number[]; askable: number[];
     }];
     photo: [{ number: number; id: number }, File];
     open_incident: [{ number: number }, { id: string; unheard?: boolean }];
+    ask_for_photo: [{ number: number; notice: number }, unknown];
     read: [{ number: number; seen: number[] }, unknown];
     enter: [Record<"text" | "place" | "by" | "kind" | "note" | "name" | "address", string>, { number: number }];
     crews: [{ number: number }, { crews: Crew[] }];
@@ -257,7 +260,7 @@ declare namespace Api {
     close_post: [{ name: string }, unknown];
     support: [{ at: LatLon | null } | { cancel: true }, unknown];
     messages: Plain;
-    attachment: [{ message: string }, File];
+    attachment: [{ message: string; by_radio?: boolean }, File];
     signal: [Signal & { to: string }, unknown];
     victim: [{ victim: string }, VictimDetail];
     victim_photo: [{ victim: string }, File];

@@ -69,6 +69,7 @@ const REFUSALS = {
   call_finished: t("This call has been closed or passed on."),
   call_taken: t("{name} has already taken this call."),
   being_transferred: t("This call is being transferred. Cancel that first."),
+  no_waiting_photo: t("No photo is waiting."),
   not_being_transferred: t("This call is not being transferred."),
   no_caller: t("This call was entered here, so it has no caller on the network."),
   standby: t("This machine is the standby. Work at the other, until this one is promoted."),

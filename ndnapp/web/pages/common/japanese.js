@@ -433,6 +433,15 @@ export default {
     "現在地がわかりません。ここに書くか、場所を指定して通報し直してください。",
   "No dispatcher has seen your call yet. We are asking the backup offices too.":
     "まだ指令員が通報を見ていません。予備の指令室にも連絡しています。",
+  "Waiting for the radio: about a minute, or less.": "無線の順番を待っています。1分ほどかかります。",
+  "Waiting for the radio: about {minutes} minutes.": "無線の順番を待っています。約{minutes}分かかります。",
+  "A photo of {size} kB has to wait for a better link than the radio.":
+    "写真({size} kB)は、無線より速い回線がつながるまで待機します。",
+  "Ask for it anyway": "無線で送ってもらう",
+  "Please send the photo over the radio. It may take many minutes.":
+    "写真を無線で送ってください。かなり時間がかかることがあります。",
+  "Fetch it even over a radio": "無線でも取り寄せる",
+  "No photo is waiting.": "待機中の写真はありません。",
   "Place unknown": "場所不明",
   "The caller has no fix, and no carrier. Ask where they are.":
     "通報者の位置情報も基地局の情報もありません。場所を尋ねてください。",

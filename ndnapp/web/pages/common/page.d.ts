@@ -42,7 +42,8 @@ declare namespace Page {
   };
   type SavedPlace = { address: string; floor: string; place: Api.Place | null };
   /** A photo is the key of a blob. */
-  type Outgoing = { id: string; at: number } & ({ text: string } | { photo: string } | { place: Api.Place });
+  type Outgoing = { id: string; at: number } & ({ text: string } | { photo: string } | { place: Api.Place }
+    | { wanted: number });
   /** It is `sealed` or `plain` once a node has been in reach. */
   type OwnCall = {
     handle: string; draft: CallDraft; waiting: Outgoing[]; activeAt: number; sealed: Sealed | null;
@@ -76,7 +77,7 @@ declare namespace Page {
   type CallState = Record<
     "isPractice" | "isSent" | "isPressing" | "mayBeHeld" | "isRevoked" | "holdsConfirmation" | "hasReceipt"
     | "officeLacksParts" | "confirmed" | "lacksParts" | "isRead" | "isClosed" | "hasLastWords" | "ended"
-    | "isPinging" | "isUnanswered", boolean
+    | "isPinging" | "isUnanswered" | "isByRadio", boolean
   > & {
     schedule: { spreadAfter: number | null; backupAfter: number | null; replaceSilentOfficeAfter: number };
     audiences: number[]; released: number; releases: number[][]; answer: Answer | null; epoch: number;
@@ -85,7 +86,7 @@ declare namespace Page {
   };
   type Receipt = { lacksParts: boolean; unseenIn: number; wayBack: string };
   type Heard = { isRead: boolean; isClosed: boolean; transfer: Choice | null; hasLastWords: boolean };
-  type CallEvent = { type: "Resumed" | "Late" | "MayBeHeld" | "WatchTaken" | "Revoked" | "Tick" | "Wrote" }
+  type CallEvent = { type: "Resumed" | "Late" | "ByRadio" | "MayBeHeld" | "WatchTaken" | "Revoked" | "Tick" | "Wrote" }
     | { type: "Pinged"; isAnswered: boolean }
     | { type: "Signed"; audiences: number[] } | { type: "Sent"; byThinLink: boolean }
     | { type: "Answered"; audience: number; answer: Answer } | ({ type: "Receipted"; epoch: number } & Receipt)
@@ -100,19 +101,23 @@ declare namespace Page {
   type Ping = { type: "Ping"; epoch: number; quietSince: number };
   type Want = Ping | { type: "Again"; epoch: number; behind: Ping }
     | { type: "AskCarrier" } | Attempt | Confirm | Question | { type: "Release"; releases: number[][] }
-    | { type: "CopyForBackups"; epoch: number; released: number; behind: Question };
+    | { type: "CopyForBackups"; epoch: number; released: number; behind: Question; onlyIfSilent: boolean };
 
   /** Its publications are in their packed form, and its times in seconds. */
   type Order = {
     publication?: Uint8Array; companions?: Uint8Array[]; notBefore?: number; unless?: number | null;
     unlessReply?: Uint8Array; giveWay?: number; repeat?: number; holdAfter?: number | null; releases?: Uint8Array[];
+    isAskedFor?: boolean;
+    /** The caller is told if it waits for a radio. */
+    isShown?: boolean;
   };
+  type Declared = { id: number; isDeclared: boolean; isFinished: boolean; radio?: number | null };
   type Refusal = { order: number; reply: Uint8Array };
   type Declaration = {
     book: Uint8Array; incarnation: Uint8Array; wait: number; withdrawals: number[]; refusals: Refusal[];
     orders: (Order & { id: number })[];
   };
-  type Progress = { isSent: boolean; isLate: boolean; reply: Uint8Array | null };
+  type Progress = { isSent: boolean; isLate: boolean; reply: Uint8Array | null; radio: number | null; isBarred: boolean };
   /** An order is made only when its key is new. */
   type Wanted = { key: string; make(idOf: (key: string) => number): Promise<Order>; hear(progress: Progress): void };
   type Unsent = { call: Api.NewCall; later: string[] };

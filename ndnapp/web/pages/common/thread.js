@@ -1,6 +1,6 @@
 // A conversation, and the field to add to it.
 import { h, labelled, paint } from "./dom.js";
-import { form } from "./frame.js";
+import { button, form } from "./frame.js";
 import { attachment } from "./media.js";
 import { draftInput } from "./memory.js";
 import { dotted, t, timeOfDay } from "./words.js";
@@ -32,13 +32,26 @@ export function paintThread(thread, messages, draw) {
   if (thread.children.length !== countBefore) thread.scrollTop = thread.scrollHeight;
 }
 
-/** @param {Api.CallMessage} message @param {string} peer @param {() => Promise<Api.File>} fetchPhoto */
-export function callBubble(message, peer, fetchPhoto, call = "") {
+/** @param {Api.CallMessage} message @param {(() => unknown) | undefined} askForIt */
+function waitingPhoto({ photo_bytes: size = 0 }, askForIt) {
+  const words = t("A photo of {size} kB has to wait for a better link than the radio.", {
+    size: Math.ceil(size / 1000),
+  });
+  return h("div", h("p", words), askForIt && button(t("Ask for it anyway"), askForIt));
+}
+
+/**
+ * @param {Api.CallMessage} message @param {string} peer @param {() => Promise<Api.File>} fetchPhoto
+ * @param {() => unknown} [askForPhoto]
+ */
+export function callBubble(message, peer, fetchPhoto, call = "", askForPhoto = undefined) {
   const drawContent = {
     text: () => message.text,
     photo: () => attachment(call + message.id, "image", fetchPhoto),
     callback: () => h("strong", t("The office is calling back. Please answer.")),
     close: () => h("strong", t("The office has ended the call.")),
+    photo_waits: () => waitingPhoto(message, askForPhoto),
+    photo_wanted: () => t("Please send the photo over the radio. It may take many minutes."),
   }[message.kind];
   const detail = message.mine ? MESSAGE_STATES[message.state] : peer;
   return bubble(message.mine, drawContent(), timeOfDay(message.at), detail);

@@ -79,13 +79,17 @@ export async function showConversation(call, isOurs) {
   shown = call;
   mayReport = isOurs;
   if (!call) return;
-  const { number, history, messages, unread: fresh } = await ask("conversation", { number: call.number });
+  const conversation = await ask("conversation", { number: call.number });
+  const { number, history, askable, unread: fresh } = conversation;
+  const messages = conversation.messages.map((each) => ({ ...each, mayAsk: askable.includes(each.id) }));
   if (number !== shown?.number) return;
   paintThread(thread, history ? [history, ...messages] : messages, (entry) => {
     if (typeof entry === "string") {
       return bubble(false, entry, timeOfDay(call.received_at), t("Before the transfer"));
     }
-    const element = callBubble(entry, t("Caller"), () => ask("photo", { number, id: entry.id }));
+    const askForIt = entry.mayAsk ? () => ask("ask_for_photo", { number, notice: entry.id }) : undefined;
+    const fetchPhoto = () => ask("photo", { number, id: entry.id });
+    const element = callBubble(entry, t("Caller"), fetchPhoto, "", askForIt);
     element.dataset.id = String(entry.id);
     return element;
   });

@@ -49,7 +49,10 @@ function anyBubble(message) {
 /** @param {Api.ChatMessage} message */
 function attachmentOf({ id, attachment: attached }) {
   if (!attached) return null;
-  if (!attached.complete) return h("em", t("Still arriving…"));
+  // The answer is that it has not come yet.
+  const askForIt = () => device.ask("attachment", { message: id, by_radio: true }).catch(() => null);
+  if (!attached.complete)
+    return h("div", h("em", t("Still arriving…")), button(t("Fetch it even over a radio"), askForIt));
   return attachment(id, attached.media, () => device.ask("attachment", { message: id }));
 }
 

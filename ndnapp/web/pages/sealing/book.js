@@ -8,7 +8,7 @@ const QUICK_REPORT_SECONDS = 0.25;
 const MOST_AT_ONCE = 30;
 
 export class Book {
-  /** @type {Map<string, Page.Order & { id: number, isDeclared: boolean, isFinished: boolean }>} */
+  /** @type {Map<string, Page.Order & Page.Declared>} */
   #orders = new Map();
   #lastId = 0;
   /** @type {number[]} */
@@ -31,6 +31,14 @@ export class Book {
   has(wanted) {
     const isDeclared = wanted.every(({ key }) => this.#orders.get(key)?.isDeclared);
     return isDeclared && wanted.length === this.#orders.size && !this.#refusals.length;
+  }
+
+  /** About how many seconds the first of its orders must still wait for a radio, or null. */
+  get radioWait() {
+    const waits = [...this.#orders.values()].flatMap(({ radio, isShown }) =>
+      isShown && typeof radio === "number" ? [radio] : [],
+    );
+    return waits.length ? Math.min(...waits) : null;
   }
 
   /** @param {Page.Wanted[]} wanted */
@@ -82,13 +90,14 @@ export class Book {
   }
 
   /** @param {Page.Wanted[]} wanted @param {ReturnType<typeof readReport>["statuses"][0]} status */
-  #hear(wanted, { order: id, lacks, isSent, isLate, reply: signed }) {
+  #hear(wanted, { order: id, lacks, reply: signed, ...progress }) {
     const owner = wanted.find(({ key }) => this.#orders.get(key)?.id === id);
     const order = owner && this.#orders.get(owner.key);
     if (!order) this.#withdrawals.push(id);
     if (!order || order.isFinished) return;
     order.isDeclared = !lacks;
     if (lacks) return;
+    order.radio = progress.radio;
     const { publication } = order;
     const reply = signed.length && publication ? unlessMalformed(() => openReply(publication, signed)) : null;
     // A node checks every reply, so this one was damaged since. A refusal would shut out the true one too.
@@ -97,12 +106,12 @@ export class Book {
       return;
     }
     try {
-      owner.hear({ isSent, isLate, reply });
-      order.isFinished = reply !== null || (isSent && !order.repeat);
+      owner.hear({ ...progress, reply });
+      order.isFinished = reply !== null || (progress.isSent && !order.repeat);
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
       this.#refusals.push({ order: id, reply: signed });
-      owner.hear({ isSent, isLate, reply: null });
+      owner.hear({ ...progress, reply: null });
     }
   }
 }

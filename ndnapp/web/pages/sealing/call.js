@@ -10,9 +10,9 @@ import { FORMS, Messages } from "./messages.js";
 import { readPublicationElement } from "./orders.js";
 import { keyDescriptor, readPublication } from "./publication.js";
 import { audiencesOf, upgrade } from "./record.js";
-import { append, readUpTo, received, shownMessages, written } from "./transcript.js";
+import { append, askable, readUpTo, received, shownMessages, written } from "./transcript.js";
 import { Trust } from "./trust.js";
-import { Malformed, NOTHING, equal, fromText, toText, unlessMalformed, utf8 } from "./wire.js";
+import { Malformed, NOTHING, equal, fromHex, fromText, toText, unlessMalformed, utf8 } from "./wire.js";
 
 export { newRecord } from "./record.js";
 
@@ -78,6 +78,10 @@ export class SealedCall {
     const parts = Math.max(Math.ceil((photo?.length ?? 0) / LARGE_ROOM), 1);
     let content = { kind: KINDS.photo, body: "photo" in message ? message.photo : "" };
     if ("text" in message) content = { kind: KINDS.text, body: toText(utf8(message.text)) };
+    if ("wanted" in message) {
+      const { uid } = this.shelf.read().messages[message.wanted];
+      content = { kind: KINDS.photoWanted, body: toText(fromHex(uid)) };
+    }
     if ("place" in message) content = { kind: KINDS.position, body: toText(placeBytes(message.place)) };
     this.shelf.edit((call) => {
       if (call.messages.some((each) => each.was === message.id)) return;
@@ -105,7 +109,9 @@ export class SealedCall {
       place: this.draft.place,
       placeless: isPlaceless(state),
       unseen: state.confirmed && !state.ended && isUnseen(state, now()),
+      radio_wait_s: state.ended ? null : this.book.radioWait,
       messages: shownMessages(call),
+      askable: askable(call).map(({ id }) => id),
     };
   }
 
@@ -218,12 +224,14 @@ export class SealedCall {
       case "Attempt": {
         const timing = { notBefore: want.after, giveWay: want.giveWay, holdAfter: want.holdAfter };
         const terms = { ...timing, unless: want.behind && idOf(want.behind), repeat: SECONDS.repeat };
-        return { publication: this.#attempt(want, key), companions: parts(want.released), ...terms };
+        const publication = this.#attempt(want, key);
+        return { publication, companions: parts(want.released), isShown: true, ...terms };
       }
       case "Confirm": {
         const order = {
           publication: this.messages.confirmation(want.epoch, officeKey),
           holdAfter: want.holdAfter,
+          isShown: true,
         };
         if (want.parts === null) return { ...order, repeat: SECONDS.repeat };
         return { ...order, companions: parts(want.parts), repeat: SECONDS.repeatMessage };
@@ -236,7 +244,7 @@ export class SealedCall {
         const publication = this.messages.attempt(key, "unseen", place, fromText(body), want.epoch);
         const terms = {
           unless: idOf(want.behind),
-          unlessReply: NOTHING,
+          unlessReply: want.onlyIfSilent ? undefined : NOTHING,
           notBefore: SECONDS.watch,
           holdAfter: 0,
         };
@@ -275,8 +283,9 @@ export class SealedCall {
    * Throwing Malformed refuses a reply.
    * @param {Page.Want} want @param {Page.Progress} progress @param {Trust} trust
    */
-  #hear(want, { isSent, isLate, reply }, trust) {
+  #hear(want, { isSent, isLate, reply, radio }, trust) {
     if (this.book.mayBeHeld) this.#apply({ type: "MayBeHeld" });
+    if (radio !== null && ["Attempt", "Confirm"].includes(want.type)) this.#apply({ type: "ByRadio" });
     const state = this.#state;
     if (!wanted(state).map(keyOf).includes(keyOf(want))) return;
     if ((want.type === "Attempt" || want.type === "Again") && reply) {

@@ -1,18 +1,21 @@
 // The caller's end of a conversation with one office, as call/conversation/channel.py.
 import { Frames, KINDS, LARGE_ROOM, numberedId } from "./frames.js";
 import { randomBytes } from "./primitives.js";
-import { byWriting, givePositions, hasAllUpTo, received, written } from "./transcript.js";
-import { fromText, join, toHex, toText } from "./wire.js";
+import { LATE_PHOTO, appendNotice, chain, givePositions, hasAllUpTo, isAskedFor } from "./transcript.js";
+import { lastWithoutGap, received, written } from "./transcript.js";
+import { fromText, join, numberOf, toHex, toText } from "./wire.js";
 
 const PHOTO_WINDOW = 8;
 const MESSAGES_IN_FLIGHT = 16;
 const SECONDS = { holdMessage: 3, repeatMessage: 20, repeatReceipt: 120 };
-const INSISTENT = { holdAfter: SECONDS.holdMessage, repeat: SECONDS.repeatMessage };
+const INSISTENT = { holdAfter: SECONDS.holdMessage, repeat: SECONDS.repeatMessage, isShown: true };
 const NEVER_HELD = { repeat: SECONDS.repeatReceipt };
 
 export class Conversation {
   /** @type {Set<string>} */
   #acknowledged = new Set();
+  /** @type {Map<string, number>} */
+  #sizes = new Map();
   /** @type {Page.Frame | null} */
   #here = null;
   // Part of each order's key, so that an order which was finished in an earlier epoch is made again.
@@ -38,12 +41,12 @@ export class Conversation {
   sayHere(forgot = null) {
     if (this.#here && (forgot === null || this.#here.forgot !== null)) return;
     const whole = { number: 0, kind: KINDS.here, part: 0, parts: 1 };
-    this.#here = { ...whole, data: randomBytes(16), uid: "", follows: "", forgot };
+    this.#here = { ...whole, data: new Uint8Array(), uid: toHex(randomBytes(8)), follows: "", forgot };
   }
 
   /** It names the last message that the office has acknowledged, with all before that. */
   ping() {
-    const messages = written(this.shelf.read());
+    const messages = chain(this.shelf.read());
     const gap = messages.findIndex((each) => each.progress !== "received");
     const { number = 0, uid: follows = "" } = messages.slice(0, gap < 0 ? undefined : gap).at(-1) ?? {};
     const ties = { number: number + 1, uid: toHex(randomBytes(8)), follows, isAfterAck: true };
@@ -63,17 +66,19 @@ export class Conversation {
   /** @param {Page.Sealed} call @returns {Page.Wanted[]} */
   wanted(call) {
     const waiting = written(call).filter((each) => each.progress !== "received");
-    const photo = waiting.find((each) => each.kind === KINDS.photo);
+    const photos = waiting.filter((each) => each.kind === KINDS.photo);
+    const asked = photos.find(({ uid }) => isAskedFor(received(call), uid));
+    const photo = asked ?? photos[0];
     const words = waiting.filter((each) => each.kind !== KINDS.photo).slice(0, MESSAGES_IN_FLIGHT);
     const frames = [...words, ...(photo ? [photo] : [])].flatMap((message) =>
       this.#unacknowledged(message)
         .slice(0, PHOTO_WINDOW)
-        .map(({ key, part }) => this.#wantedFrame(message, key, part)),
+        .map(({ key, part }) => this.#wantedFrame(message, key, part, message === asked)),
     );
     const here = this.#here;
     if (!here) return frames;
     const sayHere = {
-      key: toHex(here.data),
+      key: here.uid,
       make: async () => ({ publication: this.frames.seal(here), ...NEVER_HELD }),
       hear: (/** @type {Page.Progress} */ { reply }) => {
         if (reply && this.#here === here) this.#here = null;
@@ -82,21 +87,27 @@ export class Conversation {
     return [...frames, sayHere];
   }
 
-  /** @param {Page.SealedMessage} message @param {string} key @param {number} part @returns {Page.Wanted} */
-  #wantedFrame(message, key, part) {
+  /**
+   * @param {Page.SealedMessage} message @param {string} key @param {number} part @param {boolean} isAsked
+   * @returns {Page.Wanted}
+   */
+  #wantedFrame(message, key, part, isAsked) {
     return {
-      key: `${key}/${this.#officesHere}`,
+      key: `${key}/${this.#officesHere}/${isAsked}`,
       make: async () => {
         const body =
           message.kind === KINDS.photo ? await this.blobs.get(message.body) : fromText(message.body);
+        this.#sizes.set(message.uid, body?.length ?? 0);
         const data = (body ?? new Uint8Array()).slice(part * LARGE_ROOM, (part + 1) * LARGE_ROOM);
-        return { publication: this.frames.seal({ ...message, part, data }), ...INSISTENT };
+        const publication = this.frames.seal({ ...message, part, data });
+        return { publication, ...INSISTENT, isAskedFor: isAsked };
       },
-      hear: ({ isSent, reply }) =>
+      hear: ({ isSent, reply, isBarred }) =>
         this.shelf.edit((call) => {
           const kept = call.messages[message.id];
           if (call.state.answer?.key !== this.officeKey) return;
           if (isSent && kept.progress === "queued") kept.progress = "sent";
+          if (isBarred) appendNotice(call, kept, this.#sizes.get(kept.uid) ?? 0);
           if (reply) this.#acknowledged.add(key);
           if (!this.#unacknowledged(kept).length) kept.progress = "received";
         }),
@@ -119,31 +130,31 @@ export class Conversation {
     const side = received(this.shelf.read());
     if (!frame.isAfterAck || hasAllUpTo(side, follows)) return true;
     // This phone has lost what it had. With no acknowledgement, the office stays to send the rest.
-    this.sayHere(
-      side
-        .filter((each) => each.position)
-        .sort(byWriting)
-        .at(-1)?.uid ?? "",
-    );
+    this.sayHere(lastWithoutGap(side));
     return false;
   }
 
   /** @param {string} uid @param {number} number */
   #photoKey(uid, number) {
-    return `${this.name}/in/${uid === numberedId(number) ? number : `id-${uid}`}`;
+    // Parts that came before the photo's notice count too.
+    return `${this.name}/in/${uid === numberedId(number) ? number : `id-${uid.slice(0, 16)}`}`;
   }
 
   /**
    * The page of 0.2.0 kept the office's messages by number, whatever ids they had.
-   * @param {Page.Frame} frame
+   * @param {Page.Frame} given
    */
-  async #asKnown(frame) {
+  async #asKnown(given) {
+    const notice = { number: numberOf(given.data.slice(0, 4)), uid: given.uid.slice(0, -2) };
+    const frame = given.kind === KINDS.photoWaits ? { ...given, ...notice } : given;
     const kept = async (/** @type {number} */ number, /** @type {string} */ uid) => {
       const numbered = numberedId(number);
       const isWhole = received(this.shelf.read()).some((each) => each.uid === numbered);
       return isWhole || (await this.blobs.count(`${this.#photoKey(numbered, number)}/`)) ? numbered : uid;
     };
     const uid = await kept(frame.number, frame.uid);
+    const isLate = received(this.shelf.read(), KINDS.photoWaits).some((each) => each.uid === uid);
+    if (isLate && frame.kind === KINDS.photo) return { ...frame, uid: uid + LATE_PHOTO, follows: uid };
     return { ...frame, uid, follows: await kept(frame.number - 1, frame.follows) };
   }
 

@@ -6,6 +6,7 @@ import { toHex, uint, utf8 } from "./wire.js";
 
 export const KINDS = {
   here: 0, text: 1, photo: 2, read: 3, callback: 4, close: 5, transfer: 6, position: 7, ping: 8,
+  photoWaits: 9, photoWanted: 10,
 };
 export const SMALL_ROOM = 1200;
 export const LARGE_ROOM = 6000;
@@ -45,8 +46,9 @@ export class Frames {
       optional(TYPES.salt, salt),
       typeof forgot === "string" ? element(TYPES.forgot, fromHex(forgot)) : NOTHING,
     );
-    const head = join(uint(number, 4), uint(kind, 1), uint(part, 2), uint(parts, 2));
-    const room = kind === KINDS.ping ? 0 : roomFor(parts, data);
+    const told = kind === KINDS.photoWaits ? 0 : number;
+    const head = join(uint(told, 4), uint(kind, 1), uint(part, 2), uint(parts, 2));
+    const room = kind === KINDS.ping || kind === KINDS.here ? 0 : roomFor(parts, data);
     const frame = join(head, padded(data, room), padded(fields, FIELDS_ROOM));
     const { key, descriptor, replyKey } = this.outward;
     return publication(descriptor, join(header("F", 1), sealRepeatably(key, frame)), replyKey);

@@ -4,7 +4,7 @@ const FIRST = 0;
 const PART = 4;
 const LAST_RESORT = 8;
 const UNSEEN = 9;
-const SECONDS = { giveWay: 0.25, watchMargin: 3, claim: 8, lastWords: 20, ping: 600 };
+const SECONDS = { giveWay: 0.25, watchMargin: 3, claim: 8, lastWords: 20, ping: 600, radioPing: 120 };
 const FIRST_PING_SECONDS = 20;
 const LAST_RESORT_TIMES = 3;
 const EPOCHS_RELEASED = 4;
@@ -17,6 +17,7 @@ export const newState = (isPractice) => ({
   isSent: false,
   isPressing: false,
   mayBeHeld: false,
+  isByRadio: false,
   released: 0,
   releases: [],
   answer: null,
@@ -45,6 +46,9 @@ export const newState = (isPractice) => ({
 
 /** @param {Page.CallState} state */
 export const isPlaceless = ({ audiences }) => audiences[0] === LAST_RESORT;
+
+/** @param {Page.CallState} state */
+const firstPingGap = ({ isByRadio }) => (isByRadio ? SECONDS.radioPing : FIRST_PING_SECONDS);
 
 /** No dispatcher is known to have seen it in time. @param {Page.CallState} state @param {number} now */
 export const isUnseen = ({ unseenFrom, unseenAt, isRead }, now, secondsEarly = 0) =>
@@ -123,11 +127,11 @@ function replacements(state, confirm) {
 }
 
 /** @param {Page.CallState} state @returns {Page.Want[]} */
-function watchOrders({ watch, isRead, epoch, released }) {
+function watchOrders({ watch, isRead, epoch, released, isByRadio }) {
   if (!watch || isRead) return [];
   /** @type {Page.Question} */
   const question = { type: "Question", epoch, seconds: watch.seconds };
-  return [question, { type: "CopyForBackups", epoch, released, behind: question }];
+  return [question, { type: "CopyForBackups", epoch, released, behind: question, onlyIfSilent: isByRadio }];
 }
 
 /** @param {Page.CallState} state @returns {Page.Want[]} */
@@ -158,11 +162,13 @@ function take(state, event, now) {
     case "Signed":
       return { ...state, audiences: event.audiences };
     case "Resumed":
-      return resume(afterWord(state, FIRST_PING_SECONDS, now), now);
+      return resume(afterWord(state, firstPingGap(state), now), now);
     case "Sent":
       return { ...state, isSent: true, isPressing: state.isPressing || (!state.answer && !event.byThinLink) };
     case "Late":
       return { ...state, isPressing: true };
+    case "ByRadio":
+      return { ...state, isByRadio: true };
     case "MayBeHeld":
       return { ...state, mayBeHeld: true };
     case "Answered": {
@@ -172,10 +178,10 @@ function take(state, event, now) {
     }
     case "Receipted":
       if (event.epoch !== state.epoch) return state;
-      return takeReceipt(afterWord(state, FIRST_PING_SECONDS, now), event, now);
+      return takeReceipt(afterWord(state, firstPingGap(state), now), event, now);
     case "Wrote":
-      if (state.pingGap <= FIRST_PING_SECONDS || state.isPinging) return state;
-      return afterWord(state, FIRST_PING_SECONDS, now);
+      if (state.pingGap <= firstPingGap(state) || state.isPinging) return state;
+      return afterWord(state, firstPingGap(state), now);
     case "Pinged":
       if (!state.isPinging) return state;
       if (!event.isAnswered) return { ...state, isUnanswered: true };
@@ -216,8 +222,8 @@ function resume(state, now) {
 
 /** @param {Page.CallState} state @param {Page.Choice} choice @returns {Page.CallState} */
 function choose(state, { answer, epoch }) {
-  const { schedule, audiences, mayBeHeld, released, releases, unseenFrom, unseenAt } = state;
-  const lasting = { schedule, audiences, mayBeHeld, released, releases, unseenFrom, unseenAt };
+  const { schedule, audiences, mayBeHeld, isByRadio, released, releases, unseenFrom, unseenAt } = state;
+  const lasting = { schedule, audiences, mayBeHeld, isByRadio, released, releases, unseenFrom, unseenAt };
   const claim = state.claim && state.claim.choice.epoch > epoch ? state.claim : null;
   const chosen = { isSent: true, answer, epoch, holdsConfirmation: mayBeHeld, claim };
   return { ...newState(state.isPractice), ...lasting, ...chosen };

@@ -34,6 +34,9 @@ const TYPES = {
   sent: 181,
   due: 183,
   late: 185,
+  radio: 238,
+  barred: 240,
+  askedFor: 242,
 };
 const LOCK_BYTES = 16;
 
@@ -70,6 +73,7 @@ function orderElement(order) {
     duration(TYPES.repeat, order.repeat),
     duration(TYPES.holdAfter, order.holdAfter),
     ...(order.releases ?? []).map((each) => element(TYPES.release, each)),
+    order.isAskedFor ? element(TYPES.askedFor, NOTHING) : NOTHING,
   ];
   return element(TYPES.order, join(...fields));
 }
@@ -107,6 +111,8 @@ export function readReport(wire) {
       ...flags,
       isHeld: has(TYPES.held),
       reply: get(TYPES.reply),
+      radio: has(TYPES.radio) ? numberOf(get(TYPES.radio)) / 1000 : null,
+      isBarred: has(TYPES.barred),
     };
   });
   return { incarnation: report.get(TYPES.incarnation), statuses };

@@ -1,7 +1,7 @@
 // A call's messages, as call/conversation/transcript.py. Each has a random id, and names the one before it.
 import { KINDS, numberedId } from "./frames.js";
 import { randomBytes } from "./primitives.js";
-import { fromText, numberOf, textOf, toHex } from "./wire.js";
+import { fromText, join, numberOf, textOf, toHex, toText, uint } from "./wire.js";
 
 /** @type {Record<number, Api.CallMessage["kind"] | undefined>} */
 const SHOWN = {
@@ -9,10 +9,19 @@ const SHOWN = {
   [KINDS.photo]: "photo",
   [KINDS.callback]: "callback",
   [KINDS.close]: "close",
+  [KINDS.photoWaits]: "photo_waits",
+  [KINDS.photoWanted]: "photo_wanted",
 };
+// After a photo's id: that of its notice, and its own where it came after that.
+const NOTICE = "77";
+export const LATE_PHOTO = "70";
+const UID_DIGITS = 16;
 
 /** @param {Page.Sealed} call */
 export const written = (call) => call.messages.filter((each) => !each.from);
+
+/** A notice that a photo waits stands outside their order. @param {Page.Sealed} call */
+export const chain = (call) => written(call).filter((each) => each.kind !== KINDS.photoWaits);
 
 /** @param {Page.Sealed} call @param {number} [kind] */
 export const received = (call, kind) =>
@@ -23,12 +32,40 @@ export const received = (call, kind) =>
  * @param {Pick<Page.SealedMessage, "was" | "kind" | "parts" | "body" | "at">} content
  */
 export function append(call, content) {
-  const last = written(call).at(-1);
+  const last = chain(call).at(-1);
   const isAfterAck = Boolean(last) && written(call).every((each) => each.progress === "received");
   const ties = { uid: toHex(randomBytes(8)), follows: last?.uid ?? "", isAfterAck };
   const number = (last?.number ?? 0) + 1;
   call.messages.push({ ...content, ...ties, id: call.messages.length, from: "", number, progress: "queued" });
 }
+
+/** @param {Page.Sealed} call @param {string} uid */
+const hasWaited = (call, uid) => written(call).some((each) => each.uid === uid + NOTICE);
+
+/**
+ * That this photo of ours waits for a better link.
+ * @param {Page.Sealed} call @param {Page.SealedMessage} photo @param {number} size
+ */
+export function appendNotice(call, { uid, number, follows }, size) {
+  if (hasWaited(call, uid)) return;
+  const content = { kind: KINDS.photoWaits, parts: 1, body: toText(join(uint(number, 4), uint(size, 4))) };
+  const ties = { uid: uid + NOTICE, number, follows, at: Date.now() / 1000 };
+  call.messages.push({ ...content, ...ties, id: call.messages.length, from: "", progress: "queued" });
+}
+
+/** Whether any of these asks for that photo. @param {Page.SealedMessage[]} side @param {string} uid */
+export const isAskedFor = (side, uid) =>
+  side.some(({ kind, body }) => kind === KINDS.photoWanted && toHex(fromText(body)).includes(uid));
+
+/** The office's notices of photos that have neither come nor been asked for. @param {Page.Sealed} call */
+export const askable = (call) =>
+  received(call, KINDS.photoWaits)
+    .filter(({ uid }) => !isAskedFor(written(call), uid))
+    .filter(({ uid }) => !received(call).some((each) => each.uid === uid + LATE_PHOTO));
+
+/** The last of the office's with none missing before it. @param {Page.SealedMessage[]} side */
+export const lastWithoutGap = (side) =>
+  side.filter((each) => each.position).sort(byWriting).at(-1)?.uid.slice(0, UID_DIGITS) ?? "";
 
 /**
  * Each of one office's messages gets a position once all before it are here.
@@ -65,15 +102,21 @@ export function readUpTo(call) {
 /** Each side's in the order of writing. @param {Page.Sealed} call @returns {Api.CallMessage[]} */
 export function shownMessages(call) {
   const sides = new Map();
-  for (const each of call.messages.toSorted(byWriting))
+  const notices = call.messages.filter((each) => each.from && each.kind === KINDS.photoWaits);
+  const inPlace = call.messages.map((each) => {
+    const notice = notices.find(({ uid, from }) => from === each.from && uid + LATE_PHOTO === each.uid);
+    return notice ? { ...each, position: notice.position } : each;
+  });
+  for (const each of inPlace.sort(byWriting))
     sides.set(each.from, [...(sides.get(each.from) ?? []), each]);
   const read = readUpTo(call) ?? -1;
   return call.messages.flatMap(({ from }) => {
     /** @type {Page.SealedMessage} */
-    const { id, kind, at, body, progress } = sides.get(from).shift();
+    const { id, uid, kind, at, body, progress } = sides.get(from).shift();
     const shownKind = SHOWN[kind];
     const text = kind === KINDS.text ? textOf(fromText(body)) : "";
-    const state = !from && id <= read ? "read" : progress;
-    return shownKind ? [{ id, mine: !from, kind: shownKind, text, at, state }] : [];
+    const state = !from && id <= read && !hasWaited(call, uid) ? "read" : progress;
+    const size = kind === KINDS.photoWaits ? { photo_bytes: numberOf(fromText(body).slice(4, 8)) } : {};
+    return shownKind ? [{ id, mine: !from, kind: shownKind, text, at, state, ...size }] : [];
   });
 }
