@@ -53,6 +53,7 @@ class FaceInfo:
     out_data: int
     out_bytes: int
     local_uri: str = ""
+    mtu: int | None = None
 
 
 class Management:
@@ -217,6 +218,7 @@ class Management:
                 each.n_out_data,
                 each.n_out_bytes,
                 each.local_uri,
+                each.mtu,
             )
             for each in dataset.face_status
         ]

@@ -85,7 +85,8 @@ class Node(Service):
         links = Links(connection, uris, agent.has_neighbour_at, RENDEZVOUS)
         agent.reports["links"] = links.status
         yield links
-        yield from self._radios()
+        self.radios = self._radios()
+        yield from self.radios
         if prefix := self._options.reach.prefix:
             registration = Registration(connection, prefix, agent.has_neighbour_at)
             agent.reports["routers"], agent.on_lost_session = registration.status, registration.hurry

@@ -13,6 +13,7 @@ from ndnapp.emulator.shaping import Link, Shape
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import name_of
 from ndnapp.net.pipes.packet_pipe import PacketPipe
+from ndnapp.net.pipes.wire import piece_bytes
 from ndnapp.net.urgency import Turn, Urgency
 from tests.support import mutations
 from tests.virtual import virtually
@@ -150,3 +151,13 @@ async def test_damaged_packets_raise_nothing_but_decode_errors_and_leave_the_pip
                 await pair.pipes["b"].take(damaged, False)
     pair.pipes["a"].restart()
     assert await pair.ask(b"\0\1") == b"\0\1"
+
+
+@pytest.mark.parametrize("mtu", [256, 480])
+@virtually
+async def test_no_packet_needs_fragments_under_a_small_mtu(mtu):
+    pair, question = Pair(Shape(5470, 0.05, 0.05)), b"\0\xc8" + random.Random(1).randbytes(8000)
+    for each in pair.pipes.values():
+        each.piece_bytes = piece_bytes(mtu)
+    assert await pair.ask(question) == question[:8000]
+    assert mtu - 135 < max(map(len, pair.packets)) <= mtu - 120

@@ -156,7 +156,7 @@ class Neighbour:
 
         async def probe_once() -> None:
             nonlocal backoff
-            sent_at = clock.steady()
+            began = clock.steady()
             try:
                 await probe(self._home.connection, face)
             except NoAnswer as silence:
@@ -168,18 +168,26 @@ class Neighbour:
                 self._note_incompatibility(error)
                 backoff = if_refused
             else:
-                estimator.observe(clock.steady() - sent_at, 2 * HEADER_BYTES)
-                self._is_thin |= clock.steady() - sent_at > timers.THIN_LINK
+                estimator.observe(clock.steady() - began, 2 * HEADER_BYTES)
+                self._is_thin |= clock.steady() - began > timers.THIN_LINK
                 self.incompatibility, self._must_probe = "", False
                 is_open.set()
                 self._wake.set()
 
+        sent_at, was_prompted = clock.steady(), False
         try:
             while self._must_probe:
                 self._wake.clear()
+                # The peer's probe brings ours forward only once while ours are unanswered. On a half-duplex link,
+                # the two would otherwise prompt each other faster than the answers could cross.
+                was_prompted = len(probes) > 0 and (was_prompted or self.probed_at > sent_at)
                 probes.spawn(probe_once())
+                sent_at = clock.steady()
                 await nap(is_open, backoff.first)
-                await nap(self._wake, (gap := backoff.after(gap)) - backoff.first)
+                if self._must_probe:
+                    await nap(
+                        is_open if was_prompted else self._wake, (gap := backoff.after(gap)) - backoff.first
+                    )
         finally:
             probes.cancel()
 

@@ -23,6 +23,7 @@ from ndnapp.net.link import Face, Link
 from ndnapp.net.management import FaceInfo, Management
 from ndnapp.net.pipes.packet_pipe import PacketPipe
 from ndnapp.net.pipes.pipe import Pipe
+from ndnapp.net.pipes.wire import piece_bytes
 from ndnapp.net.trust import Trust
 from ndnapp.net.urgency import Turn, Urgency
 
@@ -178,6 +179,8 @@ class Neighbours(Service):
             self._faces[face] = info
             neighbour = Neighbour(self._home, PacketPipe(self._connection, exchange), face)
             self._by_face[face] = self._by_pipe[neighbour.pipe] = neighbour
+        if isinstance(pipe := self._by_face[face].pipe, PacketPipe):
+            pipe.piece_bytes = piece_bytes(info.mtu)
 
     def _forget(self, neighbour: Neighbour) -> None:
         neighbour.close()

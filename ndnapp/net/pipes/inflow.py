@@ -25,6 +25,6 @@ class Inflow:
         (pieces := self._begun.setdefault(key, {}))[piece.position] = piece.data
         if len(pieces) >= piece.pieces:
             return b"".join(data for _, data in sorted(self._begun.pop(key).items()))
-        while sum(map(len, self._begun.values())) > most_pieces:
+        while sum(map(len, self._begun.values())) > max(most_pieces, piece.pieces):
             del self._begun[next(iter(self._begun))]
         return None

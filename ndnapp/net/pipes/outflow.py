@@ -25,14 +25,15 @@ class Message:
     outcome: asyncio.Future[bytes | None]
     launched: int = 0
     landed: int = 0
+    piece_bytes: int = PIECE_BYTES
 
     @property
     def pieces(self) -> int:
-        return max(1, -(-len(self.data) // PIECE_BYTES))
+        return max(1, -(-len(self.data) // self.piece_bytes))
 
     @property
     def bytes_left(self) -> int:
-        data_left = max(0, len(self.data) - self.launched * PIECE_BYTES)
+        data_left = max(0, len(self.data) - self.launched * self.piece_bytes)
         return data_left + (self.pieces - self.launched) * HEADER_BYTES
 
     def settle(self, outcome: bytes | None) -> None:
@@ -110,7 +111,7 @@ class Outflow:
                 self._on_arrival(message)
 
         urgency, position = message.turn.urgency, message.launched
-        data = message.data[position * PIECE_BYTES : (position + 1) * PIECE_BYTES]
+        data = message.data[position * message.piece_bytes :][: message.piece_bytes]
         message.launched += 1
         if urgency == Urgency.CALL:
             self._call_until = clock.steady() + 2 * self._estimator.patience(self.flights.bytes)

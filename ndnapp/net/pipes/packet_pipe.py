@@ -12,7 +12,7 @@ from ndnapp.net.pipes.flights import Exchange, Flights, Listeners
 from ndnapp.net.pipes.inflow import Inflow
 from ndnapp.net.pipes.outflow import Message, Outflow
 from ndnapp.net.pipes.pipe import Pipe
-from ndnapp.net.pipes.wire import Ack, Kind, Packet, Piece
+from ndnapp.net.pipes.wire import PIECE_BYTES, Ack, Kind, Packet, Piece
 from ndnapp.net.urgency import Urgency
 
 _SMALL_ANSWER_BYTES = 450
@@ -25,6 +25,7 @@ class PacketPipe(Pipe):
         super().__init__(connection)
         self._exchange, self.estimator = exchange, LinkEstimator()
         self.on_silence: Callable[[], None] = lambda: None
+        self.piece_bytes = PIECE_BYTES
         self._past_epochs: deque[bytes] = deque(maxlen=4)
         self._begin()
 
@@ -77,10 +78,11 @@ class PacketPipe(Pipe):
         }
 
     def _put(self, message: Message) -> None:
+        message.piece_bytes = self.piece_bytes
         self._outflow.put(message)
 
     def _room_in_ack(self, question: Piece) -> int:
-        return max(len(question.data), _SMALL_ANSWER_BYTES)
+        return min(max(len(question.data), _SMALL_ANSWER_BYTES), self.piece_bytes)
 
     def _forget_peer(self, epoch: bytes) -> None:
         self._past_epochs.append(epoch)

@@ -7,8 +7,17 @@ from ndnapp.base.wire import Reader, uint
 
 EPOCH_BYTES = 3
 PIECE_BYTES = 1269  # With its headers, the most that NFD sends unfragmented under an MTU of 1,400.
-MOST_PIECES = 7
+_AROUND_A_PIECE, _LEAST_PIECE_BYTES = 135, 100
+_SHORT_COUNT, _MOST_PIECES = (
+    7,
+    90,
+)  # A message of more than the first has two further bytes to count its pieces.
 SPAN = 128  # How far a packet's number may be ahead of the oldest that is unacknowledged.
+
+
+def piece_bytes(mtu: int | None) -> int:
+    """NFD drops a packet whose fragments come over 0.5 s apart, as all do on a radio. So none may need any."""
+    return PIECE_BYTES if not mtu or mtu >= 1400 else max(mtu - _AROUND_A_PIECE, _LEAST_PIECE_BYTES)
 
 
 class Kind(IntEnum):
@@ -38,16 +47,19 @@ class Packet(NamedTuple):
 
     def to_bytes(self) -> bytes:
         piece, start = self.piece, self.epoch + uint(self.number, 4) + uint(self.number - self.oldest, 1)
-        fields = bytes([piece.kind << 4 | piece.urgency, piece.position << 4 | piece.pieces])
-        return start + fields + uint(piece.message, 2) + piece.data
+        is_short = piece.pieces <= _SHORT_COUNT
+        place = [piece.position << 4 | piece.pieces] if is_short else [0, piece.position, piece.pieces]
+        return start + bytes([piece.kind << 4 | piece.urgency, *place]) + uint(piece.message, 2) + piece.data
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         reader = Reader(data, "a pipe's packet")
         epoch, number, behind = reader.take(EPOCH_BYTES), reader.uint(4), reader.uint(1)
         (kind, urgency), (position, pieces) = divmod(reader.uint(1), 16), divmod(reader.uint(1), 16)
+        if not pieces:
+            position, pieces = reader.uint(1), reader.uint(1)
         piece = Piece(kind, urgency, reader.uint(2), position, pieces, reader.rest())
-        if kind > max(Kind) or behind >= SPAN or not position < pieces <= MOST_PIECES:
+        if kind > max(Kind) or behind >= SPAN or not position < pieces <= _MOST_PIECES:
             raise reader.fail("has a field out of range")
         if len(piece.data) > PIECE_BYTES:
             raise reader.fail("is too long")

@@ -58,7 +58,8 @@ async def _scene(
     """All start at once, and the incident is founded across the link as it is."""
     air = Air(way, "1") if isinstance(way, Waveform) else None
     topology = nx.empty_graph(_ENDS) if air else topology_of([":".join(_ENDS)])
-    nx.set_edge_attributes(topology, way, "shape")
+    for ends in topology.edges:
+        topology.edges[ends]["shape"] = way
     staff = {"chief": Post("post", "commander"), **{f"medic-{n}": Post("scene") for n in range(devices)}}
     async with (
         AsyncExitStack() as stack,

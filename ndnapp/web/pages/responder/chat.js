@@ -1,5 +1,6 @@
 import { device } from "../common/device.js";
 import { h, labelled, options, paint } from "../common/dom.js";
+import { button } from "../common/frame.js";
 import { attachment, photoButton, shrunk, toBase64, voiceButton } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
 import { bubble, composer, newThread, paintThread } from "../common/thread.js";
