@@ -3,6 +3,7 @@
 _BOTH = """
 dropped_malformed dropped_not_subscribed dropped_over_share dropped_oversize_answer dropped_queue_full
 dropped_too_many_requests dropped_unexpected dropped_unsendable internal_errors pieces_sent_again
+radio_frames_of_others
 received replies_refused server_faults shed_connections
 """
 _NODE = """

@@ -51,6 +51,9 @@ class Fetcher(Service):
         self._cleanup.callback(self._replica.listeners.remove, self._on_entries)
         self._tasks.keep_running(self._look_for_gaps)
 
+    def has_slow_way(self) -> bool:
+        return self._pacer.has_slow_way
+
     def is_behind(self, log: bytes) -> bool:
         return any(s.log == log and seq > self._graph.unbroken[s] for s, seq in self._known.items())
 
@@ -148,11 +151,14 @@ class Fetcher(Service):
         size: float = _USUAL_ENTRY_BYTES,
         *,
         is_bulk: bool = False,
+        is_run: bool = False,
         is_needed: Callable[[], bool] = lambda: True,
     ) -> T:
         if clock.steady() < self._distrust_caches_until:
             name = (*name, random_component())
-        data = await self._pacer.ask(name, self._paths[writer], size, is_bulk=is_bulk, is_needed=is_needed)
+        data = await self._pacer.ask(
+            name, self._paths[writer], size, is_bulk=is_bulk, is_run=is_run, is_needed=is_needed
+        )
         try:
             return await accept(data)
         except DecodeError:
@@ -196,7 +202,7 @@ class Fetcher(Service):
             if (room := room - run_bytes) < 0:
                 break
             runs[seq] = run_bytes
-        if runs and last > first:
+        if runs and last > first and path.takes_runs:
             await _all([self._fetch_from(stream, *each, is_run=True) for each in runs.items()])
         else:
             singles = range(first, last + 1)[: min(path.fits(size), serving.RUN_LENGTH)]
@@ -216,7 +222,7 @@ class Fetcher(Service):
             self._entry_bytes[stream] = (mean + self._entry_bytes.get(stream, _USUAL_ENTRY_BYTES)) / 2
 
         name = (*stream.name(seq), serving.RUN) if is_run else stream.name(seq)
-        await self._get(name, accept, stream.device, size, is_needed=lambda: seq not in held)
+        await self._get(name, accept, stream.device, size, is_run=is_run, is_needed=lambda: seq not in held)
 
     async def _by_hash(self, entry_hash: bytes, path: bytes = b"") -> None:
         async def accept(data: Data) -> None:

@@ -12,11 +12,13 @@ from ndnapp.log.entry import MAX_ENTRY_BYTES
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import Name
 from ndnapp.net.packets import Data
-from ndnapp.net.pipes.estimator import HEADER_BYTES, LinkEstimator
+from ndnapp.net.pipes.estimator import FRAME_BYTES, HEADER_BYTES, LinkEstimator
 
 _LIFETIME_SECONDS = 60  # Long, so that Data that was queued behind much else still counts.
 _QUEUE_PATIENCE_SECONDS, _LONGEST_BACKOFF_SECONDS, _TRIES = 8, 20, 5
 _FIRST_WINDOW_BYTES, _STALE_SECONDS = 1000, 10
+_FRAGMENT_SECONDS, _RUN_PAUSES = 0.25, 20
+_SLOW_SECONDS, _SLOW_MEMORY_SECONDS = 0.5, 600
 _IN_FLIGHT, _BULK_IN_FLIGHT, _LULL_SECONDS = 32, 8, 0.05
 
 
@@ -27,7 +29,16 @@ class Path:
         self._estimator, self._longest_backoff = LinkEstimator(), longest_backoff
         self._limit, self._answered_at = float(MAX_ENTRY_BYTES), -math.inf
         self.delivered = 0
-        self.backoff = 0.0
+        self.backoff, self._run_lost_at, self._run_pause = 0.0, -math.inf, 0.0
+
+    @property
+    def takes_runs(self) -> bool:
+        """A run goes in fragments, and NFD drops a packet whose fragments come over 0.5 s apart."""
+        is_fast = self._estimator.rate * _FRAGMENT_SECONDS > FRAME_BYTES
+        return is_fast and clock.steady() > self._run_lost_at + self._run_pause
+
+    def note_lost_run(self, seconds: float) -> None:
+        self._run_lost_at, self._run_pause = clock.steady(), _RUN_PAUSES * seconds
 
     @property
     def window(self) -> float:
@@ -70,7 +81,7 @@ class Pacer:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._numbers = itertools.count()
+        self._numbers, self._slow_until = itertools.count(), -math.inf
         self._open: dict[_Question, None] = {}
         self._slots = asyncio.Semaphore(_IN_FLIGHT)
         self._urgent, self._urgent_at = 0, -math.inf
@@ -80,6 +91,11 @@ class Pacer:
     def is_busy(self) -> bool:
         """With entries that are not yet overdue, so that those which never come hold nothing up."""
         return bool(self._urgent) or clock.steady() < self._urgent_at + _LULL_SECONDS
+
+    @property
+    def has_slow_way(self) -> bool:
+        """Some entry has lately come by a link that vectors could fill."""
+        return clock.steady() < self._slow_until
 
     @asynccontextmanager
     async def _urgent_slot(self) -> AsyncIterator[None]:
@@ -112,6 +128,7 @@ class Pacer:
         size: float,
         *,
         is_bulk: bool = False,
+        is_run: bool = False,
         is_needed: Callable[[], bool] = lambda: True,
     ) -> Data:
         """`size` is what the answer is thought to take. Raises NoAnswer."""
@@ -126,12 +143,16 @@ class Pacer:
                 await self._wait(question, path.patience(size))
             while not await self._wait(question, seconds):
                 path.note_silence(seconds, tries)
-                if tries == _TRIES or not is_needed():
+                if is_run:
+                    path.note_lost_run(seconds)
+                if tries == _TRIES or is_run or not is_needed():
                     raise NoAnswer("nothing answered in time")
                 self._close(question)
                 question, seconds, tries = self._send(name), max(seconds, path.backoff), tries + 1
             data = question.answer.result()
             path.note_answer(clock.steady() - began, len(data.wire), delivered, tries)
+            if tries == 1 and not is_run and not is_bulk and clock.steady() - began > _SLOW_SECONDS:
+                self._slow_until = clock.steady() + _SLOW_MEMORY_SECONDS
             for later in self._open:
                 if later.number > first:
                     later.since = clock.steady()

@@ -46,7 +46,15 @@ class Replication(Service):
             streams = (each for each in graph.streams_of[log] if graph.unbroken[each])
             vector = {(node_name(each.device), each.boot): graph.unbroken[each] for each in streams}
             on_heard, summary = partial(self._on_heard, log), partial(self._summary, log)
-            group = SyncGroup(self._connection, group_name(log), self._sync_key, vector, on_heard, summary)
+            group = SyncGroup(
+                self._connection,
+                group_name(log),
+                self._sync_key,
+                vector,
+                on_heard,
+                summary,
+                self._fetcher.has_slow_way,
+            )
             self._groups[log] = await group.__aenter__()
         if idle != self._groups[log].has_ended:
             self._groups[log].has_ended = idle

@@ -1,7 +1,6 @@
 """State Vector Sync, version 3 (named-data/StateVectorSync), as a state machine with no I/O."""
 
 import math
-from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -16,7 +15,6 @@ Vector: TypeAlias = dict[Writer, int]
 STATE_VECTOR, _ENTRY, _SEQ_NO_ENTRY, _BOOTSTRAP_TIME, _SEQ_NO = 201, 202, 210, 212, 214
 SUPPRESSION_PERIOD = 0.2
 _DECAY = 10
-_RUN_SECONDS, _LONGEST_RUN = 5, 4
 _STIRRED_SECONDS, _LONGEST_GAP_SECONDS = 4, 16
 _PAGE_BYTES, _LONGEST_NAME_BYTES = 7400, 100  # A page, and the two names that bound it, fit a packet.
 
@@ -66,7 +64,7 @@ class Sync:
 
     def __init__(self, vector: Vector, period: float, now: float, longest_period: float = 0) -> None:
         self.vector, self.period, self.longest_period = vector, period, longest_period
-        self._changed_at, self._changes = now, deque[float](maxlen=_LONGEST_RUN)
+        self._changed_at = now
         self._answered_at, self._gap = -math.inf, SUPPRESSION_PERIOD
         self.deadline = now
         self._insist = False
@@ -74,9 +72,7 @@ class Sync:
         self._behind: dict[Writer, int] | None = None  # In suppression: what the group has not yet shown.
 
     def _periodic(self, now: float) -> float:
-        # While changes come in a run, the next one repairs a loss as well as a repeat would.
-        run = sum(now - each < _RUN_SECONDS for each in self._changes)
-        period = max(self.period * max(run, 1), min((now - self._changed_at) / 2, self.longest_period))
+        period = max(self.period, min((now - self._changed_at) / 2, self.longest_period))
         return now + period * chance.source().uniform(0.9, 1.1)
 
     def _soon(self, now: float) -> float:
@@ -89,7 +85,6 @@ class Sync:
     def publish(self, writer: Writer, seq: int, now: float) -> None:
         if seq > self.vector.get(writer, 0):
             self.vector[writer], self._updated[writer], self._changed_at = seq, now, now
-            self._changes.append(now)
             self.hurry(now)
 
     def hurry(self, now: float) -> None:
@@ -115,7 +110,6 @@ class Sync:
         self._updated.update(dict.fromkeys(news, now))
         if news:
             self._changed_at = now
-            self._changes.append(now)
             self.deadline = min(self.deadline, self._periodic(now))
         if self._behind is not None:
             self._behind = {w: seq for w, seq in self._behind.items() if page.vector.get(w, 0) < seq}

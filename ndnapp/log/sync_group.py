@@ -20,6 +20,7 @@ from ndnapp.net.packets import Frame
 
 # Suppression keeps it to about one packet a period for the whole group.
 _SHORTEST_PERIOD_SECONDS, _QUIET_PERIOD_SECONDS, _ENDED_PERIOD_SECONDS = 0.5, 20, 300
+_SLOW_PERIOD_SECONDS = 5  # The shortest across a slow link, where repeats would take the room of entries.
 _SECONDS_A_WRITER, _CROWDED_PERIOD_SECONDS = 3, 60  # A longer vector goes less often, and so costs the same.
 _VECTORS_A_SECOND, _BURST = 1, 5
 _SHORTEST_GAP_SECONDS = 0.02
@@ -49,6 +50,7 @@ class SyncGroup(Service):
         vector: Vector,
         on_heard: Callable[[Vector, bytes], None],
         summary: Callable[[], bytes] = bytes,
+        has_slow_way: Callable[[], bool] = bool,
     ) -> None:
         """`on_heard` gets each vector's news, and its sender's `summary` if the two vectors are equal."""
         super().__init__(connection.counters)
@@ -56,6 +58,7 @@ class SyncGroup(Service):
         self._name = (*group, tlv.number(tlv.VERSION_COMPONENT, 3))
         self._signer = _HmacSigner(key, (*group, component("KEY"), component("sync")))
         self.sync = Sync(vector, _SHORTEST_PERIOD_SECONDS, clock.steady(), _QUIET_PERIOD_SECONDS)
+        self._has_slow_way = has_slow_way
         self.has_ended = self.is_dormant = False
         self._is_stirred = False  # A dormant one speaks only then.
         self._allowance = RateLimit(_VECTORS_A_SECOND, _BURST, clock.steady)
@@ -93,6 +96,7 @@ class SyncGroup(Service):
             if self.is_dormant and not self._is_stirred:
                 await nap(self._wake, None)
                 continue
+            self.sync.period = _SLOW_PERIOD_SECONDS if self._has_slow_way() else _SHORTEST_PERIOD_SECONDS
             self.sync.longest_period = self._longest_period()
             if self.sync.deadline > clock.steady():
                 await nap(self._wake, self.sync.deadline - clock.steady())

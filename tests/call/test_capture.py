@@ -53,7 +53,13 @@ def spellings(place):
 
 def kind_of(publication):
     if publication.descriptor[0] == KEY_ROOT:
-        return "photo" if len(publication.payload) > 3000 else "words"
+        return (
+            "photo"
+            if len(publication.payload) > 3000
+            else "words"
+            if len(publication.payload) > 1000
+            else "here"
+        )
     return unwrap(publication)[0]
 
 
@@ -149,7 +155,7 @@ async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_diffe
                 sizes[(kind_of(answered), "ordered"), "back"].add(len(status.reply))
     for _, _, way, publication in whole_publications(on_links):
         sizes[(kind_of(publication), way), "out"].add(len(publication.to_element()))
-    kinds = {"statement", "photo", "words", Form.FIRST, Form.CONFIRMATION, Form.TRANSFER}
+    kinds = {"statement", "photo", "words", "here", Form.FIRST, Form.CONFIRMATION, Form.TRANSFER}
     # A caller leaves these with its own node, in case they are needed. They go no further.
     spare = {Form.NEAR_200, Form.BACKUP, Form.LAST_RESORT, Form.QUESTION, Form.UNSEEN}
     assert {key for key in sizes if key[0][0] in spare} == {((kind, "ordered"), "out") for kind in spare}

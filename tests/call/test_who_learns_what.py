@@ -16,6 +16,7 @@ from ndnapp.base import timers
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.messages.envelope import Form, ciphertext_of
+from ndnapp.call.office import erasure
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener, Outcome
 from ndnapp.call.office.views import call_fields
@@ -86,6 +87,11 @@ ROWS = {
     "An office of last resort": [
         "test_the_last_resort_reads_a_call_after_15_s_or_at_once_if_it_has_no_place"
     ],
+    "Anyone who subscribes": ["test_an_eavesdropper_sees_an_office_start_and_whose_notice_of_erasure_passes"],
+    "An office's standby": [
+        "call.office.test_keeping:test_a_standby_takes_over_and_the_first_machine_returns_as_its_standby"
+    ],
+    "Anyone in range of a radio": ["test_a_listener_to_the_radio_learns_the_stations_and_no_word_or_place"],
     "An office that transferred": ["test_an_office_that_transferred_a_call_reads_nothing_said_afterwards"],
     "A revoked office": [
         "kgc.test_centre:test_a_revoked_office_cannot_open_a_call_made_with_the_new_parameters",
@@ -132,6 +138,31 @@ async def talk(call, store, said, replied):
 
 
 @virtually
+async def test_an_eavesdropper_sees_an_office_start_and_whose_notice_of_erasure_passes():
+    async with town(LINKS, TOWN) as world:
+        tap, store = Tap(world), world.store("Town")
+        world.programs["Town"].kill()
+        world.programs["Town"].start()
+        await world.time_call("access", WORDS)
+        Dispatcher(store).close(1)
+        erasure.erase(store, store.calls())
+        await asyncio.sleep(10)
+        (beacon,), (notice,) = tap.forms[Form.BEACON], tap.forms[Form.ERASED]
+        assert (
+            b"Town" not in beacon.payload and b"Town" in notice.payload and b"kitchen" not in notice.payload
+        )
+
+
+@virtually
+async def test_a_listener_to_the_radio_learns_the_stations_and_no_word_or_place():
+    async with town({}, {"Town": "core"}, in_earshot=[("core", "access")]) as world:
+        await world.time_call("access", WORDS)
+        heard = world.overheard()["the radio"]
+        assert b"access" in heard and b"core" in heard
+        assert not any(each in heard for each in (b"kitchen", b"insulin", b"Town", WORDS.fix.to_bytes()[:8]))
+
+
+@virtually
 async def test_an_eavesdropper_learns_the_kind_of_each_publication_and_how_long_the_words_are():
     async with town(LINKS, TOWN) as world:
         parts = []
@@ -144,7 +175,7 @@ async def test_an_eavesdropper_learns_the_kind_of_each_publication_and_how_long_
             (first,) = tap.forms[Form.FIRST]
             assert first.descriptor == name_of("119")
             assert ciphertext_of(first)[1].key_id == world.keys.public[ENROLLED].key.id
-            assert sorted({len(each.payload) // 1000 for each in tap.frames}) == [1, 6]
+            assert sorted({len(each.payload) // 1000 for each in tap.frames}) == [0, 1, 6]
             parts.append(len(tap.forms[Form.PART]))
         assert parts[0] == parts[1] < parts[2]
 

@@ -134,12 +134,15 @@ async def test_a_long_delay_does_not_make_a_thin_link():
 
 @virtually
 async def test_with_no_key_generator_in_reach_no_long_request_is_sent():
-    async with scene("no nodes", Shape()) as (world, link), Connection(world.transport("here")) as connection:
+    async with scene("no nodes", Shape()) as (world, _), Connection(world.transport("here")) as connection:
         await asyncio.sleep(200)
-        device, before = world._devices["medic"].device, link.offered.total()
+        device, before = (
+            world._devices["medic"].device,
+            len(crossed := world._carried[frozenset(ENDS["no nodes"])]),
+        )
         with pytest.raises(NoAnswer):
             await fetch_key(connection, device, device.incident(None).id, 3)
-        assert link.offered.total() - before < 1000
+        assert 0 < max(len(each) for each in crossed[before:] if b"keygen" in each) < 100
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from ndnapp.net.radio.frames import BURST
 from ndnapp.net.radio.settings import RadioSettings
 
 _USUAL_OFFER_BYTES, _LONG_REPORT_BYTES = 32, 48
-_SLOTS_ALONE, _SLOTS_IN_COMPANY, _GIVING_WAY = 3, 10, 2
+_SLOTS_ALONE, _SLOTS_IN_COMPANY, _GIVING_WAY = 3, 7, 2
 _COMPANY_BURSTS, _MOST_DOUBLINGS, _SAMPLES = 6, 2, 12
 
 

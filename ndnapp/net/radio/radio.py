@@ -183,7 +183,9 @@ class Radio(Service):
         self._stations.hear(report.source)
         if not (sending := self._offers.get(report.offer)) or sending.pipe.address != report.source:
             check, offerer = self._overheard
-            seconds = report.granted and access.burst_time(report.granted) + access.report_time()
+            # If we hear the sender, its pieces will tell us how long they go on, or that it missed this report.
+            pieces = min(report.granted, 2) if check == report.offer else report.granted
+            seconds = pieces and access.burst_time(pieces) + access.report_time()
             access.note_report(report.source, offerer if check == report.offer else b"", seconds)
             self._has_just_spoken = False
             return

@@ -55,7 +55,7 @@ async def _insist(attempt: Callable[[], Awaitable[object]]) -> None:
 async def _scene(
     forwarder: str, way: Shape | Waveform, devices: int, has_nodes: bool
 ) -> AsyncIterator[_Scene]:
-    """All start at once, and the incident is founded across the link as it is."""
+    """All start at once, and the incident is founded across the link as it is. Each then records one victim."""
     air = Air(way, "1") if isinstance(way, Waveform) else None
     topology = nx.empty_graph(_ENDS) if air else topology_of([":".join(_ENDS)])
     for ends in topology.edges:
@@ -84,13 +84,13 @@ async def _scene(
         await _insist(lambda: scene.do("chief", "open", at=SCENE, kind="earthquake", risk=4, radius_m=500))
         await _insist(lambda: scene.do("chief", "assign", staff=list(staff)))
         for name in staff:
-            await _insist(partial(scene.do, name, "send", text="Here"))
-        await _insist(partial(_lists, scene, "messages", len(staff)))
+            await _insist(partial(scene.do, name, "add_victim", at=SCENE, **_RED))
+        await _insist(partial(_lists, scene, len(staff)))
         yield scene
 
 
-async def _lists(scene: _Scene, what: str, count: int) -> bool:
-    return len((await scene.do("chief", what))[what]) == count
+async def _lists(scene: _Scene, count: int) -> bool:
+    return len((await scene.do("chief", "victims"))["victims"]) == count
 
 
 async def _seconds_for_victims(scene: _Scene, count: int) -> float:
@@ -98,7 +98,7 @@ async def _seconds_for_victims(scene: _Scene, count: int) -> float:
     for number in range(count):
         await asyncio.sleep(began + number * _SECONDS_A_VICTIM - clock.steady())
         await scene.do(medics[number % len(medics)], "add_victim", at=SCENE, **_RED)
-    await _insist(partial(_lists, scene, "victims", count))
+    await _insist(partial(_lists, scene, len(scene.crew.staff) + count))
     return round(clock.steady() - began, 1)
 
 

@@ -215,7 +215,8 @@ async def test_of_two_copies_of_a_bundle_one_gives_way_until_the_other_stops(tmp
             for _ in range(3):
                 await world.time_call("access", draft(at=HERE))
             assert [each.standing for each in world.store("Town").calls()] == ["owned"] * 3
-            assert any("two machines" in each["detail"] for each in world._offices["Town"].troubles())
+            first = world._offices["Town"]
+            assert await until(lambda: any("two machines" in each["detail"] for each in first.troubles()), 15)
             await asyncio.sleep(3)
             world.programs["Town"].kill()
             assert await until(lambda: copy.subscribed, 40) and len(copy.store.open_calls()) == 3
