@@ -26,10 +26,10 @@ class Turn(NamedTuple):
 _SHARES = {
     Urgency.CALL: 1,
     Urgency.HELD_CALL: 1 / 4,
-    Urgency.TEXT: 1 / 3,
+    Urgency.TEXT: 1 / 2,
     Urgency.WARNING: 1 / 4,
     Urgency.TRIAGE: 1 / 4,
-    Urgency.PHOTO: 1 / 16,
+    Urgency.PHOTO: 1 / 8,
     Urgency.UPKEEP: 1 / 32,
 }
 

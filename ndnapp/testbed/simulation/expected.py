@@ -30,7 +30,7 @@ EXPECTED = {
             "unwarned",
             "false state",
         ),
-        "Calls go first on a slow link, and starve the rest. Every promise is kept in the end.",
+        "A slow link is given more than it can carry in time. Every promise is kept in the end.",
         70257,
     ),
     "crossed with Close": Expected(

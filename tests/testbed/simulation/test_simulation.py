@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from ndnapp.testbed.simulation.draw import draw
+from ndnapp.testbed.simulation.draw import draw, draw_radios
 from ndnapp.testbed.simulation.expected import EXPECTED
 from ndnapp.testbed.simulation.hunt import simulator
 from tests.support import ndnapp
@@ -17,6 +17,13 @@ def test_a_seeded_schedule_keeps_every_promise(simulating, seed):
     (result,) = simulating.run([schedule_of(seed)])
     assert result.problems == []
     assert result.totals["answered"] == result.totals["sent"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [200_001, 200_002, 200_005, 200_006])
+def test_a_schedule_with_radios_keeps_every_promise(simulating, seed):
+    (result,) = simulating.run([draw_radios(seed)])
+    assert result.problems == [] and result.totals["answered"] == result.totals["sent"] > 0
 
 
 @pytest.mark.slow
