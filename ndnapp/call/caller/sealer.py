@@ -118,7 +118,11 @@ class Sealer:
                     keys, service, state.way_back, self.signed, Confirmation(epoch, office_key)
                 )
                 return Order.of(
-                    again, unless=id_of(ping), not_before=timers.SILENT_OFFICE, repeat=timers.REPEAT_RECEIPT
+                    again,
+                    self._parts(state.released),
+                    unless=id_of(ping),
+                    not_before=timers.SILENT_OFFICE,
+                    repeat=timers.REPEAT_RECEIPT,
                 )
             case wants.Release(releases):
                 return Order(releases=tuple(keys.release(*each) for each in releases))

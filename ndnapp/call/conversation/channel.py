@@ -44,13 +44,14 @@ class Channel:
         is_office: bool,
         on_change: Callable[[], None],
         has_reached: Callable[[], Awaitable[bool]] | None = None,
+        has_whole_call: Callable[[], bool] = lambda: True,
     ) -> None:
         """`on_change` is called when a message has arrived, been sent or been acknowledged.
 
         An end that stands in for a person's device signs for a message only if all so far `has_reached` that.
         """
         self._client, self._book, self.transcript = client, book, transcript
-        self._on_change, self._has_reached = on_change, has_reached
+        self._on_change, self._has_reached, self._has_whole_call = on_change, has_reached, has_whole_call
         secret = sealing.agree(own_secret, peer_key, "conversation")
         to_office, to_caller = Direction.derive(secret, "office"), Direction.derive(secret, "caller")
         self._inward, self._outward = (to_office, to_caller) if is_office else (to_caller, to_office)
@@ -173,7 +174,8 @@ class Channel:
             raise DecodeError("the frame is of a message that is too long")
         if frame.kind == MessageKind.PING:
             self._on_ping(transcript.as_known(frame))
-            return Reply(b"", self._inward.receipt_seed)
+            # An office that has lost a part stays silent, so that the call is sent again.
+            return Reply(b"", self._inward.receipt_seed) if self._has_whole_call() else None
         frame = transcript.as_known(frame)
         if frame.kind == MessageKind.HERE or not frame.number:
             self._on_here(frame)

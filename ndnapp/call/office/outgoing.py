@@ -75,6 +75,9 @@ class Outgoing(Service):
         self._store.note_activity(call_id)
         self.review(call_id)
 
+    def _is_whole(self, call_id: bytes) -> bool:
+        return not (call := self._store.by_id(call_id)) or not call.body.awaited
+
     def notice_changes(self) -> None:
         """Another connection has written."""
         changes = self._store.changes.after(self._seq)
@@ -143,6 +146,7 @@ class Outgoing(Service):
                 call.body.caller.exchange_key,
                 is_office=True,
                 on_change=partial(self._on_activity, call.id),
+                has_whole_call=partial(self._is_whole, call.id),
             )
         if self.channels[call.id].has_undelivered or self._store.transcript(call).has_undelivered():
             self._rota.ask(call.id)

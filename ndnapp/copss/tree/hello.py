@@ -83,7 +83,13 @@ async def greet_own_agent(connection: Connection, link: Link = ROUTES) -> Greeti
 
 
 def answer_neighbour(
-    asked: bytes, greeting: Greeting, state: bytes, path: Path, identity: Identity, leads_on: bool = False
+    asked: bytes,
+    greeting: Greeting,
+    state: bytes,
+    path: Path,
+    identity: Identity,
+    leads_on: bool = False,
+    by_radio: bool = False,
 ) -> bytes:
     """With each chain of certificates, ours and the root's, only if the asker lacks it."""
     body = (
@@ -99,7 +105,7 @@ def answer_neighbour(
     chains = b"" if _chain_id(own_chain) in known[:1] else tlv.element(Type.CHAIN, own_chain)
     if root_chain == own_chain:
         chains += tlv.element(Type.ROOT_CHAIN, b"")
-    elif _chain_id(root_chain) not in known[1:]:
+    elif _chain_id(root_chain) not in known[1:] and not by_radio:
         chains += optional(Type.ROOT_CHAIN, root_chain)
     return tlv.element(Type.GREETING, body) + signatures + chains
 
@@ -115,7 +121,7 @@ class Greeter:
         if self._tunnel.is_radio and own_path:
             # By itself, a chain is the same bytes for every station, and so need be on the air only once.
             self.chain = self.chain or await self._tunnel.call(CHAIN, b"", _FIRST)
-            self._root_chain = _chain_in(own_path.proof) if len(own_path.nodes) > 1 else self._root_chain
+            self._root_chain = chain_in(own_path.proof) if len(own_path.nodes) > 1 else self._root_chain
         asked = tlv.element(Type.NONCE, chance.token(12)) + tlv.element(Type.STATE, state)
         asked += b"".join(tlv.element(Type.KNOWN_CHAIN, _chain_id(e)) for e in (self.chain, self._root_chain))
         answer = wire.read(await self._tunnel.call(HELLO, asked, _FIRST), "the answer to a hello")
@@ -129,6 +135,9 @@ class Greeter:
         path = replace(
             Path.from_fields(fields), proof=attestation(answer, Type.ROOT_SIGNATURE, self._root_chain)
         )
+        if self._tunnel.is_radio and not self._is_its_roots_word(path):
+            self._root_chain = await self._tunnel.call(CHAIN, flag(Type.ROOT_CHAIN, True), _FIRST)
+            path = replace(path, proof=attestation(answer, Type.ROOT_SIGNATURE, self._root_chain))
         greeting, state = Greeting.from_fields(fields), fields.one(Type.STATE)
         return Greeted(
             greeting, state, path, certificate, self._is_its_roots_word(path), Type.LEADS_ON in fields
@@ -157,7 +166,7 @@ def vouched(identity: Identity, path: Path) -> Path:
     return replace(path, proof=identity.attest(_PURPOSE, _ROOT + path.claim))
 
 
-def _chain_in(attested: bytes) -> bytes:
+def chain_in(attested: bytes) -> bytes:
     (reader := Reader(attested, "the root's proof")).sized(1)
     return reader.rest()
 

@@ -180,6 +180,7 @@ class Membership(Service):
             self.election.path,
             self._identity,
             link.is_radio and self._leads_on,
+            link.is_radio,
         )
 
     async def _on_news(self, request: Request) -> bytes:
@@ -189,7 +190,10 @@ class Membership(Service):
         return b""
 
     async def _on_chain(self, request: Request) -> bytes | None:
-        return encode_chain(self._identity.chain) if request.link.is_radio else None
+        if not request.link.is_radio:
+            return None
+        is_of_root = Type.ROOT_CHAIN in wire.read(request.interest.parameters, "the question")
+        return hello.chain_in(self.election.path.proof) if is_of_root else encode_chain(self._identity.chain)
 
     async def _on_check(self, request: Request) -> bytes | None:
         if not self.is_neighbour(request.link):

@@ -172,6 +172,8 @@ class _Drawing:
             steps[number] = step(at * _RADIO_PACE, verb, *given)
         for _ in range(rng.randint(0, 3)):
             steps += self._radio_fault(in_earshot, rng.uniform(0, _SECONDS * _RADIO_PACE))
+        if any(each.verb == "ignore" for each in steps):  # Nobody would ask for a photo.
+            steps = [step(e.at, e.verb, e.arguments[0], 0) if e.verb == "say" else e for e in steps]
         waveform = Waveform(
             7, rng.choice([0, 0.05, 0.05, 0.1]), rng.choice([0.005, 0.02, 0.05]), rng.random() < 0.5
         )

@@ -2,12 +2,14 @@
 import { ask } from "../common/node.js";
 
 const SAME_SPOT_M = 100;
+const LOADING_MS = 700;
 const CELL_DEGREES = 0.001; // Of latitude. It is wider than a spot.
 /** @type {Map<string, Api.Call>} */
 const open = new Map();
 /** @type {Api.Call[]} */
 let calls = [];
 let cursor = "";
+let hasChanged = false;
 
 /** Gives each call the number of the oldest from its spot. Those with no fix share a circle, not a spot. */
 function findSpots() {
@@ -31,16 +33,26 @@ function findSpots() {
   }
 }
 
-/** Its `calls` are all that are open, so that no search can silence a new one. */
-export async function catchUp() {
+async function takeChanges() {
   const update = await ask("changes", { cursor });
   if (update.afresh) open.clear();
   for (const id of update.gone) open.delete(id);
   for (const call of update.calls) open.set(call.id, call);
-  if (update.afresh || update.gone.length || update.calls.length) {
+  hasChanged ||= update.afresh || update.gone.length + update.calls.length > 0;
+  cursor = update.cursor;
+  return update;
+}
+
+/** Its `calls` are all that are open, so that no search can silence a new one. */
+export async function catchUp() {
+  // Drawing takes far longer than loading, so a long queue is drawn only now and then while it loads.
+  const drawAt = performance.now() + (open.size ? LOADING_MS : 0);
+  let update = await takeChanges();
+  while (update.more && performance.now() < drawAt) update = await takeChanges();
+  if (hasChanged) {
+    hasChanged = false;
     calls = [...open.values()].sort((one, other) => one.number - other.number);
     findSpots();
   }
-  cursor = update.cursor;
   return { ...update, calls };
 }

@@ -256,7 +256,7 @@ export class SealedCall {
         const wayBack = fromText(state.wayBack);
         const publication = this.messages.again(wayBack, fromText(body), want.epoch, officeKey);
         const terms = { notBefore: SECONDS.silentOffice, repeat: SECONDS.repeatReceipt };
-        return { publication, unless: idOf(want.behind), ...terms };
+        return { publication, companions: parts(state.released), unless: idOf(want.behind), ...terms };
       }
       default:
         return { releases: want.releases.map(([form, count]) => this.keys.release(form, count)) };
