@@ -6,6 +6,7 @@ A node needs no key for it: all that passes is sealed.
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import filterfalse
 from typing import Protocol
 
 from ndnapp.base import clock
@@ -102,7 +103,7 @@ class Bridge(Service):
         interest = interest._replace(lifetime=min(interest.lifetime, _PIPE_WAIT_SECONDS))
         if _is_vector(interest):
             self._origins.note_vector(interest, came_by)
-            for hop in hops:
+            for hop in filterfalse(came_by.reaches, hops):
                 self._pass_vector(interest, hop)
             return None
         hops = self._origins.worth_asking(interest.name, hops, came_by)

@@ -38,13 +38,14 @@ class Origins:
 
     def worth_asking(self, name: Name, hops: Sequence[Link], came_by: Link) -> Sequence[Link]:
         """Only the way that first told of the stream's newest entry, until that has had its time."""
+        unasked = [each for each in hops if not came_by.reaches(each)]
         try:
             _, origin = self._streams[parse_entry_name(b"".join(name[:ENTRY_NAME_LENGTH]))[0]]
         except (DecodeError, KeyError):
-            return hops
+            return unasked
         waited = clock.steady() - self._asked_at.setdefault(name, clock.steady())
         if len(self._asked_at) > _MOST_KEPT:
             self._asked_at.popitem(last=False)
         if waited > _PATIENCE_SECONDS + 4 * origin.lag(Urgency.TRIAGE) or origin not in (*hops, came_by):
-            return hops
+            return [each for each in hops if each is origin or each in unasked]
         return [each for each in hops if each is origin or not isinstance(each, Tunnel)]

@@ -17,6 +17,10 @@ class Link:
         """About how long until all that is as urgent has crossed and been answered. 0 if that is unknown."""
         return 0
 
+    def reaches(self, other: "Link") -> bool:
+        """Its peer has a link of its own to the peer of `other`, so nothing need be passed on between them."""
+        return False
+
 
 class Routes(Link):
     """Wherever the forwarder's routes and strategies lead."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ndnapp.base import chance, timers
 from ndnapp.base.fairness import FairQueue
 from ndnapp.net.connection import Connection
+from ndnapp.net.link import Link
 from ndnapp.net.pipes.outflow import Message
 from ndnapp.net.pipes.pipe import Pipe
 from ndnapp.net.pipes.wire import Kind, Piece
@@ -57,6 +58,7 @@ class RadioPipe(Pipe):
         self.epoch = chance.token(frames.EPOCH_BYTES)
         self.failures = 0  # Offers in a row that had no report.
         self.loss = self.round_trip = self.peers_wait = 0.0
+        self.peers_pipes: Collection[int] = ()  # Short addresses, from its last beacon.
 
     def restart(self) -> None:
         self._forget()
@@ -84,6 +86,11 @@ class RadioPipe(Pipe):
 
     def lag(self, urgency: Urgency) -> float:
         return 0 if self._is_closed else self._home.lag(urgency) + self.peers_wait
+
+    def reaches(self, other: Link) -> bool:
+        if not isinstance(other, RadioPipe) or other._home is not self._home:
+            return False
+        return frames.short(other.address) in self.peers_pipes
 
     def status(self) -> dict[str, Any]:
         return {

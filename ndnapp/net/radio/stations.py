@@ -79,6 +79,8 @@ class Stations:
                 station.pipe.check()
         elif has_pipe is not None:
             self.pipe_to(beacon.source)
+        if station.pipe:
+            station.pipe.peers_pipes = {each for each, is_piped in beacon.heard.items() if is_piped}
 
     def pipe_to(self, address: bytes) -> RadioPipe:
         station = self.hear(address)
