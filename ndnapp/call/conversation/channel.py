@@ -206,7 +206,7 @@ class Channel:
         return True
 
     def _on_ping(self, frame: Frame) -> None:
-        if not self._asks_for_forgotten(frame) and self._is_resting and self._undelivered:
+        if not self._asks_for_forgotten(frame) and self._is_resting and self.transcript.has_undelivered():
             self._on_change()
 
     def _on_here(self, frame: Frame) -> None:

@@ -244,8 +244,8 @@ class Transcript:
     def undelivered(self) -> list[Message]:
         return self._select("conversation = ? AND NOT delivered", self.conversation)
 
-    def has_undelivered(self) -> bool:
-        return bool(self._total("count(*)", "messages", "NOT delivered"))
+    def has_undelivered(self, but_for: MessageKind | None = None) -> bool:
+        return bool(self._total("count(*)", "messages", "NOT delivered AND kind IS NOT ?", but_for))
 
     def ping(self) -> Frame:
         """It names the last of our messages that the peer has acknowledged, with all before that."""

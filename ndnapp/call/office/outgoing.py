@@ -47,10 +47,8 @@ class Outgoing(Service):
         # By the steady clock, so that setting the time ends no conversation.
         quiet = store.recently_touched(earliest=bundle.public.anchor.not_before)
         self._active_at = {each: clock.steady() - seconds for each, seconds in quiet.items()}
-        self._to_review = dict.fromkeys(quiet)
-        self._reviewed: dict[
-            bytes, int
-        ] = {}  # The revision of each, when its conversation was last looked at.
+        self._to_review, self._untouched = dict.fromkeys(quiet), set(quiet)  # Since the start.
+        self._reviewed: dict[bytes, int] = {}  # The revision at which each was last looked at.
         self._wake, self._sealing = asyncio.Event(), asyncio.Lock()
 
     async def _start(self) -> None:
@@ -64,6 +62,7 @@ class Outgoing(Service):
 
     def review(self, call_id: bytes) -> None:
         self._to_review[call_id], self._active_at[call_id] = None, clock.steady()
+        self._untouched.discard(call_id)
         self._wake.set()
 
     def listen_again(self, call_id: bytes) -> None:
@@ -148,10 +147,14 @@ class Outgoing(Service):
                 on_change=partial(self._on_activity, call.id),
                 has_whole_call=partial(self._is_whole, call.id),
             )
-        if self.channels[call.id].has_undelivered or self._store.transcript(call).has_undelivered():
-            self._rota.ask(call.id)
-        else:
+        channel, transcript = self.channels[call.id], self._store.transcript(call)
+        if not channel.has_undelivered and not transcript.has_undelivered():
             self._rota.remove(call.id)
+        elif call.id in self._untouched and not transcript.has_undelivered(but_for=MessageKind.READ):
+            channel.rest()  # Nearly every call has such a receipt, and a start should not repeat them all.
+            self._rota.join(call.id, clock.steady())
+        else:
+            self._rota.ask(call.id)
 
     def _review_jobs(self, call: StoredCall) -> None:
         may_go_unseen = self._news.may_escalate(call) and not call.is_escalated

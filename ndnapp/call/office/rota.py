@@ -28,6 +28,11 @@ class Rota:
         self.remove(call)
         self._asking[call] = None
 
+    def join(self, call: bytes, now: float) -> None:
+        """It can wait for a further turn."""
+        self.remove(call)
+        self._resting[call] = now
+
     @property
     def deadline(self) -> float:
         return min(

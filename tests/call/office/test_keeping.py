@@ -339,3 +339,22 @@ def test_every_absent_caller_has_a_turn_and_then_their_number_costs_nothing():
         assert len(running) <= 410
     assert turns[0][1] == 4999 and len({each for at, each in turns if at < 70}) == 5000
     assert 0 < sum(at > 500 for at, _ in turns) <= 251
+
+
+@virtually
+async def test_a_restart_repeats_words_at_once_and_old_receipts_in_turn():
+    async with town(links(LINE), {"Town": "station"}) as world:
+        store = world.store("Town")
+        for number in range(1, 13):
+            await world.time_call("access", draft(f"Call {number}", HERE))
+        for number in range(1, 13):
+            Dispatcher(store).read(number)
+        Dispatcher(store).say(1, "Stay where you are")
+        world.programs["Town"].kill()
+        world.programs["Town"].start()
+        await asyncio.sleep(3)
+        channels = world._offices["Town"]._outgoing.channels
+        repeating = {store.by_id(key).number for key, each in channels.items() if each.has_undelivered}
+        assert len(channels) == 12 and 1 in repeating and len(repeating) <= 3
+        await asyncio.sleep(30)
+        assert all(each.has_undelivered for each in channels.values())
