@@ -207,3 +207,20 @@ async def test_nodes_meet_and_carry_a_call_on_a_half_duplex_link_of_which_they_k
         link = world.link("core", "access")
         assert clock.steady() - began < 8 * 10_000 / rate and link.offered.total() < 10_000
         assert await world.time_call("access", draft(at=HERE)) < 8 * 15_000 / rate
+
+
+@pytest.mark.parametrize("restarted", [["access"], ["access", "core"]])
+@virtually
+async def test_echoes_of_frames_from_before_a_restart_lose_no_call(restarted):
+    async with on_radio(ONE_VILLAGE, Waveform(7)) as world:
+        await world.time_call("access", draft(at=HERE))
+        old = [each.frame for each in world.air.transmissions if each.station == "access"]
+        for name in restarted:
+            world.programs[name].kill()
+            world.programs[name].start()
+        await asyncio.sleep(60)
+        calls = asyncio.gather(*(world.time_call("access", draft(at=HERE), 400) for _ in range(3)))
+        for frame in old:
+            await asyncio.sleep(1.3)
+            world.air.send("a stranger", frame)
+        assert max(await calls) < 200

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from ndnapp.net.radio.frames import BURST, ITEM_BYTES, SMALL_BYTES, Item, Lack, 
 from ndnapp.net.radio.settings import RadioSettings
 from ndnapp.net.urgency import Turn, Urgency
 
-_MOST_WAITING, _REMEMBERED = 4096, 512
+_MOST_WAITING, _REMEMBERED, _PAST_EPOCHS = 4096, 512, 8
 _ANSWER_BYTES, _MOST_EXTRAS, _LOSS_WEIGHT = 4, 3, 1 / 50
 
 
@@ -56,6 +56,7 @@ class RadioPipe(Pipe):
         self._begun: list[Offered] = []
         self._taken: OrderedDict[tuple[bool, int], asyncio.Future[bytes]] = OrderedDict()
         self.epoch = chance.token(frames.EPOCH_BYTES)
+        self._past_epochs: deque[bytes] = deque(maxlen=_PAST_EPOCHS)
         self.failures = 0  # Offers in a row that had no report.
         self.loss = self.round_trip = self.peers_wait = 0.0
         self.peers_pipes: Collection[int] = ()  # Short addresses, from its last beacon.
@@ -71,6 +72,7 @@ class RadioPipe(Pipe):
 
     def _forget_peer(self, epoch: bytes) -> None:
         self._taken.clear()
+        self._past_epochs.append(epoch)
 
     def _room_in_ack(self, question: Piece) -> int:
         return _ANSWER_BYTES
@@ -166,7 +168,6 @@ class RadioPipe(Pipe):
 
     def take_report(self, report: Report, offered: Sequence[Offered]) -> list[tuple[Offered, int]]:
         """Gives the pieces that it asks for."""
-        self._note_epoch(report.epoch)
         self.failures, self.peers_wait, wanted = 0, report.wait, []
         for each, outcome in zip(offered, report.items, strict=False):
             if each not in self._begun:
@@ -182,8 +183,16 @@ class RadioPipe(Pipe):
                 self._on_arrival(each.message)
         return wanted[:BURST]
 
-    def take_offer(self, epoch: bytes) -> None:
+    def is_current(self, epoch: bytes, *, is_proved: bool = False) -> bool:
+        """False for the echo of a frame from before the peer's restart. A report on our latest offer is no echo."""
+        if epoch in self._past_epochs:
+            if not is_proved:
+                return False
+            # We took an echo for a restart, and forgot what the peer still awaits. A new epoch tells it so.
+            self._past_epochs.remove(epoch)
+            self.epoch = chance.token(frames.EPOCH_BYTES)
         self._note_epoch(epoch)
+        return True
 
     def receive(self, item: Item) -> asyncio.Future[bytes] | None:
         """The answer that a report is to carry, once the message is whole. It is served only once."""

@@ -156,7 +156,8 @@ class Radio(Service):
             )
             return
         access.freeze()
-        (pipe := self._stations.pipe_to(offer.source)).take_offer(offer.epoch)
+        if not (pipe := self._stations.pipe_to(offer.source)).is_current(offer.epoch):
+            return
         for item in offer.items:
             pipe.receive(item)
         # A report now would spoil someone else's burst.
@@ -188,6 +189,8 @@ class Radio(Service):
             seconds = pieces and access.burst_time(pieces) + access.report_time()
             access.note_report(report.source, offerer if check == report.offer else b"", seconds)
             self._has_just_spoken = False
+            return
+        if not sending.pipe.is_current(report.epoch, is_proved=sending is self._sending):
             return
         access.note_delay(now - sending.ended_at - airtime - access.pause(sending.delay) - self.settings.lead)
         pipe, sending.wanted = sending.pipe, sending.pipe.take_report(report, sending.offered)
