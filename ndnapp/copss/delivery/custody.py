@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ndnapp.base import clock, sealing, timers
 from ndnapp.base.errors import InputError
+from ndnapp.base.storage import transaction
 from ndnapp.base.tasks import Service, until
 from ndnapp.copss import wire
 from ndnapp.copss.delivery.parcel_queue import ParcelQueue
@@ -187,8 +188,9 @@ class Custody(Service):
             self._neighbours[neighbour].offer(self._store.by_urgency(()))
         self._note_shared(neighbour, offered)
         live = self._retirement.sift(offered, neighbour)
-        for entry in filter(None, map(self._pending.get, live)):
-            self.keep(entry.publication, neighbour)  # Its bytes have just passed on the tree.
+        with transaction(self._store.database):
+            for entry in filter(None, map(self._pending.get, live)):
+                self.keep(entry.publication, neighbour)  # Its bytes have just passed on the tree.
         return tlv.element(Type.WANTED, bytes(each in live and not self._store.has(each) for each in offered))
 
     def _note_shared(self, neighbour: Tunnel, parcels: Sequence[bytes]) -> None:

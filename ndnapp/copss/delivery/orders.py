@@ -8,6 +8,7 @@ from functools import partial
 
 from ndnapp.base import chance, clock, timers
 from ndnapp.base.errors import DecodeError
+from ndnapp.base.storage import transaction
 from ndnapp.base.tasks import Service
 from ndnapp.copss import wire
 from ndnapp.copss.delivery.core import DeliveryCore, Hold, Notify, Publish, Release, Save, Source
@@ -115,21 +116,27 @@ class Orders(Service):
     def _act(self) -> None:
         if self.core.deadline != self._timer_at:  # First, so that one action's failure stops no other order.
             self._set_timer(self.core.deadline)
-        saves = []
+        writes: list[Hold | Release | Save] = []
         for action in self.core.take_actions():
             match action:
                 case Publish(publication, link):
                     self._relay.submit(publication, link)
-                case Hold(publication, link):
-                    self._custody.keep(publication, link)
-                case Release(releases):
-                    self._custody.release(releases)
                 case Notify(book):
                     self._notify(book)
-                case Save():
-                    saves.append(action)
-        if saves:
-            self._store.save_orders(saves)
+                case _:
+                    writes.append(action)
+        if writes:
+            self._write(writes)
+
+    def _write(self, writes: Sequence[Hold | Release | Save]) -> None:
+        """In one commit, since a busy machine makes the node wait for its turn again after each."""
+        with transaction(self._store.database):
+            self._store.save_orders([each for each in writes if isinstance(each, Save)])
+            for each in writes:
+                if isinstance(each, Hold):
+                    self._custody.keep(*each)
+                elif isinstance(each, Release):
+                    self._custody.release(*each)
 
     def _notify(self, book: bytes) -> None:
         """The oldest question gets the news. It is the client's standing one, which is never slowed by a photo."""

@@ -1,6 +1,7 @@
 """What dispatchers do. Each step is taken at the first attended office whose queue shows that call."""
 
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from ndnapp.base import clock
@@ -13,6 +14,8 @@ from ndnapp.call.office.views import CallView, call_fields
 from ndnapp.testbed.scenario.callers import next_body, shown
 from ndnapp.testbed.scenario.checker.story import DeskRow, Said, Story
 from ndnapp.testbed.scenario.stage import CannotAct
+
+_TAKEN_AT_A_LOOK = 8
 
 
 def _has_less(after: DeskRow | None, before: DeskRow) -> bool:
@@ -161,13 +164,16 @@ class Dispatchers:
     def take_unseen(self) -> None:
         """Whoever is at a desk takes a call that has gone unseen. Several may do so at once.
 
-        They also ask for any photo that waits for a better link.
+        Nobody reads hundreds in a moment. They also ask for any photo that waits for a better link.
         """
         self.look()
+        taken = Counter[str]()
         for caller in self._story.calls:
             for office, number, row in list(self._attended(caller)):
-                if office not in self._story.shaken and self._stores[office].by_number(number).is_escalated:
-                    self._read(caller, office, number, row)
+                if office not in self._story.shaken and taken[office] < _TAKEN_AT_A_LOOK:
+                    if self._stores[office].by_number(number).is_escalated:
+                        taken[office] += 1
+                        self._read(caller, office, number, row)
                 self._ask_for_photos(caller, office, number, row)
         self.look()
 
