@@ -90,9 +90,8 @@ class RadioPipe(Pipe):
         return 0 if self._is_closed else self._home.lag(urgency) + self.peers_wait
 
     def reaches(self, other: Link) -> bool:
-        if not isinstance(other, RadioPipe) or other._home is not self._home:
-            return False
-        return frames.short(other.address) in self.peers_pipes
+        """Addresses come from nodes' keys, so that holds even if we hear the other on a second radio."""
+        return isinstance(other, RadioPipe) and frames.short(other.address) in self.peers_pipes
 
     def status(self) -> dict[str, Any]:
         return {
