@@ -121,5 +121,6 @@ def test_the_tables_of_types_are_those_of_the_code():
             re.findall(r"^\| (\d{3}) \| `(\w+)`", e, re.MULTILINE) for e in PAGE.split("## Conversations")
         )
     )
-    assert messages == {each.name: each.value for each in Type if each < 213}
+    of_radios = Type.RADIO, Type.BARRED, Type.ASKED_FOR
+    assert messages == {each.name: each.value for each in Type if each < 213 or each in of_radios}
     assert frames == {each.name: each.value for each in FrameField}

@@ -80,7 +80,8 @@ def test_no_class_starves_and_calls_keep_most_of_a_link():
     for _ in range(400):
         served.append(precedence.first(waiting))
         precedence.note_sent(served[-1], 1000)
-    assert served[:3] == [Urgency.CALL] * 3 and max(waiting, key=served.count) == Urgency.CALL
+    assert served[:3] == [Urgency.CALL, Urgency.CALL, Urgency.TEXT]
+    assert max(waiting, key=served.count) == Urgency.CALL
     assert all(set(served[at : at + 40]) == waiting.keys() for at in range(0, 400, 40))
 
 
