@@ -159,7 +159,8 @@ async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_diffe
     # A caller leaves these with its own node, in case they are needed. They go no further.
     spare = {Form.NEAR_200, Form.BACKUP, Form.LAST_RESORT, Form.QUESTION, Form.UNSEEN}
     assert {key for key in sizes if key[0][0] in spare} == {((kind, "ordered"), "out") for kind in spare}
-    assert {(kind, way) for (kind, _), way in sizes if kind not in spare} == {
+    # An office's beacon goes by its own timer, so a capture may or may not have one.
+    assert {(kind, way) for (kind, _), way in sizes if kind not in (*spare, Form.BEACON)} == {
         (kind, way) for kind in (*kinds, Form.PART) for way in ("out", "back")
     }
     assert {key: found for key, found in sizes.items() if len(found) > 1} == {}

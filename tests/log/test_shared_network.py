@@ -18,8 +18,8 @@ ENVIRONMENT = (
     f"export PYTHONPATH={ROOT} NDNAPP_BUNDLE=own.bundle NDN_CLIENT_TRANSPORT=unix:///run/nfd/nfd.sock\n"
 )
 START = f"""
-mkdir /run/nfd
-nfd --config {ROOT}/nfd-config/field.conf > nfd.log 2>&1 &
+mkdir /run/nfd nfd  # NFD dies if nfdc is making the same key store at that moment.
+HOME=$PWD/nfd nfd --config {ROOT}/nfd-config/field.conf > nfd.log 2>&1 &
 ndnapp responder --at 34.49,135.31 > responder.log 2>&1 &
 """
 

@@ -96,9 +96,10 @@ class _Drawing:
         steps = [*self._calls(), *self._incident(), *self._warnings()]
         steps = [each for each in steps if each.verb not in ("move", "kill", "start")]
         # One call is seen at once and stays open, with a backup that must not be shown it.
+        # A caller who has hung up hears of no reading, so then it rests on the office's word to the node.
         self._offices = {"Town": self._nodes[0], "Region": self._nodes[-1], **self._offices}
         steps += [
-            step(0, "call", "caller-0", self._hosts[0], 34.47, 135.29, True),
+            step(0, "call", "caller-0", self._hosts[0], 34.47, 135.29, self._seed % 16 == 2),
             step(5, "take", "caller-0"),
         ]
         # Long enough for a call to go to the backups, if it wrongly would.
