@@ -8,7 +8,7 @@
 local ndnapp = Proto("ndnapp", "ndnapp emergency calls over NDN")
 
 ---------------------------------------------------------------------------------------------------------------
--- The protocol's numbers. A test holds these tables against ndnapp/copss/wire.py and ndnapp/net/pipes/wire.py.
+-- The protocol's numbers. tests/testbed/test_dissector.py holds them against the Python code.
 
 local VERSION = 3
 
@@ -117,6 +117,25 @@ local URGENCIES = {
     [7] = "upkeep",
 }
 
+-- The byte after "E" and 0x01 in a payload to a service. It stands outside the seal.
+local CALL_FORMS = {
+    [0] = "first",
+    [1] = "backup",
+    [2] = "transfer",
+    [3] = "confirmation",
+    [4] = "part",
+    [5] = "near_200",
+    [6] = "near_2500",
+    [7] = "near_20000",
+    [8] = "last_resort",
+    [9] = "unseen",
+    [10] = "question",
+    [11] = "claim",
+    [12] = "again",
+    [13] = "erased",
+    [14] = "beacon",
+}
+
 -- Names whose parameters and content are not TLV.
 local OTHER_NAMES = {
     ["/localhop/copss/hello/"] = "probe",
@@ -128,6 +147,9 @@ local OTHER_NAMES = {
 
 -- By a descriptor's first component. A service's is its number.
 local TRAFFIC = { ["copss-key"] = "conversation", ["copss-reply"] = "reply", warning = "warning" }
+
+-- The Info column lists these elements, as well as flags and the outermost of those that hold others.
+local IN_INFO = { Reply = true, Release = true, Withdrawal = true, Lacks = true, Reason = true }
 
 local NDN = {
     ParametersDigest = 2, Interest = 5, Data = 6, Name = 7, Generic = 8, Content = 21, Keyword = 32,
@@ -146,6 +168,7 @@ local field = {
     verb = ProtoField.string("ndnapp.verb", "Verb"),
     response = ProtoField.bool("ndnapp.response", "Is a response"),
     traffic = ProtoField.string("ndnapp.traffic", "Traffic"),
+    form = ProtoField.string("ndnapp.form", "Form of a call's publication"),
     descriptor = ProtoField.string("ndnapp.descriptor", "Descriptor"),
     id = ProtoField.string("ndnapp.id", "Concerns publication"),
     digest = ProtoField.string("ndnapp.digest", "Publication digest"),
@@ -404,7 +427,7 @@ local frame -- Of the frame in hand.
 function ndnapp.init()
     seen = {
         steps = {}, streams = {}, fragments = {}, interests = {}, messages = {}, packets = {}, questions = {},
-        orders = {}, descriptors = {},
+        orders = {}, descriptors = {}, forms = {},
     }
 end
 
@@ -459,7 +482,9 @@ local function note_publication(tree, elements, descriptor, topic)
     tree:add(field.digest, payload:range(), digest):set_generated()
     seen.descriptors[id] = text
     include(topic.ids, id)
-    if traffic_of(text) == "reply" and payload.size >= 2 * KEY_BYTES then
+    if traffic_of(text) == "call" and payload:bytes():match("^E\1.") then
+        seen.forms[id] = CALL_FORMS[payload:part(2, 1):uint()] or "unknown"
+    elseif traffic_of(text) == "reply" and payload.size >= 2 * KEY_BYTES then
         include(topic.ids, hex(payload:part(KEY_BYTES, ID_BYTES):bytes())) -- The publication that it answers.
     end
 end
@@ -506,15 +531,12 @@ local function add_elements(tree, span, topic, descriptor, depth)
             include(topic.words, "type-" .. decimal(each.type))
         else
             local item = add_value(tree, each, label, form)
+            include(topic.words, (form == "flag" or form == "elements" and depth == 1 or IN_INFO[label]) and label)
             if form == "elements" then
                 note_order(each.type, add_elements(item, each.value, topic, nil, depth + 1), topic)
             elseif form == "id" and each.value.size == ID_BYTES then
                 include(topic.ids, hex(each.value:bytes()))
             end
-            local is_telling = form == "flag" or form == "elements" and depth == 1
-                or each.type == TYPE.Reply or each.type == TYPE.Release or each.type == TYPE.Withdrawal
-                or each.type == TYPE.Reason or each.type == TYPE.Lacks
-            include(topic.words, is_telling and label)
         end
     end
     if not is_whole then fail("an element is cut short") end
@@ -682,11 +704,15 @@ end
 
 local function summarise(view)
     local tree, topic, words = view.tree, view.topic, {}
-    local descriptors, kinds = {}, {}
+    local descriptors, kinds, forms = {}, {}, {}
     for _, each in ipairs(topic.descriptors) do include(descriptors, each) end
-    for _, id in ipairs(topic.ids) do include(descriptors, seen.descriptors[id]) end
-    -- A subscription names a service too, but is no call.
-    for _, each in ipairs(topic.verb == "subscribe" and {} or descriptors) do include(kinds, traffic_of(each)) end
+    for _, id in ipairs(topic.ids) do
+        include(descriptors, seen.descriptors[id])
+        include(forms, seen.forms[id])
+    end
+    if #topic.ids > 0 or topic.verb == "up" or topic.verb == "down" then -- A subscription to /119 is no call.
+        for _, each in ipairs(descriptors) do include(kinds, traffic_of(each)) end
+    end
 
     local function add(which, value)
         if value ~= nil then tree:add(which, value):set_generated() end
@@ -696,6 +722,7 @@ local function summarise(view)
     add(field.request_in, view.request_in)
     add(field.whole_in, view.whole_in)
     for _, each in ipairs(kinds) do add(field.traffic, each) end
+    for _, each in ipairs(forms) do add(field.form, each) end
     for _, each in ipairs(descriptors) do add(field.descriptor, each) end
     for _, each in ipairs(topic.ids) do add(field.id, each) end
 
@@ -704,6 +731,7 @@ local function summarise(view)
     say(view.label and topic.verb and view.label .. ":" or view.label)
     say(topic.verb)
     for at = 1, math.min(#descriptors, 2) do say((descriptors[at]:gsub("^(/copss%-%a+/).*", "%1..."))) end
+    if #forms > 0 then say(table.concat(forms, "+")) end
     for at = 1, math.min(#topic.ids, 3) do say("id=" .. topic.ids[at]:sub(1, 8)) end
     if #topic.ids > 3 then say("and " .. #topic.ids - 3 .. " more") end
     if #topic.words > 0 and not view.is_quiet then say("[" .. table.concat(topic.words, " ") .. "]") end
