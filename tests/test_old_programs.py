@@ -135,6 +135,9 @@ async def test_an_old_node_and_today_s_each_say_that_the_other_is_of_another_rel
         await eventually(lambda: "0.2.0" in bed.node_processes["r"].log.read_text())
         assert "0.2.0" in (await command(bed, "r", "status")).stdout
         assert "0.2.0" in (await command(bed, "v", "doctor", expect=1)).stdout
+        tracing = "status", "--tree", "--bundle", bed.node_bundle("r")
+        assert "OTHER RELEASE" in (await command(bed, "r", *tracing)).stdout
+        assert "0.2.0" in (await command(bed, "v", *tracing, expect=1)).stderr
         calling = "call", "help", "--at", "34.49,135.31", "--params", bed.centre.public_path
         caller = bed.network.launch("v", [*NDNAPP, *calling, "--outbox", bed.network.folder / "new.db"])
         await eventually(lambda: "0.2.0" in caller.log.read_text())

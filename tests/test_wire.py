@@ -122,5 +122,6 @@ def test_the_tables_of_types_are_those_of_the_code():
         )
     )
     of_radios = Type.RADIO, Type.BARRED, Type.ASKED_FOR
-    assert messages == {each.name: each.value for each in Type if each < 213 or each in of_radios}
+    public = (each for each in Type if each < 213 or each in of_radios or each >= Type.TRACE)
+    assert messages == {each.name: each.value for each in public}
     assert frames == {each.name: each.value for each in FrameField}

@@ -128,6 +128,14 @@ RETIREMENT = 30  # A covering office that is in reach still gets a call that ano
 SPARE_LINK_DELAY = 45  # The head start that the tree's links have on a spare one.
 SPARE_LINK_BULK_DELAY = 180  # The same for photos.
 
+# Traces.
+TRACE = 60  # Allowed for one by default. It ends as soon as every hop has answered or failed.
+MOST_TRACE = ABANDON  # A pipe keeps a question open no longer.
+TRACE_MARGIN = 0.25  # Each node gives up this much before the one that asked it, beyond the link's own time.
+TRACE_GAP = 2  # Between one asker's traces, after a burst.
+SLOW_TRACE_GAP = 60  # Between probes on a slow link, after a burst, whoever asks.
+RADIO_TRACE_GAP = 600  # The same to a station of a radio.
+
 # Orders.
 COMPANIONS_DELAY = 0.15  # Most replies come sooner, with nothing in their way.
 QUICK_REPORT = 0.25  # A report waits this long for a reply, and only then is the order written to disk.

@@ -98,7 +98,7 @@ kgc rotate
 kgc retire 1
 kgc reissue
 areas check wards.zip --name-field N03_007 --svg wards.svg
-status --json
+status --tree --format svg --bundle kgc/bundles/node/core.bundle
 demo --serve --port 8119
 bench all --forwarder nfd --only round_trip
 bench call --json

@@ -60,6 +60,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--warnings", metavar="PREFIX", default="/", help="Give out only the public warnings under this."
 )
+@click.option("-v", "--verbose", is_flag=True, help="Log what becomes of each publication, by its digest.")
 @strict_dates_option
 @metrics_option
 @web_options("the caller's page", is_public=True)
@@ -72,6 +73,7 @@ def node(
     access_networks: tuple[str, ...],
     carry_incidents: bool,
     warnings: str,
+    verbose: bool,
     strict_dates: bool,
     metrics: str | None,
     web: WebOptions | None,
@@ -86,6 +88,8 @@ def node(
       ndnapp node --bundle van.bundle --link udp://192.0.2.1 --prefix /ndn/van --neighbour /ndn/core
     """
     loaded, database = load_service_bundle(bundle, "node"), database_of(bundle, db)
+    if verbose:
+        logging.getLogger("ndnapp").setLevel(logging.DEBUG)
     options = NodeOptions(
         database=database,
         reach=Reach(prefix or (), neighbours),

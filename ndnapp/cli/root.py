@@ -41,6 +41,7 @@ _MODULES = {
     "locate": "locate",
     "map": "maps",
     "status": "status",
+    "trace": "trace",
     "doctor": "doctor",
     "demo": "testbed",
     "testbed": "testbed",

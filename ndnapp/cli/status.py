@@ -1,5 +1,6 @@
 """The command that shows how the local node is."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,21 +8,43 @@ import click
 from ndnapp.base.troubles import ATTENTION
 from ndnapp.cli.common import (
     json_option,
+    optional_bundle,
     print_json,
     print_table,
     run,
     say,
 )
 from ndnapp.cli.radio_display import describe_radio
+from ndnapp.cli.trace import load_askers_bundle, timeout_option, traced
+from ndnapp.cli.trace_display import route_fields
+from ndnapp.cli.tree_display import DRAWINGS
 from ndnapp.copss.status import read_status
 from ndnapp.net.connection import Connection
 
 
 @click.command()
+@click.option("--tree", is_flag=True, help="Draw the whole tree instead, with its offices.")
+@click.option("--format", "form", type=click.Choice(list(DRAWINGS)), help="Of the tree. By default, text.")
+@optional_bundle("For --tree: a node's or an office's.")
+@timeout_option
 @json_option
-def status(as_json: bool) -> None:
-    """Show the local node's tree, subscriber table and counters."""
+def status(tree: bool, form: str | None, bundle: Path | None, timeout: float, as_json: bool) -> None:
+    """Show the local node's place in the tree, its subscriber table and its counters."""
+    if form and (as_json or not tree):
+        raise click.UsageError("--format goes with --tree, and not with --json")
+    if not tree:
+        _show_node(as_json)
+        return
+    if not bundle:
+        raise click.UsageError("--tree needs --bundle, with a node's or an office's bundle")
+    route = traced(load_askers_bundle(bundle), (), timeout)
+    if as_json:
+        print_json(route_fields(route))
+    else:
+        click.echo("\n".join(DRAWINGS[form or "text"](route)))
 
+
+def _show_node(as_json: bool) -> None:
     async def ask() -> dict[str, Any]:
         async with Connection(quiet=True) as connection:
             await connection.require()

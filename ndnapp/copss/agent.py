@@ -16,6 +16,7 @@ from ndnapp.base.timers import Timing
 from ndnapp.base.wire import counted, uint
 from ndnapp.copss import wire
 from ndnapp.copss.delivery.custody import Custody
+from ndnapp.copss.delivery.fates import Fates
 from ndnapp.copss.delivery.orders import Orders
 from ndnapp.copss.delivery.pending import PendingTable
 from ndnapp.copss.delivery.relay import Relay
@@ -24,6 +25,7 @@ from ndnapp.copss.delivery.store import NodeStore
 from ndnapp.copss.sessions.link import SessionLink
 from ndnapp.copss.sessions.listening import Sessions
 from ndnapp.copss.sessions.peers import Peers
+from ndnapp.copss.trace.tracer import Tracer
 from ndnapp.copss.tree.election import ORDINARY_RANK
 from ndnapp.copss.tree.membership import Membership
 from ndnapp.copss.tree.table import ALL_CONVERSATIONS
@@ -51,7 +53,7 @@ class Reach(NamedTuple):
 
 
 class Agent(Service):
-    """COPSS at one node. It only joins its parts together: the tree, sessions, the relay, custody and orders."""
+    """COPSS at one node. It only joins its parts: the tree, sessions, the relay, custody, orders and traces."""
 
     def __init__(
         self,
@@ -72,9 +74,12 @@ class Agent(Service):
         self._cleanup.callback(store.close)
         self.tree = tree = Membership(connection, identity, trust, timing)
         self.shares = shares = Shares(self.counters, self._is_known, lambda link: self._sessions.end(link))
-        pending = PendingTable()
-        self.relay = Relay(connection, tree, pending, store, shares)
-        self.custody = Custody(connection, store, tree, pending)
+        pending, fates = PendingTable(), Fates(self.node_at)
+        self.relay = Relay(connection, tree, pending, store, shares, fates)
+        self.custody = Custody(connection, store, tree, pending, fates)
+        self.relay.on_reply.append(fates.note_reply)
+        self.custody.on_reply.append(fates.note_reply)
+        self._tracer = Tracer(connection, identity.certificate, trust, tree)
         self.orders = Orders(connection, self.relay, self.custody, store, shares)
         tree.watchers.append(self.custody)
         tree.on_revocations = store.keep_revocations
@@ -104,6 +109,7 @@ class Agent(Service):
             self.custody,
             self.tree,
             self.orders,
+            self._tracer,
             *self._inlets,
             self._sessions,
             self._peers,

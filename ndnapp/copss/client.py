@@ -71,6 +71,8 @@ class Client(Service):
 
     async def _start(self) -> None:
         self.connection.handle((), self._on_delivery)
+        if self._identity:
+            self.connection.handle(wire.ECHO, self._on_echo)
         await self._cleanup.enter_async_context(self.attachment)
         self._cleanup.push_async_callback(self._leave)
         await self._cleanup.enter_async_context(self.upstream)
@@ -105,6 +107,10 @@ class Client(Service):
         if descriptor in self._listeners and listener in (None, self._listeners[descriptor]):
             del self._listeners[descriptor], self._seeds[descriptor]
             self.upstream.changed()
+
+    async def _on_echo(self, _: Request) -> bytes:
+        """The last hop of a trace, which the node has checked. No listener sees it."""
+        return b""
 
     async def _on_delivery(self, request: Request) -> bytes | None:
         # A hint brings it past the tree, and so past the shares that agents keep.

@@ -19,6 +19,7 @@ PROBE, REVOCATIONS = (*AGENT, component("hello")), (*AGENT, component("revocatio
 HELLO, SUBSCRIBE, ORDERS, INTRODUCE = (
     (*AGENT, _VERSION, component(verb)) for verb in ("hello", "subscribe", "orders", "introduce")
 )
+TRACE, FINDINGS, ECHO = ((*AGENT, _VERSION, component(verb)) for verb in ("trace", "findings", "echo"))
 # The same as ORDERS, for a client that has only a route towards some node.
 ROUTED_ORDERS = (*RENDEZVOUS, component("copss"), _VERSION, component("orders"))
 # Only in pipes between nodes. They are short so that a call fits one packet, and of a type that no descriptor has.
@@ -103,6 +104,13 @@ class Type(IntEnum):
     ASKED_FOR = 242
     RADIO_HOPS = 244
     LEADS_ON = 246
+    # Traces.
+    TRACE = 247
+    TRACE_KEY = 249
+    DESCENDING = 251
+    FINDINGS = 253
+    SKIP = 255
+    MORE = 257
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

@@ -28,6 +28,7 @@ SCHEMA = """
 #session: "copss"/"session" <= #node
 #relay: "copss"/"relay" <= #node
 #subscribe: "copss"/"subscribe" <= #node | #office
+#trace: "copss"/"trace" <= #node | #office
 #answer: "call"/"answer"/service <= #office
 #transfer: "call"/"transfer"/service <= #office
 #coverage: "call"/"coverage" <= #carrier

@@ -103,6 +103,17 @@ ROWS = {
         "test_a_plain_router_sees_prefixes_verbs_and_the_count_of_each_sessions_requests",
         "copss.sessions.test_routers:test_a_whole_call_crosses_and_the_router_sees_nothing_of_it",
     ],
+    "A node or an office that traces": [
+        "copss.test_trace:test_the_tree_has_every_node_and_office_and_a_trace_only_the_way_of_a_call",
+        "copss.test_trace:test_a_trace_shows_neither_one_call_nor_a_conversation_in_a_queue_but_shows_a_surge",
+        "copss.test_trace:test_a_node_refuses_all_but_a_fresh_probe_of_a_node_or_an_office",
+    ],
+    "An eavesdropper on a trace": [
+        "copss.test_trace:test_an_eavesdropper_learns_who_traces_and_no_offices_name"
+    ],
+    "Whoever reads the logs": [
+        "copss.test_fates:test_the_logs_of_all_nodes_do_not_show_which_branch_answered"
+    ],
 }
 LINKS, TOWN = links("access:core core:station"), {"Town": "station"}
 WORDS = draft("Fire in the kitchen " * 10, Location(lat=34.491234, lon=135.312345), note="Takes insulin")

@@ -15,6 +15,7 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.storage import transaction
 from ndnapp.base.tasks import Service, until
 from ndnapp.copss import wire
+from ndnapp.copss.delivery.fates import Fates
 from ndnapp.copss.delivery.parcel_queue import ParcelQueue
 from ndnapp.copss.delivery.pending import PendingTable
 from ndnapp.copss.delivery.retirement import Retirement
@@ -56,11 +57,17 @@ class Custody(Service):
     """Keeps parcels on disk, offers them to every neighbour, and delivers them to subscribers."""
 
     def __init__(
-        self, connection: Connection, store: NodeStore, tree: Bearings, pending: PendingTable
+        self,
+        connection: Connection,
+        store: NodeStore,
+        tree: Bearings,
+        pending: PendingTable,
+        fates: Fates | None = None,
     ) -> None:
         super().__init__(connection.counters)
         self._connection, self._store, self._table, self._pending = connection, store, tree.table, pending
         self._tree, self._is_spare = tree, tree.is_spare
+        self._fates = fates or Fates(lambda _: None)
         # Each hears every reply that comes as a parcel, after the id of the publication that it answers.
         self.on_reply: list[Callable[[bytes, bytes], None]] = []
         self._retirement = Retirement(store, self._tasks)
@@ -128,7 +135,9 @@ class Custody(Service):
         if not publication.is_surplus:
             self._store.forget_if_surplus(publication.id)  # A flooder may have sent a copy first.
         if not self._store.add(publication, min(seconds, timers.HOLD), share):
+            self._fates.note_arrival(publication, "duplicate parcel", source)
             return
+        self._fates.note_arrival(publication, "held", source)
         self.counters["parcels_taken"] += 1
         self._retirement.note_arrival(publication)
         size, surplus = len(publication.payload), publication.is_surplus

@@ -4,7 +4,7 @@ The bytes cross a link once, and a repeat only names them. The relay itself repe
 """
 
 import asyncio
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Protocol
@@ -14,6 +14,7 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.fairness import FairQueue
 from ndnapp.base.tasks import Service
 from ndnapp.copss import wire
+from ndnapp.copss.delivery.fates import Fates, note
 from ndnapp.copss.delivery.pending import Flow, OutRecord, PendingEntry, PendingTable
 from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.delivery.store import NodeStore
@@ -50,11 +51,17 @@ class Relay(Service):
     """Passes publications up and down the tree at a bounded rate, and their replies back."""
 
     def __init__(
-        self, connection: Connection, tree: Position, pending: PendingTable, store: NodeStore, shares: Shares
+        self,
+        connection: Connection,
+        tree: Position,
+        pending: PendingTable,
+        store: NodeStore,
+        shares: Shares,
+        fates: Fates,
     ) -> None:
         super().__init__(connection.counters)
         self._connection, self._tree, self._store, self._shares = connection, tree, store, shares
-        self.pending = pending
+        self.pending, self._fates = pending, fates
         # Each hears every good reply, after the id of the publication that it answers.
         self.on_reply: list[Callable[[bytes, bytes], None]] = []
         self._turns: FairQueue[asyncio.Future[bool]] = FairQueue(_QUEUE)
@@ -96,7 +103,9 @@ class Relay(Service):
         if (displaced := self._turns.put(_sharer(publication, source), turn)) and not displaced.done():
             self.counters["dropped_queue_full"] += 1
             displaced.set_result(False)
-        return await turn
+        if not (has_turn := await turn):
+            note(publication, "dropped: the node's queue is full")
+        return has_turn
 
     def submit(self, publication: Publication, client: Link) -> None:
         """Send a client's publication, which has been admitted, up the tree once."""
@@ -130,6 +139,8 @@ class Relay(Service):
         return None
 
     def _pass_up(self, publication: Publication, source: Link) -> PendingEntry:
+        known = self.pending.get(publication.id)
+        self._fates.note_arrival(publication, "duplicate" if known else "taken", source)
         entry, parent = self.pending.note(publication, clock.steady()), self._tree.parent
         if parent and (near := self._short_cut(entry, source)):
             self.counters["published_down"] += self._pass_on(entry, entry.down, DOWN, near, source)
@@ -143,6 +154,7 @@ class Relay(Service):
             self.counters["published_down"] += self._pass_on(entry, entry.up, DOWN, hops, source)
         else:
             self.counters["dropped_no_subscriber"] += 1
+            note(publication, "dropped: nobody subscribes")
         return entry
 
     def _short_cut(self, entry: PendingEntry, source: Link) -> dict[Link, Deliver]:
@@ -193,10 +205,14 @@ class Relay(Service):
             self.pending.note(entry.publication, clock.steady())
 
     def _pass_down(self, publication: Publication, parent: Link) -> PendingEntry:
-        entry = self.pending.note(publication, clock.steady())
-        self._pass_on(
-            entry, entry.down, DOWN, _hops(self._tree.table.matching(publication.descriptor)), parent
+        known = self.pending.get(publication.id)
+        self._fates.note_arrival(
+            publication, "duplicate" if known and known.down.out_records else "taken", parent
         )
+        entry = self.pending.note(publication, clock.steady())
+        if not (hops := _hops(self._tree.table.matching(publication.descriptor))):
+            note(publication, "dropped: nobody subscribes")
+        self._pass_on(entry, entry.down, DOWN, hops, parent)
         return entry
 
     def _pass_on(
@@ -223,7 +239,22 @@ class Relay(Service):
             self._tasks.spawn(self._send(entry, flow, verb, hop, hops[hop], record, turn))
         if hops and not ready:
             self.counters["dropped_repeat"] += 1
+            note(publication, "dropped: an earlier copy is still on its way")
+        elif ready:
+            note(
+                publication,
+                "forwarded up" if verb == UP else f"forwarded down to {self._copies(entry, ready)}",
+            )
         return bool(ready)
+
+    def _copies(self, entry: PendingEntry, hops: Collection[Link]) -> int:
+        """One hop stands for all the programs that have routes."""
+        if ROUTES not in hops:
+            return len(hops)
+        routed = {
+            each.link for each in self._tree.table.matching(entry.publication.descriptor) if each.is_routed
+        }
+        return len(hops) - 1 + len(routed)
 
     async def _send(
         self,
@@ -238,14 +269,17 @@ class Relay(Service):
         said = Wait()
         if hop.is_radio and not record.has_crossed:
             record.due = clock.steady() + hop.lag(turn.urgency)
+        is_neighbour = self._tree.is_neighbour(hop)
         try:
-            if isinstance(hop, Tunnel) and self._tree.is_neighbour(hop):
+            if isinstance(hop, Tunnel) and is_neighbour:
                 said = await self._to_neighbour(entry, flow, verb, hop, turn)
             else:
                 self._take_reply(
                     entry, flow, await hand(self._connection, Delivery(entry.publication, hop, False), turn)
                 )
         except (NoAnswer, DecodeError):
+            if is_neighbour:  # An office's silence is not logged, since it says who did not answer.
+                note(entry.publication, "dropped: a neighbour did not take its copy")
             if entry.publication.reply_key:
                 self.counters["unanswered"] += 1
         finally:
@@ -288,6 +322,7 @@ class Relay(Service):
                 entry.publication.open_reply(reply)
             except DecodeError:
                 self.counters["dropped_forged_reply"] += 1
+                note(entry.publication, "had a forged reply, which was dropped")
                 return
             entry.checked_reply = reply
         if entry.up.awaits_reply:

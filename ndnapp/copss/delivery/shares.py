@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 from ndnapp.base import clock
 from ndnapp.base.fairness import RateLimit
+from ndnapp.copss.delivery import fates
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.sessions.admission import Admission
 from ndnapp.copss.wire import KEY_ROOT, is_service
@@ -68,10 +69,12 @@ class Shares:
             self._broadcasts.allows(source)
             and (not isinstance(link, Tunnel) or self._session_allows(link, publication))
         ):
+            fates.note(publication, "dropped: its sender is over its share")
             return None
         is_surplus = is_service(publication.descriptor) and not self._grant(source, publication.digest)
         if is_surplus:
             self._counters["marked_surplus"] += 1
+            fates.note(publication, "marked surplus")
         if is_surplus == publication.is_surplus:
             return publication
         return replace(publication, is_surplus=is_surplus)

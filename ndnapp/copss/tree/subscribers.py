@@ -104,12 +104,15 @@ class Subscribers(Service):
         period = int(clock.steady() // timers.COOKIE) + 1 - age
         return hmac.digest(self._secret, self.session(link) + uint(period, 8), "sha256")[:COOKIE_BYTES]
 
+    def is_recent(self, cookie: bytes, link: Link) -> bool:
+        return any(hmac.compare_digest(cookie, self.cookie(link, age)) for age in (0, 1))
+
     def _lock(self, link: Link) -> asyncio.Lock:
         return self._locks.setdefault(link, asyncio.Lock())
 
     def _is_fresh(self, message: Subscribe, link: Link) -> bool:
         if message.authority != Authority.RELAY:
-            return any(hmac.compare_digest(message.cookie, self.cookie(link, age)) for age in (0, 1))
+            return self.is_recent(message.cookie, link)
         first, last = (relay_cookie(self.session(link), each) for each in (0, 0xFFFF_FFFF))
         return bool(self._chain_of(link)) and self._relay_cookies.get(link, first) < message.cookie <= last
 

@@ -65,6 +65,10 @@ class Outflow:
     def __len__(self) -> int:
         return sum(map(len, self._waiting.values())) + len(self._begun)
 
+    @property
+    def queued(self) -> Counter[Urgency]:
+        return +self._bytes
+
     def bytes_before(self, urgency: Urgency) -> int:
         """What must cross before a new message would."""
         return self.flights.bytes + bytes_before(urgency, self._bytes)

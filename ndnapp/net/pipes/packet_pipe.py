@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ndnapp.base import clock
@@ -50,6 +50,10 @@ class PacketPipe(Pipe):
     def close(self) -> None:
         self._flights.abandon()
         super().close()
+
+    @property
+    def queued(self) -> Mapping[Urgency, int]:
+        return self._outflow.queued
 
     @property
     def rate(self) -> float:

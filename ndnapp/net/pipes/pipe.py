@@ -2,7 +2,7 @@
 
 import asyncio
 from abc import abstractmethod
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 from ndnapp.base import chance, clock, timers
@@ -48,6 +48,11 @@ class Pipe(Tunnel):
 
     @abstractmethod
     def status(self) -> dict[str, Any]: ...
+
+    @property
+    @abstractmethod
+    def queued(self) -> Mapping[Urgency, int]:
+        """The bytes that wait for their turn."""
 
     @property
     @abstractmethod

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import Counter, OrderedDict, deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -76,6 +76,10 @@ class RadioPipe(Pipe):
 
     def _room_in_ack(self, question: Piece) -> int:
         return _ANSWER_BYTES
+
+    @property
+    def queued(self) -> Mapping[Urgency, int]:
+        return self.waiting
 
     @property
     def rate(self) -> float:
