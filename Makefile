@@ -4,10 +4,15 @@ JS := tests/javascript
 
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-.PHONY: demo test test-all lint lint-python lint-js
+.PHONY: demo poster test test-all lint lint-python lint-js
 
 demo: .venv/installed
 	$(BIN)/ndnapp demo
+
+poster: .venv/installed-plots
+	rm -rf results/poster
+	$(BIN)/ndnapp testbed experiment testbed/experiments/poster.toml --out results/poster \
+		--forwarder $(if $(shell command -v nfd),nfd,virtual)
 
 test:
 	$(MAKE) --jobs 2 --no-print-directory lint
@@ -38,6 +43,10 @@ endif
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
 	$(BIN)/python -m compileall -q ndnapp
+	touch $@
+
+.venv/installed-plots: .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[plots]'
 	touch $@
 
 .venv/installed-dev: .venv/installed

@@ -14,13 +14,12 @@ import pytest
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.outbox import Draft
 from ndnapp.cli import main
-from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP
 from ndnapp.emulator.topology import topology_of
 from ndnapp.geo import Area, Location
 from ndnapp.kgc.centre import OfficeOptions
 from ndnapp.testbed.bed import POSTER_PREDICATE, Bed, Plan, Site
-from tests.virtual import VirtualNetwork
+from ndnapp.testbed.simulation import network
 
 ROOT = Path(__file__).parent.parent
 POSTER = Area.from_predicate(POSTER_PREDICATE)
@@ -42,9 +41,7 @@ def site(node, area=POSTER, service="119", **options):
 
 
 def network_of(forwarder, links):
-    return (VirtualNetwork if forwarder == "virtual" else Network)(
-        topology_of(links.split()), forwarder, tapped=True
-    )
+    return network.network_of(topology_of(links.split()), forwarder, tapped=True)
 
 
 def bed_of(forwarder, links, offices=None, rendezvous=("r",), **plan):

@@ -13,14 +13,10 @@ from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
-from ndnapp.emulator.links import Captured
-from ndnapp.emulator.network import Network
-from ndnapp.emulator.shaping import Link, Shape
 from ndnapp.net.connection import Connection
 from ndnapp.testbed.scenario.keys import ENROLLED, Keys
 from ndnapp.testbed.scenario.schedule import Schedule
 from ndnapp.testbed.simulation import hunt
-from ndnapp.testbed.simulation.host import Host
 from ndnapp.testbed.simulation.loop import VirtualLoop
 from ndnapp.testbed.simulation.machine import Life, hand_in, life
 from ndnapp.testbed.simulation.world import World
@@ -52,44 +48,6 @@ async def issued_keys():
     if not _keys().params().exists():
         await asyncio.create_task(hunt._issue(_keys()))
     return _keys()
-
-
-class _RecordedLink(Link):
-    capture = None
-
-
-class VirtualNetwork(Network):
-    """The launcher's network with no processes or sockets, so that a bed can run in virtual time."""
-
-    async def _start(self):
-        self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
-        for a, b, shape in self.topology.edges.data("shape", Shape()):
-            self._links[frozenset((a, b))] = _RecordedLink(shape, f"{self._seed} {a} {b}")
-        for node in self.topology:
-            senders = {peer: functools.partial(self._send, node, peer) for peer in self.topology[node]}
-            self.forwarders[node] = Host(node, senders)
-            self.forwarders[node].start()
-            self._cleanup.callback(self.forwarders[node].kill)
-            await self._configure(node)
-
-    def _send(self, source, target, wire):
-        def arrive(wire):
-            if link.capture is not None:
-                link.capture.append(Captured(source, target, wire))
-            self.forwarders[target].receive(source, wire)
-
-        (link := self.link(source, target)).carry(source, wire, arrive)
-        return True
-
-    def transport(self, node):
-        return f"unix:///{node}"
-
-    async def _configure(self, node):
-        self.faces |= {(node, peer): face.id for peer, face in self.forwarders[node]._faces.items()}
-        await self._install(node, self._routes[node])
-
-    def launch(self, *_):
-        raise NotImplementedError("no process can run in virtual time")
 
 
 class Town(World):

@@ -1,7 +1,9 @@
 """BLS12-381 through pymcl, with the checks that pymcl leaves to its user."""
 
+from collections import Counter
 from typing import TypeVar
 
+import pymcl
 from pymcl import G1, G2, GT, Fr, r
 
 from ndnapp.base import chance
@@ -10,6 +12,12 @@ from ndnapp.base.sealing import digest
 
 SCALAR_BYTES, G1_BYTES, G2_BYTES, GT_BYTES = 32, 48, 96, 576
 Element = TypeVar("Element", G1, G2, GT, Fr)
+work = Counter[str]()  # Of this process, for experiments to read.
+
+
+def pairing(p: G1, q: G2) -> GT:
+    work["pairings"] += 1
+    return pymcl.pairing(p, q)
 
 
 def random_scalar() -> Fr:

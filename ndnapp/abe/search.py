@@ -3,10 +3,11 @@
 from functools import cached_property
 from typing import Self
 
-from pymcl import G1, pairing
+from pymcl import G1
 
 from ndnapp.abe import group
 from ndnapp.abe.ciphertext import Ciphertext, index_tag, keyword_point, require_parsed
+from ndnapp.abe.group import pairing
 from ndnapp.abe.keys import MasterKey
 from ndnapp.base.wire import Reader
 

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self, TypeAlias
 
-from pymcl import G1, G2, GT, g1, g2, pairing
+from pymcl import G1, G2, GT, g1, g2
 
 from ndnapp.abe import group
 from ndnapp.abe.ciphertext import Ciphertext, attribute_point, require_parsed
+from ndnapp.abe.group import pairing
 from ndnapp.abe.keys import KEY_ID_BYTES, MasterKey
 from ndnapp.abe.policy import MAX_DEPTH, Comparison, Or, Policy, parse_policy
 from ndnapp.abe.schema import SCHEMA_ID_BYTES, Schema

@@ -2,9 +2,7 @@
 
 import resource
 import statistics
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,19 +20,19 @@ from ndnapp.cli.common import (
     run,
     say,
 )
+from ndnapp.cli.experiment import experiment, practice
 from ndnapp.cli.pages import tiles_option
 from ndnapp.cli.shape import shape_options
 from ndnapp.cli.simulation import mobility, simulate
-from ndnapp.emulator.network import Network
 from ndnapp.emulator.shaping import Shape
 from ndnapp.emulator.topology import read_topology
 from ndnapp.exchange.boundaries import read_areas
 from ndnapp.exchange.tables import COORDINATES, read_table
 from ndnapp.testbed import replay as replaying
-from ndnapp.testbed.bed import Bed
 from ndnapp.testbed.demo.calls import run_demo
 from ndnapp.testbed.drills.catalogue import DRILLS, Drills
 from ndnapp.testbed.drills.running import run_drill
+from ndnapp.testbed.placing import default_topology, largest_part
 
 forwarder_option = click.option("--forwarder", type=click.Choice(["embedded", "nfd"]), default="embedded")
 
@@ -68,6 +66,8 @@ def testbed() -> None:
     allow_many_files()
 
 
+testbed.add_command(experiment)
+testbed.add_command(practice)
 testbed.add_command(simulate)
 testbed.add_command(mobility)
 
@@ -104,33 +104,18 @@ def replay(
     Example:
       ndnapp testbed replay --areas beats.geojson --name-field name --calls calls.csv --limit 300
     """
-    graph = replaying.largest_part(read_topology(topology)) if topology else replaying.default_topology()
-    plan = replaying.replay_plan(graph, read_areas(areas, name_field, unnamed=unnamed))
-    nodes, places, skipped = list(graph), {}, []
+    graph = largest_part(read_topology(topology)) if topology else default_topology()
+    covered, places, skipped = read_areas(areas, name_field, unnamed=unnamed), {}, []
     for ends in graph.edges if shape else ():
         graph.edges[ends]["shape"] = shape
-    is_shaped = any(graph.edges[ends].get("shape", Shape()) != Shape() for ends in graph.edges)
-    if plain_routers:
-        graph, plan = replaying.behind_plain_routers(graph, plan)
     for row in read_table(calls, COORDINATES)[:limit]:
         try:
             places[row.number] = row.location()
         except InputError as error:
             skipped.append({"row": row.number, "reason": str(error)})
-
-    async def play(new_bar: Callable[[str], Callable[[int, int], None]]) -> tuple[list[Any], list[Any]]:
-        results = []
-        async with Bed(Network(graph, forwarder, tapped=is_shaped), plan, new_bar("Issuing keys")) as bed:
-            progress, before = new_bar("Calling"), await replaying.packets_on_links(bed.network)
-            for number, place in places.items():
-                result = await replaying.replay_call(bed, nodes[number % len(nodes)], f"Row {number}", place)
-                results.append({"row": number, **asdict(result)})
-                progress(len(results), len(places))
-            after = await replaying.packets_on_links(bed.network)
-        return results, [{"ends": list(ends), "packets": after[ends] - before[ends]} for ends in after]
-
+    trial = replaying.replay_trial(graph, covered, places, plain_routers)
     with progress_bar() as new_bar:
-        results, links = run(play(new_bar))
+        results, links = run(replaying.replay(trial, forwarder, new_bar("Calling")))
     if as_json:
         print_json({"calls": results, "skipped": skipped, "links": links})
         return
@@ -138,6 +123,8 @@ def replay(
         ["Row", "Office", "Opened by", "ms"],
         ([r["row"], r["office"] or "(none)", ", ".join(r["opened_by"]), r["latency_ms"]] for r in results),
     )
+    for each in (each for each in results if each["reason"]):
+        say(f"Row {each['row']} was not answered: {each['reason']}")
     for each in skipped:
         say(f"Skipped row {each['row']}: {each['reason']}")
     _say_costs(results, links)

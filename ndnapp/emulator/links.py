@@ -4,23 +4,15 @@ import asyncio
 import socket
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 from ndnapp.emulator.server import LOOPBACK
 from ndnapp.emulator.shaping import Link, Shape
-
-
-class Captured(NamedTuple):
-    source: str
-    target: str
-    wire: bytes
 
 
 class TappedLink(Link):
     def __init__(self, ports: dict[str, int], shape: Shape, seed: str) -> None:
         """`ports` holds the UDP port of the forwarder at each of the two ends."""
         super().__init__(shape, seed)
-        self.capture: list[Captured] | None = None
         self._ports = ports
         self._sockets = {node: socket.socket(type=socket.SOCK_DGRAM) for node in ports}
         for source, target in zip(ports, reversed(ports), strict=True):
@@ -33,14 +25,18 @@ class TappedLink(Link):
     def port_facing(self, node: str) -> int:
         return int(self._sockets[node].getsockname()[1])
 
-    def _receive(self, source: str, target: str) -> None:
+    def drain(self) -> None:
+        """Take all that the forwarders have sent so far."""
+        for source, target in zip(self._ports, reversed(self._ports), strict=True):
+            self._receive(source, target, most=100_000)
+
+    def _receive(self, source: str, target: str, most: int = 64) -> None:
         with suppress(BlockingIOError, ConnectionError):
-            for _ in range(64):
+            for _ in range(most):
                 self.carry(source, self._sockets[source].recv(65535), partial(self._deliver, source, target))
 
     def _deliver(self, source: str, target: str, wire: bytes) -> None:
-        if self.capture is not None:
-            self.capture.append(Captured(source, target, wire))
+        self.note_arrival(source, target, wire)
         with suppress(OSError):  # Also when the link has been closed meanwhile.
             self._sockets[target].sendto(wire, (LOOPBACK, self._ports[target]))
 

@@ -4,17 +4,19 @@ import asyncio
 import socket
 import tempfile
 from collections.abc import AsyncIterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 from ndnapp.base import chance
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service, until
 from ndnapp.emulator import nfd
-from ndnapp.emulator.links import Captured, TappedLink
+from ndnapp.emulator.links import TappedLink
 from ndnapp.emulator.processes import NDNAPP, Process, stop_all
 from ndnapp.emulator.server import LOOPBACK
-from ndnapp.emulator.shaping import Shape
+from ndnapp.emulator.shaping import Captured, Link, Shape
 from ndnapp.emulator.topology import Topology, shortest_routes
 from ndnapp.net.connection import Connection
 from ndnapp.net.management import ORIGIN_STATIC, FaceInfo, Management
@@ -23,6 +25,7 @@ from ndnapp.net.names import Name
 # Below the range that the system gives to other sockets, so a restarted forwarder finds its port free.
 _PORTS = range(20_000, 32_000)
 _STARTING_AT_ONCE = 8
+Route: TypeAlias = tuple[Name, str, int]  # A prefix, the next hop and the cost.
 
 
 class Network(Service):
@@ -45,8 +48,14 @@ class Network(Service):
         ] = {}  # For all that runs on a node, as with a faked clock.
         self._kind, self._tapped, self._seed, self._mtu = forwarder, tapped, seed, mtu
         self._processes: list[Process] = []
-        self._links: dict[frozenset[str], TappedLink] = {}
-        self._routes: dict[str, list[tuple[Name, str, int]]] = {node: [] for node in topology}
+        self._links: dict[frozenset[str], Link] = {}
+        self._taps: dict[frozenset[str], TappedLink] = {}
+        self._origins: dict[Name, Sequence[str]] = {}
+        self._routes: dict[str, list[Route]] = {node: [] for node in topology}
+
+    def _shape_and_seed(self, a: str, b: str) -> tuple[Shape, str]:
+        edge = self.topology[a][b]
+        return edge.get("shape", Shape()), edge.get("seed", f"{self._seed} {a} {b}")
 
     async def _start(self) -> None:
         # A Unix socket's path must be short, and TMPDIR need not be.
@@ -57,12 +66,8 @@ class Network(Service):
         self._sockets = {node: self.folder / f"{n}.sock" for n, node in enumerate(self.topology)}
         self._ports = {node: self._reserve_port() for node in self.topology}
         for a, b in self.topology.edges if self._tapped else ():
-            link = TappedLink(
-                {a: self._ports[a], b: self._ports[b]},
-                self.topology[a][b].get("shape", Shape()),
-                f"{self._seed} {a} {b}",
-            )
-            self._links[frozenset((a, b))] = link
+            link = TappedLink({a: self._ports[a], b: self._ports[b]}, *self._shape_and_seed(a, b))
+            self._links[frozenset((a, b))] = self._taps[frozenset((a, b))] = link
             self._cleanup.callback(link.close)
         nodes = list(self.topology)
         for first in range(0, len(nodes), _STARTING_AT_ONCE):
@@ -130,24 +135,50 @@ class Network(Service):
             management = Management(connection)
             await management.wait_for_rib()
             for peer in self.topology[node]:
-                port = self.link(node, peer).port_facing(node) if self._tapped else self._ports[peer]
+                tap = self._taps.get(frozenset((node, peer)))
+                port = tap.port_facing(node) if tap else self._ports[peer]
                 self.faces[node, peer] = await management.create_face(f"udp4://{LOOPBACK}:{port}", self._mtu)
-        await self._install(node, self._routes[node])
+        await self._change_routes(node, self._routes[node])
 
-    async def _install(self, node: str, routes: Sequence[tuple[Name, str, int]]) -> None:
+    async def _change_routes(self, node: str, added: Sequence[Route], removed: Sequence[Route] = ()) -> None:
         async with self.connect(node) as connection:
-            for prefix, peer, cost in routes:
-                face = self.faces[node, peer]
-                await Management(connection).add_route(prefix, face, cost=cost, origin=ORIGIN_STATIC)
+            management = Management(connection)
+            for prefix, peer, _ in removed:
+                await management.remove_route(prefix, self.faces[node, peer], ORIGIN_STATIC)
+            for prefix, peer, cost in added:
+                await management.add_route(prefix, self.faces[node, peer], cost=cost, origin=ORIGIN_STATIC)
+
+    async def add_routes(self, node: str, routes: Sequence[Route]) -> None:
+        self._routes[node] += routes
+        await self._change_routes(node, routes)
 
     async def advertise(self, prefix: Name, origins: Sequence[str]) -> None:
         await self.advertise_all({prefix: origins})
 
     async def advertise_all(self, origins: Mapping[Name, Sequence[str]]) -> None:
-        """Route each prefix by shortest paths to its nearest origin. Routes do not follow failures."""
+        """Route each prefix by shortest paths to its nearest origin. Only `reroute` follows failures."""
+        self._origins |= origins
         for node, routes in shortest_routes(self.topology, origins).items():
-            self._routes[node] += routes
-            await self._install(node, routes)
+            await self.add_routes(node, routes)
+
+    async def reroute(self, working: Topology) -> None:
+        """Route what has been advertised over these nodes and links alone, as a routing protocol would."""
+        origins = {prefix: [n for n in nodes if n in working] for prefix, nodes in self._origins.items()}
+        routes = shortest_routes(working, {prefix: nodes for prefix, nodes in origins.items() if nodes})
+        for node in filter(self.is_up, working):
+            old = [each for each in self._routes[node] if each[0] in origins]
+            new = routes.get(node, [])
+            self._routes[node][:] = [*(each for each in self._routes[node] if each not in old), *new]
+            if old != new:
+                await self._change_routes(
+                    node, [e for e in new if e not in old], [e for e in old if e not in new]
+                )
+
+    def is_up(self, node: str) -> bool:
+        return self.forwarders[node].running
+
+    def kill_forwarder(self, node: str) -> None:
+        self.forwarders[node].kill()
 
     async def restart_forwarder(self, node: str) -> None:
         """Kill it if it still runs, and bring it back with its faces and routes, as a service unit would."""
@@ -155,7 +186,7 @@ class Network(Service):
         self.forwarders[node].start()
         await self._configure(node)
 
-    def link(self, a: str, b: str) -> TappedLink:
+    def link(self, a: str, b: str) -> Link:
         return self._links[frozenset((a, b))]
 
     def record(self) -> list[Captured]:
@@ -169,8 +200,16 @@ class Network(Service):
         """Each forwarder's own counters, by (node, neighbour)."""
         await asyncio.sleep(1.1)  # Datasets are cached for a second.
         counters: dict[tuple[str, str], FaceInfo] = {}
-        for node in self.topology:
+        for node in filter(self.is_up, self.topology):
             async with self.connect(node) as connection:
                 faces = {face.id: face for face in await Management(connection).faces()}
             counters |= {(node, peer): faces[self.faces[node, peer]] for peer in self.topology[node]}
+        return counters
+
+    def counters_at_rest(self) -> Mapping[tuple[str, str], FaceInfo]:
+        """`face_counters`, at a moment that the links' own counts share. It holds up this process meanwhile."""
+        with ThreadPoolExecutor(1) as aside:
+            counters = aside.submit(asyncio.run, self.face_counters()).result()
+        for tap in self._taps.values():
+            tap.drain()
         return counters

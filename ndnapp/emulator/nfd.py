@@ -1,6 +1,7 @@
 """Running one of many NFDs on a machine, cut off from every real network."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 from ndnapp.base.errors import InputError
@@ -48,10 +49,18 @@ rib {{
 ENVIRONMENT = {"NDN_CLIENT_PIB": "pib-memory:", "NDN_CLIENT_TPM": "tpm-memory:"}
 
 
-def nfd_command(socket: Path, port: int) -> list[str | Path]:
-    program = shutil.which("nfd")
-    if not program:
+def _program() -> str:
+    if not (program := shutil.which("nfd")):
         raise InputError("nfd is not on PATH; install NFD from its own packages, or use --forwarder embedded")
+    return program
+
+
+def nfd_version() -> str:
+    return subprocess.run([_program(), "--version"], capture_output=True, text=True).stdout.strip()
+
+
+def nfd_command(socket: Path, port: int) -> list[str | Path]:
+    program = _program()
     configuration = socket.with_suffix(".conf")
     configuration.write_text(_CONFIGURATION.format(socket=socket, port=port))
     return [program, "--config", configuration]

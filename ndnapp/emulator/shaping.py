@@ -6,6 +6,7 @@ import random
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ndnapp.base import clock
 
@@ -34,15 +35,42 @@ class Shape:
         return ", ".join(told) or "perfect"
 
 
+class Captured(NamedTuple):
+    source: str
+    target: str
+    wire: bytes
+
+
+class Load(NamedTuple):
+    """What one end has sent on a link, as a forwarder counts it: with no UDP or IP headers."""
+
+    packets: int
+    bytes: int
+    dropped: int
+
+
 class Link:
     def __init__(self, shape: Shape, seed: str) -> None:
         self.shape, self.loss = shape, shape.loss
         self.up = True
         self.muted: set[str] = set()  # Ends from which nothing gets through.
-        self.dropped = 0
+        self.capture: list[Captured] | None = None
         self.offered: Counter[str] = Counter()  # Bytes from each end, with their headers.
+        self._packets, self._dropped = Counter[str](), Counter[str]()
         self._random = random.Random(seed)
         self._departures: dict[str, list[float]] = {}
+
+    @property
+    def dropped(self) -> int:
+        return self._dropped.total()
+
+    def load(self, source: str) -> Load:
+        packets = self._packets[source]
+        return Load(packets, self.offered[source] - packets * _HEADER_BYTES, self._dropped[source])
+
+    def note_arrival(self, source: str, target: str, wire: bytes) -> None:
+        if self.capture is not None:
+            self.capture.append(Captured(source, target, wire))
 
     def backlog(self, source: str) -> int:
         now = clock.steady()
@@ -59,8 +87,9 @@ class Link:
     def carry(self, source: str, wire: bytes, deliver: Callable[[bytes], object]) -> None:
         shape, wait, fragments = self.shape, 0.0, max(math.ceil(len(wire) / self.shape.mtu), 1)
         self.offered[source] += len(wire) + _HEADER_BYTES
+        self._packets[source] += 1
         if not self.up or source in self.muted or self._is_full(source, len(wire) + _HEADER_BYTES):
-            self.dropped += 1
+            self._dropped[source] += 1
             return
         if shape.rate:
             waiting, now = self._departures[source], clock.steady()
@@ -74,7 +103,7 @@ class Link:
         if any(
             self._random.random() < self.loss for _ in range(fragments)
         ):  # It has used the link's time all the same.
-            self.dropped += 1
+            self._dropped[source] += 1
             return
         for _ in range(1 + (self._random.random() < shape.duplication)):
             if seconds := wait + shape.delay + self._random.uniform(0, shape.jitter):

@@ -54,6 +54,7 @@ class FaceInfo:
     out_bytes: int
     local_uri: str = ""
     mtu: int | None = None
+    out_nacks: int = 0
 
 
 class Management:
@@ -219,6 +220,7 @@ class Management:
                 each.n_out_bytes,
                 each.local_uri,
                 each.mtu,
+                each.n_out_nacks or 0,
             )
             for each in dataset.face_status
         ]

@@ -1,7 +1,7 @@
 """A throwaway deployment, with keys, nodes, offices and callers, on an emulated network."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -62,6 +62,15 @@ class Plan:
     in_earshot: Sequence[tuple[str, str]] = ()
 
 
+def enrol(centre: Centre, plan: Plan, nodes: Iterable[str], progress: Progress | None = None) -> None:
+    for node in nodes:
+        rank = plan.rendezvous.index(node) if node in plan.rendezvous else None
+        centre.enrol_node(node, plan.terms, rank, plan.carriers.get(node))
+    for options in dict.fromkeys(site.options for site in plan.offices.values()):
+        areas = {name: site.area for name, site in plan.offices.items() if site.options == options}
+        centre.enrol_offices(areas, options, plan.terms, progress)
+
+
 def node_command(reach: Reach, carry_incidents: bool) -> list[str]:
     words = ["node", *(f"--neighbour={to_uri(each)}" for each in reach.neighbours)]
     words += [f"--prefix={to_uri(reach.prefix)}"] if reach.prefix else []
@@ -80,12 +89,15 @@ class Bed(Service):
         self.stores: dict[str, OfficeStore] = {}
 
     async def _start(self) -> None:
-        network, plan = await self._cleanup.enter_async_context(self.network), self.plan
-        self.centre = self._cleanup.enter_context(closing(Centre.create(network.folder / "kgc")))
-        self._enrol()
+        network = await self._cleanup.enter_async_context(self.network)
+        self.centre = self._open_centre()
         self.public: PublicParameters = self.centre.public
         self.outbox = self._cleanup.enter_context(closing(Outbox(network.folder / "outbox.db")))
         self._trust = self.public.new_trust()
+        await self._deploy()
+
+    async def _deploy(self) -> None:
+        network, plan = self.network, self.plan
         await network.advertise_all({each.prefix: [node] for node, each in plan.reach.items() if each.prefix})
         if plan.rendezvous and not plan.routers:
             steering = {rendezvous_prefix(node): [node] for node in plan.rendezvous}
@@ -114,14 +126,11 @@ class Bed(Service):
                     graph.add_edge(node, other)
         return graph
 
-    def _enrol(self) -> None:
-        plan = self.plan
-        for node in self._overlay(self.network.topology):
-            rank = plan.rendezvous.index(node) if node in plan.rendezvous else None
-            self.centre.enrol_node(node, plan.terms, rank, plan.carriers.get(node))
-        for options in dict.fromkeys(site.options for site in plan.offices.values()):
-            areas = {name: site.area for name, site in plan.offices.items() if site.options == options}
-            self.centre.enrol_offices(areas, options, plan.terms, self._progress)
+    def _open_centre(self) -> Centre:
+        centre = Centre.create(self.network.folder / "kgc")
+        self._cleanup.callback(centre.close)
+        enrol(centre, self.plan, self._overlay(self.network.topology), self._progress)
+        return centre
 
     def node_bundle(self, node: str) -> Path:
         return self.centre.bundle_path(Member("node", "", node))
@@ -139,15 +148,20 @@ class Bed(Service):
             command = [*node_command(reach, self.plan.carry_incidents), *(f"--link={each}" for each in links)]
             self.node_processes[node] = self.network.launch(node, [*NDNAPP, *command, "--bundle", path])
             return
+        await self._cleanup.enter_async_context(self._new_node(node, None, links))
+
+    def _new_node(self, name: str, database: Path | None, links: Sequence[str] = ()) -> Node:
         options = NodeOptions(
-            self.network.transport(node),
-            reach=reach,
-            links=links,
+            self.network.transport(name),
+            database,
+            self.plan.reach.get(name, Reach()),
+            links,
             carry_incidents=self.plan.carry_incidents,
             timing=self.plan.timing,
         )
-        self.nodes[node] = await self._cleanup.enter_async_context(Node(Bundle.load(path), options))
-        self.agents[node] = self.nodes[node].agent
+        node = self.nodes[name] = Node(Bundle.load(self.node_bundle(name)), options)
+        self.agents[name] = node.agent
+        return node
 
     async def _start_office(self, name: str, database: Path) -> None:
         node, path = self.plan.offices[name].node, self.office_bundle(name)

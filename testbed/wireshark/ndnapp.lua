@@ -73,6 +73,12 @@ local TYPES = {
     [242] = { "AskedFor", "flag" },
     [244] = { "RadioHops", "number" },
     [246] = { "LeadsOn", "flag" },
+    [247] = { "Trace", "elements" },
+    [249] = { "TraceKey", "bytes" },
+    [251] = { "Descending", "flag" },
+    [253] = { "Findings", "opaque" },
+    [255] = { "Skip", "number" },
+    [257] = { "More", "flag" },
 }
 
 -- The keyword component that starts the name of a message in a pipe.
@@ -94,6 +100,9 @@ local AGENT_VERBS = {
     subscribe = "subscribe",
     orders = "orders",
     introduce = "introduce",
+    trace = "trace",
+    findings = "findings",
+    echo = "echo",
 }
 
 local PIECE_KINDS = {

@@ -24,7 +24,7 @@ from ndnapp.net.fields import duration
 from ndnapp.net.management import Management
 from ndnapp.net.names import encode_name, name_of, random_component
 from ndnapp.net.packets import Frame, make_interest
-from ndnapp.testbed.replay import QUIET
+from ndnapp.testbed.placing import QUIET
 from tests.support import bed_of, confirmed, draft, eventually, mutations, site
 from tests.virtual import town, virtually
 
@@ -210,4 +210,4 @@ async def test_subscriptions_are_taken_where_the_null_face_has_an_ordinary_numbe
     ):
         async with town({("access", "core"): Shape()}, {"Town": "core"}) as world:
             await world.time_call("access", draft())
-            assert 2 in world._hosts["core"]._forwarder.rib.next_hops(SERVICE)
+            assert 2 in world.network.hosts["core"]._forwarder.rib.next_hops(SERVICE)

@@ -70,7 +70,7 @@ async def test_a_thin_link_to_a_router_serves_a_node_and_a_caller_with_none(shap
 async def test_links_fall_quiet_with_conversations_open_and_parcels_held(written, polls):
     async with town(links(written, Shape(1e6, 0.01)), {"Town": "access"}) as world:
         if polls and "router" in written:
-            for host in world._hosts.values():
+            for host in world.network.hosts.values():
                 host.routes = [
                     each
                     for each in host.routes
@@ -96,7 +96,9 @@ async def test_after_a_long_quiet_a_call_gets_round_a_dead_node_and_the_tree_men
     ways = "access:relay relay:core access:van van:spare spare:core core:station station:annex spare:annex"
     async with town(links(ways, Shape(1e6, 0.02)), {"Town": "annex"}) as world:
         await asyncio.sleep(200)
-        world._agents["annex"].tree._route_costs = {"core": {world._hosts["annex"]._faces["station"].id: 1}}
+        world._agents["annex"].tree._route_costs = {
+            "core": {world.network.hosts["annex"].faces["station"].id: 1}
+        }
         world._agents["annex"].tree._elect()
         await asyncio.sleep(200)
         assert [(await world.status(each))["parent"] for each in ("access", "annex")] == ["relay", "station"]

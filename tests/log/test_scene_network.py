@@ -138,7 +138,7 @@ async def test_with_no_key_generator_in_reach_no_long_request_is_sent():
         await asyncio.sleep(200)
         device, before = (
             world._devices["medic"].device,
-            len(crossed := world._carried[frozenset(ENDS["no nodes"])]),
+            len(crossed := world.offered[frozenset(ENDS["no nodes"])]),
         )
         with pytest.raises(NoAnswer):
             await fetch_key(connection, device, device.incident(None).id, 3)

@@ -1,5 +1,6 @@
 """Stock NFD and NLSR, configured from testbed/, with a namespace for each machine and no static route."""
 
+import csv
 import json
 import re
 import shutil
@@ -123,6 +124,13 @@ def test_the_testbed_page_leads_from_a_certificate_to_an_answered_call(coast):
         exported[name] += "".join(re.findall(r"(?m)^export .*\n", block))
     assert "/ndn/harbour/ann/core is reached from outside" in shown[1]
     assert "Received by the office Misaki." in shown[2] and "This is a test" in shown[3]
+    with (machines["phone"].home / "results/calls.csv").open() as file:
+        calls = list(csv.DictReader(file))
+    assert [(each["method"], each["office"], each["reason"]) for each in calls] == [
+        ("copss", "Misaki", "")
+    ] * 5
+    assert all(float(each["latency_ms"]) > float(each["seal_ms"]) > 0 for each in calls)
+    assert "Practice call" not in machines["core"].run("ndnapp dispatch list --db misaki.db")
 
 
 @pytest.mark.slow

@@ -9,12 +9,15 @@ from statistics import mean, median, quantiles
 import networkx as nx
 import pytest
 
+from ndnapp.call.caller.machine import Schedule
+from ndnapp.call.caller.outbox import Draft
+from ndnapp.call.messages.envelope import Form, unwrap
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import read_topology, topology_of
 from ndnapp.exchange.boundaries import read_areas
 from ndnapp.geo import Location
 from ndnapp.testbed.bed import Bed
-from ndnapp.testbed.replay import replay_call, replay_plan
+from ndnapp.testbed.placing import quiet_plan
 from tests.geo.test_areas import collection, ring
 from tests.support import EAST, IN_EAST, IN_POSTER, POSTER, ROOT, ndnapp, shared
 from tests.wiretap import whole_publications
@@ -104,6 +107,7 @@ def test_a_replay_reports_answers_gaps_and_skipped_rows(forwarder, tmp_path):
         ("E", ["W", "E"]),
         (None, []),
     ]
+    assert [each["reason"] for each in report["calls"]] == [None, None, "no office covers the place"]
     assert report["skipped"] == [{"row": 2, "reason": "the latitude is missing"}]
 
 
@@ -150,7 +154,7 @@ def test_200_calls_over_the_ndn_testbed_and_their_cost(forwarder, routers):
 
 
 async def check_copies(forwarder, topology, areas, places):
-    plan = replay_plan(topology, areas)
+    plan = quiet_plan(topology, areas)
     (root,) = plan.rendezvous
     async with Bed(Network(topology, forwarder, tapped=True), plan) as bed:
         parents = {node: agent.status()["parent"] for node, agent in bed.agents.items()}
@@ -163,11 +167,18 @@ async def check_copies(forwarder, topology, areas, places):
                 node = parent
         captured = bed.network.record()
         for place in places:
-            assert (await replay_call(bed, root, "x", place)).office
+            only_the_tree = Schedule(spread_after=None, backup_after=None)
+            async with bed.call(
+                root, Draft("119", "x", place), converse=False, schedule=only_the_tree
+            ) as call:
+                await call.until(lambda: call.record.confirmed)
         await asyncio.sleep(1)
-    copies = Counter((each.source, each.target, each.publication) for each in whole_publications(captured))
+    # An office sends its one beacon soon after it has subscribed, which may be before the first call or after it.
+    of_calls = [each for each in whole_publications(captured) if unwrap(each.publication)[0] != Form.BEACON]
+    copies = Counter((each.source, each.target, each.publication) for each in of_calls)
     published = {publication for _, _, publication in copies}
-    assert len(published) == 3 * len(places)  # Each call, its part, and its confirmation.
+    forms = Counter(unwrap(each)[0] for each in published)
+    assert forms == dict.fromkeys((Form.FIRST, Form.PART, Form.CONFIRMATION), len(places))
     assert copies == {(*link, publication): 1 for link in tree for publication in published}
     assert len(tree) < len(topology) - 1, "some branch must have no subscriber"
     print(

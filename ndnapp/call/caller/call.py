@@ -7,6 +7,7 @@ from contextlib import aclosing
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
+from typing import ClassVar
 
 from ndnapp.base import clock, sealing, timers
 from ndnapp.base.errors import DecodeError, InputError
@@ -45,6 +46,8 @@ class State(StrEnum):
 class Call(Service):
     """Runs a call of the outbox from where it had got to. Only an office's signature moves it past SENT."""
 
+    sealer_class: ClassVar[type[Sealer]] = Sealer
+
     def __init__(
         self,
         client: Client,
@@ -63,7 +66,7 @@ class Call(Service):
         if self.record.body is None and outbox.fit(self.record, TEXT_IN_PARTS_BYTES, NOTE_BYTES):
             self.record = outbox.get(call_id)
         self._converse = converse or bool(self._transcript.undelivered())
-        self._sealer, self._book = Sealer(public, trust, outbox, self.record), client.new_book()
+        self._sealer, self._book = self.sealer_class(public, trust, outbox, self.record), client.new_book()
         fresh = CallState(schedule or Schedule(), Mark.PRACTICE in self.record.draft.marks)
         self._state = replace(self.record.state(fresh), is_read=self._read_up_to() is not None)
         if self.record.body:

@@ -56,7 +56,7 @@ def unwrap(publication: Publication) -> tuple[Form, bytes]:
     return Form(form), reader.rest()
 
 
-def _context(descriptor: Name, form: Form, reply_key: bytes) -> bytes:
+def context_of(descriptor: Name, form: Form, reply_key: bytes) -> bytes:
     return encode_name(descriptor) + uint(form, 1) + reply_key
 
 
@@ -75,14 +75,14 @@ def seal_attempt(
     seed, form = releasable_seed(release or sealing.new_secret()), Form.UNSEEN if label else Form(audience)
     reply_key = sealing.verifying_key(seed)
     attributes, keywords = call_attributes(service, audience, location, compact)
-    inside, context = seed + split_body(body)[0], _context(name_of(service), form, reply_key)
+    inside, context = seed + split_body(body)[0], context_of(name_of(service), form, reply_key)
     sealed = encrypt_folded(key, CALL, attributes, inside, keywords, context, COMPACT if compact else None)
     return wrap(service, form, label + sealed, reply_key)
 
 
 def seal_transfer(key: PublicKey, service: str, office: str, inside: Opened) -> Publication:
     reply_key = sealing.verifying_key(inside.reply_seed)
-    context = _context(name_of(service), Form.TRANSFER, reply_key)
+    context = context_of(name_of(service), Form.TRANSFER, reply_key)
     sealed = encrypt(key, TRANSFER, {"service": service, "office": office}, b"".join(inside), context=context)
     return wrap(service, Form.TRANSFER, sealed, reply_key)
 
@@ -90,7 +90,7 @@ def seal_transfer(key: PublicKey, service: str, office: str, inside: Opened) -> 
 def ciphertext_of(publication: Publication) -> tuple[Form, Ciphertext]:
     form, sealed = unwrap(publication)
     sealed = sealed[LABEL_BYTES:] if form == Form.UNSEEN else sealed
-    return form, Ciphertext(sealed, _context(publication.descriptor, form, publication.reply_key))
+    return form, Ciphertext(sealed, context_of(publication.descriptor, form, publication.reply_key))
 
 
 def split_opened(publication: Publication, plaintext: bytes) -> Opened:

@@ -66,12 +66,12 @@ class _Tapped(World):
         super().__init__(schedule, keys)
         self.heard: list[_Heard] = []
         self._inflows: dict[tuple[str, str], Inflow] = defaultdict(Inflow)
+        self.network.listeners.append(self._overhear)
 
-    def _send(self, source: str, target: str, wire: bytes) -> bool:
+    def _overhear(self, source: str, target: str, wire: bytes) -> None:
         frame = packets.parse_frame(wire)
         if frame.nack is None and frame.packet[:1] == bytes([tlv.INTEREST]):
             self._listen(source, target, packets.parse_interest(frame.packet))
-        return super()._send(source, target, wire)
 
     def _listen(self, source: str, target: str, interest: packets.Interest) -> None:
         if is_prefix(AGENT, interest.name) and interest.name[len(AGENT)][0] == tlv.SEQUENCE_COMPONENT:

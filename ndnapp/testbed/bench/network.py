@@ -33,7 +33,7 @@ from ndnapp.net.names import name_of, random_component
 from ndnapp.net.packets import Frame, make_interest
 from ndnapp.testbed.bed import Bed, Plan, Site
 from ndnapp.testbed.bench.call import Stopwatch
-from ndnapp.testbed.replay import QUIET
+from ndnapp.testbed.placing import QUIET
 from ndnapp.testbed.samples import random_place, sealed_call, town
 
 TOWN = town(random.Random(1), 34.4, 135.3)

@@ -13,10 +13,9 @@ from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import insist, until
 from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
-from ndnapp.emulator.links import TappedLink
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP, Process
-from ndnapp.emulator.shaping import Shape
+from ndnapp.emulator.shaping import Link, Shape
 from ndnapp.emulator.topology import topology_of
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import NoAnswer, Request
@@ -47,7 +46,7 @@ def _network(forwarder: str, shape: Shape, seed: int) -> Network:
 
 
 @asynccontextmanager
-async def _village(forwarder: str, shape: Shape, seed: int) -> AsyncIterator[tuple[Bed, TappedLink]]:
+async def _village(forwarder: str, shape: Shape, seed: int) -> AsyncIterator[tuple[Bed, Link]]:
     """The nodes meet across the link as it is."""
     carriers = {"village": replace(_PLACE, accuracy_m=2000)}
     plan = Plan(["town"], {"A": Site("town", TOWN)}, carriers, processes=True, settle_s=_GIVE_UP_SECONDS)
@@ -57,7 +56,7 @@ async def _village(forwarder: str, shape: Shape, seed: int) -> AsyncIterator[tup
         yield bed, link
 
 
-async def _calm(link: TappedLink) -> None:
+async def _calm(link: Link) -> None:
     """Until nothing has entered the link for a while, and it is empty."""
     deadline, before = clock.steady() + _GIVE_UP_SECONDS, -1
     while before != (before := link.offered.total()) or any(map(link.backlog, _ENDS)):

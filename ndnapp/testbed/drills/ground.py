@@ -17,20 +17,7 @@ from ndnapp.testbed.bed import node_command
 from ndnapp.testbed.drills import flooder
 from ndnapp.testbed.scenario.keys import RENDEZVOUS_NODES, Keys
 from ndnapp.testbed.scenario.schedule import Schedule, standby_of
-from ndnapp.testbed.scenario.stage import CannotAct, Stage
-
-
-class _Forwarder:
-    def __init__(self, ground: "Ground", host: str) -> None:
-        self._ground, self._host, self._process = ground, host, ground.network.forwarders[host]
-        self.kill = self._process.kill
-
-    @property
-    def running(self) -> bool:
-        return self._process.running
-
-    def start(self) -> None:
-        self._ground.restart_forwarder(self._host)
+from ndnapp.testbed.scenario.stage import CannotAct, ForwarderProgram, Stage
 
 
 class Ground(Stage):
@@ -49,7 +36,7 @@ class Ground(Stage):
         routes = {each.prefix: [node] for node, each in self.reach.items() if each.prefix}
         await network.advertise_all(routes or {RENDEZVOUS: [n for n in self.nodes if n in RENDEZVOUS_NODES]})
         for host in schedule.topology:
-            self.programs[f"{host} forwarder"] = _Forwarder(self, host)
+            self.programs[f"{host} forwarder"] = ForwarderProgram(network, host, self._tasks.spawn)
         for node, reach in self.reach.items():
             self._launch(node, node, *node_command(reach, bool(schedule.staff)))
         for command, hosts in (("office", schedule.offices), ("responder", schedule.staff)):
@@ -61,9 +48,6 @@ class Ground(Stage):
     def _launch(self, name: str, host: str, *command: str) -> None:
         files = f"--bundle={self.bundle(name)}", f"--db={self.database(name)}"
         self.programs[name] = self.processes[name] = self.network.launch(host, [*NDNAPP, *command, *files])
-
-    def restart_forwarder(self, host: str) -> None:
-        self._tasks.spawn(self.network.restart_forwarder(host))
 
     def overheard(self) -> Mapping[str, bytes]:
         return {"a link": b"".join(each.wire for each in self._captured)}

@@ -1,32 +1,33 @@
 """What goes wrong on any stage. The simulator adds faults of disks and clocks."""
 
+from collections.abc import Callable, Mapping
+
+from ndnapp.emulator.shaping import Link
 from ndnapp.testbed.scenario.callers import Callers
 from ndnapp.testbed.scenario.keys import REVOCABLE, REVOKED, ROTATED
 from ndnapp.testbed.scenario.stage import CannotAct, Killable, Stage
 
 
-class Faults:
-    def __init__(self, stage: Stage, callers: Callers) -> None:
-        self._stage, self._callers = stage, callers
-        self.is_revoked = False
+class Breakdowns:
+    """Of links and programs, which experiments play too."""
+
+    def __init__(self, link: Callable[[str, str], Link], programs: Mapping[str, Killable]) -> None:
+        self._link, self._programs = link, programs
 
     def _program(self, name: str) -> Killable:
-        if name not in self._stage.programs:
+        if name not in self._programs:
             raise CannotAct("there is no such program")
-        return self._stage.programs[name]
+        return self._programs[name]
 
     def cut(self, a: str, b: str, one_way: bool = False) -> None:
-        self._stage.link(a, b).muted.update((a,) if one_way else (a, b))
+        self._link(a, b).muted.update((a,) if one_way else (a, b))
 
     def mend(self, a: str, b: str) -> None:
-        self._stage.link(a, b).muted.clear()
+        self._link(a, b).muted.clear()
 
     def lose(self, a: str, b: str, share: float) -> None:
         """To the end."""
-        self._stage.link(a, b).loss = share
-
-    def wait(self) -> None:
-        """The schedule lasts at least until now."""
+        self._link(a, b).loss = share
 
     def kill(self, name: str) -> None:
         self._program(name).kill()
@@ -34,6 +35,20 @@ class Faults:
     def start(self, name: str) -> None:
         if not (program := self._program(name)).running:
             program.start()
+
+
+class Faults(Breakdowns):
+    def __init__(self, stage: Stage, callers: Callers) -> None:
+        super().__init__(stage.link, stage.programs)
+        self._stage, self._callers = stage, callers
+        self.is_revoked = False
+
+    def wait(self) -> None:
+        """The schedule lasts at least until now."""
+
+    def start(self, name: str) -> None:
+        if not self._program(name).running:
+            super().start(name)
             self._callers.note_start(name)
 
     def restart(self, name: str) -> None:

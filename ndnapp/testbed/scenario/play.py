@@ -18,7 +18,7 @@ from ndnapp.testbed.scenario.checker.story import IncidentView, Problem, Refusal
 from ndnapp.testbed.scenario.dispatchers import Dispatchers
 from ndnapp.testbed.scenario.faults import Faults
 from ndnapp.testbed.scenario.keys import OFFICES, REVOCABLE
-from ndnapp.testbed.scenario.schedule import Step, standby_of, step
+from ndnapp.testbed.scenario.schedule import Step, standby_of, step, when_due
 from ndnapp.testbed.scenario.staff import Staff
 from ndnapp.testbed.scenario.stage import CannotAct, Stage
 from ndnapp.testbed.scenario.warners import Warners
@@ -118,8 +118,7 @@ class Play(Service):
         taking = []
         if self._stage.watch_s:
             self._tasks.keep_running(self._watch_desks)
-        for each in sorted(self._schedule.steps, key=lambda each: each.at):
-            await asyncio.sleep(self.outcome.began_at + each.at - clock.steady())
+        async for each in when_due(self._schedule.steps, self.outcome.began_at):
             taking.append(self._tasks.spawn(self._take(each)))
         await asyncio.gather(*taking)
         self.note("all faults end")

@@ -1,11 +1,13 @@
 """A scenario: a network, who is where, and what people and faults do when."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import networkx as nx
 
+from ndnapp.base import clock
 from ndnapp.copss.agent import Reach
 from ndnapp.emulator.air import Waveform
 from ndnapp.emulator.shaping import Shape
@@ -29,6 +31,12 @@ class Step(NamedTuple):
 
 def step(at: float, verb: str, *arguments: Argument) -> Step:
     return Step(round(at, 3), verb, arguments)
+
+
+async def when_due(steps: Iterable[Step], began_at: float) -> AsyncIterator[Step]:
+    for each in sorted(steps, key=lambda each: each.at):
+        await asyncio.sleep(began_at + each.at - clock.steady())
+        yield each
 
 
 def standby_of(office: str) -> str:
@@ -78,7 +86,8 @@ class Schedule:
     @property
     def topology(self) -> Topology:
         graph: Topology = nx.Graph()
-        graph.add_edges_from((a, b, {"cost": 1, "shape": shape}) for (a, b), shape in self.links.items())
+        for ends, shape in self.links.items():
+            graph.add_edge(*ends, cost=1, shape=shape, seed=f"{self.seed} {ends}")
         graph.add_nodes_from(self.stations)
         return graph
 

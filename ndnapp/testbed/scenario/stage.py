@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
+from ndnapp.emulator.network import Network
 from ndnapp.emulator.shaping import Link
 from ndnapp.testbed.scenario.checker.story import CallStory, PhoneScreen
 from ndnapp.testbed.scenario.keys import ENROLLED, NODES, Keys
@@ -68,6 +69,25 @@ class Program:
     def do(self, action: Callable[[], T]) -> T:
         """As the program itself, with its clock and its disk."""
         return self._context.copy().run(action)
+
+
+class ForwarderProgram:
+    """A host's forwarder, in any kind of network."""
+
+    def __init__(
+        self, network: Network, host: str, spawn: Callable[[Coroutine[Any, Any, None]], object]
+    ) -> None:
+        self._network, self._host, self._spawn = network, host, spawn
+
+    @property
+    def running(self) -> bool:
+        return self._network.is_up(self._host)
+
+    def start(self) -> None:
+        self._spawn(self._network.restart_forwarder(self._host))
+
+    def kill(self) -> None:
+        self._network.kill_forwarder(self._host)
 
 
 class Stage(Service, ABC):

@@ -1,7 +1,7 @@
 """The embedded forwarder, with memory in place of its sockets."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
 from functools import partial
 
@@ -64,7 +64,7 @@ class Host:
         self.context = copy_context()
         self.routes: list[tuple[Name, str, int]] = []
         self._forwarder: Forwarder | None = None
-        self._faces: dict[str, Face] = {}
+        self.faces: dict[str, Face] = {}
 
     @property
     def running(self) -> bool:
@@ -75,10 +75,18 @@ class Host:
         Manager(forwarder, self._refuse_link)
         for peer, send in self._senders.items():
             face = Face(forwarder.new_face_id(), f"udp4://{peer}:6363", False, send, permanent=True)
-            self._faces[peer] = forwarder.faces[face.id] = face
-        for prefix, peer, cost in self.routes:
-            forwarder.add_route(prefix, Route(self._faces[peer].id, ORIGIN_STATIC, cost, CHILD_INHERIT))
+            self.faces[peer] = forwarder.faces[face.id] = face
+        self.change_routes(self.routes)
         self._sockets[self._path] = partial(self._accept, forwarder)
+
+    def change_routes(
+        self, added: Sequence[tuple[Name, str, int]], removed: Sequence[tuple[Name, str, int]] = ()
+    ) -> None:
+        if forwarder := self._forwarder:
+            for prefix, peer, _ in removed:
+                forwarder.rib.remove(prefix, self.faces[peer].id, ORIGIN_STATIC)
+            for prefix, peer, cost in added:
+                forwarder.add_route(prefix, Route(self.faces[peer].id, ORIGIN_STATIC, cost, CHILD_INHERIT))
 
     def kill(self) -> None:
         self._sockets.pop(self._path, None)
@@ -89,7 +97,7 @@ class Host:
 
     def receive(self, peer: str, wire: bytes) -> None:
         if self._forwarder:
-            asyncio.get_running_loop().call_soon(self._forwarder.receive, self._faces[peer], wire)
+            asyncio.get_running_loop().call_soon(self._forwarder.receive, self.faces[peer], wire)
 
     def _accept(self, forwarder: Forwarder, stream: PacketStream) -> asyncio.Transport:
         if life.get().is_over:

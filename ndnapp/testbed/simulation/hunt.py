@@ -84,8 +84,12 @@ async def _play(schedule: Schedule, keys: Keys) -> Result:
         return Result(schedule, outcome.totals(), outcome.problems, outcome.trace, digest)
 
 
-async def _issue(keys: Keys) -> None:
+def hand_in_for_keys() -> None:
     hand_in("keys", lambda: -86_400.0 * _KEYS_ISSUED_DAYS_BEFORE)
+
+
+async def _issue(keys: Keys) -> None:
+    hand_in_for_keys()
     keys.issue()
 
 

@@ -5,11 +5,9 @@ import hashlib
 import itertools
 import json
 import struct
-import tempfile
 from collections.abc import Callable, Coroutine, Mapping
 from contextlib import closing
 from functools import cache, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ndnapp.base import chance, clock
@@ -23,7 +21,6 @@ from ndnapp.copss.publication import Publication
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.emulator.air import Air
 from ndnapp.emulator.shaping import Link, Shape
-from ndnapp.emulator.topology import shortest_routes
 from ndnapp.geo.location import Location
 from ndnapp.log.store import LogStore
 from ndnapp.net.connection import Connection
@@ -37,9 +34,9 @@ from ndnapp.testbed.scenario.keys import ENROLLED, Keys
 from ndnapp.testbed.scenario.schedule import Schedule, office_of
 from ndnapp.testbed.scenario.stage import CannotAct, Main, Page, Stage
 from ndnapp.testbed.simulation import pages
-from ndnapp.testbed.simulation.host import Host
 from ndnapp.testbed.simulation.machine import Machine
 from ndnapp.testbed.simulation.modems import Modems
+from ndnapp.testbed.simulation.network import VirtualNetwork
 from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Visitor
 
@@ -57,18 +54,16 @@ class World(Stage):
     def __init__(self, schedule: Schedule, keys: Keys) -> None:
         super().__init__(schedule, keys)
         self.note: Callable[[str], None] = lambda _: None
+        self.network = VirtualNetwork(schedule.topology)
+        self.network.listeners.append(self._note_packet)
         self.packets = hashlib.sha256()  # Of everything that enters a link, and when.
-        self._links = {
-            frozenset(ends): Link(shape, f"{schedule.seed} {ends}") for ends, shape in schedule.links.items()
-        }
+        self.offered = {frozenset(ends): list[bytes]() for ends in schedule.links}
         self._earshot = {
             frozenset(ends): Link(Shape(), "") for ends in schedule.in_earshot
         }  # Only to be cut.
         self.air = Air(schedule.waveform, f"{schedule.seed} air", self._hears)
         self.modems = Modems(self.air)
-        self._hosts: dict[str, Host] = {}
         self._machines: dict[str, Machine] = {}
-        self._carried: dict[frozenset[str], list[bytes]] = {each: [] for each in self._links}
         self._nodes: dict[str, Node] = {}
         self._agents: dict[str, Agent] = {}
         self._offices: dict[str, Office] = {}
@@ -77,20 +72,15 @@ class World(Stage):
         self._floods = itertools.count()
 
     async def _start(self) -> None:
-        self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ndnapp-")))
-        topology = self.schedule.topology
+        network = await self._cleanup.enter_async_context(self.network)
+        self.folder = network.folder
         if self._serves_pages:
             pages.forget_phones()
-        routes = shortest_routes(topology, {r.prefix: [node] for node, r in self.reach.items() if r.prefix})
-        for name in topology:
-            host = self._hosts[name] = Host(
-                name, {peer: partial(self._send, name, peer) for peer in topology[name]}
-            )
-            host.routes, self.programs[f"{name} forwarder"] = routes.get(name, []), host
-            # As a host of the testbed has, and as registering a prefix leaves.
-            host.routes += [
-                (ROUTER, peer, 1) for peer in topology[name] if peer not in self.nodes and name in self.nodes
-            ]
+        await network.advertise_all({each.prefix: [node] for node, each in self.reach.items() if each.prefix})
+        for node in self.nodes:  # As a host of the testbed has, and as registering a prefix leaves.
+            routers = [peer for peer in network.topology[node] if peer not in self.nodes]
+            await network.add_routes(node, [(ROUTER, each, 1) for each in routers])
+        self.programs |= {f"{name} forwarder": host for name, host in network.hosts.items()}
         for station in self.schedule.stations:
             self.modems.plug_in(station)
         for names, run in (
@@ -100,7 +90,7 @@ class World(Stage):
         ):
             for name in names:
                 self.program(name, partial(run, name))
-        for program in self.programs.values():
+        for program in self._machines.values():
             program.start()
 
     async def __aexit__(self, *_: object) -> None:
@@ -109,12 +99,9 @@ class World(Stage):
         self._machines.clear()
         await super().__aexit__()
 
-    def _send(self, source: str, target: str, wire: bytes) -> bool:
+    def _note_packet(self, source: str, target: str, wire: bytes) -> None:
         self.packets.update(struct.pack("d", clock.steady()) + wire)
-        self._carried[frozenset((source, target))].append(wire)
-        arrive = partial(self._hosts[target].receive, source)
-        self.link(source, target).carry(source, wire, arrive)
-        return True
+        self.offered[frozenset((source, target))].append(wire)
 
     def program(self, name: str, main: Main) -> Machine:
         machine = Machine(name, main, self.schedule.seed, self._tasks.spawn, lambda line: self.note(line))
@@ -127,10 +114,14 @@ class World(Stage):
         return self._machines[name]
 
     def transport(self, host: str) -> str:
-        return f"unix:///{host}"
+        return self.network.transport(host)
 
     def link(self, a: str, b: str) -> Link:
-        return self._links.get(ends := frozenset((a, b))) or self._earshot[ends]
+        return (
+            self.network.link(a, b)
+            if self.network.topology.has_edge(a, b)
+            else self._earshot[frozenset((a, b))]
+        )
 
     def _hears(self, source: str, target: str) -> bool:
         way = self._earshot.get(frozenset((source, target)))
@@ -199,7 +190,7 @@ class World(Stage):
         return await self._machines[name].do(partial(asyncio.create_task, work))
 
     def overheard(self) -> Mapping[str, bytes]:
-        links = {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self._carried.items()}
+        links = {f"the link {':'.join(sorted(ends))}": b"".join(each) for ends, each in self.offered.items()}
         return {**links, "the radio": b"".join(each.frame for each in self.air.transmissions)}
 
     def has_key_of(self, name: str, record: str) -> bool:
