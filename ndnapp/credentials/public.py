@@ -1,7 +1,7 @@
 """The public parameters: all that a caller holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -9,6 +9,7 @@ from typing import Any, Self
 from ndnapp.abe import PublicKey
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.storage import encode_document, from_text, read_document, to_text
+from ndnapp.credentials.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.names import Name, routable_name, to_uri
 from ndnapp.net.trust import Trust
@@ -17,7 +18,6 @@ KIND = "public parameters"
 NO_LAST_RESORT = (
     "no office of last resort, so a call with no place, or from outside every area, reaches nobody"
 )
-_COMPACT_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,21 @@ class PublicParameters:
     via: tuple[Name, ...] = ()  # Nodes for a caller that has none beside it.
     compact: bool = False  # Whether all keys of this generation open compact calls. Any opens a whole one.
     last_resort: tuple[str, ...] = ()  # The services that had an office of last resort when this was written.
+    key_signature: bytes = b""  # The anchor's. Releases 0.1.0 and 0.2.0 wrote none.
+
+    @property
+    def call_key(self) -> CallKey:
+        call_format = COMPACT_FORMAT if self.compact else WHOLE_FORMAT
+        return CallKey(self.generation, call_format, self.encoded_key, self.key_signature)
+
+    def with_key(self, key: CallKey) -> Self:
+        return replace(
+            self,
+            generation=key.generation,
+            compact=key.call_format == COMPACT_FORMAT,
+            encoded_key=key.encoded_key,
+            key_signature=key.signature,
+        )
 
     @cached_property
     def key(self) -> PublicKey:
@@ -49,7 +64,8 @@ class PublicParameters:
             "key": to_text(self.encoded_key),
             "revocations": to_text(self.revocations),
             **({"via": list(map(to_uri, self.via))} if self.via else {}),
-            **({"call_format": _COMPACT_FORMAT} if self.compact else {}),
+            **({"call_format": COMPACT_FORMAT} if self.compact else {}),
+            **({"key_signature": to_text(self.key_signature)} if self.key_signature else {}),
             **({"last_resort": list(self.last_resort)} if self.last_resort else {}),
         }
 
@@ -58,9 +74,10 @@ class PublicParameters:
         try:
             anchor, key, revocations = (from_text(fields[name]) for name in ("anchor", "key", "revocations"))
             services, via = tuple(fields["services"]), tuple(map(routable_name, fields.get("via", ())))
-            generation, compact = int(fields["generation"]), fields.get("call_format") == _COMPACT_FORMAT
+            generation, compact = int(fields["generation"]), fields.get("call_format") == COMPACT_FORMAT
             last_resort = tuple(fields.get("last_resort", ()))
-            return cls(Certificate(anchor), generation, key, services, revocations, via, compact, last_resort)
+            later = via, compact, last_resort, from_text(fields.get("key_signature", ""))
+            return cls(Certificate(anchor), generation, key, services, revocations, *later)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise DecodeError(f"the public parameters are damaged: {error}") from None
 

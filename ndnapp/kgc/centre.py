@@ -186,9 +186,10 @@ class Centre:
             row[0] for row in self._database.execute("SELECT DISTINCT service FROM last_resorts ORDER BY 1")
         )
         anchor, revocations = self._anchor.certificate, self._deployment("revocations")
-        return PublicParameters(
+        public = PublicParameters(
             anchor, generation, key, services, revocations, via, bool(compact), last_resort
         )
+        return replace(public, key_signature=public.call_key.signature_by(self._anchor))
 
     def list_via(self, nodes: Sequence[Name]) -> None:
         """Name, in the public parameters, the nodes that a caller with none beside it tries, best first."""

@@ -185,6 +185,8 @@ class CallerServer(WebServer):
         return {
             "anchor": to_text(public.anchor.wire),
             "key": to_text(public.encoded_key) if public.compact else "",
+            "generation": public.generation,
+            "key_signature": to_text(public.key_signature) if public.compact else "",
             "revocations": [to_text(wire)] if (wire := self._trust.revocations.wire) else [],
             "services": public.services,
             "coverage": self._coverage and circle_fields(self._coverage),

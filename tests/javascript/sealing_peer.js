@@ -4,7 +4,7 @@ import { reaches, readPlace } from "../../ndnapp/web/pages/caller/geometry.js";
 import { cellsHolding } from "../../ndnapp/web/pages/sealing/abe.js";
 import { callerKeys, signBody } from "../../ndnapp/web/pages/sealing/body.js";
 import { Book } from "../../ndnapp/web/pages/sealing/book.js";
-import { SealedCall, newRecord, readDeployment } from "../../ndnapp/web/pages/sealing/call.js";
+import { SealedCall, bestOf, newRecord, readDeployment } from "../../ndnapp/web/pages/sealing/call.js";
 import { Frames } from "../../ndnapp/web/pages/sealing/frames.js";
 import { Messages } from "../../ndnapp/web/pages/sealing/messages.js";
 import { openReply } from "../../ndnapp/web/pages/sealing/publication.js";
@@ -20,6 +20,7 @@ const verbs = {
     keys = { ...callerKeys(secret), secret };
     messages = new Messages(keys, service);
   },
+  bestOf,
   body: (...rest) => signBody(keys, ...rest),
   attempt: (...rest) => messages.attempt(deployment.key, ...rest),
   parts: (...rest) => messages.parts(...rest),

@@ -19,6 +19,8 @@ declare namespace Api {
     sent: number | null; may_be_out_of_date: boolean;
     event: string; headline: string; description: string; instruction: string; where: string;
   };
+  type Translation = Pick<Warning, "event" | "headline" | "description" | "instruction" | "where">
+    & { language: string; area: Area | null };
 
   // Calls
   type Progress = "queued" | "sent" | "received" | "read";
@@ -35,13 +37,14 @@ declare namespace Api {
   /** With no `key`, calls cannot be sealed on the phone. */
   type Deployment = {
     anchor: Base64; key: Base64; revocations: Base64[]; services: string[]; coverage: Place | null;
-    warnings: (Warning & { area: Area | null })[]; now: number;
+    warnings: (Warning & { area: Area | null; translations?: Translation[] })[]; now: number;
+    generation?: number; key_signature?: Base64;
   };
   type Orders = { declaration: Base64; listen: Base64[]; receipts: Record<string, Base64> };
   type OwnCall = {
     state: Progress; office: string | null; ended: boolean; text: string; place: Place | null;
     messages: CallMessage[]; placeless?: boolean; unseen?: boolean; radio_wait_s?: number | null;
-    askable?: number[];
+    askable?: number[]; withdrawn?: "asked" | "told" | null;
   };
   type CallerState = {
     services: string[]; coverage: Place | null; warnings: Warning[];
@@ -193,11 +196,12 @@ declare namespace Api {
     links: [Nothing, Record<string, string>];
   };
   type CallerRoutes = {
-    deployment: [{ language: string }, Deployment];
+    deployment: [{ language?: string }, Deployment];
     state: [Nothing, CallerState];
     call: [NewCall, { problem: string | null }];
     say: [{ text: string } | { photo: Base64 } | { place: Place }, unknown];
     photo: [{ id: number }, File];
+    withdraw: [Nothing, unknown];
   };
   type SealedRoutes = {
     statement: [{ request: Base64 }, { answer: Base64 }];

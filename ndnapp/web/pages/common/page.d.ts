@@ -39,6 +39,12 @@ declare namespace Page {
   type Mark = "by_hand" | "practice" | "cannot_hear" | "cannot_speak";
   type CallDraft = Record<"kind" | "text" | "note" | "service", string> & {
     place: Api.Place | null; marks: Mark[]; details: Api.Details; at: number;
+    /** When the phone's own fix was taken, by the phone's clock. */
+    fix_at?: number | null;
+  };
+  /** `key` is empty if none can be used. One that is unsigned has an empty signature, and generation 0. */
+  type KeptKeys = {
+    anchor: Api.Base64; key: Api.Base64; generation: number; key_signature: Api.Base64; revocations: Api.Base64[];
   };
   type SavedPlace = { address: string; floor: string; place: Api.Place | null };
   /** A photo is the key of a blob. */

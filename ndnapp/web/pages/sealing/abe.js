@@ -2,7 +2,7 @@
 // Symbols follow docs/security.md.
 import { mcl } from "../vendor/sealing.js";
 import { derive, digest, orMalformed, randomBytes, seal } from "./primitives.js";
-import { Reader, fromHex, header, join, sized, toHex, uint, utf8 } from "./wire.js";
+import { Malformed, Reader, equal, fromHex, header, join, sized, toHex, uint, utf8 } from "./wire.js";
 
 const COARSEST = 8;
 const FINEST = 20;
@@ -13,12 +13,29 @@ const G2_GENERATOR =
   "b8bd21c1c85680d4efbb05a82603ac0b77d1e37a640b51b4023b40fad47ae4c65110c52d27050826910a8ff0b2a24a02" +
   "7e2b045d057dace5575d941312f14c3349507fdcbb61dab51ab62099d0d06b59654f2788a0d3ac7d609f7152602be093";
 
+const GROUP_ORDER = BigInt("0x73eda753299d7d483339d80809a1d80553bda402fffe5bfeffffffff00000001");
+
 await mcl.init(mcl.BLS12_381);
+
+/**
+ * Its order is the group's prime. mcl's own exponentiation assumes that, so it cannot be used to test for it.
+ * @param {import("../vendor/sealing.js").Element} element
+ */
+function generatesGT(element) {
+  let power = element;
+  for (const bit of GROUP_ORDER.toString(2).slice(1)) {
+    power = mcl.mul(power, power);
+    if (bit === "1") power = mcl.mul(power, element);
+  }
+  return power.isOne() && !element.isOne();
+}
 
 /** @param {"G2" | "GT"} group @param {Uint8Array} data */
 function decode(group, data) {
   const decoded = new mcl[group]();
   orMalformed(() => decoded.deserialize(data));
+  const isGenerator = group === "GT" ? generatesGT(decoded) : !decoded.isZero() && decoded.isValidOrder();
+  if (!isGenerator || !equal(decoded.serialize(), data)) throw new Malformed("a key that hides nothing");
   return decoded;
 }
 
@@ -58,7 +75,9 @@ export function cellsHolding({ lat, lon }) {
 export function readPublicKey(encoded) {
   const reader = new Reader(encoded).header("P", 1);
   const [b1, b2, trap] = [96, 96, 96].map((size) => decode("G2", reader.take(size)));
-  return { id: digest("public key", encoded).slice(0, 8), b1, b2, trap, y: decode("GT", reader.take(576)) };
+  const y = decode("GT", reader.take(576));
+  if (reader.remaining) throw new Malformed("a key with extra bytes");
+  return { id: digest("public key", encoded).slice(0, 8), b1, b2, trap, y };
 }
 
 /**

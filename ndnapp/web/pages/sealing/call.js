@@ -1,6 +1,5 @@
 // One call, made on the phone: the state machine, joined to the phone's storage, its node and its
 // conversation.
-import { readPublicKey } from "./abe.js";
 import { NOWHERE, callerKeys, placeBytes, signBody } from "./body.js";
 import { Book } from "./book.js";
 import { Conversation } from "./conversation.js";
@@ -11,9 +10,9 @@ import { readPublicationElement } from "./orders.js";
 import { keyDescriptor, readPublication } from "./publication.js";
 import { audiencesOf, upgrade } from "./record.js";
 import { append, askable, readUpTo, received, shownMessages, written } from "./transcript.js";
-import { Trust } from "./trust.js";
 import { Malformed, NOTHING, equal, fromHex, fromText, toText, unlessMalformed, utf8 } from "./wire.js";
 
+export { bestOf, readDeployment } from "./keys.js";
 export { newRecord } from "./record.js";
 
 const SECONDS = { repeat: 4, repeatMessage: 20, repeatReceipt: 120, watch: 4, carrier: 3, silentOffice: 10 };
@@ -21,13 +20,8 @@ const MOST_ROUNDS = 50;
 const now = () => Date.now() / 1000;
 const keyOf = (/** @type {Page.Want} */ want) => JSON.stringify(want);
 
-/** @param {Api.Deployment} given */
-export function readDeployment({ anchor, key, revocations }) {
-  const trust = new Trust(fromText(anchor));
-  for (const list of revocations) unlessMalformed(() => trust.learnRevocations(fromText(list)));
-  return { trust, key: readPublicKey(fromText(key)) };
-}
-/** @typedef {ReturnType<typeof readDeployment>} Deployment */
+/** @typedef {ReturnType<typeof import("./keys.js").readDeployment>} Deployment */
+/** @typedef {import("./trust.js").Trust} Trust */
 
 export class SealedCall {
   /** @type {Conversation | null} */

@@ -2,7 +2,8 @@
 // ignored.
 import { p256 } from "../vendor/sealing.js";
 import { orMalformed } from "./primitives.js";
-import { Malformed, Reader, components, element, equal, join, textOf, toHex, utf8 } from "./wire.js";
+import { Malformed, Reader, components, element, equal, header, join } from "./wire.js";
+import { sized, textOf, toHex, uint, utf8 } from "./wire.js";
 
 const TYPES = {
   data: 6,
@@ -18,6 +19,7 @@ const TYPES = {
 };
 const P256_KEY_START = "3059301306072a8648ce3d020106082a8648ce3d030107034200";
 const KEY_COMPONENTS = 4;
+const COMPACT_FORMAT = 2;
 
 /** @param {Uint8Array} data @param {number} type */
 function child(data, type) {
@@ -92,6 +94,16 @@ export class Trust {
     this.serial = serial;
     this.revoked = new Set(Array.from({ length: listed.remaining / 8 }, () => toHex(listed.take(8))));
     return true;
+  }
+
+  /**
+   * Whether the anchor signed this key for compact calls, which are the only ones that a page makes.
+   * @param {number} generation @param {Uint8Array} key @param {Uint8Array} signature
+   */
+  signsCallKey(generation, key, signature) {
+    if (key.length >= 2 ** 16) return false;
+    const signed = join(header("G", 1), uint(generation, 4), uint(COMPACT_FORMAT, 1), sized(key));
+    return this.anchor.verifies(signature, statement(["call-key"], signed));
   }
 
   /**
