@@ -204,7 +204,7 @@ def test_a_mistake_in_the_file_is_named_before_anything_runs(tmp_path, text, com
 
 def test_earlier_results_are_not_overwritten(compared):
     out, calls, _ = compared
-    refused = ndnapp("testbed", "experiment", out / "record.json", "--out", out, status=2)
+    refused = ndnapp("testbed", "experiment", out / "record.json", "--out", out, expect=2)
     assert "already holds" in refused.stderr and rows(out / "calls.csv") == calls
 
 

@@ -51,8 +51,8 @@ class Flow:
 
     out_records: dict[Link, OutRecord] = field(default_factory=dict)
     in_records: dict[Tunnel, None] = field(default_factory=dict)  # Neighbours that are owed a reply.
-    waiting: list[asyncio.Future[bytes]] = field(
-        default_factory=list
+    waiting: dict[asyncio.Future[None], bytes] = field(
+        default_factory=dict
     )  # Acknowledgements that could carry it.
     is_client_owed: bool = False
 

@@ -328,7 +328,8 @@ class Relay(Service):
         if entry.up.awaits_reply:
             flow = entry.up  # It came from below, so the reply need not go to the root and back.
         for waiting in flow.waiting:
-            _give(waiting, reply)
+            flow.waiting[waiting] = reply
+            _wake(waiting)
         owed, flow.in_records, flow.is_client_owed = flow.in_records, {}, False
         for neighbour in owed:
             self._tasks.spawn(_send_back(entry, neighbour, reply))
@@ -338,14 +339,15 @@ class Relay(Service):
 
 async def _reply_within(flow: Flow, seconds: float = timers.QUICK_REPLY) -> bytes:
     """Or else nothing."""
-    reply: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
-    flow.waiting.append(reply)
-    timer = reply.get_loop().call_later(seconds, _give, reply, b"")
+    woken: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    flow.waiting[woken] = b""
+    timer = woken.get_loop().call_later(seconds, _wake, woken)
     try:
-        return await reply
+        await woken
+        return flow.waiting[woken]  # On a busy node it may have come after the timer, and before this turn.
     finally:
         timer.cancel()
-        flow.waiting.remove(reply)
+        del flow.waiting[woken]
 
 
 async def _send_back(entry: PendingEntry, neighbour: Tunnel, reply: bytes) -> None:
@@ -364,6 +366,6 @@ def _sharer(publication: Publication, source: Link) -> Hashable:
     return "surplus" if publication.is_surplus else source
 
 
-def _give(waiting: asyncio.Future[bytes], reply: bytes) -> None:
+def _wake(waiting: asyncio.Future[None]) -> None:
     if not waiting.done():
-        waiting.set_result(reply)
+        waiting.set_result(None)
