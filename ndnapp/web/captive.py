@@ -15,15 +15,17 @@ _PROBES = {
 _API = "/captive-portal"  # RFC 8908
 
 
-def captive_answers(address: Callable[[], str], *, is_named: bool) -> Middleware:
+def captive_answers(address: Callable[[], str], *, is_named: bool, has_no_page: bool = False) -> Middleware:
     """A probe names its maker's host, so these come before the check of Host. They tell only the page's address.
 
-    Where the server `is_named` by nothing, it gives the address that the phone reached it at.
+    Where the server `is_named` by nothing, it gives the address that the phone reached it at. One that
+    `has_no_page` also sends there a browser that asks it for any page.
     """
 
     @web.middleware
     async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.method not in ("GET", "HEAD") or request.path not in (*_PROBES, _API):
+        wants_page = has_no_page and (request.path == "/" or "text/html" in request.headers.get("Accept", ""))
+        if request.method not in ("GET", "HEAD") or not (wants_page or request.path in (*_PROBES, _API)):
             return await handler(request)
         page = urlsplit(f"{address()}/")
         if not is_named and (reached := request.get_extra_info("sockname")):

@@ -16,6 +16,7 @@ import ssl
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
 from aiohttp import web
@@ -99,7 +100,8 @@ class WebServer(Service):
         names = [each.lower() for each in (*options.names, *certified)]
         self._tiles = open_tiles(options.tiles, self.map, self._cleanup.enter_context(ExitStack()))
         is_public = self._pages["/"] == "caller"
-        captive = [captive_answers(lambda: self.address, is_named=bool(names))] * is_public
+        answers = partial(captive_answers, lambda: self.address, is_named=bool(names))
+        captive, of_probes = ([answers()], [answers(has_no_page=True)]) if is_public else ([], [])
         app = web.Application(
             middlewares=[*captive, same_site_only({"localhost", options.host.lower(), *names})]
         )
@@ -112,7 +114,7 @@ class WebServer(Service):
         app.router.add_get(r"/tiles/{z:[0-2]?[0-9]}/{x:[0-9]{1,9}}/{y:[0-9]{1,9}}", self._tile)
         app.router.add_get("/api/feed", self.feeds.serve)
         app.router.add_post("/api/{name}", self._command)
-        probes = await self._protocol_of(web.Application(middlewares=captive))
+        probes = await self._protocol_of(web.Application(middlewares=of_probes))
         protocol = await self._protocol_of(app)
         await self._cleanup.enter_async_context(self._doorway)
         host = next(iter(names), "localhost" if options.host in ("0.0.0.0", "::") else options.host)

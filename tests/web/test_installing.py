@@ -113,7 +113,11 @@ async def test_probes_are_led_to_the_caller_s_page_and_other_hosts_are_still_ref
             for host, path in probes.items():
                 assert await get(page, path, host) == await get(plain, path, host) == (302, f"{page}/")
                 assert (await get(showcase.servers["chief"].address, path, host))[0] == 421
-                for other in ("/", "/worker.js", "/pages/common/dom.js", "/api/feed", f"{path}/x"):
+                assert ((await get(page, "/", host))[0], await get(plain, "/", host)) == (
+                    421,
+                    (302, f"{page}/"),
+                )
+                for other in ("/worker.js", "/pages/common/dom.js", "/api/feed", f"{path}/x"):
                     assert ((await get(page, other, host))[0], (await get(plain, other, host))[0]) == (
                         421,
                         404,

@@ -1,33 +1,18 @@
 // The calls that this phone has made. Each waits here, with what is written in it, until a node has it.
 import { randomToken, recall, remember } from "../common/memory.js";
-import { ask, sleep } from "../common/node.js";
+import { Refused, Unreachable, ask } from "../common/node.js";
 import { blobsOf, forgetBlobs } from "./blobs.js";
+import { exposure, keysOf, offered, sealing } from "./deployment.js";
 import { PlainCall } from "./plain.js";
 
 const KEPT_SECONDS = 24 * 3600;
-const LIBRARY_PATIENCE_MS = 15_000;
+const SILENCE_SECONDS = 30;
 const now = () => Date.now() / 1000;
 
-/** @type {typeof import("../sealing/call.js") | null | undefined} */
-let sealing;
-// Only a browser that has all of these can seal. One that has not must still be able to call.
-const loading = import("../sealing/call.js")
-  .catch(() => null)
-  .then((loaded) => {
-    sealing = loaded;
-  });
-
-/** Null while that is not known yet. */
-export function canSeal() {
-  if (sealing === null || recall("deployment")?.key === "") return false;
-  return sealing ? true : null;
-}
-export const whenKnown = () => loading;
-
-/** @type {Page.OwnCall[]} */
+/** @type {Caller.Call[]} */
 let unstored = [];
 
-/** Read afresh each time, as another tab may have written. @returns {Page.OwnCall[]} */
+/** Read afresh each time, as another tab may have written. @returns {Caller.Call[]} */
 export function allCalls() {
   try {
     return unstored.length ? unstored : JSON.parse(localStorage.getItem("calls") ?? "[]");
@@ -36,7 +21,7 @@ export function allCalls() {
   }
 }
 
-/** @param {Page.OwnCall[]} calls */
+/** @param {Caller.Call[]} calls */
 function store(calls) {
   try {
     localStorage.setItem("calls", JSON.stringify(calls));
@@ -46,9 +31,9 @@ function store(calls) {
   }
 }
 
-/** @param {string} handle @returns {Page.Shelf<Page.OwnCall>} */
+/** @param {string} handle @returns {Page.Shelf<Caller.Call>} */
 function shelfOf(handle) {
-  const among = (/** @type {Page.OwnCall[]} */ calls) =>
+  const among = (/** @type {Caller.Call[]} */ calls) =>
     calls.find((each) => each.handle === handle) ?? gone();
   return {
     read: () => among(allCalls()),
@@ -60,16 +45,25 @@ function shelfOf(handle) {
   };
 }
 
+/** Unless another tab forgot it. @param {string} handle @param {(call: Caller.Call) => unknown} change */
+export function edit(handle, change) {
+  if (allCalls().some((each) => each.handle === handle)) shelfOf(handle).edit(change);
+}
+
 /** @returns {never} */
 function gone() {
   throw new Forgotten();
 }
 class Forgotten extends Error {}
 
-/** @param {Page.CallDraft} draft @param {Partial<Page.OwnCall>} more */
+/** @param {Caller.Call} call */
+export const isPractice = (call) => call.draft.marks.includes("practice");
+
+/** @param {Page.CallDraft} draft @param {Partial<Caller.Call>} more */
 export function beginCall(draft, more = {}) {
   const call = { handle: randomToken(32), draft, waiting: [], sealed: null, plain: null, ...more };
   store([...allCalls(), { ...call, activeAt: now() }]);
+  navigator.storage?.persist?.().catch(() => {});
   return call.handle;
 }
 
@@ -88,7 +82,7 @@ export async function write(handle, content) {
   const id = randomToken(8);
   if ("photo" in content) await blobsOf(handle).put(id, content.photo);
   const message = { id, at: now(), ...("photo" in content ? { photo: id } : content) };
-  shelfOf(handle).edit((call) => {
+  edit(handle, (call) => {
     call.waiting.push(message);
     call.activeAt = now();
   });
@@ -101,26 +95,30 @@ const lines = new Map();
 function lineOf(handle) {
   const shelf = shelfOf(handle);
   const { draft, sealed, plain } = shelf.read();
-  if (!lines.has(handle) && plain) lines.set(handle, new PlainCall(shelf, blobsOf(handle)));
-  if (!lines.has(handle) && sealed && sealing) {
+  if (plain && !(lines.get(handle) instanceof PlainCall))
+    lines.set(handle, new PlainCall(shelf, blobsOf(handle)));
+  const library = sealing();
+  if (!lines.has(handle) && sealed && library) {
     /** @type {Page.Shelf<Page.Sealed>} */
     const inner = {
       read: () => shelf.read().sealed ?? gone(),
       edit: (change) => shelf.edit((call) => change(call.sealed ?? gone())),
     };
-    lines.set(handle, new sealing.SealedCall(randomToken(16), draft, inner, blobsOf(handle), ask));
+    lines.set(handle, new library.SealedCall(randomToken(16), draft, inner, blobsOf(handle), ask));
   }
   return lines.get(handle);
 }
 
-/** @param {string} handle @returns {Page.ShownCall} */
+/** @param {string} handle @returns {Caller.View} */
 export function viewOf(handle) {
-  const { draft, waiting, plain } = shelfOf(handle).read();
+  const call = shelfOf(handle).read();
+  const { draft, waiting, plain, sealed, isWithdrawn } = call;
   const unsent = { state: /** @type {const} */ ("unsent"), office: null, ended: false, messages: [] };
+  /** @type {Omit<Page.ShownCall, "isPlain" | "isPractice">} */
   const view = lineOf(handle)?.view() ?? { ...unsent, text: draft.text, place: draft.place };
   /** @type {Api.CallMessage[]} */
   const queued = waiting
-    .filter((each) => !("place" in each))
+    .filter((each) => "text" in each || "photo" in each)
     .map((each, at) => ({
       id: -1 - at,
       mine: true,
@@ -129,60 +127,140 @@ export function viewOf(handle) {
       kind: "text",
       text: "text" in each ? each.text : "📷",
     }));
-  const facts = { isPlain: Boolean(plain), isPractice: draft.marks.includes("practice") };
-  return { ...view, ...facts, messages: [...view.messages, ...queued] };
+  const isLate = (/** @type {Api.CallMessage} */ { mine, kind, state, at }) =>
+    mine && kind === "text" && ["queued", "sent"].includes(state) && now() - at > SILENCE_SECONDS;
+  const isAwaited = Boolean(view.office) && !view.ended && typeof view.radio_wait_s !== "number";
+  const isUnanswered = view.unanswered ?? sealed?.state?.isUnanswered;
+  return {
+    ...view,
+    messages: [...view.messages, ...queued],
+    withdrawn: view.withdrawn ?? (isWithdrawn ? whetherTold(call) : null),
+    isPlain: Boolean(plain),
+    isPractice: isPractice(call),
+    isOfficeSilent: isAwaited && (Boolean(isUnanswered) || view.messages.some(isLate)),
+  };
 }
+
+/** Until it has been sealed, or given to a node, nobody else can know of it. @param {Caller.Call} call */
+export const mayHaveLeft = ({ plain, sealed }) =>
+  Boolean(plain || (sealed && (!sealed.state || sealed.state.isSent || Object.keys(sealed.attempts).length)));
+
+/** @param {Caller.Call} call */
+const whetherTold = (call) => (mayHaveLeft(call) && !call.plain?.isWithdrawn ? "asked" : "told");
+
+/** @param {string} handle */
+export const withdraw = (handle) => edit(handle, (call) => Object.assign(call, { isWithdrawn: true }));
 
 /** @param {string} handle @param {number} id */
 export const photoOf = async (handle, id) => lineOf(handle)?.photo(id) ?? gone();
 
-/** @type {{ given: string, read: import("../sealing/call.js").Deployment } | undefined} */
-let latest;
+/** Those for which the library has failed. @type {Set<string>} */
+const unsealable = new Set();
 
-/** @param {Api.Deployment} deployment */
-function keysOf(deployment) {
-  const given = JSON.stringify([deployment.anchor, deployment.key, deployment.revocations]);
-  if (!sealing || !deployment.key) return null;
-  if (latest?.given !== given) latest = { given, read: sealing.readDeployment(deployment) };
-  return latest.read;
+/** Undefined while that is not known. @param {Caller.Call} call */
+function exposureOf(call) {
+  const anchor = offered()?.anchor ?? "";
+  if (unsealable.has(call.handle) && !mayHaveLeft(call)) {
+    return /** @type {Caller.Exposure} */ ({ kind: "unsealed", anchor });
+  }
+  const found = exposure();
+  if (!mayHaveLeft(call)) return found;
+  // It goes on under the keys that it has, unless no office has it yet and the phone is in another town.
+  const isOpen = !call.plain?.office && !call.sealed?.state?.answer && (call.anchor ?? anchor) !== anchor;
+  if (call.plain) return isOpen ? /** @type {Caller.Exposure} */ ({ kind: "unsealed", anchor }) : null;
+  return isOpen && found?.kind === "stranger" ? found : null;
 }
 
-/** @param {Page.OwnCall} call @param {Api.Deployment} deployment @param {() => unknown} onChange */
-async function advance({ handle, draft, sealed, plain, activeAt }, deployment, onChange) {
+/** One that the caller must be told of before the call goes. @param {Caller.Call} call */
+export function unacceptedExposure(call) {
+  const found = call.isWithdrawn || !offered() ? null : exposureOf(call);
+  const isAccepted = call.accepted?.some(
+    ({ kind, anchor }) => kind === found?.kind && anchor === found.anchor,
+  );
+  return (!isAccepted && found) || null;
+}
+
+/** @param {string} handle @param {Caller.Exposure} accepted */
+export const accept = (handle, accepted) =>
+  edit(handle, (call) =>
+    Object.assign(call, { accepted: [...(call.accepted ?? []), accepted], isStopped: false }),
+  );
+
+/**
+ * Whether it may go now. It is then sealed or plain.
+ * @param {Caller.Call} call @param {Api.Deployment} offer
+ */
+function chooseWay(call, offer) {
+  if (call.isWithdrawn) return mayHaveLeft(call);
+  const found = exposureOf(call);
+  const waitsForFix = !call.draft.place && now() >= call.draft.at && now() < (call.waitsUntil ?? 0);
+  if (found === undefined || waitsForFix || unacceptedExposure(call)) return false;
+  const service = offer.services.includes(call.draft.service) ? call.draft.service : offer.services[0];
+  const isFree = !call.sealed?.state?.answer && !call.plain?.office && (call.plain || keysOf(offer.anchor));
+  edit(call.handle, (kept) => {
+    if (isFree || !kept.anchor) kept.anchor = offer.anchor;
+    if (mayHaveLeft(kept)) return;
+    kept.draft.service = service;
+    if (found?.kind === "unsealed") Object.assign(kept, { sealed: null, plain: { isHandedOver: false } });
+    else kept.sealed ??= sealing()?.newRecord(kept.draft) ?? null;
+  });
+  return true;
+}
+
+/** @param {string} handle @param {() => unknown} onChange */
+async function advanceSealed(handle, onChange) {
   const shelf = shelfOf(handle);
-  if (!plain && sealing === undefined) await Promise.race([loading, sleep(LIBRARY_PATIENCE_MS)]);
-  const keys = plain ? null : keysOf(deployment);
-  if (!sealed && !plain) {
-    const service = deployment.services.includes(draft.service) ? draft.service : deployment.services[0];
-    const way = keys && sealing ? { sealed: sealing.newRecord(draft) } : { plain: { isHandedOver: false } };
-    shelf.edit(
-      (call) => call.sealed || call.plain || Object.assign(call, way, { draft: { ...draft, service } }),
+  const line = lineOf(handle);
+  const keys = keysOf(shelf.read().anchor ?? offered()?.anchor ?? "");
+  if (!line || line instanceof PlainCall || !keys) return;
+  if (shelf.read().isWithdrawn && !line.view().withdrawn) line.withdraw();
+  // Messages stay outside it until it has been sealed once, so that none is lost if it must go plain.
+  if (!mayHaveLeft(shelf.read())) await line.advance(keys, onChange);
+  for (const message of shelf.read().waiting) {
+    await line.add(message);
+    shelf.edit((call) =>
+      Object.assign(call, { waiting: call.waiting.filter(({ id }) => id !== message.id) }),
     );
   }
-  const line = lineOf(handle);
-  if (line instanceof PlainCall) await line.advance();
-  else if (line && keys) {
-    for (const message of shelf.read().waiting) {
-      await line.add(message);
-      shelf.edit((call) =>
-        Object.assign(call, { waiting: call.waiting.filter(({ id }) => id !== message.id) }),
-      );
-    }
-    await line.advance(keys, onChange);
-  }
-  const view = line?.view();
-  const lastAt = Math.max(activeAt, ...(view?.messages ?? []).map(({ at }) => at));
-  const isLost = line instanceof PlainCall && line.isForgotten;
-  if (isLost || (view?.office && now() - lastAt > KEPT_SECONDS)) forgetCall(handle);
+  await line.advance(keys, onChange);
 }
 
-/** The newest first. @param {Api.Deployment} deployment @param {() => unknown} onChange */
-export async function advanceAll(deployment, onChange) {
-  for (const call of [...allCalls()].reverse()) {
-    await advance(call, deployment, onChange).catch((error) => {
-      if (!(error instanceof Forgotten)) throw error;
-    });
+/** @param {string} handle @param {Api.Deployment} offer @param {() => unknown} onChange */
+async function advance(handle, offer, onChange) {
+  const shelf = shelfOf(handle);
+  try {
+    if (chooseWay(shelf.read(), offer)) {
+      const line = shelf.read().plain && lineOf(handle);
+      await (line instanceof PlainCall ? line.advance() : advanceSealed(handle, onChange));
+    }
+  } catch (error) {
+    const isOurs = ![Refused, Unreachable, Forgotten].some((kind) => error instanceof kind);
+    if (!isOurs || mayHaveLeft(shelf.read())) throw error;
+    unsealable.add(handle);
+    return;
   }
+  const view = viewOf(handle);
+  const line = lineOf(handle);
+  const lastAt = Math.max(shelf.read().activeAt, ...view.messages.map(({ at }) => at));
+  const isOld = (view.office || view.withdrawn === "told") && now() - lastAt > KEPT_SECONDS;
+  if (isOld || (line instanceof PlainCall && line.isForgotten)) forgetCall(handle);
+}
+
+/**
+ * The newest first. One that fails holds up no other.
+ * @param {Api.Deployment} offer @param {() => unknown} onChange
+ */
+export async function advanceAll(offer, onChange) {
+  const failures = [];
+  for (const { handle } of [...allCalls()].reverse()) {
+    try {
+      await advance(handle, offer, onChange);
+    } catch (error) {
+      if (!(error instanceof Forgotten)) failures.push(error);
+      if (error instanceof Unreachable) break;
+    }
+  }
+  if (failures.length) throw failures[0];
 }
 
 /** The page of release 0.1.0 kept only a token, and a call that no node had yet. */

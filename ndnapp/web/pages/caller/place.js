@@ -9,10 +9,9 @@ import { addFixedBackground } from "../streets/background.js";
 import { metresBetween, readPlace } from "./geometry.js";
 import { savedPlaces } from "./particulars.js";
 
-const WAIT_FOR_FIX_MS = 2500;
 const GIVEN_PLACE_LASTS_MS = 30 * 60_000;
 
-/** @param {(fix: Api.Place) => void} onFix @param {() => void} onChange */
+/** @param {(fix: Api.Place, at: number) => void} onFix @param {() => void} onChange */
 export function placePicker(onFix, onChange) {
   const words = h("p.note", { role: "status" }, t("Finding your location…"));
   const mapElement = h("div.map");
@@ -30,6 +29,8 @@ export function placePicker(onFix, onChange) {
   let fix = null;
   /** @type {Api.Place | null} */
   let shown = null;
+  let fixAt = 0;
+  let isSearching = true;
   let isCentred = false;
   let hasCoverage = false;
   let showsCoverage = false;
@@ -104,14 +105,18 @@ export function placePicker(onFix, onChange) {
 
   const firstFixOrFailure = new Promise((settle) => {
     /** @param {GeolocationPosition} position */
-    function take({ coords }) {
+    function take({ coords, timestamp }) {
+      fixAt = timestamp / 1000;
       fix = { lat: coords.latitude, lon: coords.longitude, accuracy_m: coords.accuracy };
       settle(fix);
       update();
-      onFix(fix);
+      onFix(fix, fixAt);
     }
     if (!navigator.geolocation) settle(null);
     navigator.geolocation?.watchPosition(take, settle, { enableHighAccuracy: true });
+  });
+  firstFixOrFailure.then(() => {
+    isSearching = false;
   });
   /** @param {number} longestMs */
   const waitForFix = (longestMs) => Promise.race([firstFixOrFailure, sleep(longestMs)]);
@@ -131,9 +136,16 @@ export function placePicker(onFix, onChange) {
     editor,
     forget,
     shown: () => shown,
-    async value() {
+    /** Whether the phone may yet give its first fix. */
+    isSearching: () => isSearching,
+    /** Swaps to the drafts whose keys start so. @param {string} prefix */
+    keepAs(prefix) {
+      for (const [key, field] of Object.entries({ place: typed, address: saved.address, floor: saved.floor }))
+        field.keepAs(prefix + key);
+      update();
+    },
+    value() {
       const given = readPlace(typed.value);
-      if (!given) await waitForFix(WAIT_FOR_FIX_MS);
       const details = {
         address: saved.address.value.trim(),
         floor: saved.floor.value.trim(),
@@ -144,6 +156,7 @@ export function placePicker(onFix, onChange) {
         isByHand: Boolean(given),
         misread: given ? "" : typed.value.trim(),
         details,
+        fixAt: fix && fixAt,
       };
     },
     /** @param {Api.Place | null} coverage */

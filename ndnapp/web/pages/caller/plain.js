@@ -4,7 +4,7 @@ import { Refused, askUnchecked } from "../common/node.js";
 import { t } from "../common/words.js";
 
 export class PlainCall {
-  /** @param {Page.Shelf<Page.OwnCall>} shelf @param {Page.Blobs} blobs */
+  /** @param {Page.Shelf<Caller.Call>} shelf @param {Page.Blobs} blobs */
   constructor(shelf, blobs) {
     this.shelf = shelf;
     this.blobs = blobs;

@@ -52,6 +52,46 @@ export function paint(element, data, draw) {
   return true;
 }
 
+/** @type {WeakMap<Element, Map<unknown, { signature: string, element: Element }>>} */
+const listed = new WeakMap();
+
+/**
+ * One child for each item. A child whose item has not changed is left alone, with its focus and any press in
+ * progress, and is never reused for another item. Gives the children whose keys are new.
+ * @template Item @param {HTMLElement} parent @param {Item[]} items @param {(item: Item) => unknown} keyOf
+ * @param {(item: Item) => Element} draw
+ */
+export function keyed(parent, items, keyOf, draw) {
+  const before = listed.get(parent) ?? new Map();
+  const focused = parent.contains(document.activeElement) ? document.activeElement : null;
+  const focusedKey = [...before].find(([, { element }]) => element.contains(focused))?.[0];
+  const after = new Map(
+    items.map((item) => {
+      const kept = before.get(keyOf(item));
+      const signature = JSON.stringify(item);
+      return [keyOf(item), kept?.signature === signature ? kept : { signature, element: draw(item) }];
+    }),
+  );
+  listed.set(parent, after);
+  const wanted = [...after.values()].map(({ element }) => element);
+  for (const child of [...parent.children]) if (!wanted.includes(child)) child.remove();
+  for (const [at, element] of wanted.entries()) {
+    if (parent.children[at] !== element) parent.insertBefore(element, parent.children[at] ?? null);
+  }
+  if (focused && document.activeElement !== focused) {
+    const successor = after.get(focusedKey)?.element;
+    const selector = `[data-key="${CSS.escape(focused.getAttribute("data-key") ?? "")}"]`;
+    focusOn((successor?.matches(selector) ? successor : successor?.querySelector(selector)) ?? parent);
+  }
+  return [...after].filter(([key]) => !before.has(key)).map(([, { element }]) => element);
+}
+
+/** Also on what is no control. @param {HTMLElement} element */
+export function focusOn(element) {
+  if (element.tabIndex < 0) element.tabIndex = -1;
+  element.focus({ preventScroll: true });
+}
+
 /** @param {string[]} headings @param {Page.Child[][]} rows */
 export function table(headings, rows) {
   const headRow = h("tr", headings.map((heading) => h(heading ? "th" : "td", heading)));

@@ -5,6 +5,7 @@ import { checkForRelease, keepInstalled } from "./installing.js";
 import { remember } from "./memory.js";
 import { Refused, Unreachable, ask, coalesced, follow } from "./node.js";
 import { shelf } from "./shelf.js";
+import { shieldDialog } from "./taps.js";
 import { dotted, otherLanguage, switchLanguage, t } from "./words.js";
 
 const linkBanner = h("div", { role: "alert" });
@@ -80,6 +81,7 @@ export function confirmed(question, yesText, ...fields) {
   return new Promise((resolve) => {
     /** @param {boolean} agreed */
     function finish(agreed) {
+      dialog.close(); // It gives the focus back.
       dialog.remove();
       resolve(agreed);
     }
@@ -88,6 +90,7 @@ export function confirmed(question, yesText, ...fields) {
     const content = form("stack", () => finish(true), h("h2", question), fields, choices);
     const dialog = h("dialog", { onclose: () => finish(false), "aria-label": question }, content);
     document.body.append(dialog);
+    shieldDialog(dialog);
     dialog.showModal();
     if (!fields.length) yes.focus();
   });

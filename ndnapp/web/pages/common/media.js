@@ -120,10 +120,12 @@ export function canSound() {
 }
 
 function wakeSpeaker() {
+  // Otherwise an iPhone's silent switch mutes the tone.
+  if ("audioSession" in navigator) Object.assign(Object(navigator.audioSession), { type: "playback" });
   if (!canSound()) speaker.resume();
 }
-addEventListener("pointerdown", wakeSpeaker);
-addEventListener("keydown", wakeSpeaker);
+// A finger counts only once it is lifted.
+for (const type of ["pointerup", "touchend", "click", "keydown"]) addEventListener(type, wakeSpeaker, true);
 
 export function ring() {
   if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.([250, 100, 250]);

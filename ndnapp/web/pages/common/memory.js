@@ -2,6 +2,7 @@
 import { h } from "./dom.js";
 
 const held = new Map();
+const unstored = new Set();
 
 /** @type {Page.Recall} */
 export const recall = (/** @type {string} */ key, /** @type {unknown} */ otherwise = null) => {
@@ -13,14 +14,21 @@ export const recall = (/** @type {string} */ key, /** @type {unknown} */ otherwi
   }
 };
 
+/** As `recall`, for what another tab may have changed since this one wrote it. @type {Page.Recall} */
+export const recallAnew = (/** @type {string} */ key, /** @type {unknown} */ otherwise = null) => {
+  if (!unstored.has(key)) held.delete(key);
+  return recall(/** @type {never} */ (key), /** @type {never} */ (otherwise));
+};
+
 /** @type {<Key extends keyof Page.Stored>(key: Key, value: Page.Stored[Key] | null) => void} */
 export function remember(key, value) {
   held.set(key, value);
   try {
     if (value === null || value === "") localStorage.removeItem(key);
     else localStorage.setItem(key, JSON.stringify(value));
+    unstored.delete(key);
   } catch {
-    // `held` has it.
+    unstored.add(key);
   }
 }
 

@@ -178,7 +178,7 @@ declare namespace Page {
   };
 
   /** What common/memory.js keeps under each key. */
-  type Stored = {
+  type Stored = CallersStored & {
     token: string; language: string; kind: string; unsent: Unsent; "place given": number; adopted: boolean;
     deployment: Api.Deployment; anchor: string; places: SavedPlace[]; cannot_hear: boolean;
     cannot_speak: boolean;

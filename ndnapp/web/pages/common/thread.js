@@ -3,6 +3,7 @@ import { h, labelled, paint } from "./dom.js";
 import { button, form } from "./frame.js";
 import { attachment } from "./media.js";
 import { draftInput } from "./memory.js";
+import { inOwnWords } from "./phrases.js";
 import { dotted, t, timeOfDay } from "./words.js";
 
 export const PROGRESS = { queued: t("Queued"), sent: t("Sent"), received: t("Received"), read: t("Read") };
@@ -18,6 +19,12 @@ export function newThread() {
     const below = thread.scrollHeight - thread.scrollTop - thread.clientHeight;
     if (target instanceof Element && below <= target.clientHeight + 2) thread.scrollTop = thread.scrollHeight;
   }, true);
+  // What was drawn while it was hidden could not be scrolled to.
+  let wasHidden = true;
+  new ResizeObserver(() => {
+    if (wasHidden) thread.scrollTop = thread.scrollHeight;
+    wasHidden = !thread.clientHeight;
+  }).observe(thread);
   return thread;
 }
 
@@ -46,7 +53,7 @@ function waitingPhoto({ photo_bytes: size = 0 }, askForIt) {
  */
 export function callBubble(message, peer, fetchPhoto, call = "", askForPhoto = undefined) {
   const drawContent = {
-    text: () => message.text,
+    text: () => inOwnWords(message.text),
     photo: () => attachment(call + message.id, "image", fetchPhoto),
     callback: () => h("strong", t("The office is calling back. Please answer.")),
     close: () => h("strong", t("The office has ended the call.")),

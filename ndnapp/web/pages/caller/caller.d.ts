@@ -1,0 +1,27 @@
+// The types that only the caller's page has.
+declare namespace Caller {
+  /** Who would read a call that went now, if it is not the office alone. */
+  type Exposure = { kind: "unsealed" | "stranger"; anchor: string };
+  type Call = Page.OwnCall & {
+    /** Those that the caller has been warned of, and has not stopped. */
+    accepted?: Exposure[];
+    isStopped?: boolean;
+    isWithdrawn?: boolean;
+    /** The deployment that it is sealed for. */
+    anchor?: string;
+    /** The last position that was sent after the call. */
+    reported?: { at: number; fix: Api.Place };
+    /** It waits until then for the phone's first fix. */
+    waitsUntil?: number;
+  };
+  type Mode = "asking" | "practising" | "practice ended";
+  type View = Page.ShownCall & { isOfficeSilent: boolean };
+}
+
+declare namespace Page {
+  interface CallersStored {
+    /** By anchor, for each deployment that the caller trusts. */
+    keys: Record<string, KeptKeys>;
+    "clock offset": number;
+  }
+}

@@ -1,0 +1,70 @@
+// The usual questions, instructions and answers, which each side reads in its own language.
+// A phrase's code is its own sentence, in English or Japanese, so a page or a command that does not know the
+// phrase still shows words. A sentence that has been released must therefore never change.
+import japanese from "./japanese.js";
+import { language, t } from "./words.js";
+
+/** Marks a sentence for translation, and leaves it in English. @param {string} english */
+const phrase = (english) => english;
+const UNKNOWN = phrase("I don't know");
+const NOT_BREATHING = phrase("Not breathing");
+const OUTSIDE = phrase("We are outside and safe");
+
+export const CALLERS_PHRASES = [
+  phrase("Yes"),
+  phrase("No"),
+  UNKNOWN,
+  phrase("I cannot speak or hear"),
+  phrase("Someone is trapped"),
+  NOT_BREATHING,
+  OUTSIDE,
+];
+const NO_NEED = phrase("I no longer need help");
+
+/** Each with its answers, which say enough without the question. @type {Map<string, string[]>} */
+export const OFFICES_PHRASES = new Map([
+  [phrase("Is the person awake?"), [phrase("Awake"), phrase("Not awake"), UNKNOWN]],
+  [phrase("Is the person breathing?"), [phrase("Breathing"), NOT_BREATHING, UNKNOWN]],
+  [
+    phrase("How many people need help?"),
+    [
+      phrase("One person"),
+      phrase("Two people"),
+      phrase("Three to five people"),
+      phrase("More than five people"),
+      UNKNOWN,
+    ],
+  ],
+  // Countries number their floors differently, so the answers count from the street.
+  [
+    phrase("Which floor are you on?"),
+    [
+      phrase("Below the street"),
+      phrase("At street level"),
+      phrase("One floor above the street"),
+      phrase("Two floors above the street"),
+      phrase("Three or more floors above the street"),
+      UNKNOWN,
+    ],
+  ],
+  [phrase("Leave the building now, if you can."), [OUTSIDE, phrase("We cannot get out")]],
+]);
+
+/** @type {Record<string, string>} */
+const inJapanese = japanese;
+const known = [...CALLERS_PHRASES, NO_NEED, ...[...OFFICES_PHRASES].flat(2)];
+const byCode = new Map(
+  known.flatMap((each) => [
+    [inJapanese[each] ?? each, each],
+    [each, each],
+  ]),
+);
+
+/** What to send for a phrase. @param {string} english */
+export const codeOf = (english) => (language.startsWith("ja") && inJapanese[english]) || english;
+
+/** Any other text stays as it is. @param {string} text */
+export const inOwnWords = (text) => (byCode.has(text) ? t(byCode.get(text) ?? text) : text);
+
+/** @param {string} text */
+export const answersTo = (text) => OFFICES_PHRASES.get(byCode.get(text) ?? "") ?? [];
