@@ -22,6 +22,7 @@ Check: TypeAlias = Literal[
     "backup",
     "retention",
     "twin",
+    "generation",
 ]
 
 

@@ -147,6 +147,7 @@ def _say_how_to_roll_out(centre: Centre) -> None:
     warn_of_no_last_resort(centre)
     say(f"Generation {centre.public.generation} is made. FIRST restart every office with its new bundle.")
     say(f"THEN give {centre.public_path} to callers: an office cannot open a generation that it lacks.")
+    say("Then too, restart any one node with its new bundle. It passes the key to every node's page.")
 
 
 @kgc.command()
@@ -186,10 +187,11 @@ def revoke(folder: Path, service: str | None, **names: str | None) -> None:
             say(
                 f"Revoked {name}. Restart any one responder with its new bundle, and it will tell the others."
             )
+        elif role == "office":
+            say(f"Revoked {name}. The first node that gets its new bundle will tell the others.")
+            _say_how_to_roll_out(centre)
         else:
             say(f"Revoked {name}. Restart any one node with its new bundle, and it will tell the others.")
-        if role == "office":
-            _say_how_to_roll_out(centre)
 
 
 @kgc.command()

@@ -27,9 +27,11 @@ from ndnapp.copss.sessions.listening import Sessions
 from ndnapp.copss.sessions.peers import Peers
 from ndnapp.copss.trace.tracer import Tracer
 from ndnapp.copss.tree.election import ORDINARY_RANK
+from ndnapp.copss.tree.generations import FIRST, Generations
 from ndnapp.copss.tree.membership import Membership
 from ndnapp.copss.tree.table import ALL_CONVERSATIONS
 from ndnapp.copss.wire import KEY_ROOT
+from ndnapp.net.call_key import CallKey
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.flooding import THIN_LINKS
@@ -60,6 +62,7 @@ class Agent(Service):
         connection: Connection,
         identity: Identity,
         trust: Trust,
+        call_keys: Sequence[CallKey],
         store_path: Path | None = None,
         timing: Timing | None = None,
         reach: Reach | None = None,
@@ -72,7 +75,9 @@ class Agent(Service):
         self.on_lost_session: Callable[[], None] = lambda: None
         self.store = store = NodeStore(store_path, self.counters)
         self._cleanup.callback(store.close)
-        self.tree = tree = Membership(connection, identity, trust, timing)
+        self.generations = Generations(trust.anchor, call_keys)
+        self.generations.on_change.append(self._keep_call_key)
+        self.tree = tree = Membership(connection, identity, trust, timing, self.generations)
         self.shares = shares = Shares(self.counters, self._is_known, lambda link: self._sessions.end(link))
         pending, fates = PendingTable(), Fates(self.node_at)
         self.relay = Relay(connection, tree, pending, store, shares, fates)
@@ -98,6 +103,11 @@ class Agent(Service):
                 self._trust.learn_revocations(stored)
         except DecodeError:
             log.warning("ignoring the stored revocations: they are damaged, or another deployment's")
+        try:
+            if stored := self.store.call_key:
+                self.generations.learn(stored)
+        except DecodeError:
+            log.warning("ignoring the stored call key: it is damaged, or another deployment's")
         connection, management = self._connection, Management(self._connection)
         connection.admit = self.shares.allows_packet
         management.use_local_fields()
@@ -116,6 +126,10 @@ class Agent(Service):
         ):
             await self._cleanup.enter_async_context(part)
         self._tasks.keep_running(self._tidy)
+
+    def _keep_call_key(self) -> None:
+        if self.generations.spread > FIRST:
+            self.store.keep_call_key(self.generations.served.wire)
 
     def has_neighbour_at(self, face: int) -> bool:
         return self.tree.is_neighbour(Face(face))
@@ -194,6 +208,7 @@ class Agent(Service):
             "orders": len(self.orders.core),
             "parcels": len(self.store),
             "revocations": self._trust.revocations.serial,
+            "generation": self.generations.served.generation,
             "counters": dict(sorted((+self.counters).items())),
             **{field: report() for field, report in self.reports.items()},
         }

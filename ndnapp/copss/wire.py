@@ -23,8 +23,8 @@ TRACE, FINDINGS, ECHO = ((*AGENT, _VERSION, component(verb)) for verb in ("trace
 # The same as ORDERS, for a client that has only a route towards some node.
 ROUTED_ORDERS = (*RENDEZVOUS, component("copss"), _VERSION, component("orders"))
 # Only in pipes between nodes. They are short so that a call fits one packet, and of a type that no descriptor has.
-UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN, NEWS = (
-    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprckn"
+UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN, NEWS, CALL_KEY = (
+    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprckng"
 )
 KEY_ROOT, REPLY_ROOT = name_of("copss-key", "copss-reply")
 _RESERVED = {
@@ -111,6 +111,10 @@ class Type(IntEnum):
     FINDINGS = 253
     SKIP = 255
     MORE = 257
+    # Generations of the call key.
+    GENERATION = 248
+    HELD_GENERATION = 250
+    CALL_KEY = 252
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

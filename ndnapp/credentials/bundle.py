@@ -9,6 +9,7 @@ from typing import Any, Self
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.storage import from_text, read_document
 from ndnapp.credentials.public import PublicParameters
+from ndnapp.net.call_key import CallKey
 from ndnapp.net.certificates import Identity
 
 ROLES = ("office", "node", "staff", "keygen")
@@ -40,6 +41,12 @@ class Bundle:
             return list(map(from_text, self.fields.get(field, [])))
         except (TypeError, ValueError):
             raise DecodeError(f"the bundle's {field} is damaged") from None
+
+    @cached_property
+    def call_keys(self) -> list[CallKey]:
+        """Of the generations that were live when it was written, oldest first."""
+        earlier = (CallKey.verified(self.public.anchor, each) for each in self.secrets("earlier_call_keys"))
+        return [*earlier, self.public.call_key]
 
     @cached_property
     def carrier(self) -> Identity | None:

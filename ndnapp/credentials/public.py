@@ -9,7 +9,7 @@ from typing import Any, Self
 from ndnapp.abe import PublicKey
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.storage import encode_document, from_text, read_document, to_text
-from ndnapp.credentials.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
+from ndnapp.net.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.names import Name, routable_name, to_uri
 from ndnapp.net.trust import Trust

@@ -39,6 +39,7 @@ from ndnapp.kgc.issuing import issue_all, staff_fields
 from ndnapp.kgc.peers import peers_of_offices
 from ndnapp.kgc.web_authority import new_authority
 from ndnapp.log.replica import GUEST_MARK
+from ndnapp.net.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
 from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.names import Name, check_name, from_uri, name_of, to_uri
 from ndnapp.net.trust import Revocations
@@ -173,12 +174,22 @@ class Centre:
             map(tuple, self._database.execute("SELECT number, master FROM generations ORDER BY number"))
         )
 
+    def _call_keys(self) -> list[CallKey]:
+        """Of the live generations, oldest first."""
+        rows = self._database.execute("SELECT number, master, compact FROM generations ORDER BY number")
+        keys = (
+            CallKey(
+                number,
+                COMPACT_FORMAT if compact else WHOLE_FORMAT,
+                MasterKey.from_bytes(master).public.to_bytes(),
+            )
+            for number, master, compact in rows
+        )
+        return [replace(each, signature=each.signature_by(self._anchor)) for each in keys]
+
     @property
     def public(self) -> PublicParameters:
-        newest = "SELECT number, master, compact FROM generations ORDER BY number DESC"
-        generation, master, compact = self._database.execute(newest).fetchone()
         services = tuple(json.loads(self._deployment("services")))
-        key = MasterKey.from_bytes(master).public.to_bytes()
         via = tuple(
             from_uri(row[0]) for row in self._database.execute("SELECT prefix FROM via ORDER BY rowid")
         )
@@ -186,10 +197,8 @@ class Centre:
             row[0] for row in self._database.execute("SELECT DISTINCT service FROM last_resorts ORDER BY 1")
         )
         anchor, revocations = self._anchor.certificate, self._deployment("revocations")
-        public = PublicParameters(
-            anchor, generation, key, services, revocations, via, bool(compact), last_resort
-        )
-        return replace(public, key_signature=public.call_key.signature_by(self._anchor))
+        keyless = PublicParameters(anchor, 0, b"", services, revocations, via, last_resort=last_resort)
+        return keyless.with_key(self._call_keys()[-1])
 
     def list_via(self, nodes: Sequence[Name]) -> None:
         """Name, in the public parameters, the nodes that a caller with none beside it tries, best first."""
@@ -242,7 +251,7 @@ class Centre:
     def _write(self, members: Iterable[Member]) -> None:
         public, of_staff = self.public, withdrawing.bundle_fields(self._database)
         write_atomically(self.public_path, public.to_bytes(), 0o644)
-        members = list(members)
+        members, earlier = list(members), [to_text(each.wire) for each in self._call_keys()[:-1]]
         peers = peers_of_offices(self._database) if any(each.role == "office" for each in members) else {}
         written = {each[1:] for each in members if each.role == "office"}
         # An office's neighbours learn of it too.
@@ -254,6 +263,7 @@ class Centre:
         for member in members:
             fields = {"name": member.name, "public": public.to_fields(), **self.fields(member)}
             fields |= of_staff if member.role in ("staff", "keygen") else {}
+            fields |= {"earlier_call_keys": earlier} if earlier and member.role in ("node", "office") else {}
             fields |= {"peers": peers[member.service, member.name]} if member.role == "office" else {}
             write_atomically(self.bundle_path(member), encode_document(f"{member.role} bundle", fields))
 

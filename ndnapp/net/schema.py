@@ -24,6 +24,7 @@ SCHEMA = """
 #entry: "log"/"entry" <= #staff | #keygen | #guest
 #key_request: "incident"/"key-request" <= #staff
 #revocations: "revocations" <= #anchor
+#call_key: "call-key" <= #anchor
 #hello: "copss"/"hello" <= #node
 #session: "copss"/"session" <= #node
 #relay: "copss"/"relay" <= #node

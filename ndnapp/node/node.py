@@ -62,7 +62,13 @@ class Node(Service):
         self.trust = bundle.public.new_trust(strict_dates=options.strict_dates)
         self.trust.time.note_past(bundle.identity.certificate.not_before)
         self.agent = Agent(
-            self.connection, bundle.identity, self.trust, options.database, options.timing, options.reach
+            self.connection,
+            bundle.identity,
+            self.trust,
+            bundle.call_keys,
+            options.database,
+            options.timing,
+            options.reach,
         )
         self.agent.reports["troubles"] = lambda: list(self.troubles())
         self.page: CallerServer | None = None
@@ -136,7 +142,7 @@ class Node(Service):
         from ndnapp.web.caller import CallerServer
 
         bundle, connection = self.bundle, await self.new_connection()
-        page = CallerServer(web, connection, self.agent.orders, bundle, outbox)
+        page = CallerServer(web, connection, self.agent.orders, bundle, outbox, self.agent.generations)
         page.routes |= OldPages(page.sealed).routes
         return page
 

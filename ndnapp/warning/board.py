@@ -70,6 +70,25 @@ def _in_language(infos: list[Info], wanted: str) -> list[Info]:
     return chosen
 
 
+def _translations(info: Info, infos: list[Info]) -> list[Info]:
+    """It, and the same in other languages. CAP does not pair blocks, so this goes by area and order."""
+
+    def area(each: Info) -> object:
+        return each.circles, each.polygons
+
+    alike = [
+        each for each in infos if (each.severity, each.is_all_clear) == (info.severity, info.is_all_clear)
+    ]
+    ours = [each for each in alike if each.language == info.language]
+    twins, found = [each for each in ours if area(each) == area(info)], [info]
+    for language in dict.fromkeys(each.language for each in alike if each.language != info.language):
+        theirs = [each for each in alike if each.language == language]
+        here = [each for each in theirs if area(each) == area(info)]
+        found += [here[twins.index(info)]] if len(here) == len(twins) else here
+        found += [each for each in theirs if area(each) not in map(area, ours)]
+    return found
+
+
 class InForce(TypedDict):
     id: str
     sender: str
@@ -166,10 +185,13 @@ class Board:
 
     def in_force(self, now: float, place: Location | None, language: str = "en") -> list[InForce]:
         """The most severe first, each in this language if it has it."""
-        return [shown for shown, _ in self.with_infos(now, place, language)]
+        return [shown for shown, *_ in self.with_infos(now, place, language)]
 
-    def with_infos(self, now: float, place: Location | None, language: str) -> list[tuple[InForce, Info]]:
-        found: list[tuple[Posted, Info, bool]] = []
+    def with_infos(
+        self, now: float, place: Location | None, language: str
+    ) -> list[tuple[InForce, Info, list[Info]]]:
+        """Each with its block, and with that block in all its languages."""
+        found: list[tuple[Posted, Info, bool, list[Info]]] = []
         for posted in self.standing(now):
             time, is_in_doubt = self._reckon(posted, now)
             infos = [
@@ -179,11 +201,11 @@ class Board:
                 and time < ends_at(posted.alert, each)
                 and _reaches(each, place)
             ]
-            found += [(posted, each, is_in_doubt) for each in _in_language(infos, language)]
-        dangers = [posted for posted, info, _ in found if not info.is_all_clear]
+            found += [(posted, each, is_in_doubt, infos) for each in _in_language(infos, language)]
+        dangers = [posted for posted, info, *_ in found if not info.is_all_clear]
         shown = [
-            (_shown(posted, info, is_in_doubt), info)
-            for posted, info, is_in_doubt in found
+            (_shown(posted, info, is_in_doubt), info, _translations(info, infos))
+            for posted, info, is_in_doubt, infos in found
             # An all-clear that may be stale must not stand beside what came after it.
             if not (info.is_all_clear and is_in_doubt and any(d.may_be_later_than(posted) for d in dangers))
         ]

@@ -24,6 +24,7 @@ from ndnapp.call.office.views import SHOWN_KINDS, circle_fields, message_fields
 from ndnapp.copss.client import Client
 from ndnapp.copss.delivery.orders import Orders
 from ndnapp.copss.last_hop import Delivery
+from ndnapp.copss.tree.generations import Generations
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.coverage import coverage_of
 from ndnapp.exchange.angles import location_from
@@ -67,6 +68,11 @@ def _area(info: Info) -> Json | None:
     )
 
 
+def _translation(info: Info) -> Json:
+    texts = "language", "event", "headline", "description", "instruction", "where"
+    return {**{each: getattr(info, each) for each in texts}, "area": _area(info)}
+
+
 def _in_words(details: Details, marks: Mark) -> dict[str, str]:
     fix, unable = details.fix, [each.name or "" for each in marks & (Mark.CANNOT_HEAR | Mark.CANNOT_SPEAK)]
     return {
@@ -90,9 +96,12 @@ class CallerServer(WebServer):
         orders: Orders,
         bundle: Bundle,
         outbox: Path | None,
+        generations: Generations | None = None,
     ) -> None:
         super().__init__(options, {"/": "caller"}, None, connection.counters)
-        self._connection, self._public, self._trust = connection, bundle.public, bundle.public.new_trust()
+        self._connection, self._trust = connection, bundle.public.new_trust()
+        self._generations = generations or Generations(bundle.public.anchor, bundle.call_keys)
+        self._public = bundle.public.with_key(self._generations.served)
         self.database = FallbackDatabase(outbox, "outbox", MIGRATIONS)
         self._outbox = self._cleanup.enter_context(closing(Outbox(self.database)))
         self._coverage = coverage_of(bundle.carrier.certificate) if bundle.carrier else None
@@ -122,6 +131,9 @@ class CallerServer(WebServer):
         await self._cleanup.enter_async_context(self.sealed)
         watcher = Watcher(self._connection, self._trust, lambda is_news: self.changed() if is_news else None)
         self._warnings = (await self._cleanup.enter_async_context(watcher)).board
+        self._generations.on_change.append(self._follow_generation)
+        self._cleanup.callback(self._generations.on_change.remove, self._follow_generation)
+        self._follow_generation()
         for each in self._outbox.calls():
             self._follow(each.id)
         self._tasks.keep_running(self._forget_old_calls)
@@ -131,6 +143,13 @@ class CallerServer(WebServer):
         yield from super().troubles()
         if self._lacks_libraries:
             yield trouble("sealing", libraries.MISSING)
+
+    def _follow_generation(self) -> None:
+        if (key := self._generations.served) != self._public.call_key:
+            self._public = self._public.with_key(key)
+            for call, _ in self._calls.values():
+                call.use(self._public)
+            self.changed()
 
     def _follow(self, call_id: bytes) -> None:
         async def has_reached() -> bool:
@@ -190,7 +209,10 @@ class CallerServer(WebServer):
             "revocations": [to_text(wire)] if (wire := self._trust.revocations.wire) else [],
             "services": public.services,
             "coverage": self._coverage and circle_fields(self._coverage),
-            "warnings": [{**shown, "area": _area(info)} for shown, info in warnings],
+            "warnings": [
+                {**shown, "area": _area(info), "translations": list(map(_translation, blocks))}
+                for shown, info, blocks in warnings
+            ],
             "now": clock.now(),
         }
 

@@ -74,8 +74,11 @@ local TYPES = {
     [244] = { "RadioHops", "number" },
     [246] = { "LeadsOn", "flag" },
     [247] = { "Trace", "elements" },
+    [248] = { "Generation", "number" },
     [249] = { "TraceKey", "bytes" },
+    [250] = { "HeldGeneration", "number" },
     [251] = { "Descending", "flag" },
+    [252] = { "CallKey", "bytes" },
     [253] = { "Findings", "opaque" },
     [255] = { "Skip", "number" },
     [257] = { "More", "flag" },
@@ -92,6 +95,7 @@ local PIPE_VERBS = {
     c = "check",
     k = "chain",
     n = "news",
+    g = "call_key",
 }
 
 -- The component after /localhop/copss/v=3.
@@ -565,7 +569,7 @@ end
 
 local function add_request(tree, meaning, parameters, topic)
     topic.verb = meaning.verb
-    topic.answer_form = meaning.verb == "chain" and "opaque" or meaning.form
+    topic.answer_form = (meaning.verb == "chain" or meaning.verb == "call_key") and "opaque" or meaning.form
     include(topic.descriptors, meaning.descriptor and uri(meaning.descriptor))
     add_body(tree, parameters, meaning.form, topic, meaning.descriptor)
 end

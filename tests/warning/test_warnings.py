@@ -197,3 +197,13 @@ def test_neither_a_later_update_nor_a_choice_of_language_hides_a_warning(offices
     )
     assert (shown(osaka, parts), shown(osaka, parts, now=NOW + 1800)) == (["Tsunami a"], ["Tsunami b"])
     assert shown(osaka, signed(osaka, cap("a").replace("Extreme", "Minor", 1))) == ["津波 a", "Tsunami a"]
+
+
+def test_each_block_of_a_warning_comes_with_its_own_translations(offices):
+    bundle, elsewhere = offices[0]["japan"], cap("b", area="<circle>35,136 5</circle>")
+    second = elsewhere[elsewhere.index("<info>") :]
+    board = Board(trust := bundle.public.new_trust())
+    for each in signed(bundle, cap("a").replace("</alert>", second)):
+        board.add(verify_part(each, trust))
+    found = [[(e.language, e.event) for e in blocks] for *_, blocks in board.with_infos(NOW, None, "en")]
+    assert found == [[("en-US", f"Tsunami {each}"), ("ja-JP", f"津波 {each}")] for each in "ab"]

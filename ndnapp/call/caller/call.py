@@ -75,6 +75,7 @@ class Call(Service):
         self._channel: Channel | None = None
         self._channel_is_for: object = None
         self._radio_waits: dict[Want, float] = {}
+        self._is_key_new = False
         self._was_resumed = self.record.body is not None
         self._change, self._wake = Occasion(), asyncio.Event()
 
@@ -140,6 +141,12 @@ class Call(Service):
     def move_to(self, fix: Location) -> None:
         self._send(MessageKind.POSITION, fix.to_bytes())
 
+    def use(self, public: PublicParameters) -> None:
+        """Seal to another generation from now on. What still awaits an office is sealed again."""
+        self._sealer.use(public)
+        self._is_key_new = True
+        self._wake.set()
+
     def _send(self, kind: MessageKind, body: bytes) -> None:
         if self.record.ended:
             raise InputError("the office has ended this call; make a new one")
@@ -186,7 +193,12 @@ class Call(Service):
         while True:
             self._wake.clear()
             self._apply(self._heard() if self.record.answer else events.Tick())
-            self._book.want(self, self._orders(), self._hear)
+            orders = self._orders()
+            if self._is_key_new:
+                self._is_key_new, sealed_to_it = False, (wants.Attempt, wants.CopyForBackups)
+                others = {want: make for want, make in orders.items() if not isinstance(want, sealed_to_it)}
+                self._book.want(self, others, self._hear)
+            self._book.want(self, orders, self._hear)
             self._keep_channel()
             self._change.announce()
             seconds = machine.deadline(self._state, clock.now()) - clock.now()

@@ -44,6 +44,9 @@ class Sealer:
         self.signed = call.body or b""
         self.location = Body.verified(call.body).location if call.body else NOWHERE
 
+    def use(self, public: PublicParameters) -> None:
+        self._public = public
+
     def sign(self, location: Location, statement: bytes) -> None:
         """The body and its first attempt reach the disk in one commit, before anything is sent."""
         keys, draft = self._keys, self._call.draft

@@ -12,7 +12,7 @@ from ndnapp.base import clock, sealing, timers
 from ndnapp.base.storage import why_unwritable
 from ndnapp.base.tasks import Service, until
 from ndnapp.base.timers import Timing
-from ndnapp.base.troubles import Trouble, keep_reporting
+from ndnapp.base.troubles import Trouble, keep_reporting, trouble
 from ndnapp.call.messages import handover
 from ndnapp.call.messages.again import open_again
 from ndnapp.call.messages.answer import make_answer
@@ -72,6 +72,7 @@ class Office(Service):
         self._connection, self._identity, self._on_call = connection, bundle.identity, on_call
         self.trust = bundle.public.new_trust(strict_dates=strict_dates)
         self._client = Client(connection, self._identity, self.trust, timing)
+        self._client.upstream.call_keys = bundle.call_keys
         self.intake = Intake(bundle.fields, workers, self.counters)
         self._bundle, self._starts_as_standby = bundle, standby
         self._way_back = bundle.identity.secret("way back")
@@ -168,6 +169,14 @@ class Office(Service):
 
     def troubles(self) -> Iterator[Trouble]:
         yield from standing_troubles(self._identity, self.trust)
+        if (
+            greeting := self._client.upstream.greeting
+        ) and greeting.generation > self._bundle.public.generation:
+            yield trouble(
+                "generation",
+                f"nodes give callers generation {greeting.generation} of the call key, and the office {self.name} "
+                "cannot open those calls. Restart it with its new bundle",
+            )
         failure, failed_at = self._last_failure
         cause = self.housekeeping.damage or (why_unwritable(self.store.path) if self.store.path else "")
         if cause := cause or (failure if clock.steady() < failed_at + timers.FAILURE_SHOWN else ""):

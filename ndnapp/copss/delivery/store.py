@@ -1,4 +1,4 @@
-"""What a node keeps on disk: the parcels that it carries, its clients' orders, and the newest revocation list."""
+"""What a node keeps on disk: the parcels that it carries, its clients' orders, the revocations and the call key."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -40,6 +40,8 @@ CREATE TABLE retired (id BLOB PRIMARY KEY, release BLOB NOT NULL, expires REAL N
 CREATE INDEX retired_by_expiry ON retired (expires)
 """
 _ADD_ORDERS = "CREATE TABLE orders (book BLOB, id INTEGER, declaration BLOB NOT NULL, PRIMARY KEY (book, id))"
+_ADD_CALL_KEY = "ALTER TABLE node ADD COLUMN call_key BLOB NOT NULL DEFAULT x''"
+_MIGRATIONS = [_SCHEMA, _ADD_WATCHES, _ADD_RELEASES, _ADD_ORDERS, _ADD_CALL_KEY]
 _SURPLUS = "surplus"
 
 
@@ -52,7 +54,7 @@ class NodeStore:
     """A node's database. Parcels age by the time that the node has run, so a wrong or reset clock discards none."""
 
     def __init__(self, path: Path | None, counters: Counter[str], capacity: int = MAX_PARCELS) -> None:
-        self._database = FallbackDatabase(path, "node", [_SCHEMA, _ADD_WATCHES, _ADD_RELEASES, _ADD_ORDERS])
+        self._database = FallbackDatabase(path, "node", _MIGRATIONS)
         self._counters, self._capacity = counters, capacity
         self._epoch = clock.steady() - float(self._database.execute("SELECT * FROM node").fetchone()[0])
         self._shares = Counter(row[0] for row in self._database.execute("SELECT share FROM parcels"))
@@ -76,6 +78,13 @@ class NodeStore:
 
     def keep_revocations(self, wire: bytes) -> None:
         self._database.execute("UPDATE node SET revocations = ?", (wire,))
+
+    @property
+    def call_key(self) -> bytes:
+        return bytes(self._database.execute("SELECT call_key FROM node").fetchone()[0])
+
+    def keep_call_key(self, wire: bytes) -> None:
+        self._database.execute("UPDATE node SET call_key = ?", (wire,))
 
     def orders(self) -> list[bytes]:
         """Each as a declaration of its own."""

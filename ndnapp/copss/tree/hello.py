@@ -11,6 +11,7 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader, sized
 from ndnapp.copss import wire
 from ndnapp.copss.tree.election import ORDINARY_RANK, RANK_DETAIL, Path
+from ndnapp.copss.tree.generations import FIRST
 from ndnapp.copss.wire import CHAIN, HELLO, REVOCATIONS, Type
 from ndnapp.net import tlv
 from ndnapp.net.certificates import MAX_SIGNATURE_BYTES, Certificate, Identity, encode_chain
@@ -37,15 +38,28 @@ class Greeting(NamedTuple):
     cookie: bytes  # Ties the asker's Subscribes to its link and to the present.
     revocations: int
     time: int
+    generation: int = FIRST  # Of the call key that the agent spreads.
+    held: int = FIRST  # The highest that it has heard an office holds.
 
     def to_elements(self) -> bytes:
         keys = tlv.element(Type.SESSION, self.session) + tlv.element(Type.COOKIE, self.cookie)
-        return keys + tlv.number(Type.REVOCATIONS, self.revocations) + tlv.number(Type.TIME, self.time)
+        numbers = tlv.number(Type.REVOCATIONS, self.revocations) + tlv.number(Type.TIME, self.time)
+        numbers += generation_element(Type.GENERATION, self.generation)
+        return keys + numbers + generation_element(Type.HELD_GENERATION, self.held)
 
     @classmethod
     def from_fields(cls, fields: Fields) -> Self:
         session, cookie = fields.one(Type.SESSION, SESSION_BYTES), fields.one(Type.COOKIE, COOKIE_BYTES)
-        return cls(session, cookie, fields.number(Type.REVOCATIONS), fields.number(Type.TIME))
+        generations = (generation_in(fields, each) for each in (Type.GENERATION, Type.HELD_GENERATION))
+        return cls(session, cookie, fields.number(Type.REVOCATIONS), fields.number(Type.TIME), *generations)
+
+
+def generation_element(kind: Type, generation: int) -> bytes:
+    return tlv.number(kind, generation) if generation > FIRST else b""
+
+
+def generation_in(fields: Fields, kind: Type) -> int:
+    return fields.number(kind) if kind in fields else FIRST
 
 
 class Greeted(NamedTuple):

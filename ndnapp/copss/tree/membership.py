@@ -15,7 +15,9 @@ from ndnapp.base.timers import Timing
 from ndnapp.copss import wire
 from ndnapp.copss.tree import hello
 from ndnapp.copss.tree.election import ORDINARY_RANK, Election, Root
+from ndnapp.copss.tree.generations import Generations
 from ndnapp.copss.tree.hello import Greeted, Greeting
+from ndnapp.copss.tree.key_exchange import KeyExchange
 from ndnapp.copss.tree.neighbours import CHECK_BYTES, Neighbours
 from ndnapp.copss.tree.subscribe import Authority
 from ndnapp.copss.tree.subscribers import Subscribers
@@ -44,7 +46,14 @@ class TreeWatcher(Protocol):
 class Membership(Service):
     """Answers hellos, follows the election's choice of parent, and subscribes there for all below."""
 
-    def __init__(self, connection: Connection, identity: Identity, trust: Trust, timing: Timing) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        identity: Identity,
+        trust: Trust,
+        timing: Timing,
+        generations: Generations,
+    ) -> None:
         super().__init__(connection.counters)
         self._connection, self._identity, self._trust, self._timing = connection, identity, trust, timing
         self.watchers: list[TreeWatcher] = []
@@ -64,6 +73,9 @@ class Membership(Service):
         self.subscribers = Subscribers(
             connection, trust, timing.lease, self._on_subscription, self.neighbours.chain_of
         )
+        self._generations, self._keys = generations, KeyExchange(connection, generations, self.neighbours)
+        self.subscribers.on_introduction = self._keys.hear_office
+        generations.on_change.append(self._announce)
         self.table = table = self.subscribers.table
         self.upstream = Upstream(
             connection,
@@ -89,7 +101,7 @@ class Membership(Service):
         self._connection.handle(wire.CHECK, self._on_check)
         self._connection.handle(wire.CHAIN, self._on_chain)
         self._connection.handle(wire.NEWS, self._on_news)
-        for part in (self.subscribers, self.upstream, self.neighbours):
+        for part in (self._keys, self.subscribers, self.upstream, self.neighbours):
             await self._cleanup.enter_async_context(part)
         for work in (self._announce_clock_jumps, self._check_when_shaken, self._follow_routes):
             self._tasks.keep_running(work)
@@ -162,7 +174,8 @@ class Membership(Service):
         self.subscribers.renew(link)
         time = time or self._trust.time.others_time() or clock.now()
         session, cookie = self.subscribers.session(link), self.subscribers.cookie(link)
-        return Greeting(session, cookie, self._trust.revocations.serial, max(int(time), 0))
+        generations = self._generations.spread, self._generations.held
+        return Greeting(session, cookie, self._trust.revocations.serial, max(int(time), 0), *generations)
 
     async def _on_hello(self, request: Request) -> bytes | None:
         link, asked = request.link, request.interest.parameters
@@ -249,6 +262,8 @@ class Membership(Service):
             log.info("found the neighbour %s", now.certificate.holder)
             for each in self.watchers:
                 each.neighbour_came(pipe)
+        if now:
+            self._keys.hear_neighbour(now.greeting)
         self._has_had_other_way |= bool(now) and not pipe.is_radio
         self._apply_revocations()
         self._elect()

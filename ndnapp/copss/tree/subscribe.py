@@ -9,9 +9,11 @@ from ndnapp.base import sealing, timers
 from ndnapp.base.errors import InputError
 from ndnapp.base.wire import Reader, sized, uint
 from ndnapp.copss import wire
-from ndnapp.copss.tree.hello import COOKIE_BYTES
+from ndnapp.copss.tree.generations import FIRST
+from ndnapp.copss.tree.hello import COOKIE_BYTES, Greeting, generation_element, generation_in
 from ndnapp.copss.wire import KEY_ROOT, Type, check_descriptor, key_descriptor
 from ndnapp.net import tlv
+from ndnapp.net.call_key import CallKey
 from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.fields import duration, flag, optional
 from ndnapp.net.names import Name, decode_components, encode_name, name_of
@@ -52,6 +54,24 @@ class Verdict(NamedTuple):
         return cls(fields.text(Type.REASON), Type.STALE in fields)
 
 
+class Introduction(NamedTuple):
+    """What an office tells its node of the generations that it holds."""
+
+    held: int = FIRST  # The highest.
+    oldest_key: bytes = b""  # Only for a node that still gives out a retired one.
+
+    @classmethod
+    def of(cls, keys: Sequence[CallKey], greeting: Greeting) -> Self:
+        """`keys` are the office's, oldest first."""
+        if not keys:
+            return cls()
+        is_needed = keys[0].signature and keys[0].generation > greeting.generation
+        return cls(keys[-1].generation, keys[0].wire if is_needed else b"")
+
+    def to_elements(self) -> bytes:
+        return generation_element(Type.HELD_GENERATION, self.held) + optional(Type.CALL_KEY, self.oldest_key)
+
+
 @dataclass(frozen=True)
 class Subscribe:
     """A request for what is published under some descriptors."""
@@ -63,12 +83,12 @@ class Subscribe:
     # Of one that has been received: the bytes that are signed, and their proof, as yet unchecked.
     signed: bytes = field(default=b"", compare=False)
     proof: bytes = field(default=b"", compare=False)
+    introduction: Introduction = field(default_factory=Introduction)
 
     def _body(self) -> bytes:
         body = tlv.element(Type.COOKIE, self.cookie) + duration(Type.LEASE, self.lease)
-        return (
-            body + tlv.number(Type.AUTHORITY, self.authority) + b"".join(map(encode_name, self.descriptors))
-        )
+        body += tlv.number(Type.AUTHORITY, self.authority) + b"".join(map(encode_name, self.descriptors))
+        return body + self.introduction.to_elements()
 
     def _with(self, proof: bytes) -> bytes:
         return tlv.element(Type.SUBSCRIPTION, self._body()) + tlv.element(Type.PROOF, proof)
@@ -96,7 +116,10 @@ class Subscribe:
         if authority > max(Authority) or lease > timers.MOST_LEASE or len(descriptors) > MAX_DESCRIPTORS:
             raise fields.fail("asks for more than is allowed")
         cookie = fields.one(Type.COOKIE, COOKIE_BYTES)
-        return cls(cookie, lease, Authority(authority), descriptors, signed, outer.get(Type.PROOF))
+        introduction = Introduction(generation_in(fields, Type.HELD_GENERATION), fields.get(Type.CALL_KEY))
+        return cls(
+            cookie, lease, Authority(authority), descriptors, signed, outer.get(Type.PROOF), introduction
+        )
 
     def authorise(self, trust: Trust, neighbours_chain: bytes) -> Certificate | None:
         """The subscriber's certificate, if it used one. Raises InputError with the reason for a refusal."""

@@ -13,7 +13,7 @@ from ndnapp.base.tasks import Service
 from ndnapp.base.wire import uint
 from ndnapp.copss.last_hop import Deliver, deliver
 from ndnapp.copss.tree.hello import COOKIE_BYTES, SESSION_BYTES
-from ndnapp.copss.tree.subscribe import Authority, Subscribe, Verdict, relay_cookie
+from ndnapp.copss.tree.subscribe import Authority, Introduction, Subscribe, Verdict, relay_cookie
 from ndnapp.copss.tree.table import SubscriberTable, Subscription
 from ndnapp.copss.wire import SUBSCRIBE
 from ndnapp.net.certificates import Certificate
@@ -49,6 +49,7 @@ class Subscribers(Service):
         self._connection, self._management = connection, Management(connection)
         self._trust, self._on_change, self._lease, self._chain_of = trust, on_change, lease, chain_of
         self.table = SubscriberTable()
+        self.on_introduction: Callable[[Introduction], None] = lambda _: None
         self._secret = sealing.new_secret()
         self._prepared_roots: set[Name] = set()
         self._generations: dict[Link, int] = {}
@@ -132,6 +133,8 @@ class Subscribers(Service):
             signer = message.authorise(self._trust, self._chain_of(link))
             if message.authority == Authority.RELAY:
                 self._relay_cookies[link] = message.cookie
+            if signer and signer.role == "office":
+                self.on_introduction(message.introduction)
             async with self._lock(link):
                 await self._apply(message, link, signer, way)
         except (InputError, CommandRefused) as error:

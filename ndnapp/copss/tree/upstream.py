@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import count, islice
 from typing import NamedTuple
@@ -14,8 +14,16 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Service, nap
 from ndnapp.base.timers import Timing
 from ndnapp.copss.tree.hello import Greeting
-from ndnapp.copss.tree.subscribe import MAX_DESCRIPTORS, Authority, Subscribe, Verdict, relay_cookie
+from ndnapp.copss.tree.subscribe import (
+    MAX_DESCRIPTORS,
+    Authority,
+    Introduction,
+    Subscribe,
+    Verdict,
+    relay_cookie,
+)
 from ndnapp.copss.wire import KEY_ROOT, SUBSCRIBE
+from ndnapp.net.call_key import CallKey
 from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.link import ROUTES, Link, Tunnel
@@ -54,11 +62,16 @@ class Upstream(Service):
         self._turns: WeakValueDictionary[Link, asyncio.Lock] = WeakValueDictionary()
         # An unanswered Subscribe may have arrived, so this, not `held`, is what must be withdrawn.
         self._asked: dict[Name, bytes | None] = {}
+        self.call_keys: Sequence[CallKey] = ()  # An office's, which it introduces as it subscribes.
         self.held: set[Name] = set()
         self.refusals: dict[Name, str] = {}
 
     async def _start(self) -> None:
         self._tasks.keep_running(self._keep)
+
+    @property
+    def greeting(self) -> Greeting | None:
+        return self._target.greeting if self._target else None
 
     def changed(self) -> None:
         self._wake.set()
@@ -148,7 +161,9 @@ class Upstream(Service):
             cookie = target.greeting.cookie
             if self._authority == Authority.RELAY:
                 cookie = relay_cookie(target.greeting.session, next(self._count))
-            wire = Subscribe(cookie, lease, self._authority, tuple(batch)).signed_by(self._identity)
+            introduction = Introduction.of(self.call_keys, target.greeting)
+            message = Subscribe(cookie, lease, self._authority, tuple(batch), introduction=introduction)
+            wire = message.signed_by(self._identity)
         name = (*SUBSCRIBE, random_component())
         turn = Turn(Urgency.TEXT if next(iter(batch))[0] == KEY_ROOT else Urgency.CONTROL, "subscriptions")
         data = await self._connection.express(

@@ -70,9 +70,7 @@ class Faults(Breakdowns):
         self._callers.era = ROTATED
 
     def revoke(self, told: str) -> None:
-        """The van is revoked, and one node is given the list. Its page has the rotated key, so offices go first."""
-        if self._stage.schedule.has_pages and self._callers.era != ROTATED:
-            self.rotate()
+        """The van is revoked, and one node is given the list, with a generation that the offices may lack."""
         self.is_revoked = True
         self._renew(told, REVOKED)
 

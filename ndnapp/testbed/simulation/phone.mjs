@@ -2,7 +2,7 @@
 // a time, and it answers each with one: a request for the node, or nothing more to do, with its screen.
 import { createHash } from "node:crypto";
 import { createInterface } from "node:readline";
-import { SealedCall, newRecord, readDeployment } from "../../web/pages/sealing/call.js";
+import { SealedCall, bestOf, newRecord, readDeployment } from "../../web/pages/sealing/call.js";
 import { fromText, toText } from "../../web/pages/sealing/wire.js";
 
 let now = 0;
@@ -77,7 +77,8 @@ const verbs = {
         if (photo) phone.photos.set(message.id, fromText(photo));
         await phone.call.add(photo ? { ...message, photo: message.id } : message);
       }
-      await phone.call.advance(keysOf(deployment), () => {});
+      phone.keys = bestOf(phone.keys ?? null, deployment);
+      await phone.call.advance(keysOf(phone.keys), () => {});
       answer(phone);
     } catch (error) {
       answer(phone, error instanceof Error ? { crash: error.stack } : {});

@@ -195,12 +195,16 @@ export class SealedCall {
       this.#conversation = new Conversation(this.keys.exchangeSecret, answer.key, this.shelf, this.blobs);
       this.#conversationEpoch = epoch;
     }
+    // What was sealed to an earlier generation may reach no office, so it is another order.
+    const sealedTo = toText(deployment.key.id);
+    const nameOf = (/** @type {Page.Want} */ want) =>
+      keyOf(want) + (["Attempt", "CopyForBackups"].includes(want.type) ? sealedTo : "");
     /** @type {Page.Wanted[]} */
     const orders = wanted(call.state)
       .filter((want) => want.type !== "AskCarrier")
       .map((want) => ({
-        key: keyOf(want),
-        make: async (idOf) => this.#order(want, deployment.key, (other) => idOf(keyOf(other))),
+        key: nameOf(want),
+        make: async (idOf) => this.#order(want, deployment.key, (other) => idOf(nameOf(other))),
         hear: (progress) => this.#hear(want, progress, deployment.trust),
       }));
     return [...orders, ...(ended ? [] : (this.#conversation?.wanted(call) ?? []))];
