@@ -40,8 +40,8 @@ _SHOWN = {
     "p95_ms": "95% ms",
     "kb_a_call": "kB a call",
     "readers_a_call": "Readers",
-    "pairings_an_office": "Pairings an office",
-    "ms_an_office": "ms an office",
+    "pairings_an_office": "Pairings a call, an office",
+    "ms_an_office": "Their ms",
 }
 _out_option = click.option(
     "--out", type=FOLDER, required=True, help="For the tables, the plots and the record."
@@ -116,6 +116,7 @@ def _collect(start: Callable[[Callable[[int, int], None]], AsyncIterator[Tables]
         async for tables in start(progress):
             results.calls += tables.calls
             results.links += tables.links
+            results.doubts += tables.doubts
 
     try:
         with progress_bar() as new_bar:
@@ -123,6 +124,8 @@ def _collect(start: Callable[[Callable[[int, int], None]], AsyncIterator[Tables]
     finally:
         if results.calls:
             results.write(out)
+    for each in results.doubts:
+        log.warning("%s", each)
     return results
 
 
@@ -133,7 +136,7 @@ def _finish(results: Results, faults: Mapping[int, Sequence[Step]], out: Path, a
 
         files += draw_plots(results, faults, out)
     if as_json:
-        print_json({"summary": summary, "files": files})
+        print_json({"summary": summary, "files": files, "doubts": results.doubts})
         return
     shown = {key: key for key in results.swept}
     shown |= {key: words for key, words in _SHOWN.items() if any(each[key] is not None for each in summary)}

@@ -8,9 +8,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ndnapp.base.errors import InputError
+from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.call.office.office import Office
 from ndnapp.emulator.shaping import Shape
 from ndnapp.geo import Location
+from ndnapp.testbed.experiment import running
 from ndnapp.testbed.experiment.layout import areas_of
 from ndnapp.testbed.experiment.observing import STAGES
 from ndnapp.testbed.experiment.reading import Experiment
@@ -126,7 +128,7 @@ def test_faults_come_at_their_times_and_each_lost_call_has_its_reason(tmp_path):
 
 def test_plain_routes_go_round_a_cut_after_the_time_that_the_file_gives(tmp_path):
     (tmp_path / "calls.csv").write_text(f"lat,lon,at_s\n{IN_A},2\n")
-    text = 'methods = ["unicast"]\n[network]\nlinks = ["phone:a", "phone:b", "b:a"]\n' + OFFICES
+    text = 'methods = ["unicast"]\n[network]\nlinks = ["phone:a:b:phone"]\n' + OFFICES
     text += '[calls]\ntable = "calls.csv"\nat = ["phone"]\npatience_s = 20\n[[faults]]\nat_s = 1\ncut = "phone:a"\n'
     calls, _ = experiment(tmp_path, text + "[sweep]\nnetwork.reroute_s = [0, 3, 100]\n")
     assert [(each["network.reroute_s"], each["office"]) for each in calls] == [
@@ -175,7 +177,10 @@ def test_a_real_forwarder_is_stopped_and_comes_back(forwarder, tmp_path):
     ("text", "complaint"),
     [
         ("sede = 1\n" + OFFICES + CALLS, "sede is an unknown key"),
-        (NETWORK + "delay = 3\n" + OFFICES + CALLS, "network.delay is an unknown key"),
+        (
+            NETWORK + "delay = 3\n" + OFFICES + CALLS,
+            "network.delay is an unknown key; did you mean network.delay_ms",
+        ),
         (NETWORK + OFFICES + CALLS + "[sweep]\ncalls.rate = [1]", "calls.rate is an unknown key"),
         (
             NETWORK + OFFICES + CALLS + "[[faults]]\nat_s = 1\nkill = 'a'",
@@ -193,6 +198,7 @@ def test_a_real_forwarder_is_stopped_and_comes_back(forwarder, tmp_path):
         (NETWORK + OFFICES + CALLS + "[[faults]]\nat_s = 1", "needs exactly one of"),
         (NETWORK + OFFICES + "count = 2\n" + CALLS, "exactly one of offices.file"),
         ("[network]\nlinks = ['a:c', 'b:phone']\n" + OFFICES + CALLS, "no path between a and b"),
+        (NETWORK + OFFICES + CALLS + "[sweep]\nloss_percent = [1]", "did you mean network.loss_percent"),
         ("[calls", "cannot read the experiment"),
     ],
 )
@@ -200,6 +206,28 @@ def test_a_mistake_in_the_file_is_named_before_anything_runs(tmp_path, text, com
     (path := tmp_path / "experiment.toml").write_text(text)
     with pytest.raises(InputError, match=complaint):
         trials_of(Experiment.read(path))
+
+
+def test_a_run_with_an_internal_error_gives_no_rows_and_one_that_misses_a_fault_says_so(
+    tmp_path, monkeypatch, caplog
+):
+    (path := tmp_path / "experiment.toml").write_text(
+        NETWORK + OFFICES + CALLS + "[[faults]]\nat_s = 99\nstop = 'A'"
+    )
+    (trial,) = trials_of(Experiment.read(path))
+    running._issue(trial.layout, tmp_path / "keys", "virtual")
+    (doubt,) = running._play_virtually(trial, tmp_path / "keys").doubts
+    assert "the faults from 99 s on were not played" in doubt
+    errors = [ValueError("planted")]
+
+    async def stumble(office):
+        if errors:
+            raise errors.pop()
+
+    monkeypatch.setattr(Office, "_say_we_are_here", stumble)
+    with pytest.raises(NdnappError, match=r"internal error.*planted"):
+        running._play_virtually(trial, tmp_path / "keys")
+    caplog.clear()  # The error was expected.
 
 
 def test_earlier_results_are_not_overwritten(compared):

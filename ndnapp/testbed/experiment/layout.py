@@ -18,7 +18,7 @@ from ndnapp.geo.area import Area
 from ndnapp.kgc.centre import OfficeOptions
 from ndnapp.net.names import check_name, name_of
 from ndnapp.testbed.bed import Plan, Site
-from ndnapp.testbed.experiment.settings import Fault, LinkShape, NetworkTable, OfficesTable, Settings
+from ndnapp.testbed.experiment.settings import Fault, LinkShape, NetworkTable, OfficesTable, Settings, meant
 from ndnapp.testbed.placing import behind_plain_routers, default_topology, largest_part, most_central
 from ndnapp.testbed.scenario.schedule import Step, step
 
@@ -70,7 +70,7 @@ def _settling_seconds(graph: Topology) -> float:
 def _nodes(graph: Topology, names: Iterable[str], key: str) -> list[str]:
     for each in (listed := list(names)):
         if each not in graph:
-            raise InputError(f"{key} names {each!r}, which is no node of the network")
+            raise InputError(f"{key} names {each!r}, which is no node of the network{meant(each, graph)}")
     return listed
 
 
@@ -80,9 +80,9 @@ def _ends(graph: Topology, written: str, key: str, *, is_link: bool = True) -> t
     for a, b in splits:
         if graph.has_edge(a, b) if is_link else a in graph and b in graph and a != b:
             return a, b
-    raise InputError(
-        f'{key} names {written!r}, which is no {"link" if is_link else "pair of nodes"} like "a:b"'
-    )
+    what = "no link of the network" if is_link else "no pair of its nodes"
+    links = (f"{a}:{b}" for a, b in graph.edges)
+    raise InputError(f"{key} names {written!r}, which is {what}{meant(written, links if is_link else ())}")
 
 
 def _shaped(shape: Shape, written: LinkShape) -> Shape:
@@ -101,8 +101,8 @@ def _topology(network: NetworkTable, file: Callable[[str], Path]) -> Topology:
         raise InputError("give network.file or network.links, and not both")
     links = [[name.strip() for name in each.split(":")] for each in network.links]
     for written, names in zip(network.links, links, strict=True):
-        if not all(names) or len(set(names)) < len(names):
-            raise InputError(f'network.links has {written!r}, which is not like "a:b"')
+        if not all(names) or any(a == b for a, b in itertools.pairwise(names)):
+            raise InputError(f'network.links has {written!r}, which is not like "a:b" or "a:b:c"')
     graph = largest_part(read_topology(file(network.file))) if network.file else default_topology()
     graph = topology_of(":".join(map(check_name, each)) for each in links) if links else graph
     if len(graph) > MAX_NODES:
@@ -189,7 +189,9 @@ def _programs(name: str, nodes: Collection[str], plan: Plan, key: str) -> list[s
     """A node stops with all that stands there."""
     if (name in nodes) == (name in plan.offices):
         what = "both a node and an office" if name in nodes else "no node or office"
-        raise InputError(f"{key} names {name!r}, which is {what}")
+        raise InputError(
+            f"{key} names {name!r}, which is {what}{meant(name, {*nodes, *plan.offices} - {name})}"
+        )
     if name in plan.offices:
         return [office_program(name)]
     offices = (office_program(each) for each, site in plan.offices.items() if site.node == name)

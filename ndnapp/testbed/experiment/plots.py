@@ -32,9 +32,11 @@ _STYLE: Any = {
 }
 _SWEPT_FIGURES = {
     "median_ms": "Median time to an answer (ms)",
+    "p95_ms": "95th percentile of that time (ms)",
     "answered_percent": "Calls answered (%)",
     "kb_a_call": "Traffic on all links (kB a call)",
-    "ms_an_office": "Decryption (ms a call, at each office that gets it)",
+    "busiest_link_kb_a_call": "Traffic on the busiest link (kB a call)",
+    "ms_an_office": "Decryption at an office (ms a call)",
 }
 _MOST_POINTS_DRAWN = 12
 
@@ -113,13 +115,13 @@ def _timeline(methods: Mapping[str, Sequence[Row]], faults: Sequence[Step], titl
     figure.suptitle(title)
     panels = figure.subplots(len(methods), sharex=True, sharey=True, squeeze=False)[:, 0]
     times = [each["latency_ms"] for calls in methods.values() for each in calls if each["office"]] or [1]
-    top, moments = 4 * max(times), {each.at: each for each in reversed(faults)}
+    top, moments = 1.6 * max(times), {each.at: each for each in reversed(faults)}
     for axes, (method, calls) in zip(panels, methods.items(), strict=True):
         answered, lost = [each for each in calls if each["office"]], [e for e in calls if not e["office"]]
         made, latencies = ([each[key] for each in answered] for key in ("made_s", "latency_ms"))
         axes.scatter(made, latencies, s=12, color=_COLOURS[method])
         axes.scatter([each["made_s"] for each in lost], [top] * len(lost), s=18, color="black", marker="x")
-        axes.set(yscale="log", ylabel="ms", ylim=(max(min(times), 0.01) / 2, 2 * top))
+        axes.set(yscale="log", ylabel="ms", ylim=(max(min(times), 0.01) / 2, 1.4 * top))
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.set_title(
@@ -141,17 +143,21 @@ def _fault_words(fault: Step) -> str:
 
 
 def _sweep(summary: Sequence[Row], key: str, others: Sequence[str]) -> Figure:
-    figure, lines = Figure(figsize=(9, 5.6)), defaultdict[tuple[Any, ...], list[Row]](list)
+    figure, lines = Figure(figsize=(11, 5.6)), defaultdict[tuple[Any, ...], list[Row]](list)
     is_numeric = not any(isinstance(each[key], str) for each in summary)
     for row in sorted(summary, key=lambda each: each[key]) if is_numeric else summary:
         share = {"answered_percent": 100 * row["answered"] / row["calls"]}
         lines[row["method"], *(f"{each} = {row[each]}"[:40] for each in others)].append({**row, **share})
     kinds = list(dict.fromkeys(line[1:] for line in lines))
-    for axes, (column, title) in zip(figure.subplots(2, 2).flat, _SWEPT_FIGURES.items(), strict=True):
+    for axes, (column, title) in zip(figure.subplots(2, 3).flat, _SWEPT_FIGURES.items(), strict=True):
         for (method, *rest), rows in lines.items():
             drawn = [each for each in rows if each[column] is not None]
+            places = [each[key] if is_numeric else str(each[key])[:30] for each in drawn]
+            if column == "median_ms":
+                least, most = ([each[f"{end}_run_median_ms"] for each in drawn] for end in ("least", "most"))
+                axes.vlines(places, least, most, color=_COLOURS[method], alpha=0.5)
             axes.plot(
-                [each[key] if is_numeric else str(each[key])[:30] for each in drawn],
+                places,
                 [each[column] for each in drawn],
                 label=", ".join((method, *rest)),
                 color=_COLOURS[method],

@@ -1,6 +1,7 @@
 """Reading an experiment's file, or the record of a run, and expanding its sweep."""
 
 import copy
+import hashlib
 import itertools
 import json
 import math
@@ -17,9 +18,10 @@ from typing import Any, NamedTuple, Self
 
 import msgspec
 
+import ndnapp
 from ndnapp.base.errors import InputError
 from ndnapp.exchange.text import read_text
-from ndnapp.testbed.experiment.settings import MOST_RUNS, Settings
+from ndnapp.testbed.experiment.settings import MOST_RUNS, Settings, all_keys, meant
 
 RECORD, _INPUTS, _FORMAT = "record.json", "inputs", 1
 _MOST_BYTES, _MOST_LINE_DOTS = 1_000_000, 2000
@@ -94,11 +96,22 @@ class Experiment:
             "forwarder": forwarder,
             "experiment": self.written,
             "files": files,
-            "ran_with": {"ndnapp": metadata.version("ndnapp"), **machine, **facts},
+            "ran_with": {
+                "ndnapp": metadata.version("ndnapp"),
+                "source": _source_digest(),
+                **machine,
+                **facts,
+            },
         }
         (folder / RECORD).write_text(
             json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
         )
+
+
+def _source_digest() -> str:
+    """Two checkouts of one version may differ."""
+    files = sorted(Path(ndnapp.__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:16]
 
 
 def _copy_input(source: Path, folder: Path) -> None:
@@ -143,5 +156,13 @@ def _in_our_words(complaint: str) -> str:
     place = place.strip("`").removeprefix("$").lstrip(".")
     if key := re.fullmatch(r"Object (contains unknown|missing required) field `(.*)`", said, re.DOTALL):
         name = f"{place}.{key[2]}" if place else key[2]
-        return f"{name} is an unknown key" if "unknown" in key[1] else f"{name} is missing"
-    return f"{place}: {said}".replace("`", "").replace("Invalid enum value", "there is no choice called")
+        return (
+            f"{name} is an unknown key{meant(name, all_keys())}"
+            if "unknown" in key[1]
+            else f"{name} is missing"
+        )
+    return (
+        f"{place}: {said}".replace("`", "")
+        .replace(" | null", "")
+        .replace("Invalid enum value", "there is no choice called")
+    )

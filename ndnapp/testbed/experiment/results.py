@@ -1,5 +1,6 @@
 """The tables that an experiment writes."""
 
+import itertools
 import math
 import statistics
 from collections import defaultdict
@@ -28,6 +29,7 @@ class Results:
     def __init__(self) -> None:
         self.calls: list[Row] = []
         self.links: list[Row] = []
+        self.doubts: list[str] = []
 
     @property
     def swept(self) -> list[str]:
@@ -75,12 +77,16 @@ def _figures(calls: Sequence[Row], links: Sequence[Row]) -> dict[str, Any]:
     by_link: dict[frozenset[str], int] = defaultdict(int)
     for each in links:
         by_link[frozenset((each["from"], each["to"]))] += each["bytes"]
+    runs = itertools.groupby(answered, key=lambda each: each["run"])
+    medians = [round(statistics.median(each["latency_ms"] for each in rows), 1) for _, rows in runs]
     stages = {name: [each[name] for each in answered if each[name] is not None] for name in STAGES}
     return {
         "calls": len(calls),
         "answered": len(answered),
         "median_ms": round(statistics.median(latencies), 1) if latencies else None,
         "p95_ms": round(latencies[math.ceil(0.95 * len(latencies)) - 1], 1) if latencies else None,
+        "least_run_median_ms": min(medians, default=None),
+        "most_run_median_ms": max(medians, default=None),
         **{f"mean_{name}": _ratio(sum(times), len(times)) for name, times in stages.items()},
         "packets_a_call": _ratio(sum(each["packets"] for each in links), on_links),
         "kb_a_call": _ratio(sum(by_link.values()) / 1000, on_links),

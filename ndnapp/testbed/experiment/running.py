@@ -10,10 +10,12 @@ import tempfile
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from ndnapp.base import tasks
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.kgc.centre import Centre
 from ndnapp.kgc.issuing import end_with_parent
@@ -27,6 +29,8 @@ from ndnapp.testbed.simulation.hunt import hand_in_for_keys
 from ndnapp.testbed.simulation.loop import VirtualLoop
 from ndnapp.testbed.simulation.machine import Life, hand_in, life
 from ndnapp.testbed.simulation.network import VIRTUAL
+
+log = logging.getLogger(__name__)
 
 
 def swept_labels(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,9 +81,10 @@ def _cast(layout: Layout) -> object:
     )
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(is_verbose: bool) -> None:
     end_with_parent()
-    logging.getLogger("ndnapp").setLevel(logging.ERROR)  # Warnings are the expected effects of faults.
+    logging.basicConfig(level=logging.ERROR)  # Warnings are the expected effects of faults.
+    logging.getLogger(tasks.__name__).setLevel(logging.DEBUG if is_verbose else logging.ERROR)
 
 
 def _issue(layout: Layout, folder: Path, forwarder: str) -> None:
@@ -96,13 +101,14 @@ def _issue(layout: Layout, folder: Path, forwarder: str) -> None:
 async def _play(
     trial: Trial, forwarder: str, keys: Path, on_call: Callable[[], None] = lambda: None
 ) -> Tables:
+    which = "".join(f"{name} {value}, " for name, value in trial.labels.items()).removesuffix(", ")
     try:
         async with Run(trial, forwarder, keys) as run:
-            tables = await run.play(on_call)
+            calls, links, doubts = await run.play(on_call)
     except NdnappError as error:
-        which = ", ".join(f"{name} {value}" for name, value in trial.labels.items())
         raise NdnappError(f"{which}: {error}" if which else str(error)) from None
-    return Tables(*([{**trial.labels, **row} for row in each] for each in tables))
+    labelled = [[{**trial.labels, **row} for row in each] for each in (calls, links)]
+    return Tables(labelled[0], labelled[1], [f"{which}: {each}" for each in doubts])
 
 
 def _play_virtually(trial: Trial, keys: Path) -> Tables:
@@ -132,7 +138,7 @@ async def run_trials(
         progress(done := done + calls, total)
 
     with tempfile.TemporaryDirectory(prefix="ndnapp-") as temporary:
-        pool = ProcessPoolExecutor(None, starting, _prepare_worker)
+        pool = ProcessPoolExecutor(None, starting, partial(_prepare_worker, log.isEnabledFor(logging.DEBUG)))
 
         def submit(work: Callable[..., Any], *arguments: object) -> "asyncio.Future[Any]":
             with patch.dict(os.environ, PYTHONHASHSEED="0"):  # The order of a set of names follows this.

@@ -1,5 +1,7 @@
 """What an experiment's file may say. docs/experiments.md explains each key."""
 
+import difflib
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct, field
@@ -74,3 +76,19 @@ class Settings(_Table):
     methods: Annotated[tuple[Method, ...], Meta(min_length=1)] = ("copss",)
     seed: int = 1
     repeats: Annotated[int, Meta(ge=1, le=MOST_RUNS)] = 1
+
+
+def all_keys() -> Iterator[str]:
+    yield from (*Settings.__struct_fields__, "sweep")
+    for name, table in {
+        "network": NetworkTable,
+        "offices": OfficesTable,
+        "calls": CallsTable,
+        "faults": Fault,
+    }.items():
+        yield from (f"{name}.{each}" for each in table.__struct_fields__)
+
+
+def meant(written: str, known: Iterable[str]) -> str:
+    """To end a complaint with."""
+    return "".join(f"; did you mean {each}?" for each in difflib.get_close_matches(written, sorted(known), 1))

@@ -1,13 +1,15 @@
 """One run: one method, one seed and one point of the sweep."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ndnapp.base import clock
+from ndnapp.base import clock, tasks
+from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service, first_of, until
 from ndnapp.call.caller.machine import Schedule
 from ndnapp.call.caller.outbox import Draft
@@ -33,6 +35,7 @@ METHODS: Mapping[Method, type[Deployment]] = {
     "poster": Poster,
 }
 _WARM_UP_SECONDS, _STRAGGLER_SECONDS, _LAST_PACKETS_SECONDS, _GLANCE_SECONDS = 2, 10, 1, 0.02
+_LATENESS_SECONDS, _BUSY_SECONDS = 0.25, 0.01
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,18 @@ class Trial:
 class Tables(NamedTuple):
     calls: list[dict[str, Any]]
     links: list[dict[str, Any]]
+    doubts: Sequence[str] = ()  # What whoever reads the rows should know.
+
+
+class _Errors(logging.Handler):
+    """Programs carry on after an internal error, and a run in which one did measures nothing."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.ERROR)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
 
 
 class Run(Service):
@@ -62,14 +77,18 @@ class Run(Service):
         )
         self.deployment = METHODS[trial.method](self._network, trial.layout, keys, trial.schedule)
         self._restarted: set[str] = set()
+        self._errors, self._lateness = _Errors(), list[float]()
 
     async def _start(self) -> None:
+        (of_tasks := logging.getLogger(tasks.__name__)).addHandler(self._errors)
+        self._cleanup.callback(of_tasks.removeHandler, self._errors)
         await self._cleanup.enter_async_context(self.deployment)
         await asyncio.sleep(_WARM_UP_SECONDS)  # What programs say as they start is no cost of a call.
 
     async def play(self, on_call: Callable[[], None] = lambda: None) -> Tables:
         began_at, before = clock.steady(), self._loads()
         self._tasks.spawn(self._play_faults(began_at))
+        self._tasks.spawn(self._watch_lateness())
 
         async def make(planned: Planned) -> Observed:
             observed = await self._make(planned)
@@ -84,7 +103,22 @@ class Run(Service):
         rows = [
             {**each.row(began_at), "covering": self._covering(each), **each.work(offices)} for each in calls
         ]
-        return Tables(rows, self._link_rows(before, clock.steady() - began_at))
+        if errors := self._errors.messages:
+            raise NdnappError(f"a program met an internal error, which `ndnapp -v` shows: {errors[0]}")
+        seconds = clock.steady() - began_at
+        return Tables(rows, self._link_rows(before, seconds), list(self._doubts(seconds)))
+
+    async def _watch_lateness(self) -> None:
+        while True:
+            due = clock.steady() + _LATENESS_SECONDS
+            await asyncio.sleep(_LATENESS_SECONDS)
+            self._lateness.append(clock.steady() - due)
+
+    def _doubts(self, seconds: float) -> Iterator[str]:
+        if late := [each.at for each in self._trial.layout.faults if each.at > seconds]:
+            yield f"it ended after {seconds:.0f} s, so the faults from {min(late):g} s on were not played"
+        if (mean := sum(self._lateness) / max(len(self._lateness), 1)) > _BUSY_SECONDS:
+            yield f"this machine was busy, and timers ran {1000 * mean:.0f} ms late on average; times include that"
 
     async def _play_faults(self, began_at: float) -> None:
         faults, rerouting = Breakdowns(self._network.link, self.deployment.programs), asyncio.Lock()
