@@ -7,11 +7,11 @@ import functools
 import io
 import shutil
 import warnings
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 from PIL import Image
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import Error, async_playwright, expect
 
 from ndnapp.testbed.bench.pages import QUIET_BROWSER
 from ndnapp.testbed.demo.showcase import Showcase
@@ -72,6 +72,12 @@ class Browsing:
         return page
 
 
+async def close(context):
+    for each in (*context.pages, context):
+        await each.unroute_all(behavior="ignoreErrors")
+    await context.close()
+
+
 class _Chromiums:
     """A process of tests starts each browser once, so its tests of pages share one event loop."""
 
@@ -107,8 +113,18 @@ async def browsing(forwarder="embedded", flags=(), **options):
             yield (session := Browsing(showcase, browser))
         finally:
             for context in browser.contexts:
-                await context.close()
+                await close(context)
         assert session.faults == [], session.faults
+
+
+@asynccontextmanager
+async def until_closed(route):
+    """For handling a request whose page may go away meanwhile. Playwright waits for ever for one that is left."""
+    try:
+        yield
+    except Error:
+        with suppress(Error):
+            await route.fallback()
 
 
 async def press(page, name):

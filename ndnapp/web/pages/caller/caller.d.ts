@@ -7,6 +7,8 @@ declare namespace Caller {
     accepted?: Exposure[];
     isStopped?: boolean;
     isWithdrawn?: boolean;
+    /** To the node that makes a plain call. */
+    withdrawalWasSent?: boolean;
     /** The deployment that it is sealed for. */
     anchor?: string;
     /** The last position that was sent after the call. */
@@ -23,5 +25,6 @@ declare namespace Page {
     /** By anchor, for each deployment that the caller trusts. */
     keys: Record<string, KeptKeys>;
     "clock offset": number;
+    "in charge": { tab: string; beat: number };
   }
 }

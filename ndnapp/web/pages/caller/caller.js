@@ -15,6 +15,7 @@ import { reportFix } from "./moves.js";
 import { placePicker } from "./place.js";
 import { portalNote, takeCarriedCall } from "./portal.js";
 import { drawWarnings, warnings } from "./public_warnings.js";
+import { isInCharge, takeTurnsWithTabs } from "./tabs.js";
 
 const PRACTICE_LASTS_MS = 120_000;
 
@@ -144,7 +145,7 @@ function update() {
 
 /** For what changes with time alone, whether or not a node is in reach. */
 function tick() {
-  if (lastFix && reportFix(lastFix.fix, lastFix.at, calling?.handle ?? null)) refresh();
+  if (lastFix && isInCharge() && reportFix(lastFix.fix, lastFix.at, calling?.handle ?? null)) refresh();
   draw();
 }
 
@@ -162,6 +163,7 @@ const { refresh, reconnect } = keepFresh(async () => {
 
 frame(t("Emergency call"), [practiceBanner, exposures.elements, warnings, main]);
 shieldTaps();
+takeTurnsWithTabs(() => queueMicrotask(refresh));
 adoptEarlierCall();
 picker.cover(offered()?.coverage ?? null);
 enter("asking");

@@ -4,6 +4,7 @@ import { Refused, Unreachable, ask } from "../common/node.js";
 import { blobsOf, forgetBlobs } from "./blobs.js";
 import { exposure, keysOf, offered, sealing } from "./deployment.js";
 import { PlainCall } from "./plain.js";
+import { isInCharge } from "./tabs.js";
 
 const KEPT_SECONDS = 24 * 3600;
 const SILENCE_SECONDS = 30;
@@ -39,8 +40,10 @@ function shelfOf(handle) {
     read: () => among(allCalls()),
     edit(change) {
       const calls = allCalls();
+      const before = JSON.stringify(among(calls));
       change(among(calls));
-      store(calls);
+      // Writing back what has not changed could undo what another tab has just written.
+      if (JSON.stringify(among(calls)) !== before) store(calls);
     },
   };
 }
@@ -146,7 +149,7 @@ export const mayHaveLeft = ({ plain, sealed }) =>
   Boolean(plain || (sealed && (!sealed.state || sealed.state.isSent || Object.keys(sealed.attempts).length)));
 
 /** @param {Caller.Call} call */
-const whetherTold = (call) => (mayHaveLeft(call) && !call.plain?.isWithdrawn ? "asked" : "told");
+const whetherTold = (call) => (mayHaveLeft(call) && !call.withdrawalWasSent ? "asked" : "told");
 
 /** @param {string} handle */
 export const withdraw = (handle) => edit(handle, (call) => Object.assign(call, { isWithdrawn: true }));
@@ -157,6 +160,9 @@ export const photoOf = async (handle, id) => lineOf(handle)?.photo(id) ?? gone()
 /** Those for which the library has failed. @type {Set<string>} */
 const unsealable = new Set();
 
+/** @param {Caller.Call} call */
+const officeOf = ({ sealed, plain }) => sealed?.state?.answer?.office ?? plain?.office;
+
 /** Undefined while that is not known. @param {Caller.Call} call */
 function exposureOf(call) {
   const anchor = offered()?.anchor ?? "";
@@ -166,7 +172,7 @@ function exposureOf(call) {
   const found = exposure();
   if (!mayHaveLeft(call)) return found;
   // It goes on under the keys that it has, unless no office has it yet and the phone is in another town.
-  const isOpen = !call.plain?.office && !call.sealed?.state?.answer && (call.anchor ?? anchor) !== anchor;
+  const isOpen = !officeOf(call) && (call.anchor ?? anchor) !== anchor;
   if (call.plain) return isOpen ? /** @type {Caller.Exposure} */ ({ kind: "unsealed", anchor }) : null;
   return isOpen && found?.kind === "stranger" ? found : null;
 }
@@ -196,7 +202,7 @@ function chooseWay(call, offer) {
   const waitsForFix = !call.draft.place && now() >= call.draft.at && now() < (call.waitsUntil ?? 0);
   if (found === undefined || waitsForFix || unacceptedExposure(call)) return false;
   const service = offer.services.includes(call.draft.service) ? call.draft.service : offer.services[0];
-  const isFree = !call.sealed?.state?.answer && !call.plain?.office && (call.plain || keysOf(offer.anchor));
+  const isFree = !officeOf(call) && (call.plain || keysOf(offer.anchor));
   edit(call.handle, (kept) => {
     if (isFree || !kept.anchor) kept.anchor = offer.anchor;
     if (mayHaveLeft(kept)) return;
@@ -228,6 +234,10 @@ async function advanceSealed(handle, onChange) {
 /** @param {string} handle @param {Api.Deployment} offer @param {() => unknown} onChange */
 async function advance(handle, offer, onChange) {
   const shelf = shelfOf(handle);
+  // Its day starts when an office has it, however long it had waited.
+  const { activeAt, isWithdrawn, sealed } = shelf.read();
+  const isWaiting = !officeOf(shelf.read()) && !isWithdrawn && (!sealed || sealed.state);
+  if (isWaiting && now() - activeAt > 3600) shelf.edit((call) => Object.assign(call, { activeAt: now() }));
   try {
     if (chooseWay(shelf.read(), offer)) {
       const line = shelf.read().plain && lineOf(handle);
@@ -252,7 +262,9 @@ async function advance(handle, offer, onChange) {
  */
 export async function advanceAll(offer, onChange) {
   const failures = [];
-  for (const { handle } of [...allCalls()].reverse()) {
+  for (const { handle, plain } of [...allCalls()].reverse()) {
+    // A plain call is shown from the node and not from the storage, so every tab asks about it.
+    if (!isInCharge() && !plain) continue;
     try {
       await advance(handle, offer, onChange);
     } catch (error) {

@@ -40,7 +40,7 @@ export function portalNote(shown) {
     copied.textContent = isCopied ? t("Copied. Paste it into your browser, and give it to nobody.") : text;
   }
   const words = t(
-    "You can call from this window, but it may not find your location, and it forgets your call when it closes.",
+    "You can call from this window, but it may not find you, and it forgets your call when it closes.",
   );
   const where = t("It is safer to open {address} in your browser.", { address: location.host });
   return h(
