@@ -153,6 +153,7 @@ STALL = Backoff(5, 60)  # The client's one timer: after a reply is late, it look
 CARRIER_WITH_FIX = 0.3  # A call that has a place waits no longer for the carrier's statement.
 CARRIER = 3  # One with no place looks for a carrier this long, and then again this often.
 CARRIER_WITH_NO_NODE = 60  # The node that is down may be the carrier.
+OLD_FIX = 300  # Someone can walk out of sight of a place in this time.
 STATEMENT_AGE = 3600  # A call may be carried for a while, and a caller may move in that time.
 HOLD_CALL = 1  # An unanswered call is held by every node this long after its answer was due.
 BACKUPS = 5  # Then more offices are told the place. The last resort waits three times as long.

@@ -76,7 +76,7 @@ class _TakesAnyWords(click.Command):
     type=_UNCHECKED,
     envvar="NDNAPP_MEDICAL_NOTE",
     show_envvar=True,
-    help="A short, prepared text file.",
+    help="A prepared text file. A call carries 1,500 bytes of it, and the rest follows.",
 )
 @click.option("--photo", type=_UNCHECKED, multiple=True, help="Sent once an office has answered.")
 @click.option("--service", help="The number to call. By default, the deployment's first.")

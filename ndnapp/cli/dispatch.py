@@ -44,6 +44,7 @@ _CAME_AS = {
     "radio": "It came by radio, and was entered here",
     "foot": "It came on foot, and was entered here",
 }
+_UNITS = (86_400, "days"), (3600, "hours"), (60, "minutes")
 _ALERTS = {
     "taken_elsewhere": "another office has taken this call. Check with them, and then close it",
     "not_accepted": "the transfer was not accepted, so this call is yours again",
@@ -60,6 +61,11 @@ def _place(location: Location) -> str:
     return f"lat {location.lat:.6f}, lon {location.lon:.6f}{radius}"
 
 
+def _span(seconds: float) -> str:
+    size, unit = next((each for each in _UNITS if seconds >= 2 * each[0]), (1, "s"))
+    return f"{seconds // size:,.0f} {unit}"
+
+
 def _whereabouts(call: StoredCall, map_file: MapFile | None) -> Whereabouts:
     """The middle of a carrier's circle is nobody's address."""
     return whereabouts(map_file, call.body.location if call.body.has_fix else None)
@@ -68,6 +74,8 @@ def _whereabouts(call: StoredCall, map_file: MapFile | None) -> Whereabouts:
 def _standing(call: StoredCall) -> str:
     if Mark.PRACTICE in call.body.marks:
         return "PRACTICE"
+    if call.withdrawn_at is not None and call.is_open:
+        return f"{call.standing}, WITHDRAWN"
     return "closed" if call.closed_at else call.standing
 
 
@@ -76,11 +84,16 @@ def describe_call(call: StoredCall, map_file: MapFile | None = None) -> Iterator
     yield f"Call {call.number}: {body.kind.name.lower()}, at {local_time(call.received_at)}, {_standing(call)}"
     if alert := alert_of(call):
         yield f"  ALERT: {_ALERTS[alert]}"
+    if call.withdrawn_at is not None:
+        yield f"  The caller WITHDREW this call at {local_time(call.withdrawn_at)}. Only a dispatcher closes it"
     yield f"  Text: {body.text}"
     yield f"  Place: {_place(body.location)}"
     if near := nearest_words(_whereabouts(call, map_file)):
         yield f"  On the map: {near}"
     yield f"  The place is {assessment.verdict.upper()}: {assessment.reason}"
+    if body.fix_age_s is not None:
+        doubt = ". It is OLD: ask where they are now" if body.has_old_fix else ""
+        yield f"  The phone's fix was {_span(body.fix_age_s)} old when the call was sent{doubt}"
     for label, words in zip(("Name", "Address", "Floor"), body.details[:3], strict=True):
         yield from [f"  {label}: {words}"] * bool(words)
     if Mark.BY_HAND in body.marks:
@@ -98,6 +111,7 @@ def describe_call(call: StoredCall, map_file: MapFile | None = None) -> Iterator
         yield "  The caller's clock is wrong, so it is not known when this call was made"
     elif call.made_at != call.received_at:
         yield f"  Made at {local_time(call.made_at)} by the caller's clock, which may be wrong"
+        yield f"  It came {_span(call.received_at - call.made_at)} after that"
     if call.came_as in _CAME_AS:
         yield f"  {_CAME_AS[call.came_as]}"
     if call.priority != "normal":
@@ -361,4 +375,5 @@ def pidf(store: OfficeStore, number: int) -> None:
     if not call.body.has_place:
         raise InputError(f"call {number} has no place")
     method = None if call.body.has_fix else "Cell"
-    click.echo(write_pidf(call.body.location, call.id.hex(), call.received_at, method), nl=False)
+    age = None if Mark.BY_HAND in call.body.marks else call.body.fix_age_s
+    click.echo(write_pidf(call.body.location, call.id.hex(), call.received_at - (age or 0), method), nl=False)

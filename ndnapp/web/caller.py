@@ -15,10 +15,11 @@ from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.tasks import until
 from ndnapp.base.troubles import Trouble, trouble
 from ndnapp.base.typed import Json
+from ndnapp.base.wire import mended
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import MIGRATIONS, Draft, Outbox
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
-from ndnapp.call.messages.body import CallerKeys, Mark
+from ndnapp.call.messages.body import CallerKeys, Mark, may_be_cut
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.views import SHOWN_KINDS, circle_fields, message_fields
 from ndnapp.copss.client import Client
@@ -59,6 +60,11 @@ def _location(fields: Json) -> Location:
         raise InputError(
             "a place has the numbers lat, lon and perhaps accuracy_m", code="malformed"
         ) from None
+
+
+def _age(seconds: float) -> float:
+    """No age is a reason to refuse a call."""
+    return min(seconds, clock.now()) if seconds > 0 else 0
 
 
 def _area(info: Info) -> Json | None:
@@ -121,6 +127,7 @@ class CallerServer(WebServer):
             "call": Route(self._place),
             "say": Route(self._say, max_bytes=upload_bytes(MAX_PHOTO_BYTES)),
             "photo": Route(self._photo),
+            "withdraw": Route(self._withdraw),
             **self.sealed.routes,
         }
 
@@ -228,10 +235,12 @@ class CallerServer(WebServer):
             return {**node, "call": None}
         self._fetched[call.record.id] = max((each.id for each in call.messages()), default=0)
         record, shown = call.record, (each for each in call.messages() if each.kind in SHOWN_KINDS)
+        has_failed = record.ended and not record.body and not record.withdrawn
         return {
             **node,
             "call": {
-                "state": "failed" if record.ended and not record.body else call.state.name.lower(),
+                "state": "failed" if has_failed else call.state.name.lower(),
+                "withdrawn": record.withdrawn,
                 "office": record.answer and record.answer.office,
                 "ended": record.ended,
                 "placeless": call.is_placeless,
@@ -255,7 +264,10 @@ class CallerServer(WebServer):
         service: str | None = None,
         marks: Sequence[str] = (),
         details: Json | None = None,
+        fix_age_s: float | None = None,
+        age_s: float | None = None,
     ) -> Json:
+        """The ages are in seconds: of the phone's own fix, and of the call, which may have waited on the phone."""
         if self._find(visitor):
             return {"problem": None}
         if self._recent[visitor.address] >= _CALLS_A_MINUTE:
@@ -272,8 +284,11 @@ class CallerServer(WebServer):
         flags = Mark(sum({Mark.__members__.get(each.upper(), 0) for each in marks}))
         flags |= Mark.BY_HAND if typed and not problem else 0
         text = f"(PRACTICE) {text}" if Mark.PRACTICE in flags else text  # An older office knows no such mark.
-        draft = replace(Draft.as_typed(service, text, place, kind, note), marks=flags)
-        call_id = self._outbox.add(draft, _keys(visitor.token))
+        if age_s is None and may_be_cut(mended(note).encode()):  # Only an older page gives no age.
+            note += "…"
+        fix_at = None if fix_age_s is None else clock.now() - _age(fix_age_s)
+        draft = replace(Draft.as_typed(service, text, place, kind, note), marks=flags, fix_at=fix_at)
+        call_id = self._outbox.add(draft, _keys(visitor.token), _age(age_s or 0))
         given = Details.from_fields(
             {"fix": fix if Mark.BY_HAND in flags and typed else None, **(details or {})}
         )
@@ -284,6 +299,11 @@ class CallerServer(WebServer):
         self._tokens[call_id] = visitor.token
         self._follow(call_id)
         return {"problem": problem}
+
+    def _withdraw(self, visitor: Visitor) -> Json:
+        if call := self._find(visitor):
+            call.withdraw()
+        return {"withdrawn": call and call.record.withdrawn}
 
     def _photo(self, visitor: Visitor, id: int) -> Json:
         return photo_among(self._call_of(visitor).messages(), id)

@@ -147,6 +147,7 @@ local CALL_FORMS = {
     [12] = "again",
     [13] = "erased",
     [14] = "beacon",
+    [15] = "withdrawal",
 }
 
 -- Names whose parameters and content are not TLV.

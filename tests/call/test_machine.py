@@ -56,6 +56,12 @@ def random_event(rng, state):
         events.Claimed(choice),
         events.Revoked() if coin(0.3) else events.Tick(),
     ]
+    if coin(0.02):
+        return events.Withdrew()
+    if state.withdrawn == "asked" and coin(0.3):
+        return events.Released(state.releases) if state.releases else events.WithdrawalTaken()
+    if state.audiences and coin(0.04):
+        return events.Placed(PLACED)
     if not state.audiences or (state.is_placeless and not state.answer and coin(0.2)):
         return events.Signed(rng.choice([PLACED, PLACED, (Audience.LAST_RESORT,)]))
     return rng.choice(common * 2 + rare if state.answer else [events.Sent(coin()), *rare[:4]])
@@ -150,6 +156,7 @@ def test_a_call_is_never_left_with_nothing_to_wait_for(seed):
     for state in states(before, steps):
         wanted = machine.wanted(state)
         is_asking = any(isinstance(each, wants.Attempt | wants.Confirm) for each in wanted)
+        is_asking |= state.is_given_up and bool(wanted)  # Then it waits for a node to take its word.
         assert is_asking or state.ended or (state.has_receipt and not state.is_revoked)
         assert all(
             each.behind in (None, *wanted[:at]) for at, each in enumerate(wanted) if hasattr(each, "behind")

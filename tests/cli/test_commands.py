@@ -118,7 +118,7 @@ async def test_an_unreadable_location_falls_back_on_the_carrier_s_and_is_handed_
 
 @pytest.mark.slow
 async def test_a_long_note_or_a_missing_file_does_not_stop_a_call(tmp_path):
-    note = "ペニシリンにアレルギーがあります。" * 8
+    note = "ペニシリンにアレルギーがあります。" * 30
     (tmp_path / "long.txt").write_text(note)
     async with bed_of("embedded", "r", {"A": site("r")}) as bed:
         env = {"NDN_CLIENT_TRANSPORT": bed.network.transport("r"), "XDG_STATE_HOME": str(tmp_path)}
@@ -130,7 +130,8 @@ async def test_a_long_note_or_a_missing_file_does_not_stop_a_call(tmp_path):
         store = bed.stores["A"]
         first, second = store.calls()
         assert first.body.note.endswith("…") and note.startswith(first.body.note[:-1])
-        assert [each.text for each in store.transcript(first).whole_call()] == [f"Medical note: {note}"]
+        assert len(first.body.note.encode()) == 1500
+        assert "".join(each.text for each in store.transcript(first).whole_call()) == f"Medical note: {note}"
         assert (second.body.text, second.body.note) == ("help", "")
 
 

@@ -1,4 +1,5 @@
 // The page's cryptography, driven line by line from test_sealing_on_the_phone.py.
+import { randomBytes } from "node:crypto";
 import { createInterface } from "node:readline";
 import { reaches, readPlace } from "../../ndnapp/web/pages/caller/geometry.js";
 import { cellsHolding } from "../../ndnapp/web/pages/sealing/abe.js";
@@ -13,6 +14,7 @@ import { Malformed, fromText, toText } from "../../ndnapp/web/pages/sealing/wire
 let deployment;
 let keys;
 let messages;
+const phone = {};
 const framesWith = (officeKey) => new Frames(keys.exchangeSecret, officeKey);
 const verbs = {
   begin(given, secret, service) {
@@ -21,6 +23,9 @@ const verbs = {
     messages = new Messages(keys, service);
   },
   bestOf,
+  keys(secret) {
+    keys = callerKeys(secret);
+  },
   body: (...rest) => signBody(keys, ...rest),
   attempt: (...rest) => messages.attempt(deployment.key, ...rest),
   parts: (...rest) => messages.parts(...rest),
@@ -61,6 +66,44 @@ const verbs = {
       shown.push(call.view().placeless);
     }
     return shown;
+  },
+  /** A call that goes on through `advance`. The test carries each of its requests to a node. */
+  dial(draft) {
+    const record = newRecord(draft);
+    const shelf = { read: () => structuredClone(record), edit: (change) => change(record) };
+    const ask = (route, fields) =>
+      new Promise((resolve) => {
+        phone.reply = resolve;
+        phone.next({ route, fields });
+      });
+    const kept = new Map();
+    const blobs = {
+      get: async (key) => kept.get(key),
+      put: async (key, value) => kept.set(key, value),
+      count: async (prefix) => [...kept.keys()].filter((key) => key.startsWith(prefix)).length,
+    };
+    phone.load = () => new SealedCall(randomBytes(16).toString("hex"), draft, shelf, blobs, ask);
+    phone.call = phone.load();
+  },
+  reload() {
+    phone.call = phone.load();
+  },
+  /** The next request, or null when there is nothing to do but wait. */
+  advance: (offer) =>
+    new Promise((resolve, reject) => {
+      Object.assign(phone, { next: resolve, fail: reject });
+      const advancing = phone.call.advance(readDeployment(bestOf(null, offer)), () => {});
+      advancing.then(() => phone.next(null), (error) => phone.fail(error));
+    }),
+  resolve: (result) =>
+    new Promise((resolve, reject) => {
+      Object.assign(phone, { next: resolve, fail: reject }).reply(result);
+    }),
+  add: (message) => phone.call.add(message),
+  withdraw: () => phone.call.withdraw(),
+  view: () => phone.call.view(),
+  clock(seconds) {
+    Date.now = () => seconds * 1000;
   },
   cells: (place) => [...cellsHolding(place).values()],
   place: readPlace,

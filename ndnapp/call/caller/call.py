@@ -21,8 +21,9 @@ from ndnapp.call.caller.sealer import Sealer, audiences_of
 from ndnapp.call.caller.wants import Want
 from ndnapp.call.conversation.channel import Channel
 from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript, photo_body, text_body
-from ndnapp.call.messages.body import NOTE_BYTES, NOWHERE, TEXT_IN_PARTS_BYTES, Mark
+from ndnapp.call.messages.body import NOTE_IN_PARTS_BYTES, NOWHERE, Mark, is_in_parts, room_for_text
 from ndnapp.call.messages.escalation import IS_SEEN, news_seed
+from ndnapp.call.messages.late_fix import position_with
 from ndnapp.copss.book import Progress
 from ndnapp.copss.client import Client
 from ndnapp.copss.last_hop import Delivery
@@ -63,7 +64,8 @@ class Call(Service):
         super().__init__(client.counters)
         self._client, self._trust, self._outbox, self._has_reached = client, trust, outbox, has_reached
         self.record: OutgoingCall = outbox.get(call_id)
-        if self.record.body is None and outbox.fit(self.record, TEXT_IN_PARTS_BYTES, NOTE_BYTES):
+        text_room = room_for_text(self.record.draft.note)
+        if self.record.body is None and outbox.fit(self.record, text_room, NOTE_IN_PARTS_BYTES):
             self.record = outbox.get(call_id)
         self._converse = converse or bool(self._transcript.undelivered())
         self._sealer, self._book = self.sealer_class(public, trust, outbox, self.record), client.new_book()
@@ -139,7 +141,22 @@ class Call(Service):
         self._send(MessageKind.PHOTO_WANTED, self._transcript.photo_request())
 
     def move_to(self, fix: Location) -> None:
-        self._send(MessageKind.POSITION, fix.to_bytes())
+        """The first fix of a call that had none also places it, and so may bring it to another office."""
+        signed, state = self._sealer.signed, self._state
+        if self.record.draft.fix or state.ended or state.is_given_up or (signed and not is_in_parts(signed)):
+            self._send(MessageKind.POSITION, fix.to_bytes())
+            return
+        with self._outbox.atomically():
+            self._outbox.set_fix(self.record.id, fix)
+            if signed:
+                self._apply(events.Placed(audiences_of(fix)))
+            self._sealer.place(self._outbox.get(self.record.id), fix)
+            self.record = self._outbox.get(self.record.id)
+            self._send(MessageKind.POSITION, position_with(fix, self._sealer.signed))
+
+    def withdraw(self) -> None:
+        """If an office has answered already, it is told, and the call goes on until that office ends it."""
+        self._apply(events.Withdrew())
 
     def use(self, public: PublicParameters) -> None:
         """Seal to another generation from now on. What still awaits an office is sealed again."""
@@ -177,7 +194,9 @@ class Call(Service):
     async def _find_place(self) -> None:
         keys, connection = self.record.keys, self._client.connection
         if not self._state.audiences:
-            self._sign(*await first_place(self._client, keys, self._trust, self.record.draft.fix))
+            place, statement = await first_place(self._client, keys, self._trust, self.record.draft.fix)
+            if not self._state.ended:  # Meanwhile it may have been withdrawn, or have had a fix.
+                self._sign(self.record.draft.fix or place, statement)
         while wants.AskCarrier() in machine.wanted(self._state):
             await asyncio.sleep(timers.CARRIER)
             circle, statement = await carriers_circle(connection, keys, self._trust)
@@ -195,7 +214,7 @@ class Call(Service):
             self._apply(self._heard() if self.record.answer else events.Tick())
             orders = self._orders()
             if self._is_key_new:
-                self._is_key_new, sealed_to_it = False, (wants.Attempt, wants.CopyForBackups)
+                self._is_key_new, sealed_to_it = False, (wants.Attempt, wants.Relocate, wants.CopyForBackups)
                 others = {want: make for want, make in orders.items() if not isinstance(want, sealed_to_it)}
                 self._book.want(self, others, self._hear)
             self._book.want(self, orders, self._hear)
@@ -229,6 +248,10 @@ class Call(Service):
                 if not self._state.accepts(answer := self._sealer.read_answer(reply)):
                     raise DecodeError("this is the answer of the office that is being left")
                 self._apply(events.Answered(audience, answer))
+            case wants.Relocate(), bytes(reply):
+                self._apply(events.Answered(Audience.FIRST, self._sealer.read_answer(reply)))
+            case wants.Withdraw(), _ if progress.is_sent:
+                self._apply(events.WithdrawalTaken())
             case wants.Confirm(epoch, parts), bytes(reply) if self._state.answer:
                 receipt = self._sealer.read_receipt(reply, self._state.answer.office_key)
                 if receipt.lacks_parts and parts is not None:

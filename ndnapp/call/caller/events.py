@@ -21,6 +21,23 @@ class Signed:
 
 
 @dataclass(frozen=True)
+class Placed:
+    """A call that had no fix of its own has been signed again with one."""
+
+    audiences: tuple[Audience, ...]
+
+
+@dataclass(frozen=True)
+class Withdrew:
+    """The caller takes the call back."""
+
+
+@dataclass(frozen=True)
+class WithdrawalTaken:
+    """A node holds the word of that, for the offices."""
+
+
+@dataclass(frozen=True)
 class Resumed:
     """A call that was signed earlier is taken up again."""
 
@@ -125,6 +142,9 @@ class Tick:
 
 Event: TypeAlias = (
     Signed
+    | Placed
+    | Withdrew
+    | WithdrawalTaken
     | Resumed
     | Sent
     | Late

@@ -6,7 +6,7 @@ the same in web/pages/sealing/machine.js, and traces that are recorded here are 
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ndnapp.base import timers
 from ndnapp.call.caller import events, wants
@@ -18,6 +18,7 @@ from ndnapp.credentials.attributes import Audience
 
 _LAST_RESORT_TIMES = 3  # As long as the backups are waited for.
 _EPOCHS_RELEASED = 4
+_MOST_RELEASES = 16  # In one order.
 
 
 class Schedule(NamedTuple):
@@ -76,6 +77,8 @@ class CallState:
     has_last_words: bool = False
     claim: Notice | None = None
     ended: bool = False
+    is_relocating: bool = False  # Its office answered before it had a fix, and so may be the wrong one.
+    withdrawn: Literal["asked", "told"] | None = None  # It is told once a node has the word.
 
     @property
     def is_placeless(self) -> bool:
@@ -84,6 +87,11 @@ class CallState:
     @property
     def first_ping_gap(self) -> float:
         return timers.RADIO_PING if self.is_by_radio else timers.PING.first
+
+    @property
+    def is_given_up(self) -> bool:
+        """Withdrawn before any answer. A call that an office has answered goes on until that office ends it."""
+        return self.withdrawn is not None and not self.answer
 
     def is_unseen(self, now: float, seconds_early: float = 0) -> bool:
         """No dispatcher is known to have seen it in the time that its office gave."""
@@ -101,16 +109,24 @@ def wanted(state: CallState) -> list[Want]:
     releases: list[Want] = [wants.Release(state.releases)] if state.releases else []
     if state.ended or not state.audiences:
         return releases
+    if state.is_given_up:
+        return releases or [wants.Withdraw()]
     if not state.answer:
-        return [*([wants.AskCarrier()] if state.is_placeless else []), *_search(state)]
+        return [*([wants.AskCarrier()] if state.is_placeless else []), *_search(state), *releases]
+    withdrawal: list[Want] = [wants.Withdraw()] if state.withdrawn == "asked" else []
     if state.is_revoked:
-        return [*releases, *_replacements(state, None)]
+        return [*releases, *withdrawal, *_replacements(state, None)]
+    relocation: list[Want] = [wants.Relocate(state.released)] if state.is_relocating else []
+    return [*releases, *withdrawal, *_with_office(state), *relocation]
+
+
+def _with_office(state: CallState) -> list[Want]:
     if state.has_receipt and not state.office_lacks_parts:
-        return [*releases, *_watch(state), *_pings(state)]
+        return [*_watch(state), *_pings(state)]
     hold_after = 0 if state.holds_confirmation else state.schedule.spread_after
     confirm = wants.Confirm(state.epoch, state.released if state.has_receipt else None, hold_after)
     others = _replacements(state, confirm) if state.is_pressing and not state.has_receipt else []
-    return [*releases, confirm, *others, *_watch(state), *_pings(state)]
+    return [confirm, *others, *_watch(state), *_pings(state)]
 
 
 def _audiences(state: CallState) -> tuple[Audience, ...]:
@@ -196,8 +212,19 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
     match event:
         case events.Signed(audiences):
             return replace(state, audiences=audiences)
+        case events.Placed(audiences) if not state.ended and not state.is_given_up:
+            # What was sealed with the old place gets no further, and the new attempts are other orders.
+            releases = (*state.releases, *_releases_of(state, state.released))[-_MOST_RELEASES:]
+            state = replace(state, releases=releases, released=state.released + 1)
+            return replace(state, audiences=audiences, is_relocating=bool(state.answer))
+        case events.Withdrew() if not state.withdrawn and not state.ended:
+            if not state.audiences:  # Nothing has left, so there is nobody to tell.
+                return replace(state, withdrawn="told", ended=True)
+            return _give_up(replace(state, withdrawn="asked"))
+        case events.WithdrawalTaken() if state.withdrawn == "asked":
+            return replace(state, withdrawn="told", ended=state.ended or not state.answer)
         case events.Resumed():
-            return _resume(state, now)
+            return _give_up(_resume(state, now))
         case events.Sent(by_thin_link):
             is_pressing = state.is_pressing or (not state.answer and not by_thin_link)
             return replace(state, is_sent=True, is_pressing=is_pressing)
@@ -207,10 +234,14 @@ def _take(state: CallState, event: Event, now: float) -> CallState:
             return replace(state, is_by_radio=True)
         case events.MayBeHeld():
             return replace(state, may_be_held=True)
-        case events.Answered(audience, answer) if state.accepts(answer) and not state.ended:
+        case events.Answered(audience, answer) if state.accepts(answer) and not (
+            state.ended or state.is_given_up
+        ):
             # Epoch 1 is only for an answer to the first attempt, so that other offices can tell.
             epoch = state.epoch + 1 if state.answer or audience == Audience.FIRST else 2
             return _choose(state, Choice(answer, epoch))
+        case events.Answered() if state.answer:  # Its own office covers the late fix.
+            return replace(state, is_relocating=False)
         case events.Receipted(epoch, lacks_parts, unseen_in, way_back) if epoch == state.epoch:
             state = replace(_after_word(state, state.first_ping_gap, now), way_back=way_back)
             return _take_receipt(state, lacks_parts, unseen_in, now)
@@ -266,6 +297,7 @@ def _choose(state: CallState, choice: Choice) -> CallState:
         unseen_from=state.unseen_from,
         unseen_at=state.unseen_at,
         claim=claim,
+        withdrawn=state.withdrawn,
     )
 
 
@@ -276,14 +308,26 @@ def _take_receipt(state: CallState, lacks_parts: bool, unseen_in: int, now: floa
     return _release(state, state.epoch - 1) if state.may_be_held and not lacks_parts else state
 
 
+def _releases_of(state: CallState, count: int) -> list[tuple[Form, int]]:
+    forms = dict.fromkeys([Form.PART, *map(Form, _audiences(state)), Form.LAST_RESORT])
+    return [(each, count) for each in forms]
+
+
+def _give_up(state: CallState) -> CallState:
+    """With the count before too, whose releases a late fix may have left waiting."""
+    if not state.is_given_up or state.ended:
+        return state
+    counts = range(max(state.released - 1, 0), state.released + 1)
+    return replace(state, releases=tuple(each for count in counts for each in _releases_of(state, count)))
+
+
 def _release(state: CallState, last_epoch: int) -> CallState:
     """A release lets anyone reply, so what it fits is sealed anew if it is needed again."""
-    forms = dict.fromkeys([Form.PART, *map(Form, _audiences(state)), Form.LAST_RESORT])
     copies = (
         (Form.UNSEEN, each) for each in range(max(last_epoch - _EPOCHS_RELEASED + 1, 1), last_epoch + 1)
     )
     return replace(
-        state, releases=(*((each, state.released) for each in forms), *copies), released=state.released + 1
+        state, releases=(*_releases_of(state, state.released), *copies), released=state.released + 1
     )
 
 
@@ -329,7 +373,7 @@ def _change_hands(state: CallState, now: float) -> CallState:
     # The caller's word settles a claim: for the claimant only if its own office has left the call unseen.
     claimed = state.claim.choice
     if not state.has_receipt or state.is_revoked or state.is_unseen(now, timers.WATCH_MARGIN):
-        return _choose(state, claimed)
+        return replace(_choose(state, claimed), is_relocating=state.is_relocating)
     if not state.accepts(claimed.answer) or _has_waited(state.claim, timers.CLAIM, now):
-        return _choose(state, Choice(state.answer, claimed.epoch))
+        return replace(_choose(state, Choice(state.answer, claimed.epoch)), is_relocating=state.is_relocating)
     return state

@@ -2,9 +2,10 @@
 
 import unicodedata
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from ndnapp.base import clock, sealing
 from ndnapp.base.fallback import FallbackDatabase
@@ -58,6 +59,11 @@ UPDATE calls SET unseen_from = coalesce(answered_at, 0)
 """
 _ADD_SIGNER = "ALTER TABLE calls ADD COLUMN signer BLOB NOT NULL DEFAULT x''"
 _ADD_WAY_BACK = "ALTER TABLE calls ADD COLUMN way_back BLOB NOT NULL DEFAULT x''"
+_ADD_LATE_NEWS = """
+ALTER TABLE calls ADD COLUMN fix_at REAL;
+ALTER TABLE calls ADD COLUMN is_relocating INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE calls ADD COLUMN withdrawn TEXT
+"""
 _KEPT_OF_STATE = (
     "answer",
     "epoch",
@@ -68,6 +74,8 @@ _KEPT_OF_STATE = (
     "unseen_at",
     "released",
     "way_back",
+    "is_relocating",
+    "withdrawn",
 )
 
 
@@ -79,6 +87,7 @@ class Draft:
     kind: Kind = Kind.OTHER
     note: str = ""
     marks: Mark = NO_MARKS
+    fix_at: float | None = None  # When the phone's own fix was taken.
 
     @classmethod
     def as_typed(cls, service: str, text: str, fix: Location | None, kind: str, note: str = "") -> Self:
@@ -110,6 +119,8 @@ class OutgoingCall:
     released: int  # How often it has let nodes drop what it had sent.
     unseen_from: float
     way_back: bytes
+    is_relocating: bool
+    withdrawn: Literal["asked", "told"] | None
 
     @property
     def is_settled(self) -> bool:
@@ -135,6 +146,7 @@ MIGRATIONS = [
     transcript.ADD_MESSAGE_IDS,
     _ADD_UNSEEN_FROM,
     _ADD_WAY_BACK,
+    _ADD_LATE_NEWS,
 ]
 
 
@@ -150,13 +162,17 @@ class Outbox:
     def close(self) -> None:
         self._database.close()
 
-    def add(self, draft: Draft, keys: CallerKeys | None = None) -> bytes:
+    def atomically(self) -> AbstractContextManager[None]:
+        return transaction(self._database)
+
+    def add(self, draft: Draft, keys: CallerKeys | None = None, age: float = 0) -> bytes:
+        """`age` is how long the call has already waited elsewhere."""
         draft = replace(draft, text=mended(draft.text), note=mended(draft.note))
         keys = keys or CallerKeys(sealing.new_secret())
         call_id, fix = keys.public.call_id, draft.fix.to_bytes() if draft.fix else None
         self._database.execute(
-            "INSERT INTO calls (id, secret, service, kind, text, note, fix, made_at, marks) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO calls (id, secret, service, kind, text, note, fix, made_at, marks, fix_at) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 call_id,
                 keys.secret,
@@ -165,8 +181,9 @@ class Outbox:
                 draft.text,
                 draft.note,
                 fix,
-                clock.now(),
+                clock.now() - age,
                 draft.marks,
+                draft.fix_at,
             ),
         )
         return call_id
@@ -177,7 +194,15 @@ class Outbox:
         return OutgoingCall(
             call_id,
             CallerKeys(row["secret"]),
-            Draft(row["service"], row["text"], fix, Kind(row["kind"]), row["note"], Mark(row["marks"])),
+            Draft(
+                row["service"],
+                row["text"],
+                fix,
+                Kind(row["kind"]),
+                row["note"],
+                Mark(row["marks"]),
+                row["fix_at"],
+            ),
             row["made_at"],
             row["body"],
             Answer(row["office"], row["office_key"], row["signer"]) if row["office_key"] else None,
@@ -192,6 +217,8 @@ class Outbox:
             row["released"],
             row["unseen_from"],
             row["way_back"],
+            bool(row["is_relocating"]),
+            row["withdrawn"],
         )
 
     def calls(self) -> list[OutgoingCall]:
@@ -225,6 +252,10 @@ class Outbox:
                 self.pass_on(call_id, "Medical note", draft.note)
             self._database.execute("UPDATE calls SET text = ?, note = ? WHERE id = ?", (text, note, call_id))
         return True
+
+    def set_fix(self, call_id: bytes, fix: Location) -> None:
+        query = "UPDATE calls SET fix = ?, fix_at = ? WHERE id = ?"
+        self._database.execute(query, (fix.to_bytes(), clock.now(), call_id))
 
     def set_via(self, call_id: bytes, nodes: Sequence[Name]) -> None:
         self._database.execute(

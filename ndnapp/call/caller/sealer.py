@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from ndnapp.base import timers
+from ndnapp.base import clock, timers
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader
 from ndnapp.call.caller import wants
@@ -14,11 +14,13 @@ from ndnapp.call.caller.wants import Want
 from ndnapp.call.conversation.transcript import Message
 from ndnapp.call.messages.again import seal_again
 from ndnapp.call.messages.answer import Answer, check_answer
-from ndnapp.call.messages.body import NOWHERE, Body
+from ndnapp.call.messages.body import NOWHERE, Body, age_field
 from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_seed, seal_confirmation
 from ndnapp.call.messages.envelope import Form, seal_attempt
 from ndnapp.call.messages.escalation import IS_SEEN, open_news, seal_question, seal_unseen
+from ndnapp.call.messages.late_fix import with_fix
 from ndnapp.call.messages.parts import seal_parts
+from ndnapp.call.messages.withdrawal import seal_withdrawal
 from ndnapp.copss.order import Order
 from ndnapp.copss.publication import Publication, lock_for
 from ndnapp.credentials.attributes import Audience, near_audience
@@ -50,10 +52,27 @@ class Sealer:
     def sign(self, location: Location, statement: bytes) -> None:
         """The body and its first attempt reach the disk in one commit, before anything is sent."""
         keys, draft = self._keys, self._call.draft
+        fields = b"" if draft.fix_at is None else age_field(clock.now() - draft.fix_at)
         words, made_at = (draft.kind, draft.text, draft.note), int(self._call.made_at)
         signed = Body(
-            keys.public, *words, location, bool(draft.fix), made_at, statement, marks=draft.marks
+            keys.public,
+            *words,
+            location,
+            bool(draft.fix),
+            made_at,
+            statement,
+            marks=draft.marks,
+            fields=fields,
         ).sign_in_parts(keys)
+        self._keep(signed, location)
+
+    def place(self, call: OutgoingCall, fix: Location) -> None:
+        """`call` is as the outbox has it, now that it has this fix."""
+        self._call = call
+        if self.signed:
+            self._keep(with_fix(self.signed, self._keys, fix, 0), fix)
+
+    def _keep(self, signed: bytes, location: Location) -> None:
         audience = audiences_of(location)[0]
         attempt = self._seal_attempt(audience, location, signed, self._call.released)
         self._outbox.set_body(self._call.id, signed, audience, self._public.key.id, attempt)
@@ -95,6 +114,12 @@ class Sealer:
                     repeat=repeat,
                     hold_after=want.hold_after,
                 )
+            case wants.Relocate(released):
+                # It is not held: an office has the call, and a copy must not turn up after that has ended.
+                attempt = self.attempt(Audience.FIRST, released)
+                return Order.of(attempt, self._parts(released), repeat=timers.REPEAT_MESSAGE)
+            case wants.Withdraw():
+                return Order.of(seal_withdrawal(keys, service), hold_after=0)
             case wants.Confirm(epoch, released, hold_after):
                 confirmation = seal_confirmation(keys, service, Confirmation(epoch, office_key))
                 if released is None:

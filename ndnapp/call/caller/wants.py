@@ -36,6 +36,18 @@ class Attempt:
 
 
 @dataclass(frozen=True)
+class Relocate:
+    """Ask for the office that covers a late fix, while another may have the call."""
+
+    released: int
+
+
+@dataclass(frozen=True)
+class Withdraw:
+    """Have every office told that the caller takes the call back."""
+
+
+@dataclass(frozen=True)
 class Question:
     """After so many seconds, ask the office whether a dispatcher has seen the call."""
 
@@ -76,4 +88,6 @@ class Release:
     releases: tuple[tuple[Form, int], ...]
 
 
-Want: TypeAlias = AskCarrier | Confirm | Attempt | Question | CopyForBackups | Ping | Again | Release
+Want: TypeAlias = (
+    AskCarrier | Confirm | Attempt | Relocate | Withdraw | Question | CopyForBackups | Ping | Again | Release
+)

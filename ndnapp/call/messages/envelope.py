@@ -33,6 +33,7 @@ class Form(IntEnum):
     AGAIN = 12
     ERASED = 13
     BEACON = 14
+    WITHDRAWAL = 15
 
     @property
     def audience(self) -> Audience | None:

@@ -83,6 +83,8 @@ def assess(body: Body, trust: Trust, now: float) -> Assessment:
         return Assessment(
             Verdict.UNVERIFIED, "the caller set it by hand, inside the carrier's circle", circle
         )
+    if body.has_old_fix:
+        return Assessment(Verdict.UNVERIFIED, "the fix is old, though inside the carrier's circle", circle)
     inside = (
         "it is inside the carrier's circle"
         if body.has_fix

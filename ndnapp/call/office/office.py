@@ -21,6 +21,7 @@ from ndnapp.call.messages.confirmation import TAG_BYTES
 from ndnapp.call.messages.envelope import Form, Opened, unwrap
 from ndnapp.call.messages.erased import open_erasure_notice
 from ndnapp.call.messages.escalation import labelled_epoch
+from ndnapp.call.messages.late_fix import better_placed
 from ndnapp.call.messages.parts import with_parts
 from ndnapp.call.messages.statement import assess
 from ndnapp.call.office.early import Early
@@ -232,6 +233,8 @@ class Office(Service):
                 self._on_part(content)
             case Form.CLAIM:
                 self._news.on_claim(content)
+            case Form.WITHDRAWAL:
+                self._news.on_withdrawal(content)
             case Form.BEACON:
                 self._pairing.on_beacon(content)
             case Form.ERASED:
@@ -289,8 +292,9 @@ class Office(Service):
             with self.store.atomically():
                 call = self._news.catch_up(self._add(body, opened.content, form, clock.now()))
             self._announce(call)
-        elif body.has_place and not call.body.has_place:  # A carrier has since placed the caller.
-            signed, body = with_parts(opened.content, body, self._parts.of)
+        elif not call.body.has_fix and (placed := better_placed(call.signed_body, opened.content)):
+            # A carrier, or a late fix, has since placed the caller.
+            signed, body = with_parts(placed, Body.verified(placed), self._parts.of)
             self._tell(self.store.grow(call, signed, assess(body, self.trust, clock.now())))
         return Reply(call.answer, opened.reply_seed)
 

@@ -13,10 +13,12 @@ from ndnapp.base.wire import uint
 from ndnapp.call.conversation.channel import Channel
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages import handover
-from ndnapp.call.messages.body import is_in_parts, split_body
+from ndnapp.call.messages.body import Body, is_in_parts, split_body
 from ndnapp.call.messages.envelope import Opened, seal_transfer
 from ndnapp.call.messages.escalation import Claim, seal_claim, seal_news, seal_unseen
+from ndnapp.call.messages.late_fix import better_placed, head_in
 from ndnapp.call.messages.parts import seal_parts
+from ndnapp.call.messages.statement import assess
 from ndnapp.call.office import ownership
 from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.rota import Rota
@@ -110,8 +112,16 @@ class Outgoing(Service):
         for call_id in beginning:
             self.channels[call_id].send_pending()
 
+    def _with_late_fix(self, call: StoredCall) -> StoredCall:
+        for each in self._store.transcript(call).received(MessageKind.POSITION):
+            if placed := better_placed(call.signed_body, head_in(each.body)):
+                return self._store.grow(call, placed, assess(Body.verified(placed), self._trust, clock.now()))
+        return call
+
     def _review(self, call_id: bytes) -> None:
         call = self._store.by_id(call_id)
+        if call and not call.body.has_fix:
+            call = self._with_late_fix(call)
         quiet_for = clock.steady() - self._active_at.get(call_id, -math.inf)
         lingers = self._lingers_until.get(call_id, -math.inf) - clock.steady()
         if call and call.standing == ownership.Standing.STOOD_DOWN:

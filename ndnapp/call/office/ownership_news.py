@@ -1,4 +1,4 @@
-"""What an office hears of who owns its calls: confirmations, claims, and calls going unseen to the backups."""
+"""What an office hears of who owns its calls: confirmations, claims, withdrawals, and calls that go unseen."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from ndnapp.base.wire import uint
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages import escalation
 from ndnapp.call.messages.confirmation import TAG_BYTES, Receipt, open_confirmation, receipt_seed
+from ndnapp.call.messages.withdrawal import check_withdrawal
 from ndnapp.call.office import ownership
 from ndnapp.call.office.early import Early
 from ndnapp.call.office.ownership import Standing
@@ -34,6 +35,7 @@ class OwnershipNews:
         self._store, self._trust, self._service, self.counters = store, trust, service, counters
         self._unseen_after, self._on_change, self._way_back = unseen_after, on_change, way_back
         self._confirmations, self._claims = Early(20_000, 200), Early(2000, escalation.MOST_CLAIM_BYTES)
+        self._withdrawals = Early(20_000, 200)
 
     def may_escalate(self, call: StoredCall) -> bool:
         return bool(self._unseen_after) and call.is_waiting and call.body.has_place
@@ -52,7 +54,11 @@ class OwnershipNews:
 
     def catch_up(self, call: StoredCall) -> StoredCall:
         """With what came before the call itself."""
-        for early, apply in ((self._confirmations, self._confirm), (self._claims, self._claim)):
+        for early, apply in (
+            (self._confirmations, self._confirm),
+            (self._claims, self._claim),
+            (self._withdrawals, self._withdraw),
+        ):
             for content in early.of(call.tag):
                 with suppress(DecodeError):
                     call = apply(call, content)
@@ -69,6 +75,21 @@ class OwnershipNews:
             if (before.standing, call.standing) == (Standing.OWNED, Standing.TRANSFERRED):
                 self._store.transcript(call).append(MessageKind.TRANSFER, uint(claim.epoch, 4) + claim.answer)
         return call
+
+    def _withdraw(self, call: StoredCall, content: bytes) -> StoredCall:
+        """It stays open: the phone may be in other hands, so ending it is for a dispatcher."""
+        check_withdrawal(content, call.body.caller)
+        if call.withdrawn_at is not None:
+            return call
+        call = self._store.update(call, withdrawn_at=clock.now(), read_up_to=None)
+        self._on_change(call.id)
+        return call
+
+    def on_withdrawal(self, content: bytes) -> None:
+        if call := self._store.by_tag(content[:TAG_BYTES]):
+            self._withdraw(call, content)
+        else:
+            self._withdrawals.add(content)
 
     def on_confirmation(self, content: bytes) -> Reply | None:
         if not (call := self._store.by_tag(content[:TAG_BYTES])):

@@ -13,7 +13,7 @@ _STEPS = ("dispatched", "accepted", "on_the_way", "arrived", "clear")
 _FACTS = ("number", "id", "kind", "priority", "came_as", "standing", "taken_by", "incident", "transfer_to")
 _WORDS = ("name", "address", "floor", "text", "medical_note")
 _TIMES = tuple(f"{each}_at" for each in ("received", "seen", *_STEPS, "closed"))
-_COLUMNS = (*_FACTS, *_TIMES, "sent", "lat", "lon", *_WORDS, "made_at")
+_COLUMNS = (*_FACTS, *_TIMES, "sent", "lat", "lon", *_WORDS, "made_at", "fix_age_s", "withdrawn_at")
 
 
 def _folded(text: str) -> str:
@@ -53,6 +53,7 @@ def call_log(store: OfficeStore) -> list[Json]:
             "received": call.received_at,
             "seen": call.seen_at,
             "closed": call.closed_at,
+            "withdrawn": call.withdrawn_at,
         }
         for step in _STEPS:
             moments = [each.times[step] for each in sent if step in each.times]

@@ -122,4 +122,5 @@ MIGRATIONS = [
     _ADD_REVISION,
     transcript.ADD_MESSAGE_IDS,
     _ADD_CHANGES,
+    "ALTER TABLE calls ADD COLUMN withdrawn_at REAL",
 ]

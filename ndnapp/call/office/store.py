@@ -72,6 +72,7 @@ class StoredCall(Ownership):
     priority: str
     incident: str | None
     revision: int  # Rises with each change.
+    withdrawn_at: float | None  # When word came that its caller takes it back.
 
     @property
     def is_open(self) -> bool:
@@ -106,6 +107,10 @@ class StoredCall(Ownership):
 
 def _awaited_tag(body: Body) -> bytes | None:
     return part_tag(body.caller, body.awaited) if body.awaited else None
+
+
+def _what_is_read(body: Body) -> object:
+    return body.text, body.note, body.details, body.location
 
 
 class OfficeStore:
@@ -333,11 +338,7 @@ class OfficeStore:
         circle = assessment.circle.to_bytes() if assessment.circle else None
         verdict = {"verdict": assessment.verdict, "verdict_reason": assessment.reason, "circle": circle}
         before, after = call.body, Body.verified(signed_body)
-        unread = (
-            {}
-            if (before.text, before.note, before.details) == (after.text, after.note, after.details)
-            else {"read_up_to": None}
-        )
+        unread = {} if _what_is_read(before) == _what_is_read(after) else {"read_up_to": None}
         return self.update(call, signed_body=signed_body, part_tag=_awaited_tag(after), **verdict, **unread)
 
     def note_activity(self, call_id: bytes) -> None:

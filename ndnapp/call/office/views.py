@@ -5,12 +5,14 @@ from typing import NotRequired, TypedDict
 
 from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
+from ndnapp.base.wire import shortened
 from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript
 from ndnapp.call.messages.body import Mark
 from ndnapp.call.office.ownership import Alert
 from ndnapp.call.office.store import Sent, StoredCall
 from ndnapp.geo.location import Location
 
+_INCIDENT_NOTE_BYTES = 4000
 _LATEST_FIRST = ("recalled", "clear", "arrived", "on_the_way", "accepted", "dispatched")
 SHOWN_KINDS: dict[int, str] = {
     MessageKind.TEXT: "text",
@@ -60,6 +62,9 @@ class CallView(Circle):
     priority: str
     incident: str | None
     has_caller: bool
+    fix_age_s: int | None
+    old_fix: bool
+    withdrawn: bool
 
 
 class SentView(TypedDict):
@@ -138,6 +143,9 @@ def call_fields(call: StoredCall) -> CallView:
         "priority": call.priority,
         "incident": call.incident,
         "has_caller": call.has_caller,
+        "fix_age_s": body.fix_age_s,
+        "old_fix": body.has_old_fix,
+        "withdrawn": call.withdrawn_at is not None,
     }
 
 
@@ -186,20 +194,12 @@ def incident_fields(call: StoredCall) -> IncidentFields:
             code="call_has_no_place",
         )
     lacking = "(The rest of this call had not come. It may hold a medical note.)" if body.awaited else ""
+    lines = shortened(body.details.address, 1000), shortened(body.details.floor, 400), body.note, lacking
+    facts = "".join(f"\n{each}" for each in lines if each)  # Where there is too much, the text gives way.
     return {
         "at": [body.location.lat, body.location.lon],
         "kind": {"FIRE": "fire", "AMBULANCE": "medical"}.get(body.kind.name, "other"),
         "radius_m": min(max(300, body.location.accuracy_m or 0), 50_000),
-        "note": "\n".join(
-            filter(
-                None,
-                [
-                    f"Call {call.number}: {body.text}",
-                    body.details.address,
-                    body.details.floor,
-                    body.note,
-                    lacking,
-                ],
-            )
-        ),
+        "note": shortened(f"Call {call.number}: {body.text}", _INCIDENT_NOTE_BYTES - len(facts.encode()))
+        + facts,
     }

@@ -6,7 +6,7 @@ It does no I/O and reads no clock. Declarations, replies and the time go in. Act
 import heapq
 import itertools
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -15,11 +15,12 @@ from ndnapp.base import timers
 from ndnapp.copss.delivery.running import RunningOrder
 from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.order import Declaration, Report, Status
-from ndnapp.copss.publication import Publication
+from ndnapp.copss.publication import Publication, lock_for
 from ndnapp.net.link import Link
 
 _MOST_STRANGERS_BYTES, _BOOK_BYTES = 50_000_000, 1000
 _REPORT_BYTES = 7600
+_MOST_RELEASED = 20_000
 
 
 class Source(NamedTuple):
@@ -108,6 +109,7 @@ class DeliveryCore:
         self._room_used: Counter[Link] = Counter()
         self._strangers_bytes = 0
         self._actions: list[Action] = []
+        self._released_at: OrderedDict[bytes, float] = OrderedDict()  # By lock.
 
     def __len__(self) -> int:
         """The orders that have work left."""
@@ -256,6 +258,9 @@ class DeliveryCore:
         for each in (order_id, *book.behind.get(order_id, ())):
             if not (running := book.orders.get(each)):
                 continue
+            if self._is_released(running):
+                self._remove(book, each)
+                continue
             before = running.milestones
             wake_at = min(self._act(book, running, now), self._save_when_due(book, running, now))
             if before != running.milestones:
@@ -264,6 +269,16 @@ class DeliveryCore:
             if wake_at < running.wake_at:
                 running.wake_at = wake_at
                 heapq.heappush(self._deadlines, (wake_at, next(self._arrivals), book.id, each))
+
+    def _is_released(self, running: RunningOrder) -> bool:
+        """Since it was declared. Its client may have left it in another book, before a reload."""
+        publication = running.contents.get(running.order.publication)
+        return bool(publication and self._released_at.get(publication.lock, -math.inf) > running.declared_at)
+
+    def _note_releases(self, releases: Sequence[bytes], now: float) -> None:
+        self._released_at.update(dict.fromkeys(map(lock_for, releases), now))
+        while len(self._released_at) > _MOST_RELEASED:
+            self._released_at.popitem(last=False)
 
     def _act(self, book: _Book, running: RunningOrder, now: float) -> float:
         """When it next has something to do."""
@@ -296,6 +311,7 @@ class DeliveryCore:
         order = running.order
         if order.releases:
             self._actions.append(Release(order.releases))
+            self._note_releases(order.releases, now)
         elif order.repeat is None and order.hold_after is not None:
             running.unsent.clear()
             if not self._hand_to_custody(book, running):

@@ -31,6 +31,8 @@ declare namespace Api {
   };
   type NewCall = Record<"kind" | "text" | "note" | "service" | "typed", string> & {
     fix: Place | null; marks?: string[]; details?: Details;
+    /** In seconds: of the phone's own fix, and of the call, which may have waited on the phone. */
+    fix_age_s?: number | null; age_s?: number;
   };
   type Details = { name?: string; address?: string; floor?: string; fix?: Place };
   type Area = { circles: Place[]; polygons: LatLon[][] };
@@ -59,7 +61,7 @@ declare namespace Api {
     name: string; address: string; floor: string; moved_to: (Place & { at: number }) | null;
     transfer_from: string | null; transfer_to: string | null;
     closed: boolean; has_caller: boolean; priority: "urgent" | "normal" | "low"; incident: string | null;
-    id: string; made_at: number | null;
+    id: string; made_at: number | null; fix_age_s: number | null; old_fix: boolean; withdrawn: boolean;
     sent: Sent[]; crew_alert: "silent" | "gave_up" | null;
   };
   type Answer = "accepted" | "on_the_way" | "arrived" | "clear";

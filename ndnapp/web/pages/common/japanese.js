@@ -443,6 +443,14 @@ export default {
   "Fetch it even over a radio": "無線でも取り寄せる",
   "No photo is waiting.": "待機中の写真はありません。",
   "Place unknown": "場所不明",
+  "Fix {age} old": "{age}前の位置",
+  "The phone's fix was {age} old when the call was sent.": "端末の位置情報は、通報の送信時点で{age}前のものでした。",
+  "Ask where they are now.": "今いる場所を尋ねてください。",
+  "It came {age} late.": "{age}遅れて届きました。",
+  "{age} late": "{age}遅れ",
+  "Withdrawn by the caller": "通報者が取り消し",
+  "The caller withdrew this call. It stays open until you close it.":
+    "通報者がこの通報を取り消しました。終了の操作をするまで一覧に残ります。",
   "The caller has no fix, and no carrier. Ask where they are.":
     "通報者の位置情報も基地局の情報もありません。場所を尋ねてください。",
   "It lies outside your area, but within its accuracy of it. No covering office answered.":

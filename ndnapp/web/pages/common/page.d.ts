@@ -76,6 +76,8 @@ declare namespace Page {
   type Sealed = {
     secret: Api.Base64; body: Api.Base64; place: Api.Place; attempts: Record<string, Api.Base64>;
     chosenAfter: number; messages: SealedMessage[]; state: CallState;
+    /** The first fix of a call that was made with none. */
+    lateFix?: { place: Api.Place; at: number };
   };
 
   // The caller's state machine. call/caller/ says what each field means.
@@ -83,18 +85,20 @@ declare namespace Page {
   type CallState = Record<
     "isPractice" | "isSent" | "isPressing" | "mayBeHeld" | "isRevoked" | "holdsConfirmation" | "hasReceipt"
     | "officeLacksParts" | "confirmed" | "lacksParts" | "isRead" | "isClosed" | "hasLastWords" | "ended"
-    | "isPinging" | "isUnanswered" | "isByRadio", boolean
+    | "isPinging" | "isUnanswered" | "isByRadio" | "isRelocating", boolean
   > & {
     schedule: { spreadAfter: number | null; backupAfter: number | null; replaceSilentOfficeAfter: number };
     audiences: number[]; released: number; releases: number[][]; answer: Answer | null; epoch: number;
     unseenFrom: number; unseenAt: number | null; watch: { seconds: number; isTaken: boolean } | null;
     transfer: Notice | null; claim: Notice | null; wayBack: string; quietSince: number; pingGap: number;
+    withdrawn: "asked" | "told" | null;
   };
   type Receipt = { lacksParts: boolean; unseenIn: number; wayBack: string };
   type Heard = { isRead: boolean; isClosed: boolean; transfer: Choice | null; hasLastWords: boolean };
   type CallEvent = { type: "Resumed" | "Late" | "ByRadio" | "MayBeHeld" | "WatchTaken" | "Revoked" | "Tick" | "Wrote" }
     | { type: "Pinged"; isAnswered: boolean }
-    | { type: "Signed"; audiences: number[] } | { type: "Sent"; byThinLink: boolean }
+    | { type: "Withdrew" | "WithdrawalTaken" }
+    | { type: "Signed" | "Placed"; audiences: number[] } | { type: "Sent"; byThinLink: boolean }
     | { type: "Answered"; audience: number; answer: Answer } | ({ type: "Receipted"; epoch: number } & Receipt)
     | { type: "WatchEnded"; isSeen: boolean } | { type: "Released"; releases: number[][] }
     | ({ type: "Heard" } & Heard) | { type: "Claimed"; choice: Choice };
@@ -106,6 +110,7 @@ declare namespace Page {
   type Question = { type: "Question"; epoch: number; seconds: number };
   type Ping = { type: "Ping"; epoch: number; quietSince: number };
   type Want = Ping | { type: "Again"; epoch: number; behind: Ping }
+    | { type: "Relocate"; released: number } | { type: "Withdraw" }
     | { type: "AskCarrier" } | Attempt | Confirm | Question | { type: "Release"; releases: number[][] }
     | { type: "CopyForBackups"; epoch: number; released: number; behind: Question; onlyIfSilent: boolean };
 

@@ -3,7 +3,7 @@ import { nearestLine } from "../common/addresses.js";
 import { STEPS } from "../common/callouts.js";
 import { h } from "../common/dom.js";
 import { button } from "../common/frame.js";
-import { coordinates, dotted, t, term, timeOfDay } from "../common/words.js";
+import { coordinates, dotted, language, t, term, timeOfDay } from "../common/words.js";
 
 export const PRIORITIES = { urgent: t("Urgent"), normal: t("Normal"), low: t("Low") };
 /** @type {Record<string, string>} */
@@ -25,6 +25,7 @@ const ALERTS = {
   not_accepted: t("The transfer was not accepted. This call is yours again."),
   unseen: t("Nobody has seen this call, so it is being shown at the backup offices too."),
 };
+const WITHDRAWN = t("The caller withdrew this call. It stays open until you close it.");
 const VERDICTS = {
   verified: { tone: "good", sign: "✓", words: t("The carrier confirms this area.") },
   mismatched: {
@@ -33,12 +34,22 @@ const VERDICTS = {
   unverified: { tone: "", sign: "?", words: t("Only the caller's word. No carrier has confirmed it.") },
 };
 
+/** @param {number} seconds */
+export function span(seconds) {
+  const units = /** @type {const} */ ([["day", 86_400], ["hour", 3600], ["minute", 60]]);
+  const [unit, size] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
+  const format = new Intl.NumberFormat(language, { style: "unit", unit, unitDisplay: "long" });
+  return format.format(Math.floor(seconds / size));
+}
+
 /** @param {Api.Call} call */
 export function verdictPill(call) {
   if (!call.has_caller) return h("span.pill", WAYS[call.came_as]);
   if (!call.has_place) return h("span.pill.bad", t("Place unknown"));
   if (!call.has_fix) return h("span.pill", `≈ ${t("Rough area")}`);
   if (call.by_hand && call.location_status !== "mismatched") return h("span.pill", `✎ ${t("Set by hand")}`);
+  if (call.old_fix && call.location_status !== "mismatched")
+    return h("span.pill.bad", t("Fix {age} old", { age: span(call.fix_age_s ?? 0) }));
   const { tone, sign } = VERDICTS[call.location_status];
   return h(`span.pill.${tone}`, `${sign} ${term(call.location_status)}`);
 }
@@ -66,7 +77,12 @@ function whereabouts(call) {
   const moved = latest && t("At {time} their phone was at {place}.", {
     time: timeOfDay(latest.at), place: coordinates(latest),
   });
+  const age = call.fix_age_s !== null && t("The phone's fix was {age} old when the call was sent.", {
+    age: span(call.fix_age_s),
+  });
+  const isDoubtful = call.old_fix && !call.by_hand;
   return [
+    age && (isDoubtful ? h("p.note.bad", age, " ", t("Ask where they are now.")) : h("p.soft", age)),
     call.nearest && h("p", h("strong", nearestLine(call))),
     (call.address || call.floor) && h("p.words", h("strong", dotted(call.address, call.floor))),
     call.by_hand && h("p.note", byHand, " ", ownFix),
@@ -80,7 +96,8 @@ function whenMade({ made_at: madeAt, received_at: receivedAt }) {
     return h("p.soft", t("The caller's clock is wrong, so it is not known when they called."));
   const time = new Date(madeAt * 1000).toLocaleString(document.documentElement.lang);
   const words = t("Made {time} by the caller's clock, which may be wrong.", { time });
-  return madeAt < receivedAt && h("p.note", words);
+  const delay = t("It came {age} late.", { age: span(receivedAt - madeAt) });
+  return madeAt < receivedAt && h("p.note", h("strong", delay), " ", words);
 }
 
 /** @param {Api.Call | undefined} call @param {((unit: string) => unknown) | null} recall */
@@ -95,6 +112,7 @@ export function describe(call, recall) {
   return [
     h("div.row.ends", title, h("span.soft", timeOfDay(call.received_at))),
     call.crew_alert && h("p.note.bad", { role: "alert" }, h("strong", CREW_ALERTS[call.crew_alert])),
+    call.withdrawn && h("p.note.bad", { role: "alert" }, h("strong", WITHDRAWN)),
     h("p.words.lead", call.text),
     whenMade(call),
     h("div.row", [

@@ -3,7 +3,7 @@ import { nearestLine } from "../common/addresses.js";
 import { STEPS } from "../common/callouts.js";
 import { h, options } from "../common/dom.js";
 import { t, term, timeOfDay } from "../common/words.js";
-import { PRIORITIES, verdictPill } from "./facts.js";
+import { PRIORITIES, span, verdictPill } from "./facts.js";
 
 /** @param {Api.Call} call */
 const crewsAtWork = (call) =>
@@ -15,7 +15,7 @@ const FILTERS = {
   mine: [t("Mine"), (call, me) => call.taken_by === me],
   urgent: [t("Urgent"), (call) => call.priority === "urgent"],
   unsent: [t("Nobody sent"), (call) => !crewsAtWork(call).length],
-  alerts: [t("With an alert"), (call) => call.alert || call.crew_alert],
+  alerts: [t("With an alert"), (call) => call.alert || call.crew_alert || call.withdrawn],
   fire: [term("fire"), (call) => call.kind === "fire"],
   ambulance: [term("ambulance"), (call) => call.kind === "ambulance"],
   history: [t("History"), () => true],
@@ -71,6 +71,7 @@ function entry(call) {
   const clock = hasEnded
     ? h("span.soft", new Date(call.received_at * 1000).toLocaleString(document.documentElement.lang))
     : h("span.clock", { "data-since": madeAt(call) });
+  const delay = call.received_at - madeAt(call);
   const isWaiting = !takenBy && !hasEnded;
   return h(isWaiting ? "button.waiting" : "button", { "aria-current": false, "data-key": number }, [
     h("span.row.ends", h("strong", `${number} · ${term(call.kind)}`), clock),
@@ -80,6 +81,8 @@ function entry(call) {
       priority !== "normal" && h(priority === "urgent" ? "span.pill.red" : "span.pill", PRIORITIES[priority]),
       verdictPill(call),
       madeAt(call) < call.received_at && h("span.pill", t("Made {time}", { time: timeOfDay(madeAt(call)) })),
+      delay > 0 && h("span.pill.bad", t("{age} late", { age: span(delay) })),
+      call.withdrawn && h("span.pill.bad", t("Withdrawn by the caller")),
       (call.alert || (call.crew_alert && !hasEnded)) && h("span.pill.bad", t("Needs attention")),
       isWaiting ? h("span.pill.bad", t("Waiting")) : takenBy && h("span.pill", takenBy),
       takenBy && call.unread && h("span.pill.bad", t("New message")),

@@ -1,22 +1,23 @@
 // One call, made on the phone: the state machine, joined to the phone's storage, its node and its
 // conversation.
-import { NOWHERE, callerKeys, placeBytes, signBody } from "./body.js";
+import { HEAD_BYTES, NOWHERE, callerKeys, hasFix, placeBytes, signBody, withFix } from "./body.js";
 import { Book } from "./book.js";
 import { Conversation } from "./conversation.js";
 import { KINDS, LARGE_ROOM } from "./frames.js";
-import { accepts, apply, isPlaceless, isUnseen, wanted } from "./machine.js";
+import { accepts, apply, isGivenUp, isPlaceless, isUnseen, wanted } from "./machine.js";
 import { FORMS, Messages } from "./messages.js";
 import { readPublicationElement } from "./orders.js";
 import { keyDescriptor, readPublication } from "./publication.js";
 import { audiencesOf, upgrade } from "./record.js";
 import { append, askable, readUpTo, received, shownMessages, written } from "./transcript.js";
-import { Malformed, NOTHING, equal, fromHex, fromText, toText, unlessMalformed, utf8 } from "./wire.js";
+import { Malformed, NOTHING, equal, fromHex, fromText, join, toText, unlessMalformed, utf8 } from "./wire.js";
 
 export { bestOf, readDeployment } from "./keys.js";
 export { newRecord } from "./record.js";
 
 const SECONDS = { repeat: 4, repeatMessage: 20, repeatReceipt: 120, watch: 4, carrier: 3, silentOffice: 10 };
 const MOST_ROUNDS = 50;
+const SEALED_TO_THE_KEY = ["Attempt", "Relocate", "CopyForBackups"];
 const now = () => Date.now() / 1000;
 const keyOf = (/** @type {Page.Want} */ want) => JSON.stringify(want);
 
@@ -76,12 +77,35 @@ export class SealedCall {
       const { uid } = this.shelf.read().messages[message.wanted];
       content = { kind: KINDS.photoWanted, body: toText(fromHex(uid)) };
     }
-    if ("place" in message) content = { kind: KINDS.position, body: toText(placeBytes(message.place)) };
     this.shelf.edit((call) => {
       if (call.messages.some((each) => each.was === message.id)) return;
+      if ("place" in message) {
+        const head = this.#takeLateFix(call, message);
+        content = { kind: KINDS.position, body: toText(join(placeBytes(message.place), head)) };
+      }
       append(call, { ...content, was: message.id, parts, at: message.at });
     });
     this.#apply({ type: "Wrote" });
+  }
+
+  /**
+   * Places a call that has no fix of its own. It gives any new head, for the office that has the old one.
+   * @param {Page.Sealed} call @param {{ place: Api.Place, at: number }} fix
+   */
+  #takeLateFix(call, { place, at }) {
+    const isPlaced = call.body ? hasFix(fromText(call.body)) : this.draft.place;
+    if (isPlaced || call.state.ended || isGivenUp(call.state)) return NOTHING;
+    call.lateFix = { place, at };
+    if (!call.body) return NOTHING;
+    const body = withFix(this.keys, fromText(call.body), place, now() - at);
+    const state = apply(call.state, { type: "Placed", audiences: audiencesOf(place) }, now());
+    Object.assign(call, { body: toText(body), place, attempts: {}, state });
+    return body.slice(0, HEAD_BYTES);
+  }
+
+  /** If an office has answered already, it is told, and the call goes on until that office ends it. */
+  withdraw() {
+    this.#apply({ type: "Withdrew" });
   }
 
   /** @param {number} id */
@@ -100,7 +124,8 @@ export class SealedCall {
       office: state.answer?.office ?? null,
       ended: state.ended,
       text: this.draft.text,
-      place: this.draft.place,
+      place: this.draft.place ?? call.lateFix?.place ?? null,
+      withdrawn: state.withdrawn,
       placeless: isPlaceless(state),
       unseen: state.confirmed && !state.ended && isUnseen(state, now()),
       radio_wait_s: state.ended ? null : this.book.radioWait,
@@ -112,13 +137,17 @@ export class SealedCall {
   /** Until there is nothing to do but wait. @param {Deployment} deployment @param {() => unknown} onChange */
   async advance(deployment, onChange) {
     const isCarrierDue = Math.abs(now() - this.#carrierAskedAt) >= SECONDS.carrier;
-    if (!this.shelf.read().body || (isCarrierDue && this.#wantsCarrier)) await this.#sign(deployment.trust);
+    if (this.#isUnsigned || (isCarrierDue && this.#wantsCarrier)) await this.#sign(deployment.trust);
     for (let round = 0; round < MOST_ROUNDS; round++) {
       await this.#exchange(deployment);
       const isSettled = this.book.has(this.#wanted(deployment)) && !Object.keys(this.#receipts).length;
       onChange();
       if (isSettled) return;
     }
+  }
+
+  get #isUnsigned() {
+    return !this.shelf.read().body && !this.#state.ended;
   }
 
   get #wantsCarrier() {
@@ -130,9 +159,13 @@ export class SealedCall {
     const { answer } = await this.ask("statement", { request: toText(this.messages.statementRequest) });
     this.#carrierAskedAt = now();
     const word = unlessMalformed(() => this.messages.readStatement(fromText(answer), trust));
-    if (this.shelf.read().body && !(word && this.#wantsCarrier)) return;
-    const place = this.draft.place ?? word?.circle ?? NOWHERE;
-    const body = toText(signBody(this.keys, this.draft, place, word?.statement ?? NOTHING));
+    if (!this.#isUnsigned && !(word && this.#wantsCarrier)) return;
+    const { lateFix } = this.shelf.read();
+    const draft = lateFix ? { ...this.draft, place: lateFix.place, fix_at: lateFix.at } : this.draft;
+    const place = draft.place ?? word?.circle ?? NOWHERE;
+    // It is counted up to now, since the call may have waited on the phone and the carrier's word is new.
+    const fixAge = typeof draft.fix_at === "number" ? Math.max(now(), draft.at) - draft.fix_at : null;
+    const body = toText(signBody(this.keys, draft, place, word?.statement ?? NOTHING, fixAge));
     this.shelf.edit((call) => {
       const state = apply(call.state, { type: "Signed", audiences: audiencesOf(place) }, now());
       Object.assign(call, { body, place, attempts: {}, state });
@@ -198,7 +231,7 @@ export class SealedCall {
     // What was sealed to an earlier generation may reach no office, so it is another order.
     const sealedTo = toText(deployment.key.id);
     const nameOf = (/** @type {Page.Want} */ want) =>
-      keyOf(want) + (["Attempt", "CopyForBackups"].includes(want.type) ? sealedTo : "");
+      keyOf(want) + (SEALED_TO_THE_KEY.includes(want.type) ? sealedTo : "");
     /** @type {Page.Wanted[]} */
     const orders = wanted(call.state)
       .filter((want) => want.type !== "AskCarrier")
@@ -225,6 +258,12 @@ export class SealedCall {
         const publication = this.#attempt(want, key);
         return { publication, companions: parts(want.released), isShown: true, ...terms };
       }
+      case "Relocate": {
+        const publication = this.#attempt({ audience: FORMS.first, released: want.released }, key);
+        return { publication, companions: parts(want.released), repeat: SECONDS.repeatMessage };
+      }
+      case "Withdraw":
+        return { publication: this.messages.withdrawal(), holdAfter: 0 };
       case "Confirm": {
         const order = {
           publication: this.messages.confirmation(want.epoch, officeKey),
@@ -263,7 +302,7 @@ export class SealedCall {
 
   /**
    * Kept, so that a reply which a vehicle brings is still known.
-   * @param {Page.Attempt} want @param {Deployment["key"]} key
+   * @param {{ audience: number, released: number }} want @param {Deployment["key"]} key
    */
   #attempt({ audience: form, released }, key) {
     const audience = /** @type {Page.Audience} */ (
@@ -291,6 +330,11 @@ export class SealedCall {
       if (!accepts(state, answer)) throw new Malformed("the answer of the office that is being left");
       const audience = want.type === "Again" ? FORMS.first : want.audience;
       this.#apply({ type: "Answered", audience, answer });
+    } else if (want.type === "Relocate" && reply) {
+      const answer = this.messages.readAnswer(reply, trust);
+      this.#apply({ type: "Answered", audience: FORMS.first, answer });
+    } else if (want.type === "Withdraw" && isSent) {
+      this.#apply({ type: "WithdrawalTaken" });
     } else if (want.type === "Ping" && (reply || isLate)) {
       this.#apply({ type: "Pinged", isAnswered: Boolean(reply) });
     } else if (want.type === "Confirm" && reply) {

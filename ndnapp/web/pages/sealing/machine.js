@@ -8,6 +8,7 @@ const SECONDS = { giveWay: 0.25, watchMargin: 3, claim: 8, lastWords: 20, ping: 
 const FIRST_PING_SECONDS = 20;
 const LAST_RESORT_TIMES = 3;
 const EPOCHS_RELEASED = 4;
+const MOST_RELEASES = 16;
 
 /** @param {boolean} isPractice @returns {Page.CallState} */
 export const newState = (isPractice) => ({
@@ -42,10 +43,15 @@ export const newState = (isPractice) => ({
   hasLastWords: false,
   claim: null,
   ended: false,
+  isRelocating: false,
+  withdrawn: null,
 });
 
 /** @param {Page.CallState} state */
 export const isPlaceless = ({ audiences }) => audiences[0] === LAST_RESORT;
+
+/** Withdrawn before any answer. @param {Page.CallState} state */
+export const isGivenUp = ({ withdrawn, answer }) => Boolean(withdrawn) && !answer;
 
 /** @param {Page.CallState} state */
 const firstPingGap = ({ isByRadio }) => (isByRadio ? SECONDS.radioPing : FIRST_PING_SECONDS);
@@ -65,10 +71,21 @@ export function wanted(state) {
   /** @type {Page.Want[]} */
   const releases = state.releases.length ? [{ type: "Release", releases: state.releases }] : [];
   if (state.ended || !state.audiences.length) return releases;
-  if (!state.answer) return isPlaceless(state) ? [{ type: "AskCarrier" }, ...search(state)] : search(state);
-  if (state.isRevoked) return [...releases, ...replacements(state, null)];
-  if (state.hasReceipt && !state.officeLacksParts)
-    return [...releases, ...watchOrders(state), ...pings(state)];
+  if (isGivenUp(state)) return releases.length ? releases : [{ type: "Withdraw" }];
+  if (!state.answer)
+    return [...onlyIf(isPlaceless(state), { type: "AskCarrier" }), ...search(state), ...releases];
+  const withdrawal = onlyIf(state.withdrawn === "asked", { type: "Withdraw" });
+  if (state.isRevoked) return [...releases, ...withdrawal, ...replacements(state, null)];
+  const relocation = onlyIf(state.isRelocating, { type: "Relocate", released: state.released });
+  return [...releases, ...withdrawal, ...withOffice(state), ...relocation];
+}
+
+/** @param {boolean} isWanted @param {Page.Want} want */
+const onlyIf = (isWanted, want) => (isWanted ? [want] : []);
+
+/** @param {Page.CallState} state @returns {Page.Want[]} */
+function withOffice(state) {
+  if (state.hasReceipt && !state.officeLacksParts) return [...watchOrders(state), ...pings(state)];
   /** @type {Page.Confirm} */
   const confirm = {
     type: "Confirm",
@@ -77,7 +94,7 @@ export function wanted(state) {
     holdAfter: state.holdsConfirmation ? 0 : state.schedule.spreadAfter,
   };
   const others = state.isPressing && !state.hasReceipt ? replacements(state, confirm) : [];
-  return [...releases, confirm, ...others, ...watchOrders(state), ...pings(state)];
+  return [confirm, ...others, ...watchOrders(state), ...pings(state)];
 }
 
 /** @param {Page.CallState} state */
@@ -161,8 +178,15 @@ function take(state, event, now) {
   switch (event.type) {
     case "Signed":
       return { ...state, audiences: event.audiences };
+    case "Placed":
+      return state.ended || isGivenUp(state) ? state : takeFix(state, event.audiences);
+    case "Withdrew":
+      return withdraw(state);
+    case "WithdrawalTaken":
+      if (state.withdrawn !== "asked") return state;
+      return { ...state, withdrawn: "told", ended: state.ended || !state.answer };
     case "Resumed":
-      return resume(afterWord(state, firstPingGap(state), now), now);
+      return giveUp(resume(afterWord(state, firstPingGap(state), now), now));
     case "Sent":
       return { ...state, isSent: true, isPressing: state.isPressing || (!state.answer && !event.byThinLink) };
     case "Late":
@@ -173,8 +197,9 @@ function take(state, event, now) {
       return { ...state, mayBeHeld: true };
     case "Answered": {
       const epoch = state.answer || event.audience === FIRST ? state.epoch + 1 : 2;
-      const isTaken = accepts(state, event.answer) && !state.ended;
-      return isTaken ? choose(state, { answer: event.answer, epoch }) : state;
+      const isTaken = accepts(state, event.answer) && !state.ended && !isGivenUp(state);
+      if (isTaken) return choose(state, { answer: event.answer, epoch });
+      return state.answer ? { ...state, isRelocating: false } : state;
     }
     case "Receipted":
       if (event.epoch !== state.epoch) return state;
@@ -209,6 +234,26 @@ function take(state, event, now) {
   }
 }
 
+/** @param {Page.CallState} state @param {number[]} audiences */
+function takeFix(state, audiences) {
+  const releases = [...state.releases, ...releasesOf(state, state.released)].slice(-MOST_RELEASES);
+  return { ...state, releases, released: state.released + 1, audiences, isRelocating: Boolean(state.answer) };
+}
+
+/** @param {Page.CallState} state @returns {Page.CallState} */
+function withdraw(state) {
+  if (state.withdrawn || state.ended) return state;
+  if (!state.audiences.length) return { ...state, withdrawn: "told", ended: true };
+  return giveUp({ ...state, withdrawn: "asked" });
+}
+
+/** @param {Page.CallState} state */
+function giveUp(state) {
+  if (!isGivenUp(state) || state.ended) return state;
+  const counts = [state.released - 1, state.released].filter((count) => count >= 0);
+  return { ...state, releases: counts.flatMap((count) => releasesOf(state, count)) };
+}
+
 /** @param {Page.CallState} state @param {number} seconds */
 const watchOf = ({ schedule }, seconds) =>
   seconds > 0 && schedule.backupAfter !== null ? { seconds, isTaken: false } : null;
@@ -226,7 +271,7 @@ function choose(state, { answer, epoch }) {
   const lasting = { schedule, audiences, mayBeHeld, isByRadio, released, releases, unseenFrom, unseenAt };
   const claim = state.claim && state.claim.choice.epoch > epoch ? state.claim : null;
   const chosen = { isSent: true, answer, epoch, holdsConfirmation: mayBeHeld, claim };
-  return { ...newState(state.isPractice), ...lasting, ...chosen };
+  return { ...newState(state.isPractice), ...lasting, ...chosen, withdrawn: state.withdrawn };
 }
 
 /** @param {Page.CallState} state @param {Page.Receipt} receipt @param {number} now */
@@ -240,10 +285,13 @@ function takeReceipt(state, { lacksParts, unseenIn, wayBack }, now) {
   return state.mayBeHeld && !lacksParts ? release(next, state.epoch - 1) : next;
 }
 
+/** @param {Page.CallState} state @param {number} count */
+const releasesOf = (state, count) =>
+  [...new Set([PART, ...audiencesAsked(state), LAST_RESORT])].map((form) => [form, count]);
+
 /** @param {Page.CallState} state @param {number} lastEpoch */
 function release(state, lastEpoch) {
-  const forms = [...new Set([PART, ...audiencesAsked(state), LAST_RESORT])];
-  const releases = forms.map((form) => [form, state.released]);
+  const releases = releasesOf(state, state.released);
   for (let epoch = Math.max(lastEpoch - EPOCHS_RELEASED + 1, 1); epoch <= lastEpoch; epoch++)
     releases.push([UNSEEN, epoch]);
   return { ...state, releases, released: state.released + 1 };
@@ -276,7 +324,7 @@ const hasWaited = ({ at }, seconds, now) => !(at <= now && now < at + seconds);
 
 /** @param {Page.CallState} state @param {number} now */
 function changeHands(state, now) {
-  const { answer, transfer, claim, isRevoked } = state;
+  const { answer, transfer, claim, isRevoked, isRelocating } = state;
   if (!answer || state.ended) return state;
   if (transfer && !isRevoked)
     return state.hasLastWords || hasWaited(transfer, SECONDS.lastWords, now)
@@ -285,7 +333,7 @@ function changeHands(state, now) {
   if (state.confirmed && state.isClosed && !isRevoked) return { ...state, ended: true };
   if (!claim) return state;
   if (!state.hasReceipt || isRevoked || isUnseen(state, now, SECONDS.watchMargin))
-    return choose(state, claim.choice);
+    return { ...choose(state, claim.choice), isRelocating };
   const mayStay = !accepts(state, claim.choice.answer) || hasWaited(claim, SECONDS.claim, now);
-  return mayStay ? choose(state, { answer, epoch: claim.choice.epoch }) : state;
+  return mayStay ? { ...choose(state, { answer, epoch: claim.choice.epoch }), isRelocating } : state;
 }

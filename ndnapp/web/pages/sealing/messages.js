@@ -22,6 +22,7 @@ export const FORMS = {
   unseen: 9,
   question: 10,
   again: 12,
+  withdrawal: 15,
 };
 const ATTESTATION_ROOM = 1040;
 const LAST_RESORT_POINT = { lat: 0.5, lon: 0.5 };
@@ -119,6 +120,11 @@ export class Messages {
       sealRepeatably(this.#key("confirmation key"), this.#signedChoice(epoch, officeKey)),
     );
     return this.#wrap(FORMS.confirmation, content, verifyingKey(this.#receiptSeed(officeKey)));
+  }
+
+  withdrawal() {
+    const sealed = sealRepeatably(this.#key("withdrawal key"), sign(this.keys.signingSeed, "withdrawal"));
+    return this.#wrap(FORMS.withdrawal, join(this.#key("confirmation tag", [], 16), sealed), NOTHING);
   }
 
   /** Whether it has been seen. @param {number} epoch @param {Uint8Array} officeKey */

@@ -30,7 +30,10 @@ export function audiencesOf({ accuracy_m: accuracy }) {
  * @param {Page.Sealed} call @param {Page.CallDraft} draft
  */
 export function upgrade(call, draft) {
-  if (call.state) return;
+  if (call.state) {
+    call.state = { ...newState(false), ...call.state };
+    return;
+  }
   const { sent, answer, epoch, released, confirmed, lacksParts, unseenAt, ended } =
     /** @type {Page.CallState & { sent: boolean }} */ (/** @type {unknown} */ (call));
   const kept = { isSent: sent, answer, epoch, released, confirmed, lacksParts, unseenAt, ended };
