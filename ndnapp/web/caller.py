@@ -7,6 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import aclosing, closing, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
 
 from ndnapp.base import chance, clock, sealing
 from ndnapp.base.errors import InputError, NdnappError
@@ -245,6 +248,7 @@ class CallerServer(WebServer):
                 "ended": record.ended,
                 "placeless": call.is_placeless,
                 "unseen": call.is_unseen,
+                "unanswered": call.is_unanswered,
                 "radio_wait_s": call.radio_wait,
                 "kind": record.draft.kind.name.lower(),
                 "text": record.draft.text,
@@ -309,16 +313,25 @@ class CallerServer(WebServer):
         return photo_among(self._call_of(visitor).messages(), id)
 
     def _say(
-        self, visitor: Visitor, text: str = "", photo: str | None = None, place: Json | None = None
+        self,
+        visitor: Visitor,
+        text: str = "",
+        photo: str | None = None,
+        place: Json | None = None,
+        id: Annotated[str, Meta(max_length=64)] = "",
     ) -> Json:
+        """With an `id`, asking twice writes one message."""
         call = self._call_of(visitor)
         if (
             sum(len(each.body) + 4000 for each in call.messages())
             > _MOST_SENT_BYTES - bool(photo) * 4_000_000
         ):
             raise InputError("this call has no room for more photos" if photo else "this call is full")
-        if place:
-            call.move_to(_location(place))
-        else:
-            call.send_photo(without_heic(from_text(photo))) if photo else call.say(text)
+        with self._outbox.atomically():
+            if id and not self._outbox.note_written(call.record.id, mended(id)):
+                return {}
+            if place:
+                call.move_to(_location(place))
+            else:
+                call.send_photo(without_heic(from_text(photo))) if photo else call.say(text)
         return {}

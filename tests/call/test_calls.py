@@ -234,7 +234,7 @@ async def test_no_answer_from_another_deployments_office_is_believed(forwarder, 
 @pytest.mark.virtual
 async def test_a_queued_call_goes_out_when_the_forwarder_returns_even_after_a_restart(forwarder):
     async with bed_of(forwarder, "c:r", {"A": site("r")}) as bed:
-        bed.network.forwarders["c"].kill()
+        bed.network.kill_forwarder("c")
         async with bed.call("c", draft()) as call:
             call.say("written with no network")
             await asyncio.sleep(0.5)

@@ -243,6 +243,24 @@ async def test_the_longest_words_and_note_come_whole(forwarder, calling, note):
         assert for_incident.endswith(f"…\n{note}") and len(for_incident.encode()) <= 4000
 
 
+async def test_a_caller_is_shown_that_its_office_has_fallen_silent(forwarder, calling):
+    async with calling() as (bed, phone):
+        await phone.call(IN_POSTER)
+        assert not (await phone.until(lambda _: owners(bed)))["unanswered"]
+        await phone.wait(1)
+        await cut(bed)
+        await phone.until(lambda view: view["unanswered"])
+
+
+async def test_a_plain_message_that_is_sent_twice_is_written_once(forwarder, calling):
+    async with calling() as (_, phone):
+        plain = PlainPhone(phone.page, None)
+        await plain.call(IN_POSTER)
+        for message in "aab":
+            await plain.ask("say", {"id": message, "text": "Hurry"})
+        assert len((await plain.poll())["messages"]) == 2
+
+
 async def test_a_caller_that_is_no_page_sends_a_long_note_whole(forwarder):
     async with bed_of(forwarder, "r", {"A": site("r")}) as bed, bed.call("r", draft(note=NOTE)) as call:
         await confirmed(call)

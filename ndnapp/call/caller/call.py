@@ -109,6 +109,11 @@ class Call(Service):
         return is_waiting and self._state.is_unseen(clock.now())
 
     @property
+    def is_unanswered(self) -> bool:
+        """Its office is late in answering a ping."""
+        return self._state.is_unanswered
+
+    @property
     def radio_wait(self) -> float | None:
         """About how many seconds the call, or a message, must still wait for a radio. None if nothing waits."""
         waits = [*self._radio_waits.values(), *(self._channel.radio_waits() if self._channel else ())]

@@ -64,6 +64,7 @@ ALTER TABLE calls ADD COLUMN fix_at REAL;
 ALTER TABLE calls ADD COLUMN is_relocating INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE calls ADD COLUMN withdrawn TEXT
 """
+_ADD_WRITTEN = "CREATE TABLE written (call BLOB NOT NULL, id TEXT NOT NULL, PRIMARY KEY (call, id))"
 _KEPT_OF_STATE = (
     "answer",
     "epoch",
@@ -147,6 +148,7 @@ MIGRATIONS = [
     _ADD_UNSEEN_FROM,
     _ADD_WAY_BACK,
     _ADD_LATE_NEWS,
+    _ADD_WRITTEN,
 ]
 
 
@@ -253,6 +255,11 @@ class Outbox:
             self._database.execute("UPDATE calls SET text = ?, note = ? WHERE id = ?", (text, note, call_id))
         return True
 
+    def note_written(self, call_id: bytes, message: str) -> bool:
+        """By a page's own id for a message. False if it has come before."""
+        query = "INSERT OR IGNORE INTO written VALUES (?, ?)"
+        return bool(self._database.execute(query, (call_id, message)).rowcount)
+
     def set_fix(self, call_id: bytes, fix: Location) -> None:
         query = "UPDATE calls SET fix = ?, fix_at = ? WHERE id = ?"
         self._database.execute(query, (fix.to_bytes(), clock.now(), call_id))
@@ -307,6 +314,11 @@ class Outbox:
         with transaction(self._database):
             conversation = self.transcript(self.get(call_id)).conversation
             self._database.execute("DELETE FROM parts WHERE conversation = ?", (conversation,))
-            for table, column in (("messages", "call"), ("attempts", "call"), ("calls", "id")):
+            for table, column in (
+                ("messages", "call"),
+                ("attempts", "call"),
+                ("written", "call"),
+                ("calls", "id"),
+            ):
                 self._database.execute(f"DELETE FROM {table} WHERE {column} = ?", (call_id,))
         empty_the_log(self._database)

@@ -46,7 +46,7 @@ declare namespace Api {
   type OwnCall = {
     state: Progress; office: string | null; ended: boolean; text: string; place: Place | null;
     messages: CallMessage[]; placeless?: boolean; unseen?: boolean; radio_wait_s?: number | null;
-    askable?: number[]; withdrawn?: "asked" | "told" | null;
+    askable?: number[]; withdrawn?: "asked" | "told" | null; unanswered?: boolean;
   };
   type CallerState = {
     services: string[]; coverage: Place | null; warnings: Warning[];
@@ -201,7 +201,7 @@ declare namespace Api {
     deployment: [{ language?: string }, Deployment];
     state: [Nothing, CallerState];
     call: [NewCall, { problem: string | null }];
-    say: [{ text: string } | { photo: Base64 } | { place: Place }, unknown];
+    say: [{ id?: string } & ({ text: string } | { photo: Base64 } | { place: Place }), unknown];
     photo: [{ id: number }, File];
     withdraw: [Nothing, unknown];
   };

@@ -126,6 +126,7 @@ export class SealedCall {
       text: this.draft.text,
       place: this.draft.place ?? call.lateFix?.place ?? null,
       withdrawn: state.withdrawn,
+      unanswered: state.isUnanswered,
       placeless: isPlaceless(state),
       unseen: state.confirmed && !state.ended && isUnseen(state, now()),
       radio_wait_s: state.ended ? null : this.book.radioWait,
