@@ -33,10 +33,13 @@ class Packed(NamedTuple):
     digest: str
 
 
+def pack(plain: bytes) -> Packed:
+    return Packed(plain, gzip.compress(plain, mtime=0), hashlib.sha256(plain).hexdigest()[:32])
+
+
 @lru_cache(maxsize=256)
 def _pack(path: Path, *_version: int) -> Packed:
-    plain = path.read_bytes()
-    return Packed(plain, gzip.compress(plain, mtime=0), hashlib.sha256(plain).hexdigest()[:32])
+    return pack(path.read_bytes())
 
 
 def packed(path: Path) -> Packed:
@@ -45,11 +48,14 @@ def packed(path: Path) -> Packed:
 
 
 async def send_file(path: Path, request: web.Request) -> web.Response:
-    file = await asyncio.to_thread(packed, path)
+    return send_packed(await asyncio.to_thread(packed, path), path.suffix, request)
+
+
+def send_packed(file: Packed, suffix: str, request: web.Request) -> web.Response:
     headers = {"ETag": f'W/"{file.digest}"', "Vary": "Accept-Encoding"}
     if any(each.value == file.digest for each in request.if_none_match or ()):
         return web.Response(status=304, headers=headers)
-    headers["Content-Type"] = _MEDIA_TYPES.get(path.suffix, "application/octet-stream")
+    headers["Content-Type"] = _MEDIA_TYPES.get(suffix, "application/octet-stream")
     if "gzip" not in request.headers.get("Accept-Encoding", ""):
         return web.Response(body=file.plain, headers=headers)
     return web.Response(body=file.compressed, headers={**headers, "Content-Encoding": "gzip"})

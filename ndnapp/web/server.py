@@ -29,6 +29,7 @@ from ndnapp.base.troubles import Trouble, trouble
 from ndnapp.base.typed import checked_request
 from ndnapp.credentials.standing import NOTICE_SECONDS
 from ndnapp.maps.map_file import open_map
+from ndnapp.web.address_index import AddressIndex
 from ndnapp.web.captive import captive_answers
 from ndnapp.web.doorway import Doorway
 from ndnapp.web.feeds import Feeds
@@ -112,6 +113,8 @@ class WebServer(Service):
         app.router.add_get("/leaflet/{name:.+}", folder_handler(LEAFLET))
         app.router.add_get("/tiles.json", self._describe_tiles)
         app.router.add_get(r"/tiles/{z:[0-2]?[0-9]}/{x:[0-9]{1,9}}/{y:[0-9]{1,9}}", self._tile)
+        if is_public:
+            app.router.add_get("/addresses.json", AddressIndex(self.map).send)
         app.router.add_get("/api/feed", self.feeds.serve)
         app.router.add_post("/api/{name}", self._command)
         probes = await self._protocol_of(web.Application(middlewares=of_probes))

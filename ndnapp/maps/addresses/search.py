@@ -14,7 +14,7 @@ from shapely.ops import nearest_points
 from ndnapp.maps.addresses import Kind, Match
 from ndnapp.maps.addresses.localities import Localities
 from ndnapp.maps.addresses.plane import Plane
-from ndnapp.maps.addresses.spelling import joined, words_of
+from ndnapp.maps.addresses.spelling import joined, key_of, words_of
 from ndnapp.maps.map_file import MapFile
 from ndnapp.maps.municipalities import municipalities
 
@@ -152,6 +152,9 @@ class AddressBook:
         chosen = min(heart, key=lambda each: each.shape.distance(middle))
         point = nearest_points(chosen.shape, middle)[0]
         radius = max(chosen.reach_m, shapely.distance(point, corners).max())
+        return self._described(cluster, chosen, point, radius)
+
+    def _described(self, cluster: list[_Place], chosen: _Place, point: shapely.Point, radius: float) -> Match:
         at = self._plane.location(point)
         around = (name for name, shape in self._towns.items() if shapely.intersects_xy(shape, at.lon, at.lat))
         town = next((each.town for each in (chosen, *cluster) if each.town), None) or next(around, None)
@@ -164,6 +167,37 @@ class AddressBook:
             "lon": at.lon,
             "accuracy_m": round(radius) or None,
         }
+
+    def _lone_matches(self, places: list[_Place]) -> Iterator[Match]:
+        """As `_match` of each by itself, but many times as fast."""
+        shapes = [each.shape for each in places]
+        points = shapely.get_point(shapely.shortest_line(shapes, shapely.centroid(shapes)), 0)
+        radii = shapely.hausdorff_distance(points, shapes).tolist()
+        for place, point, radius in zip(places, points, radii, strict=True):
+            yield self._described([place], place, point, max(place.reach_m, radius))
+
+    def every_place(self) -> Iterator[tuple[Match, set[str]]]:
+        """Each once, with every key that it is known by."""
+        database, keys = self._map.database, defaultdict[int, set[str]](set)
+        for place_id, *both in database.execute("SELECT place, key, number FROM place_keys"):
+            keys[place_id].update(both)
+        rows = database.execute(
+            "SELECT kind, name, name_ja, town, main_key, reach_m, own, shape, id FROM places ORDER BY id"
+        ).fetchall()
+        if not rows:
+            return
+        namesakes, known_by = defaultdict[str, list[_Place]](list), dict[int, set[str]]()
+        for row, shape in zip(rows, self._plane.shapes([row[7] for row in rows]), strict=True):
+            place = _Place._make([*row[:6], json.loads(row[6]), shape, True])
+            localities = {key for tag, key in place.own.items() if tag != "name"}
+            known_by[id(place)] = keys[row[8]] | localities
+            namesakes[key_of(place.name) if place.kind == "address" else place.main_key].append(place)
+        lone = [places[0] for places in namesakes.values() if len(places) == 1]
+        if lone:
+            yield from zip(self._lone_matches(lone), (known_by[id(each)] for each in lone), strict=True)
+        for places in namesakes.values():
+            for cluster in _clusters(places) if len(places) > 1 else ():
+                yield self._match(cluster), {key for each in cluster for key in known_by[id(each)]}
 
     def find(self, text: str) -> list[Match]:
         words = words_of(text) if len(text) <= _MOST_CHARACTERS else []

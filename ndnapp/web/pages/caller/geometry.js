@@ -1,60 +1,8 @@
-// Reading a typed place, and judging warnings' areas, on the phone: asking the node would tell it the place.
-// It reads only the plainest forms. Whatever it refuses goes to the dispatcher as words.
+// Distances, and judging warnings' areas, on the phone: asking the node would tell it the place.
+
+export { readPlace } from "./reading.js";
 
 const EARTH_RADIUS_M = 6_371_008.8;
-const DECIMAL = String.raw`([-+]?\d{1,3}\.\d+)`;
-const ANGLE = String.raw`(\d{1,3}(?:\.\d+)?) ?°? ?(?:(\d{1,2}(?:\.\d+)?) ?' ?(?:(\d{1,2}(?:\.\d+)?) ?" ?)?)?`;
-const MAP_SITES = /^(.*\.)?(google(\.com?)?(\.[a-z]{2})?|apple\.com|openstreetmap\.org|osm\.org)$/;
-
-/** @param {number} lat @param {number} lon @returns {Api.Place | null} */
-const checked = (lat, lon) =>
-  Math.abs(lat) <= 90 && Math.abs(lon) <= 180 && (lat || lon) ? { lat, lon } : null;
-
-/** @param {string} text */
-function decimalPair(text) {
-  const match = text.match(`^${DECIMAL}(?: ?[,;] ?| )${DECIMAL}$`);
-  return match && checked(Number(match[1]), Number(match[2]));
-}
-
-/** @param {(string | undefined)[]} written Degrees, minutes, seconds and a letter. */
-function angle(written) {
-  const numbers = written
-    .slice(0, 3)
-    .filter((each) => each !== undefined)
-    .map(Number);
-  const isSound = numbers.every(
-    (each, at) => (!at || each < 60) && (at === numbers.length - 1 || each % 1 === 0),
-  );
-  const size = isSound ? numbers.reduce((total, each, at) => total + each / 60 ** at, 0) : NaN;
-  return "sw".includes(written[3] ?? "") ? -size : size;
-}
-
-/** Only a pin: the middle of a view may be far from the place. @param {string} text */
-function fromLink(text) {
-  const url = URL.canParse(text) && !/\s/.test(text) ? new URL(text) : null;
-  if (!url || !MAP_SITES.test(url.hostname) || url.pathname.includes("/dir")) return null;
-  const pin = [...text.matchAll(new RegExp(`!3d${DECIMAL}!4d${DECIMAL}`, "g"))].at(-1);
-  const given = url.searchParams;
-  if (pin) return checked(Number(pin[1]), Number(pin[2]));
-  if (given.has("mlat")) return decimalPair(`${given.get("mlat")},${given.get("mlon")}`);
-  return decimalPair(given.get("coordinate") ?? given.get("q") ?? given.get("query") ?? "");
-}
-
-/** @param {string} typed @returns {Api.Place | null} */
-export function readPlace(typed) {
-  if (/^https?:/i.test(typed.trim())) return fromLink(typed.trim());
-  const text = typed
-    .replaceAll("″", '"')
-    .replace(/[′’]/g, "'")
-    .replace(/[^ -~]/g, (each) => each.normalize("NFKC"))
-    .replaceAll("、", ",")
-    .replace(/\s+/g, " ")
-    .trim()
-    .toLowerCase();
-  const marked = text.match(`^${ANGLE}([ns]),? ?${ANGLE}([ew])$`);
-  if (marked) return checked(angle(marked.slice(1, 5)), angle(marked.slice(5)));
-  return decimalPair(text.replace(/^geo:/, ""));
-}
 
 /** @param {number} degrees */
 const radians = (degrees) => (degrees * Math.PI) / 180;

@@ -1,175 +1,284 @@
 // Where the caller is: the browser's fix, and perhaps a place that they gave. Both are sent.
-import { fill, h, labelled } from "../common/dom.js";
+import { focusOn, h, labelled, paint } from "../common/dom.js";
 import { button } from "../common/frame.js";
-import { COLOURS, around, asTyped, centre, circle, mark, newMap, overlay } from "../common/map.js";
-import { draftInput, recall, remember } from "../common/memory.js";
+import { recall } from "../common/memory.js";
 import { sleep } from "../common/node.js";
 import { coordinates, t } from "../common/words.js";
-import { addFixedBackground } from "../streets/background.js";
-import { metresBetween, readPlace } from "./geometry.js";
-import { savedPlaces } from "./particulars.js";
+import { addressList, fetchAddresses } from "./address_list.js";
+import { ageInWords, isFresh, watchFixes } from "./fixes.js";
+import { metresBetween } from "./geometry.js";
+import { givenPlace, isPicked, pointOf } from "./given.js";
+import { pinMap } from "./pin_map.js";
+import { isDoubtful, savedPlaces } from "./saved_places.js";
+import { circleAround, slipIn } from "./slips.js";
 
-const GIVEN_PLACE_LASTS_MS = 30 * 60_000;
+const SEARCH_MS = 8000;
+const AGEING_MS = 5000;
+const SAME_SPOT_M = 50;
+const SHARP_FIX_M = 100;
+const LONGEST_QUOTE = 40;
+
+/** @param {Api.Place} place */
+const asText = ({ lat, lon }) => `${lat.toFixed(6)}, ${lon.toFixed(6)}`;
+/** So that Send stays in view. @param {string} text */
+const quoted = (text) => (text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text);
 
 /** @param {(fix: Api.Place, at: number) => void} onFix @param {() => void} onChange */
 export function placePicker(onFix, onChange) {
-  const words = h("p.note", { role: "status" }, t("Finding your location…"));
-  const mapElement = h("div.map");
-  const typed = draftInput("place", { required: false, placeholder: "34.49, 135.31" });
-  const typedField = labelled(t("Type coordinates, paste a map link, or tap the map"), typed);
-  const saved = savedPlaces(() => shown, give);
-  const undoButton = button(t("Use the phone's location instead"), forget, "", { hidden: true });
-  const title = h("summary", t("Set the location yourself"));
-  const editor = h("details", title, h("div.stack", typedField, mapElement, saved.editor));
-  const map = newMap(mapElement, false);
-  const drawPlace = overlay(map, (/** @type {Api.Place | null} */ place) =>
-    place ? [circle(map, place, { color: COLOURS.red }), mark(map, place, { colour: COLOURS.red })] : [],
-  );
-  /** @type {Api.Place | null} */
+  /** @type {Placing.Fix | null} */
   let fix = null;
   /** @type {Api.Place | null} */
+  let coverage = null;
+  /** @type {Api.Place | null} */
   let shown = null;
-  let fixAt = 0;
   let isSearching = true;
-  let isCentred = false;
-  let hasCoverage = false;
-  let showsCoverage = false;
+  let hasWaited = false;
+  let hasOpened = false;
+  const freshFix = () => (fix && isFresh(fix) ? fix.place : null);
 
-  /** @param {string} tone @param {Page.Child[]} content */
-  function tell(tone, ...content) {
-    words.className = `note ${tone}`;
-    fill(words, content);
+  const given = givenPlace(update);
+  const { fields } = given;
+  const saved = savedPlaces(() => {
+    const now = given.current();
+    return { address: now.address, floor: now.floor, place: pointOf(now)?.place ?? null, fix: freshFix() };
+  }, useSaved);
+  const map = pinMap(givePoint, update);
+  const addressOffers = addressList(fields.address, (chosen) => pick(chosen, true));
+  const typedOffers = addressList(fields.place, (chosen) => pick(chosen, false));
+  const words = h("p", { role: "status" });
+  const remedies = h("div.row");
+  const note = h("div.note.placed", words, remedies);
+  // The summary is out of sight from here, so a slip is told beside its field too.
+  const typedSlip = h("div.note.bad.placed");
+  const editor = h(
+    "details",
+    h("summary", t("Set the location yourself")),
+    h("div.stack", [
+      labelled(t("Address or building"), fields.address),
+      addressOffers.element,
+      labelled(t("Floor or room"), fields.floor),
+      labelled(t("Type coordinates, paste a map link, or tap the map"), fields.place),
+      typedOffers.element,
+      typedSlip,
+      map.elements,
+      saved.editor,
+    ]),
+  );
+
+  /** @param {string} typed */
+  function givePoint(typed) {
+    given.replace({ ...given.current(), typed, chosen: null });
   }
 
-  function update() {
-    const given = readPlace(typed.value);
-    shown = given ?? fix;
-    drawPlace(shown);
-    undoButton.hidden = !given || !fix;
-    const gap =
-      given &&
-      fix &&
-      t("Your phone puts you {metres} m from there. We send both.", {
-        metres: Math.round(metresBetween(given, fix)),
-      });
-    const source = given ? t("The place that you gave:") : t("Your location:");
-    if (!given && typed.value.trim())
-      tell("bad", t("The place that you typed could not be read. We send it as words."));
-    else if (shown)
-      tell("good", h("strong", source), " ", coordinates(shown), " ", saved.address.value, " ", gap);
-    else if (hasCoverage)
-      tell("", t("Your exact location is not known. You can still send, or set it below."));
-    else
-      tell(
-        "bad",
-        t("Your location is not known, so your call may not reach the nearest office. Set it below."),
-      );
-    if (shown && (showsCoverage || !isCentred || !map.getBounds().contains([shown.lat, shown.lon])))
-      centre(map, shown, 16);
-    showsCoverage &&= !shown;
-    isCentred ||= Boolean(shown);
-    onChange();
+  /** @param {Placing.Chosen} chosen @param {boolean} isFromAddress */
+  function pick(chosen, isFromAddress) {
+    const now = given.current();
+    // Words in the other field, such as a building's name, go on with the call.
+    const other = isFromAddress || isPicked(now) ? "" : now.address;
+    const typed = isFromAddress && !pointOf(now) ? now.typed : "";
+    const address = [chosen.address, other].filter(Boolean).join(", ");
+    given.replace({ typed, address, floor: now.floor, chosen });
+    addressOffers.showOutcome();
+  }
+
+  /** @param {Placing.Saved} place */
+  function useSaved(place) {
+    const { address, floor } = place;
+    const chosen = place.place && !isDoubtful(place) ? { address, place: place.place } : null;
+    given.replace({ address, floor, chosen });
   }
 
   function forget() {
-    for (const field of [typed, saved.address, saved.floor]) field.put("");
-    update();
+    given.replace({});
   }
 
-  function onPlaceGiven() {
-    remember("place given", Date.now());
-    update();
+  function openAddress() {
+    editor.open = true;
+    fields.address.focus();
+    fields.address.scrollIntoView({ block: "center" });
   }
 
-  /** @param {Api.Place | null} place */
-  function give(place) {
-    typed.put(place ? `${place.lat.toFixed(6)}, ${place.lon.toFixed(6)}` : "");
-    onPlaceGiven();
+  /** What would be sent now. Both the screen and the call are made from it. */
+  function situation() {
+    given.setAsideIfOld();
+    const now = given.current();
+    const aside = given.aside();
+    const fresh = freshFix();
+    const earlier = aside && pointOf(aside)?.place;
+    const isSharp = fresh && (fresh.accuracy_m ?? 0) <= SHARP_FIX_M;
+    const isStillThere = earlier && isSharp && metresBetween(earlier, fresh) <= SAME_SPOT_M;
+    const { address, floor } = isStillThere ? aside : now;
+    const reading = pointOf(now);
+    const unread = pointOf({ ...now, address: "", chosen: null }) ? "" : now.typed;
+    const circles = [coverage, circleAround(recall("map bounds")), fresh].flatMap((each) => each ?? []);
+    const slip = reading && !isPicked(now) ? slipIn(reading.place, circles) : null;
+    const doubtful = reading ? undefined : saved.doubtful(now.address);
+    return { now, address, floor, reading, unread, slip, doubtful, lapsed: isStillThere ? null : aside };
   }
 
-  // A place given on another day must not outvote the phone's own fix.
-  const isStale = () => Date.now() - recall("place given", 0) > GIVEN_PLACE_LASTS_MS;
-  if (isStale()) for (const field of [typed, saved.address, saved.floor]) field.put("");
-  document.addEventListener("visibilitychange", () => (isStale() ? forget() : update()));
-  for (const field of [typed, saved.address, saved.floor]) field.addEventListener("input", onPlaceGiven);
-  map.on("click", ({ latlng }) => {
-    showsCoverage = false;
-    if (isCentred) {
-      typed.put(asTyped(latlng));
-      onPlaceGiven();
-    } else {
-      map.setView(latlng, map.getZoom() + 2);
-      isCentred = map.getZoom() > 12;
+  /** @typedef {ReturnType<typeof situation>} Situation */
+
+  /** @param {Placing.Given} lapsed */
+  function lapsedName(lapsed) {
+    const place = pointOf(lapsed)?.place;
+    return lapsed.address || (place ? coordinates(place) : lapsed.typed || lapsed.floor);
+  }
+
+  /** @param {Situation} state */
+  function slipWords({ reading, slip }) {
+    if (slip?.isSwapped)
+      return t("That is {kilometres} km away. The two numbers look swapped.", {
+        kilometres: slip.kilometres,
+      });
+    if (slip) return t("That is {kilometres} km away. Check the numbers.", { kilometres: slip.kilometres });
+    if (reading?.isSwapped) return t("The longitude came first, so we swapped the two numbers.");
+    return reading?.isView ? t("This link has no pin. We use the middle of its map.") : "";
+  }
+
+  /** The tone, the words in bold, the rest of their line, and more lines. @param {Situation} state */
+  function sentences(state) {
+    const { now, address, reading, unread, slip, doubtful, lapsed } = state;
+    const fresh = freshFix();
+    if (reading) {
+      const metres = fresh && Math.round(metresBetween(reading.place, fresh));
+      const gap =
+        fresh && !slip ? t("Your phone puts you {metres} m from there. We send both.", { metres }) : "";
+      const rest = [`${coordinates(reading.place)} ${quoted(address)}`, slipWords(state), gap];
+      return [slip ? "bad" : "good", t("The place that you gave:"), ...rest];
     }
-  });
-
-  const firstFixOrFailure = new Promise((settle) => {
-    /** @param {GeolocationPosition} position */
-    function take({ coords, timestamp }) {
-      fixAt = timestamp / 1000;
-      fix = { lat: coords.latitude, lon: coords.longitude, accuracy_m: coords.accuracy };
-      settle(fix);
-      update();
-      onFix(fix, fixAt);
+    let caveat = "";
+    if (doubtful)
+      caveat = t("The saved point may be wrong, so we send only its words: {place}", {
+        place: quoted(address),
+      });
+    else if (unread) caveat = t("The place that you typed could not be read. We send it as words.");
+    else if (now.address)
+      caveat = t("Not picked from the list, so sent only as words: {place}", { place: quoted(address) });
+    else if (lapsed) {
+      const values = { place: quoted(lapsedName(lapsed)), age: ageInWords(lapsed.at / 1000) };
+      caveat = t("You gave {place} {age}. We do not use it unless you are still there.", values);
     }
-    if (!navigator.geolocation) settle(null);
-    navigator.geolocation?.watchPosition(take, settle, { enableHighAccuracy: true });
-  });
-  firstFixOrFailure.then(() => {
+    if (fresh) {
+      const where = `${coordinates(fresh)} ${caveat ? "" : quoted(address)}`;
+      return [caveat ? "" : "good", t("Your location:"), where, caveat];
+    }
+    if (fix) {
+      const title = t("Where your phone was {age}:", { age: ageInWords(fix.at) });
+      return ["", title, coordinates(fix.place), caveat || t("If you have moved, set your location below.")];
+    }
+    if (caveat) return ["bad", "", t("Your exact location is not known."), caveat];
+    if (isSearching && !hasWaited) return ["", "", t("Finding your location…")];
+    if (coverage)
+      return ["", "", t("Your exact location is not known. You can still send, or set it below.")];
+    return [
+      "bad",
+      "",
+      t("Your location is not known, so your call may not reach the nearest office. Set it below."),
+    ];
+  }
+
+  /** @param {Situation} state @returns {[string, () => void][]} */
+  function remediesFor({ now, reading, slip, doubtful, lapsed }) {
+    const meant = slip?.meant;
+    if (meant) return [[t("Use {place}", { place: coordinates(meant) }), () => givePoint(asText(meant))]];
+    if (reading) return freshFix() ? [[t("Use the phone's location instead"), forget]] : [];
+    /** @type {[string, () => void]} */
+    const find = [t("Find the address"), openAddress];
+    if (doubtful) return [find, [t("I saved it there"), () => saved.vouchFor(doubtful)]];
+    if (lapsed)
+      return [
+        [t("I am still there"), () => given.replace(lapsed)],
+        [t("I am not there"), forget],
+      ];
+    return now.address && !editor.open ? [find] : [];
+  }
+
+  /** @param {Situation} state */
+  function drawNotes(state) {
+    const [tone, title, first, ...rest] = sentences(state);
+    note.className = `note placed ${tone}`;
+    const lines = () => rest.map((each) => each && h("span", ` ${each}`));
+    paint(words, [title, first, rest], () => [title && h("strong", title), ` ${first}`, lines()]);
+    const focused = document.activeElement;
+    const offered = remediesFor(state);
+    const buttons = () => offered.map(([text, work]) => button(text, work));
+    const subjects = [offered.map(([text]) => text), state.doubtful, state.lapsed, state.slip?.meant];
+    paint(remedies, subjects, buttons);
+    const slipped = slipWords(state);
+    const hadFocus = typedSlip.contains(focused);
+    paint(typedSlip, [slipped, subjects], () => [
+      h("p", slipped),
+      state.slip?.meant && h("div.row", buttons()),
+    ]);
+    typedSlip.hidden = !slipped;
+    if (focused && !focused.isConnected && document.activeElement === document.body)
+      focusOn(hadFocus ? fields.place : words);
+  }
+
+  function update() {
+    const state = situation();
+    const { now, reading, unread } = state;
+    shown = reading?.place ?? fix?.place ?? null;
+    drawNotes(state);
+    map.draw(reading?.place ?? null, fix?.place ?? null, coverage);
+    const picked = isPicked(now) ? t("We send this address, with its point on the map.") : "";
+    addressOffers.draw(reading && (isPicked(now) || !now.typed) ? "" : now.address, picked, Boolean(reading));
+    typedOffers.draw(unread, "", Boolean(reading));
+    saved.draw();
+    onChange();
+  }
+
+  const firstFixOrFailure = watchFixes((latest) => {
+    fix = latest;
+    update();
+    onFix(latest.place, latest.at);
+  }).then(() => {
     isSearching = false;
   });
-  /** @param {number} longestMs */
-  const waitForFix = (longestMs) => Promise.race([firstFixOrFailure, sleep(longestMs)]);
-  const searched = waitForFix(typed.value ? 0 : 8000).then(update);
-  /** @type {Api.Place | null} */
-  let covered = null;
-  let hasTiles = false;
-  // Not before it is wanted, since the call may need the same thin link.
+  Promise.race([firstFixOrFailure, sleep(SEARCH_MS)]).then(() => {
+    hasWaited = true;
+    update();
+  });
+  document.addEventListener("visibilitychange", update);
+  setInterval(update, AGEING_MS);
+  // Not before they are wanted, since the call may need the same thin link.
   editor.addEventListener("toggle", () => {
-    if (hasTiles || !editor.open) return;
-    hasTiles = true;
-    addFixedBackground(map, covered && around(map, covered)).catch(() => {});
+    if (hasOpened || !editor.open) return;
+    hasOpened = true;
+    map.fetchBackground(coverage);
+    fetchAddresses(update);
   });
 
   return {
-    summary: [saved.choices, words, undoButton],
+    summary: [saved.choices, note],
     editor,
     forget,
     shown: () => shown,
     /** Whether the phone may yet give its first fix. */
     isSearching: () => isSearching,
-    /** Swaps to the drafts whose keys start so. @param {string} prefix */
+    /** Swaps to the drafts whose keys start so. @param {Placing.Prefix} prefix */
     keepAs(prefix) {
-      for (const [key, field] of Object.entries({ place: typed, address: saved.address, floor: saved.floor }))
-        field.keepAs(prefix + key);
+      given.keepAs(prefix);
+      saved.practise(Boolean(prefix));
       update();
     },
     value() {
-      const given = readPlace(typed.value);
-      const details = {
-        address: saved.address.value.trim(),
-        floor: saved.floor.value.trim(),
-        fix: given && fix,
-      };
+      const { address, floor, reading, unread, lapsed } = situation();
+      // With nothing better, the dispatcher is told of it. They read this, so it is not translated.
+      const earlier = lapsed && !freshFix() && [lapsed.address, lapsed.floor, lapsed.typed].filter(Boolean);
       return {
-        place: given ?? fix,
-        isByHand: Boolean(given),
-        misread: given ? "" : typed.value.trim(),
-        details,
-        fixAt: fix && fixAt,
+        place: reading?.place ?? fix?.place ?? null,
+        isByHand: Boolean(reading),
+        misread: earlier ? `${earlier.join(", ")} (given earlier; the caller may have moved)` : unread,
+        details: { address, floor, fix: reading && fix && fix.place },
+        fixAt: fix && fix.at,
       };
     },
-    /** @param {Api.Place | null} coverage */
-    cover(coverage) {
-      covered = coverage;
-      if (hasCoverage === Boolean(coverage)) return;
-      hasCoverage = Boolean(coverage);
-      searched.then(update);
-      if (!coverage || isCentred) return;
-      isCentred = true;
-      showsCoverage = true;
-      circle(map, coverage, { color: COLOURS.blue, dashArray: "6" }).addTo(map);
-      centre(map, coverage);
+    /** @param {Api.Place | null} circle */
+    cover(circle) {
+      if (JSON.stringify(circle) === JSON.stringify(coverage)) return;
+      coverage = circle;
+      update();
     },
   };
 }

@@ -12,7 +12,9 @@ const LETTERS = { red: "1", yellow: "2", green: "3", grey: "E", black: "0" };
 export function newMap(element, hasTilesOfTheView = true) {
   const map = L.map(element, {
     preferCanvas: true, attributionControl: false, maxZoom: MAX_ZOOM, zoomSnap: 0.25, zoomAnimation: false,
+    zoomControl: false,
   });
+  L.control.zoom({ zoomInTitle: t("Zoom in"), zoomOutTitle: t("Zoom out") }).addTo(map);
   map.setView([0, 0], 2);
   element.role = "application";
   element.ariaLabel = t("Map");

@@ -60,9 +60,11 @@ function tilesOver(map, tiles, area) {
 /**
  * The same few tiles wherever the phone is and whatever it looks at, so that they tell the node nothing.
  * @param {L.Map} map @param {L.LatLngBounds | null} area
+ * @param {(bounds: Api.Tiles["bounds"] | null) => void} onBounds
  */
-export async function addFixedBackground(map, area) {
+export async function addFixedBackground(map, area, onBounds) {
   const tiles = await credited(map);
+  onBounds(tiles?.bounds ?? null);
   if (!tiles) return;
   const fixed = tilesOver(map, tiles, area ?? L.latLngBounds(tiles.bounds));
   if (tiles.shapes) {

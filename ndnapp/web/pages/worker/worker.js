@@ -1,4 +1,4 @@
-// The service worker. It keeps one whole release of a page and the map that it has shown, and nothing else.
+// The service worker. It keeps one whole release of a page and what it has fetched of the map.
 // web/installing.py puts RELEASE before this, so a browser sees a new worker whenever a file has changed.
 /* global RELEASE */
 
@@ -34,7 +34,11 @@ async function fetchedOrKept(path) {
   const cache = await caches.open(RELEASE.version).catch(() => null);
   const kept = await cache?.match(path, { ignoreVary: true });
   const response = await fetch(path, { signal: kept && AbortSignal.timeout(MAP_WAIT_MS) }).catch(() => null);
-  if (response?.ok) await cache?.put(path, response.clone()).catch(() => {});
+  try {
+    if (response?.ok) await cache?.put(path, response.clone());
+  } catch {
+    if (kept) return kept; // The rest of the answer may have come too late.
+  }
   return response ?? kept ?? Response.error();
 }
 
@@ -44,5 +48,6 @@ worker.addEventListener("fetch", (event) => {
   const { origin, pathname } = new URL(event.request.url);
   if (event.request.method !== "GET" || origin !== location.origin) return;
   if (keptPaths.has(pathname)) event.respondWith(keptOrFetched(pathname));
-  else if (pathname.startsWith("/tiles")) event.respondWith(fetchedOrKept(pathname));
+  else if (pathname.startsWith("/tiles") || pathname === "/addresses.json")
+    event.respondWith(fetchedOrKept(pathname));
 });
