@@ -1,5 +1,5 @@
-// A browser's tabs share their storage with no lock, so only one of them seals and sends: the one that was used
-// last. Another takes over if that one closes, or is frozen.
+// A browser's tabs share their storage with no lock, so only the one that was used last seals and sends.
+// Another takes over if that one closes, or is frozen.
 import { randomToken, recallAnew, remember } from "../common/memory.js";
 
 const BEAT_MS = 2000;
