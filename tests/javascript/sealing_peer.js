@@ -1,7 +1,8 @@
 // The page's cryptography, driven line by line from test_sealing_on_the_phone.py.
 import { randomBytes } from "node:crypto";
 import { createInterface } from "node:readline";
-import { reaches, readPlace } from "../../ndnapp/web/pages/caller/geometry.js";
+import { reaches } from "../../ndnapp/web/pages/caller/geometry.js";
+import { readPlace } from "../../ndnapp/web/pages/caller/reading.js";
 import { cellsHolding } from "../../ndnapp/web/pages/sealing/abe.js";
 import { callerKeys, signBody } from "../../ndnapp/web/pages/sealing/body.js";
 import { Book } from "../../ndnapp/web/pages/sealing/book.js";

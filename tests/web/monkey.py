@@ -67,16 +67,11 @@ class Monkey:
             await self.pass_time(250)
         return True
 
-    def button(self, name):
-        return self.page.get_by_role("button", name=name, exact=True).last
-
     async def tap(self, name):
         """As a finger does, at a point, and often twice. False if there is no such button."""
         await self.pass_time(DELIBERATE_MS)
         # In one turn of the page, so that nothing moves between looking and tapping.
-        point = (
-            await self.button(name).evaluate(_LOOK_AND_TAP) if await self.button(name).is_visible() else None
-        )
+        point = await self.page.evaluate(_LOOK_AND_TAP, name)
         if not point:
             return False
         self.story.append(f"tap {name}")
@@ -119,7 +114,10 @@ class Monkey:
         return self.actions()
 
 
-_LOOK_AND_TAP = """(button) => {
+_LOOK_AND_TAP = """(name) => {
+  const within = document.querySelector("dialog") ?? document;
+  const button = [...within.querySelectorAll("button")].findLast((e) => e.checkVisibility() && e.textContent === name);
+  if (!button) return null;
   button.scrollIntoView({ block: "center" });
   const { left, top, width, height } = button.getBoundingClientRect();
   const [clientX, clientY] = [left + width / 2, top + height / 2];

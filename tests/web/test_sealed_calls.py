@@ -248,7 +248,9 @@ async def test_a_saved_place_is_one_tap_and_a_changed_anchor_is_warned_of():
         await phone.get_by_label("Address or building").fill("Home")
         await phone.get_by_label("Floor or room").fill("4F")
         await press(phone, "Save this place on the phone")
-        await phone.evaluate("localStorage['place given'] = 0; localStorage.anchor = '\"another\"'; localStorage.keys = '{}'")
+        await phone.evaluate(
+            "localStorage['place given'] = 0; localStorage.anchor = '\"another\"'; localStorage.keys = '{}'"
+        )
         await phone.reload()
         await shows(phone, "It may be a false one.")
         await press(phone, "⌂ Home")

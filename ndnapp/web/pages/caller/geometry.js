@@ -1,7 +1,5 @@
 // Distances, and judging warnings' areas, on the phone: asking the node would tell it the place.
 
-export { readPlace } from "./reading.js";
-
 const EARTH_RADIUS_M = 6_371_008.8;
 
 /** @param {number} degrees */
