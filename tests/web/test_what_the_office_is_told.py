@@ -98,6 +98,7 @@ def calling(request, forwarder, js, monkeypatch):  # noqa: F811
             bed_of(forwarder, "a:r", OFFICES, **plan) as bed,
             await bed.nodes["a"].new_page(WebOptions(), None) as page,
         ):
+            await page._connection.ready()  # Or it could not ask its carrier.
             yield bed, request.param(page, js)
 
     return calling
