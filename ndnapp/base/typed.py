@@ -14,7 +14,7 @@ Number: TypeAlias = int | float  # As a float, 300 would be stored and shown as 
 
 
 @cache
-def _request_type(function: Callable[..., object]) -> type[msgspec.Struct]:
+def request_type(function: Callable[..., object]) -> type[msgspec.Struct]:
     hints, fields = get_type_hints(function, include_extras=True), list[Any]()
     for each in list(inspect.signature(function).parameters.values())[1:]:
         if each.kind == each.VAR_KEYWORD:  # Unpack[a TypedDict of optional fields]
@@ -37,7 +37,7 @@ def checked_request(function: Callable[..., object], request: object) -> Json:
     """The arguments, after the first, that `request` gives. A null counts as left out."""
     given = {k: v for k, v in request.items() if v is not None} if isinstance(request, dict) else request
     try:
-        return msgspec.structs.asdict(msgspec.convert(given, _request_type(function)))
+        return msgspec.structs.asdict(msgspec.convert(given, request_type(function)))
     except msgspec.ValidationError as error:
         raise InputError(f"the request is malformed: {error}", code="malformed") from None
 

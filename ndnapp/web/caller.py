@@ -24,7 +24,7 @@ from ndnapp.call.caller.outbox import MIGRATIONS, Draft, Outbox
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.messages.body import CallerKeys, Mark, may_be_cut
 from ndnapp.call.messages.details import Details
-from ndnapp.call.office.views import SHOWN_KINDS, circle_fields, message_fields
+from ndnapp.call.office.views import circle_fields
 from ndnapp.copss.client import Client
 from ndnapp.copss.delivery.orders import Orders
 from ndnapp.copss.last_hop import Delivery
@@ -32,7 +32,6 @@ from ndnapp.copss.tree.generations import Generations
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.coverage import coverage_of
 from ndnapp.exchange.angles import location_from
-from ndnapp.exchange.cap import Info
 from ndnapp.exchange.locations import parse_location
 from ndnapp.exchange.photos import without_heic
 from ndnapp.geo.location import Location
@@ -40,7 +39,8 @@ from ndnapp.net.connection import Connection
 from ndnapp.net.names import name_of
 from ndnapp.warning.watcher import Watcher
 from ndnapp.web import libraries
-from ndnapp.web.common import locate, photo_among
+from ndnapp.web.caller_views import CallerState, Deployment, Placed, Withdrawn, own_call, public_warning
+from ndnapp.web.common import File, locate, photo_among
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sealed_calls import SealedCalls
 from ndnapp.web.server import Route, Visitor, WebServer, upload_bytes
@@ -68,18 +68,6 @@ def _location(fields: Json) -> Location:
 def _age(seconds: float) -> float:
     """No age is a reason to refuse a call."""
     return min(seconds, clock.now()) if seconds > 0 else 0
-
-
-def _area(info: Info) -> Json | None:
-    rings = [[(each.lat, each.lon) for each in ring] for ring in info.polygons]
-    return (
-        None if info.is_unbounded else {"circles": list(map(circle_fields, info.circles)), "polygons": rings}
-    )
-
-
-def _translation(info: Info) -> Json:
-    texts = "language", "event", "headline", "description", "instruction", "where"
-    return {**{each: getattr(info, each) for each in texts}, "area": _area(info)}
 
 
 def _in_words(details: Details, marks: Mark) -> dict[str, str]:
@@ -208,7 +196,7 @@ class CallerServer(WebServer):
             raise InputError("there is no call")
         return call
 
-    def _deployment(self, _: Visitor, language: str = "en") -> Json:
+    def _deployment(self, _: Visitor, language: str = "en") -> Deployment:
         """The same for every phone, wherever it is."""
         public, warnings = self._public, self._warnings.with_infos(clock.now(), None, language)
         return {
@@ -217,44 +205,22 @@ class CallerServer(WebServer):
             "generation": public.generation,
             "key_signature": to_text(public.key_signature) if public.compact else "",
             "revocations": [to_text(wire)] if (wire := self._trust.revocations.wire) else [],
-            "services": public.services,
-            "coverage": self._coverage and circle_fields(self._coverage),
-            "warnings": [
-                {**shown, "area": _area(info), "translations": list(map(_translation, blocks))}
-                for shown, info, blocks in warnings
-            ],
+            "services": list(public.services),
+            "coverage": circle_fields(self._coverage) if self._coverage else None,
+            "warnings": [public_warning(*each) for each in warnings],
             "now": clock.now(),
         }
 
-    def _state(self, visitor: Visitor, place: Json | None = None, language: str = "en") -> Json:
-        node: Json = {
-            "services": self._public.services,
-            "coverage": self._coverage and circle_fields(self._coverage),
-        }
+    def _state(self, visitor: Visitor, place: Json | None = None, language: str = "en") -> CallerState:
         call = self._find(visitor)
         here = (call and call.record.draft.fix) or (_location(place) if place else self._coverage)
-        node["warnings"] = self._warnings.in_force(clock.now(), here, language)
-        if not call:
-            return {**node, "call": None}
-        self._fetched[call.record.id] = max((each.id for each in call.messages()), default=0)
-        record, shown = call.record, (each for each in call.messages() if each.kind in SHOWN_KINDS)
-        has_failed = record.ended and not record.body and not record.withdrawn
+        if call:
+            self._fetched[call.record.id] = max((each.id for each in call.messages()), default=0)
         return {
-            **node,
-            "call": {
-                "state": "failed" if has_failed else call.state.name.lower(),
-                "withdrawn": record.withdrawn,
-                "office": record.answer and record.answer.office,
-                "ended": record.ended,
-                "placeless": call.is_placeless,
-                "unseen": call.is_unseen,
-                "unanswered": call.is_unanswered,
-                "radio_wait_s": call.radio_wait,
-                "kind": record.draft.kind.name.lower(),
-                "text": record.draft.text,
-                "place": record.draft.fix and circle_fields(record.draft.fix),
-                "messages": [{**message_fields(m), "state": call.state_of(m).name.lower()} for m in shown],
-            },
+            "services": list(self._public.services),
+            "coverage": circle_fields(self._coverage) if self._coverage else None,
+            "warnings": self._warnings.in_force(clock.now(), here, language),
+            "call": own_call(call) if call else None,
         }
 
     def _place(
@@ -270,7 +236,7 @@ class CallerServer(WebServer):
         details: Json | None = None,
         fix_age_s: float | None = None,
         age_s: float | None = None,
-    ) -> Json:
+    ) -> Placed:
         """The ages are in seconds: of the phone's own fix, and of the call, which may have waited on the phone."""
         if self._find(visitor):
             return {"problem": None}
@@ -304,12 +270,12 @@ class CallerServer(WebServer):
         self._follow(call_id)
         return {"problem": problem}
 
-    def _withdraw(self, visitor: Visitor) -> Json:
+    def _withdraw(self, visitor: Visitor) -> Withdrawn:
         if call := self._find(visitor):
             call.withdraw()
-        return {"withdrawn": call and call.record.withdrawn}
+        return {"withdrawn": call.record.withdrawn if call else None}
 
-    def _photo(self, visitor: Visitor, id: int) -> Json:
+    def _photo(self, visitor: Visitor, id: int) -> File:
         return photo_among(self._call_of(visitor).messages(), id)
 
     def _say(

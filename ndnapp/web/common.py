@@ -1,6 +1,7 @@
 """Routes and results that more than one page uses."""
 
 from collections.abc import Iterable
+from typing import TypedDict
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.storage import to_text
@@ -13,6 +14,10 @@ from ndnapp.maps.map_file import MapFile
 from ndnapp.web.server import Visitor
 
 _MOST_MATCHES = 30
+
+
+class File(TypedDict):
+    data: str  # In base 64.
 
 
 def locate(_: Visitor, text: str) -> Circle:
@@ -36,7 +41,7 @@ class MapSearch:
         return {"matches": shown, "count": len(matches)}
 
 
-def photo_among(messages: Iterable[Message], wanted: int) -> Json:
+def photo_among(messages: Iterable[Message], wanted: int) -> File:
     for each in messages:
         if (each.id, each.kind) == (wanted, MessageKind.PHOTO):
             return {"data": to_text(each.body)}

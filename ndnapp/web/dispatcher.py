@@ -32,7 +32,7 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import areas_of
 from ndnapp.maps.addresses import location_of, only_match, whereabouts
 from ndnapp.responder.sending import Sending
-from ndnapp.web.common import MapSearch, photo_among
+from ndnapp.web.common import File, MapSearch, photo_among
 from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Route, Visitor, WebServer, upload_bytes
 from ndnapp.web.sign_ins import VIEWER, Person, SignIns
@@ -233,7 +233,7 @@ class DispatcherServer(WebServer):
             "unread": [key for key, kind in unread if kind in SHOWN_KINDS],
         }
 
-    def _photo(self, _: Visitor, number: int, id: int) -> Json:
+    def _photo(self, _: Visitor, number: int, id: int) -> File:
         return photo_among(self._store.transcript(self._store.by_number(number)).whole_call(), id)
 
     def _enter(

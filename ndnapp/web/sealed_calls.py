@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, TypeAlias
+from typing import Annotated, TypeAlias, TypedDict
 
 from msgspec import Meta
 
@@ -15,7 +15,6 @@ from ndnapp.base.fairness import RateLimit
 from ndnapp.base.sealing import KEY_BYTES
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.tasks import Service
-from ndnapp.base.typed import Json
 from ndnapp.call.caller.carrier_request import request_statement
 from ndnapp.copss.client import Client
 from ndnapp.copss.delivery.orders import Orders
@@ -40,6 +39,16 @@ class _Phone(Local):
     """The pages at one address. Their shares are kept here, since many phones may be behind that address."""
 
     address: str
+
+
+class Exchanged(TypedDict):
+    report: str
+    attachment: str
+    inbox: dict[str, str]
+
+
+class Statement(TypedDict):
+    answer: str
 
 
 class SealedCalls(Service):
@@ -115,7 +124,7 @@ class SealedCalls(Service):
 
     async def _on_orders(
         self, visitor: Visitor, declaration: str, listen: Listen, receipts: Receipts
-    ) -> Json:
+    ) -> Exchanged:
         declared = Declaration.from_bytes(from_text(declaration))
         inbox = self.inbox_of(visitor, declared.book, listen, receipts)
         report = await self.declare(visitor, declared)
@@ -125,7 +134,7 @@ class SealedCalls(Service):
             "inbox": {key.hex(): to_text(each.to_element()) for key, each in inbox.waiting.items()},
         }
 
-    async def _statement(self, _: Visitor, request: Annotated[str, Meta(max_length=100)]) -> Json:
+    async def _statement(self, _: Visitor, request: Annotated[str, Meta(max_length=100)]) -> Statement:
         """Empty if this node is no carrier."""
         with suppress(NoAnswer):
             if self._is_carrier:

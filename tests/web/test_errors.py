@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 from ndnapp.base.errors import InputError, NdnappError
-from ndnapp.base.typed import _request_type
+from ndnapp.base.typed import request_type
 from ndnapp.responder import control
 from ndnapp.testbed.demo.showcase import Showcase
 from ndnapp.web.options import WebOptions
@@ -130,7 +130,7 @@ async def test_nonsense_of_the_right_shape_is_never_taken_for_a_fault_of_the_ser
             server = showcase.servers[who]
             token = await signed_in(http, showcase.link(who)) if server.sign_ins else "a" * 64
             for name, route in sorted(server.routes.items(), key=lambda each: each[0] == "close"):
-                declared = msgspec.structs.fields(_request_type(route.run))
+                declared = msgspec.structs.fields(request_type(route.run))
                 for _ in range(min(8 * len(declared), 40)):
                     fields = {f.name: fitting(f.type) for f in declared if f.required or rng.random() < 0.3}
                     status, refusal = await post(http, server.address, name, token, json=fields)

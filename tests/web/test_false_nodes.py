@@ -69,7 +69,7 @@ def own_key():
     return to_text(MasterKey.generate().public.to_bytes())
 
 
-async def test_a_phone_that_has_seen_the_key_signature_seals_to_it_whatever_a_node_offers():
+async def test_a_phone_that_has_seen_the_signed_key_seals_to_it_whatever_a_node_offers():
     async with browsing() as web:
         store, node = web.showcase.bed.stores["Misaki"], await stand_in(web)
         unsigned = {"key": own_key(), "key_signature": ""}

@@ -1,7 +1,7 @@
 """Calls and their messages, as plain JSON values."""
 
 from collections.abc import Sequence
-from typing import NotRequired, TypedDict
+from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
@@ -14,7 +14,8 @@ from ndnapp.geo.location import Location
 
 _INCIDENT_NOTE_BYTES = 4000
 _LATEST_FIRST = ("recalled", "clear", "arrived", "on_the_way", "accepted", "dispatched")
-SHOWN_KINDS: dict[int, str] = {
+ShownKind: TypeAlias = Literal["text", "photo", "callback", "close", "photo_waits", "photo_wanted"]
+SHOWN_KINDS: dict[int, ShownKind] = {
     MessageKind.TEXT: "text",
     MessageKind.PHOTO: "photo",
     MessageKind.CALLBACK: "callback",
@@ -87,7 +88,7 @@ class Position(Circle):
 class MessageView(TypedDict):
     id: int
     mine: bool
-    kind: str
+    kind: ShownKind
     text: str
     at: float
     photo_bytes: NotRequired[int]  # Of a photo that waits for a better link.

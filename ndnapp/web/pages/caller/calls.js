@@ -112,13 +112,22 @@ function lineOf(handle) {
   return lines.get(handle);
 }
 
+/** A record that cannot be read must not keep the page from making another call. @param {string} handle */
+function lineViewOf(handle) {
+  try {
+    return lineOf(handle)?.view();
+  } catch {
+    return null;
+  }
+}
+
 /** @param {string} handle @returns {Caller.View} */
 export function viewOf(handle) {
   const call = shelfOf(handle).read();
   const { draft, waiting, plain, sealed, isWithdrawn } = call;
   const unsent = { state: /** @type {const} */ ("unsent"), office: null, ended: false, messages: [] };
   /** @type {Omit<Page.ShownCall, "isPlain" | "isPractice">} */
-  const view = lineOf(handle)?.view() ?? { ...unsent, text: draft.text, place: draft.place };
+  const view = lineViewOf(handle) ?? { ...unsent, text: draft.text, place: draft.place };
   /** @type {Api.CallMessage[]} */
   const queued = waiting
     .filter((each) => "text" in each || "photo" in each)
@@ -145,8 +154,11 @@ export function viewOf(handle) {
 }
 
 /** Until it has been sealed, or given to a node, nobody else can know of it. @param {Caller.Call} call */
-export const mayHaveLeft = ({ plain, sealed }) =>
-  Boolean(plain || (sealed && (!sealed.state || sealed.state.isSent || Object.keys(sealed.attempts).length)));
+export function mayHaveLeft({ plain, sealed }) {
+  if (plain || !sealed) return Boolean(plain);
+  const { state, attempts } = sealed;
+  return !state || state.isSent || state.released > 0 || Object.keys(attempts ?? {}).length > 0;
+}
 
 /** @param {Caller.Call} call */
 const whetherTold = (call) => (mayHaveLeft(call) && !call.withdrawalWasSent ? "asked" : "told");
@@ -172,7 +184,7 @@ function exposureOf(call) {
   const found = exposure();
   if (!mayHaveLeft(call)) return found;
   // It goes on under the keys that it has, unless no office has it yet and the phone is in another town.
-  const isOpen = !officeOf(call) && (call.anchor ?? anchor) !== anchor;
+  const isOpen = !officeOf(call) && (call.anchor ?? recall("anchor", anchor)) !== anchor;
   if (call.plain) return isOpen ? /** @type {Caller.Exposure} */ ({ kind: "unsealed", anchor }) : null;
   return isOpen && found?.kind === "stranger" ? found : null;
 }

@@ -65,7 +65,7 @@ export class PlainCall {
     this.isForgotten = !state || state.state === "failed";
     if (!state || state.state === "failed") return;
     const ended = state.ended || (draft.marks.includes("practice") && Boolean(state.office));
-    this.latest = { ...state, ended };
+    this.latest = { ...state, state: state.state, ended };
     this.#note({ isHandedOver: true, office: state.office });
     for (const message of isWithdrawn && ended ? [] : this.shelf.read().waiting) {
       const refusal = await this.#say(message).then(

@@ -58,10 +58,12 @@ function readCall(written) {
     const call = JSON.parse(textOf(fromText(decodeURIComponent(written))));
     const { text, note, marks, details, at } = call.draft;
     const isWhole =
-      [text, note].every((each) => typeof each === "string") && typeof at === "number" && details;
-    return /^[0-9a-f]{64}$/.test(call.handle) && isWhole && [marks, call.waiting].every(Array.isArray)
-      ? call
-      : null;
+      /^[0-9a-f]{64}$/.test(call.handle) &&
+      [text, note, ...marks].every((each) => typeof each === "string") &&
+      [marks, call.waiting].every(Array.isArray) &&
+      [details, ...call.waiting].every((each) => each?.constructor === Object) &&
+      Number.isFinite(at);
+    return isWhole ? call : null;
   } catch {
     return null;
   }

@@ -1,4 +1,5 @@
-// The JSON that the servers in ndnapp/web take and give, as far as the pages use it.
+// The JSON that the servers in ndnapp/web take and give, as far as the pages use it. The caller's
+// routes are generated, in routes.d.ts.
 declare namespace Api {
   type Nothing = Record<string, never>;
   type Base64 = string;
@@ -19,8 +20,6 @@ declare namespace Api {
     sent: number | null; may_be_out_of_date: boolean;
     event: string; headline: string; description: string; instruction: string; where: string;
   };
-  type Translation = Pick<Warning, "event" | "headline" | "description" | "instruction" | "where">
-    & { language: string; area: Area | null };
 
   // Calls
   type Progress = "queued" | "sent" | "received" | "read";
@@ -29,29 +28,14 @@ declare namespace Api {
     kind: "text" | "photo" | "callback" | "close" | "photo_waits" | "photo_wanted";
     state: Progress | "delivered" | "undelivered";
   };
-  type NewCall = Record<"kind" | "text" | "note" | "service" | "typed", string> & {
-    fix: Place | null; marks?: string[]; details?: Details;
-    /** In seconds: of the phone's own fix, and of the call, which may have waited on the phone. */
-    fix_age_s?: number | null; age_s?: number;
-  };
   type Details = { name?: string; address?: string; floor?: string; fix?: Place };
-  type Area = { circles: Place[]; polygons: LatLon[][] };
-  /** With no `key`, calls cannot be sealed on the phone. */
-  type Deployment = {
-    anchor: Base64; key: Base64; revocations: Base64[]; services: string[]; coverage: Place | null;
-    warnings: (Warning & { area: Area | null; translations?: Translation[] })[]; now: number;
-    generation?: number; key_signature?: Base64;
-  };
-  type Orders = { declaration: Base64; listen: Base64[]; receipts: Record<string, Base64> };
-  type OwnCall = {
-    state: Progress; office: string | null; ended: boolean; text: string; place: Place | null;
-    messages: CallMessage[]; placeless?: boolean; unseen?: boolean; radio_wait_s?: number | null;
-    askable?: number[]; withdrawn?: "asked" | "told" | null; unanswered?: boolean;
-  };
-  type CallerState = {
-    services: string[]; coverage: Place | null; warnings: Warning[];
-    call: OwnCall | { state: "failed" } | null;
-  };
+  type Orders = Routes.Caller["orders"][0];
+  type Area = Routes.Area;
+  type Deployment = Routes.Deployment;
+  /** As the page shows it, whether the phone or the node makes it. */
+  type OwnCall = Pick<Routes.OwnCall, "office" | "ended" | "text">
+    & Partial<Pick<Routes.OwnCall, "placeless" | "unseen" | "unanswered" | "radio_wait_s" | "withdrawn">>
+    & { state: Progress; place: Place | null; messages: CallMessage[]; askable?: number[] };
   type Call = Place & Whereabouts & {
     number: number; spot: number; received_at: number; kind: string; text: string; medical_note: string;
     whole: boolean; has_place: boolean; alert: "taken_elsewhere" | "not_accepted" | "unseen" | null;
@@ -197,18 +181,8 @@ declare namespace Api {
     search: [{ text: string }, { matches: Match[]; count: number }];
     links: [Nothing, Record<string, string>];
   };
-  type CallerRoutes = {
-    deployment: [{ language?: string }, Deployment];
-    state: [Nothing, CallerState];
-    call: [NewCall, { problem: string | null }];
-    say: [{ id?: string } & ({ text: string } | { photo: Base64 } | { place: Place }), unknown];
-    photo: [{ id: number }, File];
-    withdraw: [Nothing, unknown];
-  };
-  type SealedRoutes = {
-    statement: [{ request: Base64 }, { answer: Base64 }];
-    orders: [Orders, { report: Base64; attachment: string; inbox: Record<string, Base64> }];
-  };
+  type SealedRoutes = Pick<Routes.Caller, "statement" | "orders">;
+  type CallerRoutes = Omit<Routes.Caller, keyof SealedRoutes | keyof CommonRoutes>;
   type OfficeRoutes = {
     changes: [{ cursor: string }, Office & { cursor: string; afresh: boolean; more: boolean; gone: string[] }];
     find: [{ find: string; history: boolean }, Found];

@@ -131,7 +131,7 @@ declare namespace Page {
   type Progress = { isSent: boolean; isLate: boolean; reply: Uint8Array | null; radio: number | null; isBarred: boolean };
   /** An order is made only when its key is new. */
   type Wanted = { key: string; make(idOf: (key: string) => number): Promise<Order>; hear(progress: Progress): void };
-  type Unsent = { call: Api.NewCall; later: string[] };
+  type Unsent = { call: Partial<Record<"kind" | "text" | "note" | "service" | "typed", string>> & { fix?: Api.Place | null }; later: string[] };
 
   type Route = keyof Api.WaitingRoutes;
   type Shown = { category?: Api.Category; tag?: string };
