@@ -40,6 +40,6 @@ export default [
     files: ["tests/javascript/*.js", "testbed/**/*.js", "**/*.mjs"],
     languageOptions: { globals: globals.node },
   },
-  // A test reads the entries of the first as they are, and the second is not formatted to this width.
-  { files: ["**/japanese.js", "**/nfc_stand_in.js"], rules: { "max-len": "off" } },
+  // Tests read the entries of the first two as they are, and the third is not formatted to this width.
+  { files: ["**/japanese.js", "**/languages.js", "**/nfc_stand_in.js"], rules: { "max-len": "off" } },
 ];

@@ -175,9 +175,10 @@ async def test_the_commands_serve_https_under_the_deployment_s_authority():
 
 def test_every_word_has_a_japanese_one():
     japanese = (PAGES / "common/japanese.js").read_text()
-    english = {
-        each for path in PAGES.glob("*/*.js") for each in re.findall(r'\bt\(\s*"([^"]+)"', path.read_text())
-    }
+    # What only the caller's page shows may be in its own file, which test_languages.py checks.
+    shared = [path for path in PAGES.glob("*/*.js") if path.parent.name != "caller"]
+    marked = re.compile(r'\b(?:t|phrase)\(\s*"([^"]+)"')
+    english = {each for path in shared for each in marked.findall(path.read_text())}
     terms = [*CATEGORIES, *STAGES, *ROLES, *KINDS, *STATES, *QUESTIONS["avpu"].choices]
     english |= {each.capitalize().replace("_", " ") for each in terms} | {
         each.text for each in QUESTIONS.values()

@@ -1,4 +1,5 @@
 // The caller's page: which screen is shown, and keeping every call going.
+import "./speaking.js"; // First, since the others take their words while they load.
 import { fill, focusOn, h, keyed } from "../common/dom.js";
 import { button, complain, confirmed, frame, keepFresh } from "../common/frame.js";
 import { remember } from "../common/memory.js";

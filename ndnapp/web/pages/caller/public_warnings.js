@@ -2,7 +2,7 @@
 import { h, keyed } from "../common/dom.js";
 import { recall } from "../common/memory.js";
 import { warningBanner } from "../common/warnings.js";
-import { language } from "../common/words.js";
+import { chosen, familyOf, language } from "../common/words.js";
 import { signal } from "./attention.js";
 import { offered } from "./deployment.js";
 import { reaches } from "./geometry.js";
@@ -12,9 +12,15 @@ export const warnings = h("div.warnings", { role: "alert" });
 
 /** @param {Api.Deployment["warnings"][number]} warning */
 function inOwnLanguage({ translations = [], ...warning }) {
-  const within = (/** @type {string} */ tag) =>
-    translations.find((each) => `${each.language}-`.toLowerCase().startsWith(`${tag}-`.toLowerCase()));
-  return { ...warning, ...(within(language) ?? within(language.split("-")[0])) };
+  /** @type {((tag: string) => boolean)[]} */
+  const preferences = [
+    (tag) => tag.toLowerCase() === chosen.toLowerCase(),
+    (tag) => familyOf(tag) === language,
+    (tag) => familyOf(tag).split("-")[0] === language.split("-")[0], // Chinese in its other script.
+    (tag) => familyOf(tag) === "en",
+  ];
+  const [best] = preferences.flatMap((suits) => translations.filter((each) => suits(each.language)));
+  return { ...warning, ...best };
 }
 
 /** @param {Api.Place | null} place */

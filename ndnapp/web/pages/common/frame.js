@@ -6,7 +6,7 @@ import { remember } from "./memory.js";
 import { Refused, Unreachable, ask, coalesced, follow } from "./node.js";
 import { shelf } from "./shelf.js";
 import { shieldDialog } from "./taps.js";
-import { dotted, otherLanguage, switchLanguage, t } from "./words.js";
+import { dotted, language, switchLanguage, t } from "./words.js";
 
 const linkBanner = h("div", { role: "alert" });
 const failureBanner = h("div", { role: "alert" });
@@ -21,11 +21,15 @@ export const banner = (words, ...controls) => h("div.banner", h("span", words), 
 /** @param {Page.Child} words @param {Page.Child[]} controls */
 export const alarm = (words, ...controls) => h("div.banner.bad", h("span", words), controls);
 
+const otherLanguage = language === "ja" ? "en" : "ja";
+const otherName = otherLanguage === "en" ? "English" : "日本語";
+const toOther = h("button", { lang: otherLanguage, onclick: () => switchLanguage(otherLanguage) }, otherName);
+/** A page with more languages puts its own chooser in this. */
+export const switcher = h("span.switcher", toOther);
+
 /** @param {string} title @param {Page.Child} main @param {Page.Child[]} tools */
 export function frame(title, main, ...tools) {
   document.title = title;
-  const otherName = otherLanguage === "en" ? "English" : "日本語";
-  const switcher = h("button", { lang: otherLanguage, onclick: switchLanguage }, otherName);
   fill(document.body, h("header.bar", h("h1", title), who, tools, switcher), banners, main);
   // Never by itself, since someone may be in the middle of a call or an assessment.
   const reload = () => button(t("Reload"), () => location.reload());

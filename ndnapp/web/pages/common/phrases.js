@@ -20,6 +20,14 @@ export const CALLERS_PHRASES = [
   OUTSIDE,
 ];
 const NO_NEED = phrase("I no longer need help");
+const HELP_IS_COMING = phrase("Help is on its way to you.");
+/** What stands before words that the call itself could not carry. It is always sent in English. */
+const LEADS = [
+  phrase("Place as typed:"),
+  phrase("Continued:"),
+  phrase("Medical note:"),
+  phrase("Medical note, continued:"),
+];
 
 /** Each with its answers, which say enough without the question. @type {Map<string, string[]>} */
 export const OFFICES_PHRASES = new Map([
@@ -52,19 +60,26 @@ export const OFFICES_PHRASES = new Map([
 
 /** @type {Record<string, string>} */
 const inJapanese = japanese;
-const known = [...CALLERS_PHRASES, NO_NEED, ...[...OFFICES_PHRASES].flat(2)];
+const known = [...CALLERS_PHRASES, NO_NEED, HELP_IS_COMING, ...[...OFFICES_PHRASES].flat(2)];
 const byCode = new Map(
   known.flatMap((each) => [
     [inJapanese[each] ?? each, each],
     [each, each],
   ]),
 );
+// The office itself sends this one, in both languages at once.
+byCode.set(`${HELP_IS_COMING} ${inJapanese[HELP_IS_COMING]}`, HELP_IS_COMING);
 
 /** What to send for a phrase. @param {string} english */
 export const codeOf = (english) => (language.startsWith("ja") && inJapanese[english]) || english;
 
 /** Any other text stays as it is. @param {string} text */
-export const inOwnWords = (text) => (byCode.has(text) ? t(byCode.get(text) ?? text) : text);
+export function inOwnWords(text) {
+  const english = byCode.get(text);
+  if (english) return t(english);
+  const lead = LEADS.find((each) => text.startsWith(`${each} `));
+  return lead ? t(lead) + text.slice(lead.length) : text;
+}
 
 /** @param {string} text */
 export const answersTo = (text) => OFFICES_PHRASES.get(byCode.get(text) ?? "") ?? [];

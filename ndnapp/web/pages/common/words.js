@@ -1,13 +1,46 @@
 import japanese from "./japanese.js";
 import { recall, remember } from "./memory.js";
 
-export const language = recall("language", navigator.language.startsWith("ja") ? "ja" : "en");
-export const otherLanguage = language === "ja" ? "en" : "ja";
-document.documentElement.lang = language;
-const translations = new Map(language === "ja" ? Object.entries(japanese) : []);
+/** By its tag, each with its name in itself. */
+export const languages = new Map([
+  ["en", "English"],
+  ["ja", "日本語"],
+]);
+/** One of `languages`. */
+export let chosen = "en";
+/** The same, as browsers know it: easy Japanese is "ja". */
+export let language = "en";
+/** @type {Map<string, string>} */
+let translations = new Map();
 
-export function switchLanguage() {
-  remember("language", otherLanguage);
+/** Chinese goes by its script, and any other language by its first part. @param {string} tag */
+export function familyOf(tag) {
+  const [first, ...rest] = tag.toLowerCase().split(/[-_]/);
+  if (first !== "zh") return first;
+  const isTraditional = !rest.includes("hans") && rest.some((each) => /^(hant|tw|hk|mo)$/.test(each));
+  return isTraditional ? "zh-Hant" : "zh-Hans";
+}
+
+/**
+ * Other modules call `t` while they load, so this must come before them.
+ * @param {Record<string, string>} names @param {Record<string, Record<string, string>>} sentences
+ */
+export function addLanguages(names, sentences) {
+  for (const [tag, name] of Object.entries(names)) languages.set(tag, name);
+  const wishes = [String(recall("language", "")), ...navigator.languages, navigator.language];
+  chosen = wishes.flatMap((tag) => [tag, familyOf(tag)]).find((tag) => languages.has(tag)) ?? "en";
+  language = familyOf(chosen);
+  document.documentElement.lang = language;
+  translations = new Map(language === "ja" ? Object.entries(japanese) : []);
+  for (const [english, each] of Object.entries(sentences)) {
+    if (each[chosen]) translations.set(english, each[chosen]);
+  }
+}
+addLanguages({}, {});
+
+/** @param {string} tag */
+export function switchLanguage(tag) {
+  remember("language", tag);
   location.reload();
 }
 

@@ -1,10 +1,13 @@
 // The selected call's conversation, and which of its messages have really been on the screen.
-import { paint } from "../common/dom.js";
+import { h, paint } from "../common/dom.js";
 import { button } from "../common/frame.js";
-import { ask, coalesced } from "../common/node.js";
+import { ask, askUnchecked, coalesced } from "../common/node.js";
+import { OFFICES_PHRASES, codeOf, inOwnWords } from "../common/phrases.js";
 import { bubble, callBubble, newThread, paintThread } from "../common/thread.js";
 import { t, timeOfDay } from "../common/words.js";
 
+const SECOND_TAP_MS = 700;
+const phrases = h("div.row.phrases", { role: "group", "aria-label": t("Ready questions") });
 export const thread = newThread();
 export const unreadButton = button("", showFirstUnread, "danger", { hidden: true });
 /** @type {Api.Call | undefined} */
@@ -69,6 +72,24 @@ thread.addEventListener("click", ({ target }) => {
   if (target instanceof HTMLImageElement) target.classList.toggle("enlarged");
 });
 
+/** It is made for one call, so it can write to no other. @param {number} number @param {string} english */
+const phraseButton = (number, english) =>
+  button(t(english), async () => {
+    await askUnchecked("say", { number, text: codeOf(english) });
+    await new Promise((done) => setTimeout(done, SECOND_TAP_MS));
+  });
+
+/** @param {number | undefined} number */
+function offerPhrases(number) {
+  if (!phrases.isConnected) unreadButton.after(phrases);
+  const offered = number === undefined ? [] : [...OFFICES_PHRASES.keys()];
+  paint(phrases, [number], () => offered.map((english) => phraseButton(number ?? 0, english)));
+}
+
+/** Each line of a transferred conversation starts with who wrote it. @param {string} history */
+const historyInOwnWords = (history) =>
+  history.replace(/^(.+?: )(.+)$/gm, (line, writer, text) => writer + inOwnWords(text));
+
 /** @param {Api.Call | undefined} call @param {boolean} isOurs */
 export async function showConversation(call, isOurs) {
   if (call?.number !== shown?.number) {
@@ -78,6 +99,7 @@ export async function showConversation(call, isOurs) {
   }
   shown = call;
   mayReport = isOurs;
+  offerPhrases(isOurs ? call?.number : undefined);
   if (!call) return;
   const conversation = await ask("conversation", { number: call.number });
   const { number, history, askable, unread: fresh } = conversation;
@@ -85,7 +107,7 @@ export async function showConversation(call, isOurs) {
   if (number !== shown?.number) return;
   paintThread(thread, history ? [history, ...messages] : messages, (entry) => {
     if (typeof entry === "string") {
-      return bubble(false, entry, timeOfDay(call.received_at), t("Before the transfer"));
+      return bubble(false, historyInOwnWords(entry), timeOfDay(call.received_at), t("Before the transfer"));
     }
     const askForIt = entry.mayAsk ? () => ask("ask_for_photo", { number, notice: entry.id }) : undefined;
     const fetchPhoto = () => ask("photo", { number, id: entry.id });
