@@ -179,7 +179,7 @@ async def play(seeds):
 
 @pytest.mark.slow
 async def test_what_was_stored_is_what_was_meant():
-    await play(range(8))
+    await play([*range(7), 100])  # In the last, two tabs send the same messages.
 
 
 @pytest.mark.long

@@ -5,6 +5,7 @@ declare namespace Caller {
   type Call = Page.OwnCall & {
     /** Those that the caller has been warned of, and has not stopped. */
     accepted?: Exposure[];
+    secret?: Api.Base64;
     isStopped?: boolean;
     isWithdrawn?: boolean;
     /** To the node that makes a plain call. */

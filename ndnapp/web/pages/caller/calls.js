@@ -1,6 +1,7 @@
 // The calls that this phone has made. Each waits here, with what is written in it, until a node has it.
 import { randomToken, recall, remember } from "../common/memory.js";
 import { Refused, Unreachable, ask } from "../common/node.js";
+import { toText } from "../sealing/wire.js";
 import { blobsOf, forgetBlobs } from "./blobs.js";
 import { exposure, keysOf, offered, sealing } from "./deployment.js";
 import { PlainCall } from "./plain.js";
@@ -64,7 +65,10 @@ export const isPractice = (call) => call.draft.marks.includes("practice");
 
 /** @param {Page.CallDraft} draft @param {Partial<Caller.Call>} more */
 export function beginCall(draft, more = {}) {
-  const call = { handle: randomToken(32), draft, waiting: [], sealed: null, plain: null, ...more };
+  // The secret and each message's id are drawn when the caller acts. So if two tabs both send, it is
+  // the same call and the same message.
+  const secret = toText(crypto.getRandomValues(new Uint8Array(32)));
+  const call = { handle: randomToken(32), secret, draft, waiting: [], sealed: null, plain: null, ...more };
   store([...allCalls(), { ...call, activeAt: now() }]);
   navigator.storage?.persist?.().catch(() => {});
   return call.handle;
@@ -220,7 +224,7 @@ function chooseWay(call, offer) {
     if (mayHaveLeft(kept)) return;
     kept.draft.service = service;
     if (found?.kind === "unsealed") Object.assign(kept, { sealed: null, plain: { isHandedOver: false } });
-    else kept.sealed ??= sealing()?.newRecord(kept.draft) ?? null;
+    else kept.sealed ??= sealing()?.newRecord(kept.draft, kept.secret) ?? null;
   });
   return true;
 }
@@ -235,7 +239,7 @@ async function advanceSealed(handle, onChange) {
   // Messages stay outside it until it has been sealed once, so that none is lost if it must go plain.
   if (!mayHaveLeft(shelf.read())) await line.advance(keys, onChange);
   for (const message of shelf.read().waiting) {
-    await line.add(message);
+    await line.add(message, message.id);
     shelf.edit((call) =>
       Object.assign(call, { waiting: call.waiting.filter(({ id }) => id !== message.id) }),
     );

@@ -67,8 +67,8 @@ export class SealedCall {
     });
   }
 
-  /** @param {Page.Outgoing} message */
-  async add(message) {
+  /** @param {Page.Outgoing} message @param {string} [uid] Eight random bytes, in hex. */
+  async add(message, uid) {
     const photo = "photo" in message ? await this.blobs.get(message.photo) : undefined;
     const parts = Math.max(Math.ceil((photo?.length ?? 0) / LARGE_ROOM), 1);
     let content = { kind: KINDS.photo, body: "photo" in message ? message.photo : "" };
@@ -83,7 +83,7 @@ export class SealedCall {
         const head = this.#takeLateFix(call, message);
         content = { kind: KINDS.position, body: toText(join(placeBytes(message.place), head)) };
       }
-      append(call, { ...content, was: message.id, parts, at: message.at });
+      append(call, { ...content, was: message.id, parts, at: message.at }, uid);
     });
     this.#apply({ type: "Wrote" });
   }

@@ -8,8 +8,8 @@ import { givePositions } from "./transcript.js";
 import { toText } from "./wire.js";
 
 /** @param {Page.CallDraft} draft @returns {Page.Sealed} */
-export const newRecord = (draft) => ({
-  secret: toText(randomBytes()),
+export const newRecord = (draft, secret = toText(randomBytes())) => ({
+  secret,
   body: "",
   place: NOWHERE,
   attempts: {},

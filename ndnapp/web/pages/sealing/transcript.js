@@ -31,10 +31,10 @@ export const received = (call, kind) =>
  * @param {Page.Sealed} call
  * @param {Pick<Page.SealedMessage, "was" | "kind" | "parts" | "body" | "at">} content
  */
-export function append(call, content) {
+export function append(call, content, uid = toHex(randomBytes(8))) {
   const last = chain(call).at(-1);
   const isAfterAck = Boolean(last) && written(call).every((each) => each.progress === "received");
-  const ties = { uid: toHex(randomBytes(8)), follows: last?.uid ?? "", isAfterAck };
+  const ties = { uid, follows: last?.uid ?? "", isAfterAck };
   const number = (last?.number ?? 0) + 1;
   call.messages.push({ ...content, ...ties, id: call.messages.length, from: "", number, progress: "queued" });
 }
