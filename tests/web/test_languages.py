@@ -222,7 +222,7 @@ async def test_a_warning_falls_back_to_a_near_language_and_then_to_english():
         await phone.route("**/api/deployment", with_a_warning)
         for tag, shown in (("ko", "en-GB"), ("ja-x-easy", "ja-JP"), ("zh-Hant", "zh-CN")):
             await phone.locator(".bar select").select_option(tag)
-            await shows(phone, f"in {shown}")
+            await shows(phone, sentences()["Warning"][tag] + f": in {shown}")
 
 
 @pytest.mark.slow
