@@ -688,6 +688,7 @@ export default {
   "The base station's records were damaged. Some may be missing.":
     "基地局の記録が破損しました。一部が失われた可能性があります。",
   "The base station cannot make its backups.": "基地局がバックアップを作成できません。",
+  "This office cannot open new calls. Restart it with its new keys.": "この本部は新しい通報を開けません。新しい鍵で再起動してください。",
   "This office's two machines need attention.": "この本部の稼働系と待機系を点検してください。",
   "The base station cannot save calls. Its disk may be full.":
     "基地局が通報を保存できません。ディスクがいっぱいかもしれません。",

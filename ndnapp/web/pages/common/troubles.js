@@ -17,6 +17,7 @@ function wordsOf({ check, day }) {
     case "storage": return t("The base station cannot save calls. Its disk may be full.");
     case "damage": return t("The base station's records were damaged. Some may be missing.");
     case "backup": return t("The base station cannot make its backups.");
+    case "generation": return t("This office cannot open new calls. Restart it with its new keys.");
     case "twin": return t("This office's two machines need attention.");
     default: return t("The base station needs attention.");
   }
@@ -28,7 +29,7 @@ export function showTroubles({ troubles = [], now }) {
   const isUntold = differs && !troubles.some(({ check }) => check === "clock");
   paint(shown, [troubles, isUntold], () => [
     troubles.map((trouble) => {
-      const isGrave = ["storage", "revocation", "damage"].includes(trouble.check);
+      const isGrave = ["storage", "revocation", "damage", "generation"].includes(trouble.check);
       const detail = h("p.words", { lang: "en" }, trouble.detail);
       const words = h("details", h("summary", wordsOf(trouble)), detail);
       return h(isGrave ? "div.banner.bad" : "div.banner", words);
