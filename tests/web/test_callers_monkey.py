@@ -119,7 +119,7 @@ class CallersMonkey(Monkey):
         meant = (await self.screen())["call"]
         if await self.tap("Withdraw this call"):
             meant.is_withdrawn = self.rng.random() < 0.7
-            assert await self.tap("Withdraw the call" if meant.is_withdrawn else "Cancel")
+            assert await self.tap("Withdraw the call" if meant.is_withdrawn else "Keep my call")
 
     async def new_call(self):
         if await self.tap("Make a new call") and await self.page.locator("dialog").count():
@@ -141,7 +141,7 @@ class CallersMonkey(Monkey):
                 whole = [
                     each for each in self.store.transcript(call).whole_call() if each.kind == MessageKind.TEXT
                 ]
-                heard = [each.text for each in whole if not each.outgoing]
+                heard = [each.text.rpartition("” → ")[2] for each in whole if not each.outgoing]
                 if (call.body.kind.name, call.body.location.lat) != (meant.kind.upper(), HERE["latitude"]):
                     yield f"{meant.text} has another kind or place"
                 if meant.is_withdrawn:

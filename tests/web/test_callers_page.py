@@ -210,7 +210,7 @@ async def test_a_call_from_a_portal_s_window_goes_and_is_carried_to_the_browser(
         Dispatcher(store).say(1, "Are you there?")
         await shows(browser, "Are you there?")
         await press(browser, "Yes")
-        await eventually(lambda: [each.text for each in said(store)] == ["Yes"])
+        await eventually(lambda: [each.text for each in said(store)] == ["“Are you there?” → Yes"])
         assert len(store.calls()) == 1
         await shows(await web.open("caller", url=link[:-40]), "This link is damaged.")
 
@@ -245,3 +245,59 @@ async def test_a_new_warning_flashes_into_view_and_an_expired_one_goes_with_no_n
         await shows(phone, "No connection.")
         await phone.clock.fast_forward(3 * 86_400_000)
         await expect(phone.get_by_text("Warning: Tsunami")).to_have_count(0)
+
+
+async def test_a_yes_that_was_held_up_says_which_question_it_answers():
+    async with browsing() as web:
+        phone, store = await call_from(web)
+        Dispatcher(store).say(1, "Are you alone?")
+        await shows(phone, "Are you alone?")
+        await cut_off(phone)
+        await press(phone, "Yes")
+        Dispatcher(store).say(1, "Can we cancel the ambulance?")
+        await phone.unroute_all()
+        await eventually(lambda: [each.text for each in said(store)] == ["“Are you alone?” → Yes"])
+
+
+async def test_a_tap_just_after_the_buttons_have_moved_sends_nothing_and_a_reply_shows_on_every_screen():
+    async with browsing() as web:
+        phone, store = (
+            await with_clock(web, at=AT, viewport={"width": 360, "height": 640}),
+            web.showcase.bed.stores["Misaki"],
+        )
+        await press(phone, "Send emergency call")
+        await shows(phone, "The Misaki office has your call.")
+        await press(phone, "Someone is trapped")
+        await eventually(lambda: len(said(store)) == 1)
+        await phone.clock.pause_at(time.time() + 10)
+        await phone.evaluate("scrollTo(0, 1e4)")
+        before = await phone.get_by_role("button", name="Yes").bounding_box()
+        Dispatcher(store).say(1, "Long words. " * 20)
+        while not await phone.get_by_text("Long words.").count():
+            await phone.clock.run_for(50)
+            await asyncio.sleep(0.05)
+        assert (moved := await phone.get_by_role("button", name="Yes").bounding_box()) != before
+        await phone.mouse.click(moved["x"] + 10, moved["y"] + 10)
+        await phone.clock.resume()
+        await press(phone, "Not breathing")
+        await eventually(lambda: "Not breathing" in [each.text for each in said(store)])
+        assert len(said(store)) == 2
+        await press(phone, "Make a new call")
+        await press(phone, "Make a new call")
+        Dispatcher(store).say(1, "Which door?")
+        await expect(phone.get_by_role("button", name="Dispatcher: Which door?")).to_be_in_viewport()
+
+
+async def test_words_from_hours_ago_are_offered_and_not_sent():
+    async with browsing() as web:
+        phone, store = await with_clock(web, at=AT), web.showcase.bed.stores["Misaki"]
+        field = phone.get_by_label("What has happened?")
+        await field.fill("just a test")
+        await phone.clock.fast_forward(8 * 3_600_000)
+        await press(phone, "Use these words")
+        await expect(field).to_have_value("just a test")
+        await phone.clock.fast_forward(8 * 3_600_000)
+        await phone.reload()
+        await press(phone, "Send emergency call")
+        await eventually(store.calls)
+        assert store.calls()[0].body.text == ""

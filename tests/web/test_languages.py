@@ -18,6 +18,7 @@ CODES = {
     "We are outside and safe": "外に出て無事です",
     "Yes": "はい",
     "No": "いいえ",
+    "I cannot speak": "話せません",
     "I cannot speak or hear": "話すこと・聞くことができません",
     "Someone is trapped": "閉じ込められた人がいます",
     "I no longer need help": "もう助けは必要ありません",

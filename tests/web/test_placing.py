@@ -237,3 +237,20 @@ async def test_nothing_picked_or_saved_in_a_practice_reaches_a_real_call():
         await expect(phone.get_by_text(ADDRESS).locator("visible=true")).to_have_count(0)
         await phone.get_by_label("Address or building").fill(ADDRESS)
         await shows(phone, "Not picked from the list")
+
+
+async def test_enter_picks_the_one_match_a_slip_is_offered_it_and_a_stray_tap_does_not_undo_it():
+    async with browsing(map_path=map_of().path) as web:
+        phone = await editing(web)
+        field = phone.get_by_label("Address or building")
+        await field.fill("19 Statoin Street")
+        await expect(offers(phone).first).to_contain_text(ADDRESS)
+        await field.press("Enter")
+        await shows(phone, "No exact match.")
+        await field.fill(ADDRESS)
+        await field.press("Enter")
+        await shows(phone, "We send this address, with its point on the map.")
+        await phone.locator(".map").click(position={"x": 300, "y": 180})
+        await press(phone, "Cancel")
+        meant = location_of(only_match(ADDRESS, map_of))
+        assert metres(await sent(web, phone), meant.lat, meant.lon) < 3

@@ -45,6 +45,7 @@ export function addressList(field, onPick) {
   const list = h("div.addresses", { role: "group", "aria-label": t("Places that match") });
   const element = h("div.stack.offers", status, list);
   let searched = "";
+  let isOnlyOne = false;
 
   /** @param {Placing.Match & { hasNamesake: boolean }} match */
   function choice({ hasNamesake, ...match }) {
@@ -59,12 +60,20 @@ export function addressList(field, onPick) {
     return button(content, () => onPick({ address, place: match.place }), "", { "data-key": address });
   }
 
+  /** It picks only what is the one exact match. Otherwise it shows the choice. */
+  function enter() {
+    const first = list.querySelector("button");
+    if (isOnlyOne) first?.click();
+    else list.scrollIntoView({ block: "nearest" });
+  }
+
   /** @param {KeyboardEvent} event */
   function move(event) {
     // While Japanese is being composed, these keys belong to the input method.
     if (event.isComposing || event.keyCode === 229) return;
     const stops = [field, ...list.querySelectorAll("button")];
     const at = stops.findIndex((each) => each === event.target);
+    if (event.key === "Enter" && event.target === field) return enter();
     const next = { ArrowDown: stops[at + 1], ArrowUp: stops[at - 1], Escape: field }[event.key];
     if (!next) return;
     event.preventDefault();
@@ -91,10 +100,14 @@ export function addressList(field, onPick) {
       ...match,
       hasNamesake: matches.some((other) => other !== match && titleOf(other) === titleOf(match)),
     }));
+    isOnlyOne = found?.count === 1 && !found.isLoose;
     const hadFocus = list.contains(document.activeElement);
     keyed(list, shown, (match) => JSON.stringify(match), choice);
     list.hidden = !shown.length;
     element.hidden = !words;
+    // With the keyboard up there is little room below the field.
+    if (shown.length && document.activeElement === field)
+      list.firstElementChild?.scrollIntoView({ block: "nearest" });
     if (hadFocus && list.hidden) focusOn(words ? status : field);
   }
 

@@ -78,6 +78,12 @@ function scoreOf(words) {
     (name.startsWith(typed.trimEnd()) ? 4 : 0);
 }
 
+/** A word that was left out may be a name with a slip in it. @param {string[]} leftOut */
+function likenessTo(leftOut) {
+  const triples = leftOut.flatMap((word) => [...word.slice(2)].map((letter, at) => word.slice(at, at + 3)));
+  return (/** @type {Entry} */ { name }) => 5 * triples.filter((each) => name.includes(each)).length;
+}
+
 /** The words, and then ever fewer of them. @param {string[]} words */
 function* attempts(words) {
   yield words;
@@ -109,7 +115,8 @@ export function addressBook({ places, is_whole: isWhole }) {
       const fitting = words.length ? pool.filter(testOf(words)) : [];
       if (!fitting.length) continue;
       const score = scoreOf(words);
-      const ranked = fitting.map((entry) => ({ match: entry.match, score: score(entry) }));
+      const likeness = words === typed ? () => 0 : likenessTo(typed.filter((each) => !words.includes(each)));
+      const ranked = fitting.map((entry) => ({ match: entry.match, score: score(entry) + likeness(entry) }));
       const best = ranked.sort((one, other) => other.score - one.score).slice(0, MOST_SHOWN);
       return { matches: best.map(({ match }) => match), count: fitting.length, isLoose: words !== typed };
     }

@@ -12,6 +12,7 @@ import { aboutMe } from "./particulars.js";
 const MOST_BYTES = { text: 5000, note: 1500 };
 const WAIT_FOR_FIX_SECONDS = 2.5;
 const CUT = "…";
+const WORDS_LAST_MS = 30 * 60_000;
 
 /**
  * @param {ReturnType<typeof import("./place.js").placePicker>} picker
@@ -23,6 +24,8 @@ export function askingScreen(picker, then) {
   const me = aboutMe();
   const note = exposureNote();
   const description = draft(h("textarea", { rows: 2 }), "text");
+  description.addEventListener("input", () => isPractice || remember("text written", Date.now()));
+  const earlierWords = h("div.stack", { hidden: true });
   const service = h("select");
   const serviceField = labelled(t("Number to call"), service);
   const kindButtons = [
@@ -46,6 +49,7 @@ export function askingScreen(picker, then) {
     sendPracticeButton,
     h("p.soft", t("You do not need to speak or hear. The office answers in writing.")),
     labelled(t("What has happened? (optional)"), description),
+    earlierWords,
     picker.editor,
     me.element,
     practiceButton,
@@ -60,6 +64,7 @@ export function askingScreen(picker, then) {
 
   /** All of it is read, and stored, before anything is waited for. @param {Page.Mark[]} marks */
   function placeCall(marks) {
+    setOldWordsAside();
     const at = Date.now() / 1000;
     const [text, moreText] = splitText(description.value.trim(), MOST_BYTES.text);
     const [start, moreNote] = splitText(me.note.value.trim(), MOST_BYTES.note - 3 * CUT.length);
@@ -84,6 +89,7 @@ export function askingScreen(picker, then) {
     if (moreText) writeText(handle, `Continued: ${moreText}`);
     if (moreNote) writeText(handle, `Medical note, continued: ${moreNote}`);
     description.put("");
+    if (!isPractice) remember("text set aside", null);
     then.onCall(handle);
   }
 
@@ -106,8 +112,34 @@ export function askingScreen(picker, then) {
     practiceButton.hidden = isOn;
   }
 
+  /** The field may be out of sight, so words from hours ago must not go with a call unasked. */
+  function setOldWordsAside() {
+    const isOld = Math.abs(Date.now() - recall("text written", 0)) > WORDS_LAST_MS;
+    if (isPractice || !isOld || !description.value.trim()) return;
+    remember("text set aside", description.value);
+    description.put("");
+  }
+
+  /** @param {string} words */
+  function takeBack(words) {
+    description.put(`${words} ${description.value}`.trim());
+    remember("text written", Date.now());
+    remember("text set aside", null);
+    description.focus();
+    drawEarlierWords();
+  }
+
+  function drawEarlierWords() {
+    setOldWordsAside();
+    const words = isPractice ? null : recall("text set aside");
+    const said = h("p.soft.words", t("You wrote this earlier, and it will not be sent:"), " ", words);
+    paint(earlierWords, words, () => words && [said, button(t("Use these words"), () => takeBack(words))]);
+    earlierWords.hidden = !words;
+  }
+
   /** @param {string[]} services */
   function draw(services) {
+    drawEarlierWords();
     paint(service, services, () => options(services, String));
     serviceField.hidden = services.length < 2;
     note.draw();

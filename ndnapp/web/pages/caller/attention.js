@@ -7,7 +7,7 @@ const flash = h("div.flash");
 /** It flashes too, for someone who cannot hear the tone. @param {Element | null | undefined} news */
 export function signal(news) {
   ring();
-  news?.scrollIntoView({ block: "center" });
+  news?.scrollIntoView({ block: "nearest" });
   document.body.append(flash);
   const colours = ["#ffcd1f", "#ffcd1f00"].map((colour) => ({ boxShadow: `inset 0 0 0 100vmax ${colour}` }));
   flash.animate(colours, { duration: 700, iterations: 3 });

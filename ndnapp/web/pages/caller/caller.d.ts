@@ -26,6 +26,8 @@ declare namespace Page {
     /** By anchor, for each deployment that the caller trusts. */
     keys: Record<string, KeptKeys>;
     "clock offset": number;
+    "text written": number;
+    "text set aside": string;
     "in charge": { tab: string; beat: number };
   }
 }

@@ -4,7 +4,8 @@ import { fill, focusOn, h, keyed } from "../common/dom.js";
 import { button, complain, confirmed, frame, keepFresh } from "../common/frame.js";
 import { remember } from "../common/memory.js";
 import { ask } from "../common/node.js";
-import { shieldTaps } from "../common/taps.js";
+import { inOwnWords } from "../common/phrases.js";
+import { shieldTaps, steadily } from "../common/taps.js";
 import { t, timeOfDay } from "../common/words.js";
 import { askingScreen } from "./asking.js";
 import { keepAwake, signal } from "./attention.js";
@@ -61,7 +62,7 @@ function showScreen() {
   const ended = mode === "practice ended" && { element: practiceEnded, heading: endedHeading };
   const { element, heading } = calling ?? (ended || asking);
   fill(screen, element);
-  draw();
+  drawAll();
   scrollTo(0, 0);
   focusOn(heading);
 }
@@ -109,7 +110,18 @@ async function askAgain(handle) {
 /** @param {Caller.View} view */
 const isLive = (view) => !view.ended && !view.isPractice && (!view.withdrawn || Boolean(view.office));
 
+/** The office's words, if they are the last in the call. @param {Caller.View} view */
+function replyIn({ messages }) {
+  const last = messages.at(-1);
+  return last && !last.mine ? `${t("Dispatcher")}: ${inOwnWords(last.text) || "…"}` : "";
+}
+
 function draw() {
+  if (calling) steadily(calling.element, drawAll);
+  else drawAll();
+}
+
+function drawAll() {
   const calls = allCalls().map((call) => ({ call, view: viewOf(call.handle) }));
   const current = calls.find(({ call }) => call.handle === calling?.handle);
   if (calling && !current) return enter(mode);
@@ -121,12 +133,15 @@ function draw() {
   keepAwake(calls.some(({ view }) => isLive(view)));
   const others = calls
     .filter((each) => each !== current && isLive(each.view))
-    .map(({ call }) => ({ handle: call.handle, time: timeOfDay(call.draft.at) }));
+    .map(({ call, view }) => ({ handle: call.handle, time: timeOfDay(call.draft.at), reply: replyIn(view) }));
   keyed(
     otherCalls,
     others,
     ({ handle }) => handle,
-    ({ handle, time }) => button(t("Back to your call of {time}", { time }), () => show(handle), "primary"),
+    ({ handle, time, reply }) => {
+      const words = [t("Back to your call of {time}", { time }), reply && h("small.words", reply)];
+      return button(words, () => show(handle), "primary.back", { "data-key": handle });
+    },
   );
   otherCalls.hidden = !others.length;
   for (const each of calls.filter(({ view }) => view.state !== "unsent")) {

@@ -3,7 +3,7 @@ import { h, keyed, paint } from "../common/dom.js";
 import { button, confirmed } from "../common/frame.js";
 import { fromBase64, photoButton, shrunk } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
-import { CALLERS_PHRASES, answersTo, codeOf } from "../common/phrases.js";
+import { CALLERS_PHRASES, answersTo, codeOf, codeOfAnswer } from "../common/phrases.js";
 import { bubble, callBubble, composer, newThread } from "../common/thread.js";
 import { t, timeOfDay } from "../common/words.js";
 import { splitText } from "../sealing/wire.js";
@@ -44,33 +44,46 @@ export function callScreen({ handle }, then) {
   }
 
   async function withdrawIt() {
-    if (!(await confirmed(t("Withdraw this call? No help will come."), t("Withdraw the call")))) return;
+    const answers = { yes: t("Withdraw the call"), no: t("Keep my call") };
+    if (!(await confirmed(t("Withdraw this call? No help will come."), answers))) return;
     // An office may have answered while the question was open.
     if (viewOf(handle).office) say(codeOf("I no longer need help"));
     else withdraw(handle);
     then.onChange();
   }
 
-  /** @param {string} english */
-  const phraseButton = (english) => button(t(english), () => say(codeOf(english)));
+  /** The office's last words that are on the screen. */
+  let lastAsked = "";
+  /** @param {string} english @param {string} [question] */
+  const phraseButton = (english, question) =>
+    button(t(english), () => say(codeOfAnswer(english, question ?? lastAsked)));
   const heading = h("h2.headline");
   const notes = h("div.stack");
   const thread = newThread();
   const replyTools = h("div.stack", [
     composer(replyDraftOf(handle), say),
-    h("div.row.replies", CALLERS_PHRASES.map(phraseButton)),
+    h(
+      "div.row.replies",
+      CALLERS_PHRASES.map((each) => phraseButton(each)),
+    ),
     photoButton(async (file) => send({ photo: fromBase64(await shrunk(file)) })),
   ]);
   const withdrawButton = button(t("Withdraw this call"), withdrawIt);
   const newCallButton = button(t("Make a new call"), then.onNewCall);
-  const card = h("section.card.stack", h("div", { "aria-live": "assertive" }, heading), notes);
-  const element = h("div.stack", card, thread, replyTools, withdrawButton, newCallButton);
+  const card = h(
+    "section.card.stack",
+    h("div", { "aria-live": "assertive" }, heading),
+    notes,
+    withdrawButton,
+  );
+  const element = h("div.stack", card, thread, replyTools, newCallButton);
 
   /** @param {Api.CallMessage & { mayAsk?: boolean, answers: string[] }} message */
   function drawMessage(message) {
     const askForIt = message.mayAsk ? () => send({ wanted: message.id }) : undefined;
     const drawn = callBubble(message, t("Dispatcher"), () => photoOf(handle, message.id), handle, askForIt);
-    if (message.answers.length) drawn.append(h("div.row.replies", message.answers.map(phraseButton)));
+    const answers = message.answers.map((each) => phraseButton(each, message.text));
+    if (answers.length) drawn.append(h("div.row.replies", answers));
     return drawn;
   }
 
@@ -91,6 +104,7 @@ export function callScreen({ handle }, then) {
       // They stay after one is chosen, so that nothing moves, and so that a wrong answer can be corrected.
       answers: message.mine || message.kind !== "text" || isOver ? [] : answersTo(message.text),
     }));
+    lastAsked = view.messages.findLast(({ mine, kind }) => !mine && kind === "text")?.text ?? "";
     const sent = { id: "sent", lines: whatWasSent(draft, view) };
     const added = keyed(
       thread,

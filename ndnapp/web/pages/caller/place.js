@@ -1,6 +1,6 @@
 // Where the caller is: the browser's fix, and perhaps a place that they gave. Both are sent.
 import { focusOn, h, labelled, paint } from "../common/dom.js";
-import { button } from "../common/frame.js";
+import { button, confirmed } from "../common/frame.js";
 import { recall } from "../common/memory.js";
 import { sleep } from "../common/node.js";
 import { coordinates, t } from "../common/words.js";
@@ -42,7 +42,7 @@ export function placePicker(onFix, onChange) {
     const now = given.current();
     return { address: now.address, floor: now.floor, place: pointOf(now)?.place ?? null, fix: freshFix() };
   }, useSaved);
-  const map = pinMap(givePoint, update);
+  const map = pinMap(dropPin, update);
   const addressOffers = addressList(fields.address, (chosen) => pick(chosen, true));
   const typedOffers = addressList(fields.place, (chosen) => pick(chosen, false));
   const words = h("p", { role: "status" });
@@ -68,6 +68,17 @@ export function placePicker(onFix, onChange) {
   /** @param {string} typed */
   function givePoint(typed) {
     given.replace({ ...given.current(), typed, chosen: null });
+  }
+
+  /** A finger that scrolls past the map must not undo a picked address. @param {string} typed */
+  async function dropPin(typed) {
+    const before = given.current();
+    if (!before.chosen || !isPicked(before)) return givePoint(typed);
+    const question = t("Use this pin instead of {place}?", { place: before.chosen.address });
+    if (!(await confirmed(question, t("Use the pin")))) return;
+    const pin = pointOf({ ...before, typed, chosen: null })?.place;
+    const isThere = pin && metresBetween(pin, before.chosen.place) <= SAME_SPOT_M;
+    given.replace({ typed, address: isThere ? before.address : "", floor: before.floor });
   }
 
   /** @param {Placing.Chosen} chosen @param {boolean} isFromAddress */
@@ -156,7 +167,9 @@ export function placePicker(onFix, onChange) {
       caveat = t("Not picked from the list, so sent only as words: {place}", { place: quoted(address) });
     else if (lapsed) {
       const values = { place: quoted(lapsedName(lapsed)), age: ageInWords(lapsed.at / 1000) };
-      caveat = t("You gave {place} {age}. We do not use it unless you are still there.", values);
+      caveat = fresh
+        ? t("You gave {place} {age}. We do not use it unless you are still there.", values)
+        : t("You gave {place} {age}. The office is told that you may have moved.", values);
     }
     if (fresh) {
       const where = `${coordinates(fresh)} ${caveat ? "" : quoted(address)}`;

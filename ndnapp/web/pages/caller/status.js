@@ -56,7 +56,10 @@ function warningsOf(call, draft) {
         ago: ago(age),
       }),
     isRough && t("Only your rough area is known. Write where you are."),
-    placeless && t("We do not know where you are. Write it here, or make a new call with your location."),
+    placeless &&
+      (draft.details.address
+        ? t("Your address went only as words. A dispatcher will have to find it.")
+        : t("We do not know where you are. Write it here, or make a new call with your location.")),
     call.unseen && t("No dispatcher has seen your call yet. We are asking the backup offices too."),
     call.isOfficeSilent && t("The office is not answering just now. We will keep trying."),
     typeof radioWait === "number" && waitForRadio(radioWait),
@@ -75,7 +78,8 @@ export function notesOn(call, draft) {
   const steps = { key: call.state, draw: () => h("ol.steps", Object.values(PROGRESS).map(step)) };
   const awake = { key: "awake", draw: () => h("p.soft", t("Keep this page open and the screen on.")) };
   const isLive = !call.isPractice && !call.ended && (!call.withdrawn || call.office);
-  const warnings = (call.ended ? [] : warningsOf(call, draft)).flatMap((words) =>
+  const afterwards = !call.isPractice && !call.withdrawn && t("If you still need help, make a new call.");
+  const warnings = (call.ended ? [afterwards] : warningsOf(call, draft)).flatMap((words) =>
     words ? [{ key: words, draw: () => h("p.note", { role: "status" }, words) }] : [],
   );
   return isLive ? [steps, ...warnings, awake] : warnings;

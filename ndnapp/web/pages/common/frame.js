@@ -80,8 +80,13 @@ export const signOutButton = () =>
     location.reload();
   });
 
-/** @type {(question: string, yesText: string, ...fields: Page.Child[]) => Promise<boolean>} */
-export function confirmed(question, yesText, ...fields) {
+/**
+ * Give words for no too, where "Cancel" could mean either answer.
+ * @param {string} question @param {string | { yes: string, no: string }} answers @param {Page.Child[]} fields
+ * @returns {Promise<boolean>}
+ */
+export function confirmed(question, answers, ...fields) {
+  const words = typeof answers === "string" ? { yes: answers, no: t("Cancel") } : answers;
   return new Promise((resolve) => {
     /** @param {boolean} agreed */
     function finish(agreed) {
@@ -89,8 +94,8 @@ export function confirmed(question, yesText, ...fields) {
       dialog.remove();
       resolve(agreed);
     }
-    const yes = h("button.primary", yesText);
-    const choices = h("div.pair", button(t("Cancel"), () => finish(false)), yes);
+    const yes = h("button.primary", words.yes);
+    const choices = h("div.pair", button(words.no, () => finish(false)), yes);
     const content = form("stack", () => finish(true), h("h2", question), fields, choices);
     const dialog = h("dialog", { onclose: () => finish(false), "aria-label": question }, content);
     document.body.append(dialog);

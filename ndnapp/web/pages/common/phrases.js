@@ -10,10 +10,14 @@ const UNKNOWN = phrase("I don't know");
 const NOT_BREATHING = phrase("Not breathing");
 const OUTSIDE = phrase("We are outside and safe");
 
+/** They mean nothing without their question, and another may have been asked by the time that they arrive. */
+const SHORT_ANSWERS = [phrase("Yes"), phrase("No"), UNKNOWN];
+const LONGEST_QUOTE = 150;
+const ANSWERED = /^“([^]*)” → (.+)$/;
+
 export const CALLERS_PHRASES = [
-  phrase("Yes"),
-  phrase("No"),
-  UNKNOWN,
+  ...SHORT_ANSWERS,
+  phrase("I cannot speak"),
   phrase("I cannot speak or hear"),
   phrase("Someone is trapped"),
   NOT_BREATHING,
@@ -73,8 +77,18 @@ byCode.set(`${HELP_IS_COMING} ${inJapanese[HELP_IS_COMING]}`, HELP_IS_COMING);
 /** What to send for a phrase. @param {string} english */
 export const codeOf = (english) => (language.startsWith("ja") && inJapanese[english]) || english;
 
-/** Any other text stays as it is. @param {string} text */
+/** As `codeOf`, with the question where it is needed. @param {string} english @param {string} [question] */
+export function codeOfAnswer(english, question) {
+  if (!question || !SHORT_ANSWERS.includes(english)) return codeOf(english);
+  const letters = [...question];
+  const quote = letters.length > LONGEST_QUOTE ? `…${letters.slice(-LONGEST_QUOTE).join("")}` : question;
+  return `“${quote}” → ${codeOf(english)}`;
+}
+
+/** Any other text stays as it is. @param {string} text @returns {string} */
 export function inOwnWords(text) {
+  const [, question, answer] = text.match(ANSWERED) ?? [];
+  if (byCode.has(answer)) return `“${inOwnWords(question)}” → ${inOwnWords(answer)}`;
   const english = byCode.get(text);
   if (english) return t(english);
   const lead = LEADS.find((each) => text.startsWith(`${each} `));

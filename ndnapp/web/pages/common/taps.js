@@ -5,6 +5,10 @@ import { h } from "./dom.js";
 const SAME_BUTTON_MS = 700;
 const NEW_SCREEN_MS = 3000;
 const AFTER_STRAY_TAP_MS = 1000;
+const AFTER_MOVING_MS = 700;
+const MOVED_PIXELS = 8;
+const cover = h("div.shield.whole", { "aria-hidden": true });
+let coverTimer = 0;
 const shield = h("div.shield", { "aria-hidden": true });
 /** @type {{ button: Element, x: number, y: number, at: number, strayAt: number } | null} */
 let tap = null;
@@ -53,7 +57,8 @@ function raise(button, { detail: clicks, clientX: x, clientY: y }) {
 
 export function shieldTaps() {
   addEventListener("click", onClick, true);
-  shield.addEventListener("mousedown", (event) => event.preventDefault()); // The focus stays where it is.
+  // The focus stays where it is.
+  for (const each of [shield, cover]) each.addEventListener("mousedown", (event) => event.preventDefault());
   // Someone who scrolls has seen the new screen. A finger that only wobbles is not cancelled.
   for (const type of ["wheel", "pointercancel"]) addEventListener(type, lower, { passive: true });
 }
@@ -61,4 +66,19 @@ export function shieldTaps() {
 /** A modal dialog covers everything outside itself. @param {HTMLDialogElement} dialog */
 export function shieldDialog(dialog) {
   if (shield.isConnected) dialog.append(shield);
+}
+
+/**
+ * Draws, and takes no tap for a moment if that has moved a button: the finger was aimed at where it had been.
+ * @param {Element} within @param {() => void} draw
+ */
+export function steadily(within, draw) {
+  const topOf = (/** @type {Element} */ button) => button.getBoundingClientRect().top;
+  const shown = [...within.querySelectorAll("button")].filter((each) => each.getClientRects().length);
+  const before = shown.map(topOf);
+  draw();
+  if (shown.every((each, at) => Math.abs(topOf(each) - before[at]) <= MOVED_PIXELS)) return;
+  document.body.append(cover);
+  clearTimeout(coverTimer);
+  coverTimer = setTimeout(() => cover.remove(), AFTER_MOVING_MS);
 }
