@@ -100,7 +100,7 @@ export function addressList(field, onPick) {
       ...match,
       hasNamesake: matches.some((other) => other !== match && titleOf(other) === titleOf(match)),
     }));
-    isOnlyOne = found?.count === 1 && !found.isLoose;
+    isOnlyOne = Boolean(found?.isFirstExact);
     const hadFocus = list.contains(document.activeElement);
     keyed(list, shown, (match) => JSON.stringify(match), choice);
     list.hidden = !shown.length;

@@ -84,6 +84,10 @@ function likenessTo(leftOut) {
   return (/** @type {Entry} */ { name }) => 5 * triples.filter((each) => name.includes(each)).length;
 }
 
+/** All of its name was typed, and no word that it lacks. @param {Entry} entry @param {string[]} typed */
+const isSpeltOut = (entry, typed) =>
+  spaced(typed).includes(entry.name) && typed.every((each) => entry.words.includes(` ${each} `));
+
 /** The words, and then ever fewer of them. @param {string[]} words */
 function* attempts(words) {
   yield words;
@@ -118,9 +122,12 @@ export function addressBook({ places, is_whole: isWhole }) {
       const likeness = words === typed ? () => 0 : likenessTo(typed.filter((each) => !words.includes(each)));
       const ranked = fitting.map((entry) => ({ match: entry.match, score: score(entry) + likeness(entry) }));
       const best = ranked.sort((one, other) => other.score - one.score).slice(0, MOST_SHOWN);
-      return { matches: best.map(({ match }) => match), count: fitting.length, isLoose: words !== typed };
+      const matches = best.map(({ match }) => match);
+      const exact = fitting.filter((entry) => isSpeltOut(entry, typed));
+      const isFirstExact = exact.length === 1 && exact[0].match === matches[0];
+      return { matches, count: fitting.length, isLoose: words !== typed, isFirstExact };
     }
-    return { matches: [], count: 0, isLoose: false };
+    return { matches: [], count: 0, isLoose: false, isFirstExact: false };
   }
 
   return { find, isEmpty: !entries.length, isWhole };

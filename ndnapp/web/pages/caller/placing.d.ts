@@ -24,7 +24,7 @@ declare namespace Placing {
   type Index = { places: Row[]; is_whole: boolean };
   type Match = { name: string; japanese: string; town: string; kind: string; place: Api.Place };
   /** `isLoose` if some of the words had to be left out. */
-  type Found = { matches: Match[]; count: number; isLoose: boolean };
+  type Found = { matches: Match[]; count: number; isLoose: boolean; isFirstExact: boolean };
   type Book = { find(text: string): Found; isEmpty: boolean; isWhole: boolean };
 }
 
