@@ -276,7 +276,8 @@ async def test_a_tap_just_after_the_buttons_have_moved_sends_nothing_and_a_reply
         while not await phone.get_by_text("Long words.").count():
             await phone.clock.run_for(50)
             await asyncio.sleep(0.05)
-        assert (moved := await phone.get_by_role("button", name="Yes").bounding_box()) != before
+        moved = await phone.get_by_role("button", name="Yes").bounding_box()
+        assert moved != before
         await phone.mouse.click(moved["x"] + 10, moved["y"] + 10)
         await phone.clock.resume()
         await press(phone, "Not breathing")
