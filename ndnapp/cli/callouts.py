@@ -13,11 +13,24 @@ def _describe(result: callouts.Callouts) -> None:
         say("You have not been sent to any call.")
     for each in result["callouts"]:
         state = each["step"].replace("_", " ") + ", RECALLED" * (RECALLED in each["times"])
+        state += ", URGENT" if each["urgent"] else ""
         say(f"Callout {each['id'][:8]}: call {each['number']}, {each['kind']}, from {each['by']}; {state}")
         radius = f" within {each['accuracy_m']:,.0f} m" if each["accuracy_m"] else ""
         say(f"  Place: lat {each['lat']:.6f}, lon {each['lon']:.6f}{radius}")
-        labels = ("Address", "Floor", "Name", "Text", "Medical note")
-        words = each["address"], each["floor"], each["name"], each["text"], each["medical_note"]
+        if other := each["other_place"]:
+            what = "The call was made" if other["what"] == "first" else "The caller's phone is now"
+            say(
+                f"  {what} {other['distance_m']:,} m from there, at lat {other['lat']:.6f}, lon {other['lon']:.6f}"
+            )
+        labels = ("Near", "Address", "Floor", "Name", "Text", "Medical note")
+        words = (
+            each["nearest"],
+            each["address"],
+            each["floor"],
+            each["name"],
+            each["text"],
+            each["medical_note"],
+        )
         for label, text in zip(labels, words, strict=True):
             if text:
                 say(f"  {label}: {text}")

@@ -1,5 +1,5 @@
+import logging
 import time
-from collections.abc import Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -9,12 +9,25 @@ from ndnapp.base import clock
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.storage import why_unwritable
 from ndnapp.call.conversation.transcript import MessageKind
-from ndnapp.call.messages.body import NOWHERE, Mark
+from ndnapp.call.messages.body import Mark
+from ndnapp.call.office.call_log import PRIORITIES, Act
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.ownership import Standing
+from ndnapp.call.office.peers import Surroundings
 from ndnapp.call.office.review import matching
-from ndnapp.call.office.store import PRIORITIES, OfficeStore, StoredCall
-from ndnapp.call.office.views import SHOWN_KINDS, alert_of, call_fields, crew_fields, moved_to
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.views import (
+    SHOWN_KINDS,
+    alert_of,
+    call_fields,
+    crew_fields,
+    has_just_left,
+    latest_place,
+    log_fields,
+    moved_to,
+    silent_calls,
+    unread_words,
+)
 from ndnapp.cli import dispatch_keeping
 from ndnapp.cli.common import (
     FILE,
@@ -24,107 +37,25 @@ from ndnapp.cli.common import (
     local_time,
     print_json,
     print_table,
+    report,
     say,
 )
 from ndnapp.cli.conversation import message_text, read_photo, save_photo
-from ndnapp.cli.dispatch_common import KINDS, at_office, number_argument, report_call
+from ndnapp.cli.dispatch_common import KINDS, as_option, at_office, number_argument, report_call
+from ndnapp.cli.dispatch_display import (
+    ALERTS,
+    departure_words,
+    describe_call,
+    log_lines,
+    place_words,
+    standing_words,
+    whereabouts_of,
+)
 from ndnapp.cli.dispatch_surge import COMMANDS
 from ndnapp.cli.maps import chosen_map, map_option
-from ndnapp.geo.location import Location
-from ndnapp.maps.addresses import Whereabouts, nearest_words, whereabouts
-from ndnapp.maps.map_file import MapFile
+from ndnapp.maps.addresses import nearest_words, whereabouts
 
-_CAME_AS = {
-    "backup": "No covering office answered, so it came to this one as a backup",
-    "near": "It lies OUTSIDE this office's area, but within its accuracy of it, and no covering office answered",
-    "last_resort": "No other office answered, so it came to this one as the last resort",
-    "unseen": "Nobody at its own office had seen it, so it came to this one as a backup",
-    "again": "This office had lost it, so its caller has sent it again",
-    "phone": "It came by phone, and was entered here",
-    "radio": "It came by radio, and was entered here",
-    "foot": "It came on foot, and was entered here",
-}
-_UNITS = (86_400, "days"), (3600, "hours"), (60, "minutes")
-_ALERTS = {
-    "taken_elsewhere": "another office has taken this call. Check with them, and then close it",
-    "not_accepted": "the transfer was not accepted, so this call is yours again",
-    "unseen": "nobody has seen this call, so it is being shown at the backup offices too",
-    "silent": "someone who was sent has not answered. Reach them another way, or recall them and send another",
-    "gave_up": "those who were sent have cleared without arriving. Send another",
-}
-
-
-def _place(location: Location) -> str:
-    if location == NOWHERE:
-        return "UNKNOWN: ask the caller"
-    radius = "" if location.accuracy_m is None else f" within {location.accuracy_m:,.0f} m"
-    return f"lat {location.lat:.6f}, lon {location.lon:.6f}{radius}"
-
-
-def _span(seconds: float) -> str:
-    size, unit = next((each for each in _UNITS if seconds >= 2 * each[0]), (1, "s"))
-    return f"{seconds // size:,.0f} {unit}"
-
-
-def _whereabouts(call: StoredCall, map_file: MapFile | None) -> Whereabouts:
-    """The middle of a carrier's circle is nobody's address."""
-    return whereabouts(map_file, call.body.location if call.body.has_fix else None)
-
-
-def _standing(call: StoredCall) -> str:
-    if Mark.PRACTICE in call.body.marks:
-        return "PRACTICE"
-    if call.withdrawn_at is not None and call.is_open:
-        return f"{call.standing}, WITHDRAWN"
-    return "closed" if call.closed_at else call.standing
-
-
-def describe_call(call: StoredCall, map_file: MapFile | None = None) -> Iterator[str]:
-    body, assessment = call.body, call.assessment
-    yield f"Call {call.number}: {body.kind.name.lower()}, at {local_time(call.received_at)}, {_standing(call)}"
-    if alert := alert_of(call):
-        yield f"  ALERT: {_ALERTS[alert]}"
-    if call.withdrawn_at is not None:
-        yield f"  The caller WITHDREW this call at {local_time(call.withdrawn_at)}. Only a dispatcher closes it"
-    yield f"  Text: {body.text}"
-    yield f"  Place: {_place(body.location)}"
-    if near := nearest_words(_whereabouts(call, map_file)):
-        yield f"  On the map: {near}"
-    yield f"  The place is {assessment.verdict.upper()}: {assessment.reason}"
-    if body.fix_age_s is not None:
-        doubt = ". It is OLD: ask where they are now" if body.has_old_fix else ""
-        yield f"  The phone's fix was {_span(body.fix_age_s)} old when the call was sent{doubt}"
-    for label, words in zip(("Name", "Address", "Floor"), body.details[:3], strict=True):
-        yield from [f"  {label}: {words}"] * bool(words)
-    if Mark.BY_HAND in body.marks:
-        own = _place(body.details.fix) if body.details.fix else "none"
-        yield f"  The caller set that place by hand. The phone's own fix: {own}"
-    for mark, unable in ((Mark.CANNOT_HEAR, "hear"), (Mark.CANNOT_SPEAK, "speak")):
-        yield from [f"  The caller cannot {unable}"] * (mark in body.marks)
-    if assessment.circle:
-        yield f"  Carrier's circle: {_place(assessment.circle)}"
-    if body.note:
-        yield f"  Medical note: {body.note}"
-    if body.awaited:
-        yield "  The rest of this call has not come yet. It may hold more words, and a medical note"
-    if call.made_at is None:
-        yield "  The caller's clock is wrong, so it is not known when this call was made"
-    elif call.made_at != call.received_at:
-        yield f"  Made at {local_time(call.made_at)} by the caller's clock, which may be wrong"
-        yield f"  It came {_span(call.received_at - call.made_at)} after that"
-    if call.came_as in _CAME_AS:
-        yield f"  {_CAME_AS[call.came_as]}"
-    if call.priority != "normal":
-        yield f"  Priority: {call.priority}"
-    if call.incident:
-        yield f"  Incident: {call.incident}"
-    if call.taken_by:
-        yield f"  Taken by {call.taken_by}"
-    if call.transfer_from:
-        yield f"  Transferred from {call.transfer_from}"
-    if call.transfer_to:
-        yield f"  Transfer to {call.transfer_to}"
-    yield from (f"  Earlier | {line}" for line in call.history.splitlines())
+log = logging.getLogger(__name__)
 
 
 @click.group()
@@ -163,23 +94,28 @@ def list_calls(
     as_json: bool,
 ) -> None:
     """List the office's open calls: by priority, and then the oldest first."""
-    sent = store.sent()
+    sent, map_file = store.sent(), chosen_map()
+    listed = store.calls() if everything else store.open_calls()
+    silent = silent_calls(store.crews_out())  # Closing a call does not stop that alarm.
+    listed += [each for each in map(store.by_number, silent) if not everything and not each.is_open]
+    left = [each for each in store.recently_left() if has_just_left(each)]
     calls = [
         call
-        for call in matching(store, store.calls() if everything else store.open_calls(), find)
-        if kind in (None, call.body.kind.name.lower())
+        for call in matching(store, listed, find, lambda each: whereabouts_of(each, map_file))
+        if kind in (None, call.facts.kind.name.lower())
         and priority in (None, call.priority)
         and not (unsent and any(each.is_out or "arrived" in each.times for each in sent.get(call.number, ())))
     ]
     calls.sort(key=lambda call: (PRIORITIES.index(call.priority), call.made_at or call.received_at))
     crews = {call.number: crew_fields(sent.get(call.number, ())) for call in calls}
     unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
-    map_file = chosen_map()
-    rows = [(call, new, _whereabouts(call, map_file)) for call, new in zip(calls, unread, strict=True)]
+    rows = [(call, new, whereabouts_of(call, map_file)) for call, new in zip(calls, unread, strict=True)]
     if as_json:
-        listed = [{**call_fields(c), **near, **crews[c.number], "unread": new} for c, new, near in rows]
-        print_json({"calls": listed})
+        views = [{**call_fields(c), **near, **crews[c.number], "unread": new} for c, new, near in rows]
+        print_json({"calls": views} | ({"left": list(map(call_fields, left))} if left else {}))
         return
+    for each in left:
+        say(f"{departure_words(each)}.")
     print_table(
         [
             "No.",
@@ -198,17 +134,19 @@ def list_calls(
         (
             [
                 c.number,
-                "ALERT" if alert_of(c) or (crews[c.number]["crew_alert"] and not c.finished) else "new" * new,
+                "ALERT"
+                if alert_of(c) or c.number in silent or (crews[c.number]["crew_alert"] and not c.finished)
+                else "new" * new,
                 local_time(c.received_at),
                 "unknown" if c.made_at is None else local_time(c.made_at) * (c.made_at != c.received_at),
-                c.body.kind.name.lower(),
+                c.facts.kind.name.lower(),
                 c.priority,
-                _standing(c),
+                standing_words(c),
                 ", ".join(f"{each['unit']} ({each['step']})" for each in crews[c.number]["sent"]),
-                _place(c.body.location),
+                place_words(c.facts.location),
                 *[nearest_words(near)] * bool(map_file),
-                c.verdict,
-                c.body.text,
+                c.assessment.verdict,
+                c.facts.text,
             ]
             for c, new, near in rows
         ),
@@ -234,6 +172,7 @@ def show(store: OfficeStore, number: int, into: Path | None, as_json: bool) -> N
             "kind": SHOWN_KINDS[MessageKind(each.kind)],
             "text": message_text(each),
             "at": each.at,
+            "via": each.via or None,
             "delivered": bool(each.delivered),
             "file": str(save_photo(each, into, str(number)))
             if into and each.kind == MessageKind.PHOTO
@@ -245,21 +184,26 @@ def show(store: OfficeStore, number: int, into: Path | None, as_json: bool) -> N
     crews = crew_fields(store.sent(number).get(number, ()))
     if as_json:
         more = {"history": call.history, "messages": listed, "moved_to": moved_to(store.transcript(call))}
-        print_json({**call_fields(call), **_whereabouts(call, map_file), **crews, **more})
+        print_json(
+            {**call_fields(call), **whereabouts_of(call, map_file), **crews, **more, "log": log_fields(call)}
+        )
         return
-    for line in describe_call(call, map_file):
+    for line in describe_call(call, map_file, messages):
         say(line)
-    if crews["crew_alert"] and not call.finished:
-        say(f"  ALERT: {_ALERTS[crews['crew_alert']]}")
+    if crews["crew_alert"] == "silent" or (crews["crew_alert"] and not call.finished):
+        say(f"  ALERT: {ALERTS[crews['crew_alert']]}")
     for sent in crews["sent"]:
         say(
             f"  Sent {sent['unit']}: {sent['step'].replace('_', ' ')} at {local_time(sent['times'][sent['step']])}"
         )
     if latest:
-        say(f"  At {local_time(latest[1])} the caller's phone was at {_place(latest[0])}")
+        say(f"  At {local_time(latest[1])} the caller's phone was at {place_words(latest[0])}")
     for message, fields in zip(messages, listed, strict=True):
-        who = fields["from"] if message.delivered else "office, NOT DELIVERED YET"
+        who = (message.via or "office") if message.outgoing else "caller"
+        who += "" if message.delivered or message.via else ", NOT DELIVERED YET"
         say(f"  {local_time(message.at)} {who}: {fields['text']} {fields['file'] or ''}".rstrip())
+    for line in log_lines(call):
+        say(line)
 
 
 @dispatch.command("say")
@@ -309,6 +253,7 @@ def callback(store: OfficeStore, number: int, as_json: bool) -> None:
 @click.option("--note", default="", help="For the other office's dispatcher.")
 @click.option("--cancel", is_flag=True, help="Stop offering the call.")
 @click.option("--timeout", type=Amount(0), default=10, help="Seconds to wait for its acceptance.")
+@as_option
 @json_option
 def transfer(
     store: OfficeStore,
@@ -317,6 +262,7 @@ def transfer(
     note: str,
     cancel: bool,
     timeout: float,
+    dispatcher: str,
     as_json: bool,
 ) -> None:
     """Give a call to another OFFICE of the same service. It stays here until that one accepts."""
@@ -327,7 +273,10 @@ def transfer(
         words = "No longer offered. If the offer had arrived, that office stands down when it hears."
         report_call(store, number, as_json, words)
         return
-    Dispatcher(store).transfer(number, office, note)
+    office = Dispatcher(store, dispatcher).transfer(number, office, note)
+    if (known := Surroundings(store.outlines).names) and office not in known:
+        log.warning("%s is none of the offices near this one, which are %s", office, ", ".join(known))
+    _warn_of_crews(store, number)
     deadline = clock.steady() + timeout
     while (standing := store.by_number(number).standing) == Standing.TRANSFERRING:
         if clock.steady() > deadline:
@@ -347,11 +296,36 @@ def transfer(
 @dispatch.command()
 @at_office
 @number_argument
+@as_option
 @json_option
-def close(store: OfficeStore, number: int, as_json: bool) -> None:
-    """End a call."""
-    Dispatcher(store).close(number)
-    report_call(store, number, as_json, f"Closed call {number}.")
+def close(store: OfficeStore, number: int, dispatcher: str, as_json: bool) -> None:
+    """End a call. It prints any of the caller's messages that nobody had read. `reopen` undoes it."""
+    with store.atomically():
+        transcript = store.transcript(call := store.by_number(number))
+        unread = unread_words(call, transcript)
+        texts = [message_text(each) for each in transcript.whole_call() if each.id in unread]
+        Dispatcher(store, dispatcher).close(number)
+    for each in texts:
+        log.warning("nobody had read this from the caller: %s", each)
+    _warn_of_crews(store, number)
+    report({**call_fields(store.by_number(number)), "unread_texts": texts}, as_json, f"Closed call {number}.")
+
+
+@dispatch.command()
+@at_office
+@number_argument
+@as_option
+@json_option
+def reopen(store: OfficeStore, number: int, dispatcher: str, as_json: bool) -> None:
+    """Put a closed call back in the queue. A caller whose page is still open can then go on."""
+    Dispatcher(store, dispatcher).reopen(number)
+    report_call(store, number, as_json, f"Call {number} is open.")
+
+
+def _warn_of_crews(store: OfficeStore, number: int) -> None:
+    for each in (each for each in store.sent(number).get(number, ()) if each.is_out):
+        state = "is still out on" if each.has_accepted else "has NOT ANSWERED"
+        log.warning("%s %s call %d; `ndnapp dispatch recall` stands them down", each.unit, state, number)
 
 
 @dispatch.command()
@@ -367,13 +341,22 @@ def release(store: OfficeStore, number: int, as_json: bool) -> None:
 @dispatch.command()
 @at_office
 @number_argument
+@map_option
 def pidf(store: OfficeStore, number: int) -> None:
-    """Print a call's location as PIDF-LO, for another emergency system."""
+    """Print a call's latest place and its address as PIDF-LO, for another emergency system."""
     from ndnapp.exchange.pidf import write_pidf
 
-    call = store.by_number(number)
-    if not call.body.has_place:
-        raise InputError(f"call {number} has no place")
-    method = None if call.body.has_fix else "Cell"
-    age = None if Mark.BY_HAND in call.body.marks else call.body.fix_age_s
-    click.echo(write_pidf(call.body.location, call.id.hex(), call.received_at - (age or 0), method), nl=False)
+    facts = (call := store.by_number(number)).facts
+    if moved := latest_place(call, store.transcript(call)):
+        (place, at), method = moved, None
+    elif placing := call.last(Act.PLACE):
+        place, at, method = facts.location, placing.at, "Manual"
+    elif facts.has_place:
+        age = None if Mark.BY_HAND in facts.marks else facts.fix_age_s
+        place, at, method = facts.location, call.received_at - (age or 0), None if facts.has_fix else "Cell"
+    else:
+        raise InputError(f"call {number} has no place; set it with `dispatch edit --at`")
+    near = nearest_words(whereabouts(chosen_map(), place if moved or facts.has_fix else None))
+    # Typed words are not parsed into streets and numbers, which could misread them.
+    civic = {"LMK": near, "LOC": facts.details.address, "FLR": facts.details.floor}
+    click.echo(write_pidf(place, call.id.hex(), at, method, civic), nl=False)

@@ -21,6 +21,9 @@ from ndnapp.cli.common import database_of, db_option, optional_bundle, report
 
 log = logging.getLogger(__name__)
 KINDS = [each.name.lower() for each in Kind]
+as_option = click.option(
+    "--as", "dispatcher", metavar="NAME", default="", help="Your name, for the call's log."
+)
 number_argument = click.argument("number", type=click.IntRange(min=1))
 
 

@@ -11,9 +11,11 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.typed import Json
 from ndnapp.call.messages.body import Kind
 from ndnapp.call.messages.details import Details
+from ndnapp.call.office.call_log import OFF_THE_NETWORK, PRIORITIES
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.peers import Surroundings, coverage_words, outlines_of
 from ndnapp.call.office.review import call_log, call_log_csv
-from ndnapp.call.office.store import OFF_THE_NETWORK, PRIORITIES, OfficeStore
+from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.views import call_fields, crew_fields
 from ndnapp.cli.common import (
     FILE,
@@ -26,10 +28,19 @@ from ndnapp.cli.common import (
     report,
     say,
 )
-from ndnapp.cli.dispatch_common import KINDS, at_office, number_argument, opened_office, report_call
-from ndnapp.cli.maps import map_option
+from ndnapp.cli.dispatch_common import (
+    KINDS,
+    as_option,
+    at_office,
+    number_argument,
+    opened_office,
+    report_call,
+)
+from ndnapp.cli.maps import chosen_map, map_option
 from ndnapp.cli.output import write_output
 from ndnapp.cli.places import read_place
+from ndnapp.geo.location import Location
+from ndnapp.maps.addresses import nearest_words, whereabouts
 
 log = logging.getLogger(__name__)
 numbers_argument = click.argument("numbers", nargs=-1, required=True, type=click.IntRange(min=1))
@@ -42,10 +53,19 @@ def _through_device(store: OfficeStore, method: str, *arguments: object) -> Json
     if not (bundle := store.staff_bundle):
         raise InputError("start the office with --staff-bundle to send staff and open incidents")
     device = Remote(bundle, bundle.with_suffix(".db"))
-    result = asyncio.run(getattr(Sending(store, device.perform), method)(*arguments))
+    result = asyncio.run(getattr(Sending(store, device.perform, chosen_map()), method)(*arguments))
     if not device.was_running:
         log.warning("`ndnapp responder` is not running on %s, so staff neither hear nor are heard", bundle)
     return dict(result)
+
+
+def _checked_place(store: OfficeStore, text: str) -> Location:
+    place = read_place(text)
+    if near := nearest_words(whereabouts(chosen_map(), place)):
+        log.warning("that is %s", near)
+    if doubt := coverage_words(Surroundings(store.outlines).coverage(place)):
+        log.warning("%s; `ndnapp dispatch edit --at` corrects it", doubt)
+    return place
 
 
 def _report_crews(store: OfficeStore, number: int, as_json: bool, words: str) -> None:
@@ -62,6 +82,7 @@ def _report_crews(store: OfficeStore, number: int, as_json: bool, words: str) ->
 @click.option("--note", default="", help="A medical note.")
 @click.option("--name", default="", help="The caller's, with any number to ring.")
 @click.option("--address", default="", help="As the caller gave it.")
+@as_option
 @map_option
 @json_option
 def add(
@@ -73,13 +94,40 @@ def add(
     note: str,
     name: str,
     address: str,
+    dispatcher: str,
     as_json: bool,
 ) -> None:
     """Enter a call that came by phone, by radio or on foot."""
-    call = Dispatcher(store).enter(
-        text, read_place(place), by, Kind[kind.upper()], note, Details(name, address)
+    call = Dispatcher(store, dispatcher).enter(
+        text, _checked_place(store, place), by, Kind[kind.upper()], note, Details(name, address)
     )
     report_call(store, call.number, as_json, f"Entered call {call.number}.")
+
+
+@click.command()
+@at_office
+@number_argument
+@click.option("--at", "place", metavar="PLACE", help="Coordinates, or with --map an address.")
+@click.option("--address", help="As the caller gave it.")
+@click.option("--floor", help="As the caller gave it.")
+@click.option("--name", help="The caller's, with any number to ring.")
+@click.option("--kind", type=click.Choice(KINDS), help="What is needed.")
+@click.option("--text", help="What has happened. Only in a call that was entered.")
+@click.option("--note", "medical_note", help="A medical note. Only in a call that was entered.")
+@as_option
+@map_option
+@json_option
+def edit(
+    store: OfficeStore, number: int, place: str | None, dispatcher: str, as_json: bool, **words: str | None
+) -> None:
+    """Set or correct a call's place and particulars. Any crew's card follows."""
+    given = {name: value for name, value in words.items() if value is not None}
+    if not given and place is None:
+        raise click.UsageError("give something to change, such as --at or --address")
+    Dispatcher(store, dispatcher).correct(
+        number, given, None if place is None else _checked_place(store, place)
+    )
+    report_call(store, number, as_json, f"Call {number} has been corrected.")
 
 
 @click.command()
@@ -97,10 +145,11 @@ def take(store: OfficeStore, number: int, name: str, as_json: bool) -> None:
 @at_office
 @number_argument
 @click.argument("level", type=click.Choice(PRIORITIES))
+@as_option
 @json_option
-def priority(store: OfficeStore, number: int, level: str, as_json: bool) -> None:
+def priority(store: OfficeStore, number: int, level: str, dispatcher: str, as_json: bool) -> None:
     """Move a call up or down the queue."""
-    Dispatcher(store).prioritise(number, level)
+    Dispatcher(store, dispatcher).prioritise(number, level)
     report_call(store, number, as_json, f"Call {number} is {level}.")
 
 
@@ -148,10 +197,12 @@ def crews(store: OfficeStore, number: int, as_json: bool) -> None:
 @at_office
 @number_argument
 @click.argument("crew", nargs=-1, required=True)
+@as_option
+@map_option
 @json_option
-def send(store: OfficeStore, number: int, crew: tuple[str, ...], as_json: bool) -> None:
+def send(store: OfficeStore, number: int, crew: tuple[str, ...], dispatcher: str, as_json: bool) -> None:
     """Send units or staff to a call. When one accepts, the caller is told that help is coming."""
-    _through_device(store, "send", number, crew)
+    _through_device(store, "send", number, crew, dispatcher)
     _report_crews(
         store, number, as_json, f"Sent {', '.join(crew)}. `ndnapp dispatch show` has their answers."
     )
@@ -172,7 +223,7 @@ def recall(store: OfficeStore, number: int, crew: str, as_json: bool) -> None:
 @at_office
 @numbers_argument
 @click.option(
-    "--incident", metavar="ID", help="The start of its id. By default, one is opened from the first."
+    "--incident", metavar="ID", help="The start of its id. By default, a new one is opened from the first."
 )
 @json_option
 def join(store: OfficeStore, numbers: tuple[int, ...], incident: str | None, as_json: bool) -> None:
@@ -188,11 +239,13 @@ def join(store: OfficeStore, numbers: tuple[int, ...], incident: str | None, as_
 @json_option
 def offices(bundle: Path, db: Path | None, number: int, as_json: bool) -> None:
     """List the offices near this one, with any that covers a call's place first."""
-    from ndnapp.call.office.peers import peers_for  # Slow to import.
-    from ndnapp.credentials.bundle import Bundle
+    from ndnapp.credentials.bundle import Bundle  # Slow to import.
 
     with opened_office(database_of(bundle, db)) as store:
-        peers = peers_for(Bundle.load(bundle, "office"), store.by_number(number).body)
+        facts = store.by_number(number).facts
+    peers = Surroundings(outlines_of(Bundle.load(bundle, "office"))).peers(
+        facts.location if facts.has_place else None
+    )
     if as_json:
         print_json({"offices": peers})
     elif peers:
@@ -219,4 +272,4 @@ def export(store: OfficeStore, file: Path, as_json: bool) -> None:
     report({"file": str(file)}, as_json, f"Wrote {file}.")
 
 
-COMMANDS = (add, take, priority, say_many, unit, crews, send, recall, join, offices, export)
+COMMANDS = (add, edit, take, priority, say_many, unit, crews, send, recall, join, offices, export)

@@ -28,6 +28,8 @@ callout list
 callout answer on-the-way
 dispatch release --db misaki.db 1
 dispatch close --db misaki.db 1
+dispatch reopen --db misaki.db 1 --as desk-1
+dispatch edit --db misaki.db 1 --at 34.49,135.31 --address "Behind the station"
 dispatch pidf --db misaki.db 1
 warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-m 5000
 warning publish tsunami.cap --under /jp/osaka

@@ -51,7 +51,7 @@ async def _start_sending(stack: AsyncExitStack, database: Path, staff: Path) -> 
     Bundle.load(staff, "staff")
     store = stack.enter_context(closing(OfficeStore(database)))
     device = Remote(staff, staff.with_suffix(".db"), chosen_map())
-    return await stack.enter_async_context(Sending(store, device.perform))
+    return await stack.enter_async_context(Sending(store, device.perform, chosen_map()))
 
 
 async def _serve_dispatchers(
@@ -120,7 +120,7 @@ def office(
     from ndnapp.call.office.damage import open_to_run
     from ndnapp.call.office.housekeeping import Keeping
     from ndnapp.call.office.office import Office
-    from ndnapp.cli.dispatch import describe_call
+    from ndnapp.cli.dispatch_display import describe_call
 
     loaded, database = load_service_bundle(bundle, "office"), database_of(bundle, db)
     map_file = chosen_map()

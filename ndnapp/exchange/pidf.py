@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from itertools import pairwise
 from xml.etree.ElementTree import Element
 
@@ -12,6 +13,7 @@ from ndnapp.exchange.numbers import parse_decimal
 from ndnapp.geo.location import Location
 
 _SYSTEM, _METRES = "urn:ogc:def:crs:EPSG::4326", "urn:ogc:def:uom:EPSG::9001"
+_CIVIC = "urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr"
 _DIMENSIONS = {"4326": 2, "4979": 3}
 _LENGTHS, _ANGLES = {"9001": 1.0, "9002": 0.3048}, {"9102": 1.0, "9101": math.degrees(1)}
 _RADII = {"Circle": "radius", "Sphere": "radius", "Ellipse": "semiMajorAxis", "Ellipsoid": "semiMajorAxis"}
@@ -96,7 +98,10 @@ def read_pidf(text: str) -> Location:
     return _enclosing(_arc_band(shape, centre)) if kind == "ArcBand" else centre
 
 
-def write_pidf(location: Location, call: str, at: float, method: str | None) -> bytes:
+def write_pidf(
+    location: Location, call: str, at: float, method: str | None, civic: Mapping[str, str] | None = None
+) -> bytes:
+    """`civic` has elements of RFC 5139 by their names, in the order of its schema."""
     spaces = {
         "xmlns": "urn:ietf:params:xml:ns:pidf",
         "xmlns:gp": "urn:ietf:params:xml:ns:pidf:geopriv10",
@@ -106,12 +111,15 @@ def write_pidf(location: Location, call: str, at: float, method: str | None) -> 
     root = Element("presence", spaces, entity=f"pres:{call}@anonymous.invalid")
     holder = add(root, "tuple", id=f"call-{call}")
     geopriv = add(add(holder, "status"), "gp:geopriv")
-    shape = add(
-        add(geopriv, "gp:location-info"), "gs:Circle" if location.accuracy_m else "gml:Point", srsName=_SYSTEM
-    )
+    info = add(geopriv, "gp:location-info")
+    shape = add(info, "gs:Circle" if location.accuracy_m else "gml:Point", srsName=_SYSTEM)
     add(shape, "gml:pos", f"{location.lat:.7f} {location.lon:.7f}")
     if location.accuracy_m:
         add(shape, "gs:radius", f"{location.accuracy_m:.1f}", uom=_METRES)
+    if civic := {name: text for name, text in (civic or {}).items() if text}:
+        address = add(info, "ca:civicAddress", **{"xmlns:ca": _CIVIC})
+        for name, text in civic.items():
+            add(address, f"ca:{name}", text)
     add(geopriv, "gp:usage-rules")
     if method:
         add(geopriv, "gp:method", method)

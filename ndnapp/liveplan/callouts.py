@@ -15,7 +15,10 @@ CALLOUT, STEP, REST = "callout", "callout_step", "callout_rest"
 ANSWERS = ("accepted", "on_the_way", "arrived", "clear")
 RECALLED = "recalled"
 # In bytes, so that a callout fits one entry whatever the caller wrote.
-_WORDS = {"text": 2000, "medical_note": 600, "name": 200, "address": 400, "floor": 200}
+_WORDS = {"text": 2000, "medical_note": 600, "name": 200, "address": 400, "floor": 200, "nearest": 300}
+LATER = (
+    "\n> "  # It starts each later message of the caller's in `text`, where a device of 0.2.0 shows them too.
+)
 
 
 @dataclass
@@ -33,6 +36,11 @@ class Callout:
     name: str
     address: str
     floor: str
+    nearest: str  # The map's nearest address.
+    is_urgent: bool
+    other_place: Location | None  # Where the call was made, or where the caller's phone is now.
+    other_is: str  # "first" or "phone".
+    news: str = ""  # The id of the last record that changed its place or its danger.
     # "called" and "dispatched", then those of ANSWERS and RECALLED that have happened. By their writers' clocks.
     times: dict[str, float] = field(default_factory=dict)
 
@@ -50,26 +58,57 @@ def _clipped(text: str, limit: int) -> str:
     return text if len(encoded) <= limit else encoded[: limit - 3].decode(errors="ignore") + "…"
 
 
-def _words_of(call: Mapping[str, Any]) -> dict[str, str]:
-    return {name: _clipped(call[name], limit) for name, limit in _WORDS.items()}
+def _clipped_text(text: str) -> str:
+    """The latest messages matter most, so older ones give way, and then the end of the call's own words."""
+    first, *later = text.split(LATER)
+    room, kept = _WORDS["text"] - min(len(first.encode(errors="replace")), _WORDS["text"] // 3) - 8, ""
+    for each in reversed(later):
+        if len((longer := LATER + each + kept).encode(errors="replace")) > room and kept:
+            kept = f"{LATER}…{kept}"
+            break
+        kept = _clipped(longer, room)
+    return _clipped(first, _WORDS["text"] - len(kept.encode(errors="replace"))) + kept
+
+
+def words_of(call: Mapping[str, Any]) -> dict[str, str]:
+    words = {name: _clipped(call.get(name, ""), limit) for name, limit in _WORDS.items()}
+    return words | {"text": _clipped_text(call["text"])}
 
 
 def encode_callout(call: Mapping[str, Any], staff: list[str], unit: str) -> bytes:
-    return encode_fields({**call, **_words_of(call), "staff": staff, "unit": unit})
+    return encode_fields({**call, **words_of(call), "staff": staff, "unit": unit})
 
 
-def encode_rest(call: Mapping[str, Any], callout: str) -> bytes:
-    return encode_fields({**_words_of(call), "callout": callout})
+def encode_rest(call: Mapping[str, Any], callout: str, is_news: bool) -> bytes:
+    """All that the card shows, as it now stands."""
+    facts = {name: value for name, value in call.items() if name not in ("id", "number", "received_at")}
+    return encode_fields({**facts, **words_of(call), "callout": callout, "is_news": is_news})
 
 
-def _read_words(fields: Fields) -> dict[str, Any]:
-    return {name: fields.text(name, "", limit) for name, limit in _WORDS.items()}
+def _place_in(fields: Fields) -> Location:
+    accuracy, place = (
+        fields.number("accuracy_m", 0, 2e7) if "accuracy_m" in fields else None,
+        fields.location(),
+    )
+    return Location(lat=place.lat, lon=place.lon, accuracy_m=accuracy)
+
+
+def _read_facts(fields: Fields) -> dict[str, Any]:
+    """A record of 0.2.0 that completes a callout has only words."""
+    facts: dict[str, Any] = {name: fields.text(name, "", limit) for name, limit in _WORDS.items()}
+    if "lat" not in fields:
+        return facts
+    other_is, other = fields.text("other_is", ""), None
+    if other_is:
+        other = Location(lat=fields.number("other_lat", -90, 90), lon=fields.number("other_lon", -180, 180))
+    facts |= {"kind": fields.text("kind"), "is_urgent": fields.text("priority", "") == "urgent"}
+    return facts | {"location": _place_in(fields), "other_place": other, "other_is": other_is}
 
 
 def _read(record: Record) -> Callout:
     fields: Fields = record.fields
-    accuracy = fields.number("accuracy_m", 0, 2e7) if "accuracy_m" in fields else None
-    place = fields.location()
+    if "lat" not in fields:
+        raise InputError("a callout needs a place")
     return Callout(
         record.id,
         record.author.name,
@@ -77,9 +116,7 @@ def _read(record: Record) -> Callout:
         fields.text("unit", ""),
         fields.text("id"),
         int(fields.number("number", 1, 1 << 53)),
-        fields.text("kind"),
-        Location(lat=place.lat, lon=place.lon, accuracy_m=accuracy),
-        **_read_words(fields),
+        **_read_facts(fields),
         times={"called": fields.number("received_at", 0, 1 << 33), "dispatched": record.entry.written_at},
     )
 
@@ -94,7 +131,8 @@ def callouts_in(records: Records) -> list[Callout]:
     for record in records.ordered(REST):
         with suppress(InputError):
             if may_send(record.author) and (key := record.fields.text("callout")) in found:
-                found[key] = replace(found[key], **_read_words(record.fields))
+                news = record.id if record.fields.flag("is_news") else found[key].news
+                found[key] = replace(found[key], **_read_facts(record.fields), news=news)
     for record in records.ordered(STEP):
         with suppress(InputError):
             step = record.fields.choice("step", (*ANSWERS, RECALLED))

@@ -73,7 +73,9 @@ def _of_device(kit: Kit) -> Iterator[Alert]:
 def _of_colleagues(kit: Kit, incident: Incident) -> Iterator[Alert]:
     device, me, here = kit.device, kit.device.me.name, kit.device.position
     admission = incident.members[me]
-    if admission.verb == "assign" and me not in presences(device, incident):
+    is_new_here = admission.verb == "assign" and me not in presences(device, incident)
+    # One who was sent to a call answers on its card, which the dispatcher hears.
+    if is_new_here and not any(me in each.staff for each in callouts_in(device.records(incident))):
         text = f"{admission.author.name} has assigned you to the {_what(incident)}"
         yield _alert("assigned", admission.entry.hash.hex(), incident, text)
     for request in support_asked_of(device, incident):
@@ -116,6 +118,9 @@ def _of_callouts(kit: Kit, incident: Incident) -> Iterator[Alert]:
             elif each.step == "dispatched":
                 text = f"{each.by} has sent you to call {each.number}. See `callout list`"
                 yield _alert("callout", each.id, incident, text, by=each.by)
+            if each.news and RECALLED not in each.times:
+                text = f"There is news of call {each.number}. See `callout list`"
+                yield _alert("callout_news", each.news, incident, text, by=each.by)
 
 
 def _about(kind: str, incident: Incident, victims: list[Victim], text: str) -> Iterator[Alert]:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 from ndnapp.base import clock
 from ndnapp.base.errors import InputError, NdnappError
@@ -11,30 +11,63 @@ from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
 from ndnapp.call.office.dispatch import Dispatcher
-from ndnapp.call.office.store import OfficeStore, Sent, StoredCall
-from ndnapp.call.office.views import call_fields, incident_fields
+from ndnapp.call.office.store import OfficeStore, Sent
+from ndnapp.call.office.views import incident_fields, latest_place
 from ndnapp.geo.location import Location
-from ndnapp.responder.commands.callouts import Call
+from ndnapp.maps.addresses import Whereabouts, whereabouts
+from ndnapp.maps.map_file import MapFile
+from ndnapp.responder.card import card_of
 
 log = logging.getLogger(__name__)
 _POLL_SECONDS, _IDLE_SECONDS, _FOLLOWED_SECONDS = 1, 30, 24 * 3600
 _READIEST_FIRST = ("free", "unknown", "travelling", "treating", "on_a_call", "away")
-_NOT_WHOLE = "\n(The rest of this call has not come yet. It may hold a medical note.)"
 
 
-def _facts_of(call: StoredCall) -> Json:
-    facts: Json = dict(call_fields(call))
-    facts["text"] += _NOT_WHOLE * bool(call.body.awaited)
-    return {name: facts[name] for name in Call.__annotations__}
+class Crew(TypedDict):
+    """A unit, or a member of staff."""
+
+    name: str
+    role: str
+    state: str
+    staff: list[str]
+    lat: float | None
+    lon: float | None
+    distance_m: int | None
+
+
+class Candidates(TypedDict):
+    crews: list[Crew]
+
+
+class IncidentChoice(Whereabouts):
+    """With all that `incident list` gives."""
+
+    id: str
+    kind: str
+    summary: str
+    lat: float
+    lon: float
+    calls: list[int]
+    words: str
+
+
+class IncidentChoices(TypedDict):
+    incidents: list[IncidentChoice]
 
 
 class Sending(Service):
     """The log is the record. The office's database keeps a copy, for when the device cannot be asked."""
 
-    def __init__(self, store: OfficeStore, perform: Callable[[str, Json], Awaitable[Json]]) -> None:
+    def __init__(
+        self,
+        store: OfficeStore,
+        perform: Callable[[str, Json], Awaitable[Json]],
+        map_file: MapFile | None = None,
+    ) -> None:
         """`store` must be a connection of its own, as the office and its page watch for others' changes."""
         super().__init__()
-        self._store, self._perform = store, perform
+        self._store, self._perform, self._map = store, perform, map_file
+        self._cards: dict[str, Json] = {}  # By callout, as the device was last given them.
 
     async def _start(self) -> None:
         self._tasks.keep_running(self._follow)
@@ -63,20 +96,22 @@ class Sending(Service):
     async def catch_up(self) -> Json:
         sent = await self._perform("callouts", {"sent": True, "recent": True})
         kept = self._keep(sent)
+        before, self._cards = self._cards, {}
         for each in sent["callouts"]:
-            call = each["text"].endswith(_NOT_WHOLE) and self._store.by_id(bytes.fromhex(each["call"]))
-            if call and not call.body.awaited and _facts_of(call)["text"] != each["text"]:
-                await self._perform("complete_callout", {"callout": each["id"], "call": _facts_of(call)})
+            is_out = each["times"].keys().isdisjoint(("clear", "recalled"))
+            if call := is_out and self._store.by_id(bytes.fromhex(each["call"])):
+                if (card := card_of(self._store, call, self._map)) != before.get(each["id"]):
+                    await self._perform("complete_callout", {"callout": each["id"], "call": card})
+                self._cards[each["id"]] = card
         return kept
 
     async def end_incidents(self) -> None:
         """Those whose calls have all ended here. The device knows whether anyone is still at work."""
         for each in (await self.incidents())["incidents"]:
-            calls = [call for report in each["reports"] for call in self._store.in_incident(report)]
-            if calls and not any(call.is_open for call in calls):
+            if each["calls"] and not any(self._store.by_number(n).is_open for n in each["calls"]):
                 await self._perform("end_if_done", {"incident": each["id"]})
 
-    def _keep(self, result: Json) -> Json:
+    def _keep(self, result: Json, by: str = "") -> Json:
         for each in result["callouts"]:
             if not (call := self._store.by_id(bytes.fromhex(each["call"]))):
                 continue
@@ -84,17 +119,19 @@ class Sending(Service):
             times = kept.get(each["id"], {}) | each["times"]  # An older answer may come after a newer.
             if times != kept.get(each["id"]):
                 sent = Sent(each["id"], each["unit"], each["staff"], times)
-                Dispatcher(self._store).note_sent(call.number, sent, each["incident"])
+                Dispatcher(self._store, by).note_sent(call.number, sent, each["incident"])
         return {"unheard": result["unheard"]}
 
     async def candidates(self, number: int) -> Json:
         """Units and staff: the readiest first, and of those the nearest."""
-        body = self._store.by_number(number).body
+        call = self._store.by_number(number)
+        moved = latest_place(call, self._store.transcript(call))
+        scene = moved[0] if moved else call.facts.location if call.facts.has_place else None
 
         def distance_m(each: Json) -> int | None:
-            if each["lat"] is None or not body.has_place:
+            if each["lat"] is None or not scene:
                 return None
-            return round(body.location.distance_m(Location(lat=each["lat"], lon=each["lon"])))
+            return round(scene.distance_m(Location(lat=each["lat"], lon=each["lon"])))
 
         staff: dict[str, Json] = {
             each["name"]: {**each, "staff": [], "distance_m": distance_m(each)}
@@ -115,33 +152,48 @@ class Sending(Service):
 
         return {"crews": sorted([*units, *staff.values()], key=order)}
 
-    async def send(self, number: int, to: Sequence[str]) -> Json:
+    async def send(self, number: int, to: Sequence[str], by: str = "") -> Json:
         if not to:
             raise InputError("name a unit or a member of staff to send", code="none_chosen")
         call, units = Dispatcher(self._store).placed_call(number), self._store.units()
         fields = {
-            "call": _facts_of(call),
+            "call": card_of(self._store, call, self._map),
             "crews": {name: units.get(name, [name]) for name in (as_listed(each, units) for each in to)},
             "incident": call.incident,
         }
-        return self._keep(await self._perform("call_out", fields))
+        return self._keep(await self._perform("call_out", fields), by)
 
     async def recall(self, number: int, unit: str) -> Json:
         call = self._store.by_number(number)
         return self._keep(await self._perform("recall", {"call": call.id.hex(), "unit": unit}))
 
     async def incidents(self) -> Json:
-        return await self._perform("list", {})
+        """Those that are going on, each with what tells it apart: its address, and its calls here."""
+        found = await self._perform("list", {})
+        for each in found["incidents"]:
+            calls = [call for report in each["reports"] for call in self._store.in_incident(report)]
+            each |= whereabouts(self._map, Location(lat=each["lat"], lon=each["lon"]))
+            each |= {"calls": [c.number for c in calls], "words": calls[0].facts.text if calls else ""}
+        return found
 
-    async def join(self, numbers: Sequence[int], incident: str | None = None) -> Json:
-        """With no incident, one is opened from the first call."""
+    async def join(
+        self,
+        numbers: Sequence[int],
+        incident: str | None = None,
+        separate: bool = True,
+        by: str = "",
+        action: str = "",
+    ) -> Json:
+        """With no incident, one is opened from the first call. Unless it is `separate`, it joins any near it."""
         if not (calls := [self._store.by_number(each) for each in numbers]):
             raise InputError("name the calls to join", code="none_chosen")
         if not incident:
-            found = await self._perform("open", {**incident_fields(calls[0]), "risk": 3})
+            found = await self._perform(
+                "open", {**incident_fields(calls[0]), "risk": 3, "separate": separate}
+            )
         elif (found := await self._perform("show", {"incident": incident}))["state"] == "inactive":
             raise InputError(f"the incident {found['id']} has ended", code="incident_ended")
         with self._store.atomically():
             for call in calls:
-                self._store.update(call, incident=found["id"])
+                Dispatcher(self._store, by, action).note_joined(call.number, found["id"])
         return {**found, **await self.catch_up()}

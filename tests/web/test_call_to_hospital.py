@@ -2,7 +2,6 @@ import pytest
 from fhirclient.models.bundle import Bundle
 from playwright.async_api import expect
 
-from ndnapp.call.office.dispatch import HELP_IS_COMING
 from tests.maps.towns import map_of
 from tests.support import eventually
 from tests.web.browsing import MARKUP, browsing, press, shows
@@ -27,7 +26,7 @@ async def test_one_record_follows_a_person_from_the_call_to_the_hospital_across_
         await press(desk, "Send help")
         await shows(medic, WORDS)
         await press(medic, "Accepted")
-        await shows(phone, HELP_IS_COMING)
+        await shows(phone, "Help is on its way to you.")
 
         link = web.showcase.bed.network.link("access", "core")
         link.up = False

@@ -8,7 +8,6 @@ from playwright.async_api import expect
 
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages.frames import Frame, numbered_id
-from ndnapp.call.office.dispatch import HELP_IS_COMING
 from tests.support import eventually
 from tests.web.browsing import MARKUP, browsing, is_sound, press, shows
 
@@ -70,11 +69,11 @@ async def test_a_unit_is_sent_and_answers_and_the_caller_is_told():
         await press(desk, "Send help")
         await shows(medic, f"Trapped {MARKUP}")
         await is_sound(medic)
-        assert await phone.get_by_text(HELP_IS_COMING).count() == 0
+        assert await phone.get_by_text("Help is on its way to you.").count() == 0
         for step in ("Accepted", "On the way", "Arrived", "Clear"):
             await press(medic, step)
             await shows(desk, f"Ambulance 1: {step}")
-        await shows(phone, HELP_IS_COMING)
+        await shows(phone, "Help is on its way to you.")
         await is_sound(desk)
 
         await press(desk, "Enter a call")

@@ -133,7 +133,16 @@ class Call(Service):
         return self._transcript.read_up_to(self.record.chosen_after if self.record.unseen_at else 0)
 
     def messages(self) -> list[Message]:
-        return self._transcript.whole_call()
+        """A close is among them only while it holds."""
+        closing, endings = self._closing(), (MessageKind.CLOSE, MessageKind.REOPEN)
+        return [e for e in self._transcript.whole_call() if e.kind not in endings or e == closing]
+
+    def _closing(self) -> Message | None:
+        """Words that the office has not acknowledged will bring the call back, so they keep it open."""
+        closing = self._transcript.closing()
+        return (
+            closing if closing and closing.position and not self._transcript.has_words_on_the_way() else None
+        )
 
     def say(self, text: str) -> None:
         self._send(MessageKind.TEXT, text_body(mended(text)))  # Half an emoji must not hold it back.
@@ -288,7 +297,7 @@ class Call(Service):
             for each in reversed(transcript.received(MessageKind.TRANSFER))
         )
         transfer, offer = next(((choice, each) for choice, each in offers if choice), (None, None))
-        is_closed = any(each.position for each in transcript.received(MessageKind.CLOSE))
+        is_closed = bool(self._closing())
         return events.Heard(
             self._read_up_to() is not None, is_closed, transfer, bool(offer and offer.position)
         )

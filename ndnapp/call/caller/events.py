@@ -118,7 +118,7 @@ class Heard:
     """What the conversation with the chosen office now shows."""
 
     is_read: bool
-    is_closed: bool  # With all that the office said before that.
+    is_closed: bool  # With all that the office said before that, and it has all that the caller wrote.
     transfer: Choice | None
     has_last_words: bool  # All that the office said before the transfer has come.
 

@@ -342,6 +342,8 @@ def _hear(state: CallState, heard: events.Heard, now: float) -> CallState:
         state,
         is_read=heard.is_read,
         is_closed=heard.is_closed,
+        ended=state.ended
+        and (heard.is_closed or state.is_practice or not state.answer),  # A close can be undone.
         transfer=transfer,
         has_last_words=heard.has_last_words,
     )

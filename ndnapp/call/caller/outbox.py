@@ -149,6 +149,7 @@ MIGRATIONS = [
     _ADD_WAY_BACK,
     _ADD_LATE_NEWS,
     _ADD_WRITTEN,
+    transcript.ADD_VIA,
 ]
 
 

@@ -48,7 +48,7 @@ class Channel:
     ) -> None:
         """`on_change` is called when a message has arrived, been sent or been acknowledged.
 
-        An end that stands in for a person's device signs for a message only if all so far `has_reached` that.
+        A person's message is signed for only once `has_reached` says that it will be shown.
         """
         self._client, self._book, self.transcript = client, book, transcript
         self._on_change, self._has_reached, self._has_whole_call = on_change, has_reached, has_whole_call

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from ndnapp.base import chance, clock
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.base.storage import Database, transaction
+from ndnapp.base.storage import Database, insert, transaction
 from ndnapp.base.wire import Reader, uint, utf8
 from ndnapp.call.messages import frames
 from ndnapp.call.messages.frames import LARGE_ROOM, SMALL_ROOM, Frame, numbered_id
@@ -73,7 +73,8 @@ CREATE INDEX undelivered_messages ON messages (conversation) WHERE NOT delivered
 ALTER TABLE parts RENAME COLUMN number TO uid;
 UPDATE parts SET uid = CAST(CAST(uid AS TEXT) AS BLOB)
 """
-_UID_BYTES, _SALT_BYTES = 8, 4
+ADD_VIA = "ALTER TABLE messages ADD COLUMN via TEXT NOT NULL DEFAULT ''"
+UID_BYTES, _SALT_BYTES = 8, 4
 _NOTICE, _LATE_PHOTO = (
     b"w",
     b"p",
@@ -95,8 +96,11 @@ class MessageKind(IntEnum):
     # A photo's number and size. At its receiver this takes the photo's place, so that later messages need not wait.
     PHOTO_WAITS = 9
     PHOTO_WANTED = 10  # The ids of such photos, which may then cross a radio.
+    REOPEN = 11  # The id of a CLOSE that no longer holds.
 
 
+WORDS = MessageKind.TEXT, MessageKind.PHOTO, MessageKind.PHOTO_WAITS  # What a person wrote or sent.
+_HANDED_ON = (*WORDS, MessageKind.POSITION)
 _IN_CHAIN = f"outgoing AND kind != {MessageKind.PHOTO_WAITS}"
 
 
@@ -118,6 +122,7 @@ class Message:
     read: bytes
     position: int | None  # Of one of the peer's, once all that the peer wrote before it are here.
     body: bytes
+    via: str = ""  # The office that first had it, if that handed it on to this one.
 
     @property
     def parts(self) -> int:
@@ -176,22 +181,29 @@ class Transcript:
 
     def _select(self, condition: str, *values: object) -> list[Message]:
         columns = "id, conversation, outgoing, number, kind, at, delivered, "
-        columns += "uid, follows, is_after_ack, salt, read, position, body"
+        columns += "uid, follows, is_after_ack, salt, read, position, body, via"
         rows = self._database.execute(f"SELECT {columns} FROM messages WHERE {condition} ORDER BY id", values)
         return [Message(*row) for row in rows]
 
     def _insert(self, outgoing: bool, frame: Frame) -> None:
         row = self._call, self.conversation, outgoing, frame.number, frame.kind, clock.now(), not outgoing
         ties = frame.message_id, frame.follows, frame.is_after_ack, b"", frame.read, None
-        self._database.execute(f"INSERT INTO messages VALUES (NULL{', ?' * 14})", (*row, *ties, frame.data))
+        query = f"INSERT INTO messages VALUES (NULL{', ?' * 14}, '')"
+        self._database.execute(query, (*row, *ties, frame.data))
 
-    def append(self, kind: MessageKind, body: bytes = b"", read: bytes = b"") -> None:
+    def append(self, kind: MessageKind, body: bytes = b"", read: bytes = b"", uid: bytes = b"") -> None:
+        """With a `uid`, appending it again changes nothing."""
         with transaction(self._database):
+            if uid and self.has_written(uid):
+                return
             query = f"SELECT number, uid FROM messages WHERE conversation = ? AND {_IN_CHAIN} ORDER BY id DESC LIMIT 1"
             number, follows = self._database.execute(query, (self.conversation,)).fetchone() or (0, b"")
             is_after_ack = bool(follows) and not self.has_undelivered()
-            uid = chance.token(_UID_BYTES)
+            uid = uid or chance.token(UID_BYTES)
             self._insert(True, Frame(number + 1, kind, 0, 1, body, uid, follows, is_after_ack, read=read))
+
+    def has_written(self, uid: bytes) -> bool:
+        return bool(self._row_of(uid))
 
     def has_waited(self, photo: Message) -> bool:
         return bool(self._row_of(photo.uid + _NOTICE))
@@ -209,7 +221,7 @@ class Transcript:
             each.body
             for each in self._select(condition, self.conversation, outgoing, MessageKind.PHOTO_WANTED)
         )
-        return {body[at : at + _UID_BYTES] for body in bodies for at in range(0, len(body), _UID_BYTES)}
+        return {body[at : at + UID_BYTES] for body in bodies for at in range(0, len(body), UID_BYTES)}
 
     def asked_for(self) -> set[bytes]:
         """The uids of our photos that the peer wants, even over a radio."""
@@ -234,12 +246,36 @@ class Transcript:
     def _uid_at(self, position: int) -> bytes:
         query = "SELECT uid FROM messages WHERE conversation = ? AND position = ?"
         uid = next(iter(self._database.execute(query, (self.conversation, position))), [b""])[0]
-        return bytes(uid)[:_UID_BYTES]
+        return bytes(uid)[:UID_BYTES]
 
-    def withdraw(self, kind: MessageKind) -> bool:
-        """Take back an undelivered message, which must be the last. False if there is none."""
-        query = "DELETE FROM messages WHERE conversation = ? AND NOT delivered AND kind = ?"
-        return self._database.execute(query, (self.conversation, kind)).rowcount > 0
+    def closing(self) -> Message | None:
+        """The office's word that the call has ended, unless it has since taken that back."""
+        kinds = MessageKind.CLOSE, MessageKind.REOPEN
+        found = self._select("conversation = ? AND kind IN (?, ?)", self.conversation, *kinds)
+        undone = {each.body for each in found if each.kind == MessageKind.REOPEN}
+        return next((e for e in reversed(found) if e.kind == MessageKind.CLOSE and e.uid not in undone), None)
+
+    def reopen(self) -> None:
+        """Callers of 0.2.0 know no such word, so a close that they may not have yet is also taken back."""
+        if closing := self.closing():
+            self._database.execute("DELETE FROM messages WHERE id = ? AND NOT delivered", (closing.id,))
+            self.append(MessageKind.REOPEN, closing.uid)
+
+    def peers_words(self) -> list[int]:
+        """The ids of the texts and photos that have come."""
+        return [key for key, kind in self.received_in_order() if kind in WORDS]
+
+    def count_words(self) -> int:
+        """Of both sides, in all of the call's conversations."""
+        query = "SELECT count(*) FROM messages WHERE call = ? AND kind IN (?, ?, ?, ?)"
+        return int(self._database.execute(query, (self._call, *_HANDED_ON)).fetchone()[0])
+
+    def has_words_on_the_way(self) -> bool:
+        """Of our own. A photo that waits for a better link may never go."""
+        return any(each.kind in WORDS and not self.has_waited(each) for each in self.undelivered())
+
+    def is_on_the_way(self, kind: MessageKind) -> bool:
+        return bool(self._total("count(*)", "messages", "NOT delivered AND kind = ?", kind))
 
     def undelivered(self) -> list[Message]:
         return self._select("conversation = ? AND NOT delivered", self.conversation)
@@ -254,7 +290,7 @@ class Transcript:
         )
         rows = takewhile(lambda row: row[2], self._database.execute(query, (self.conversation,)).fetchall())
         number, follows, _ = [(0, b"", True), *rows][-1]
-        return Frame(number + 1, MessageKind.PING, 0, 1, b"", chance.token(_UID_BYTES), follows, True)
+        return Frame(number + 1, MessageKind.PING, 0, 1, b"", chance.token(UID_BYTES), follows, True)
 
     def mark_delivered(self, message: Message) -> None:
         query = (
@@ -316,25 +352,28 @@ class Transcript:
 
     def receive(self, frame: Frame) -> bool:
         """Keep one part of a message. True if that completed it."""
-        where = self.conversation, frame.message_id
+        uid = frame.message_id
         with transaction(self._database):
-            if (
-                frame.kind == MessageKind.PHOTO_WAITS
-            ):  # Some of the photo may have come by a link that has gone.
+            # Some of the photo may have come by a link that has gone.
+            if frame.kind == MessageKind.PHOTO_WAITS:
                 query = "UPDATE OR REPLACE parts SET uid = ? WHERE conversation = ? AND uid = ?"
-                self._database.execute(query, (frame.message_id + _LATE_PHOTO, *where))
-            self._database.execute(
-                "INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?)", (*where, frame.part, frame.data)
-            )
-            if self._total("count(*)", "parts", "uid = ?", frame.message_id) < frame.parts:
+                self._database.execute(query, (uid + _LATE_PHOTO, self.conversation, uid))
+            if (data := self.gather(uid, frame.part, frame.parts, frame.data)) is None:
                 return False
-            query = "SELECT data FROM parts WHERE conversation = ? AND uid = ? ORDER BY part"
-            self._insert(
-                False, frame._replace(data=b"".join(row[0] for row in self._database.execute(query, where)))
-            )
-            self._database.execute("DELETE FROM parts WHERE conversation = ? AND uid = ?", where)
+            self._insert(False, frame._replace(data=data))
             self.give_positions()
         return True
+
+    def gather(self, uid: bytes, part: int, parts: int, data: bytes) -> bytes | None:
+        """Keep one part. With the last, it gives the whole and keeps none."""
+        where = self.conversation, uid
+        self._database.execute("INSERT OR IGNORE INTO parts VALUES (?, ?, ?, ?)", (*where, part, data))
+        if self._total("count(*)", "parts", "uid = ?", uid) < parts:
+            return None
+        query = "SELECT data FROM parts WHERE conversation = ? AND uid = ? ORDER BY part"
+        whole = b"".join(row[0] for row in self._database.execute(query, where))
+        self._database.execute("DELETE FROM parts WHERE conversation = ? AND uid = ?", where)
+        return whole
 
     def give_positions(self) -> None:
         query = (
@@ -378,13 +417,13 @@ class Transcript:
         uids = (each.read or numbered_id(int.from_bytes(each.body, "big")) for each in receipts)
         return max(map(self._row_of, uids), default=None)
 
-    def whole_call(self) -> list[Message]:
+    def whole_call(self, *, has_photos: bool = True) -> list[Message]:
         """Every message of the call as it came, except that each side's are put in the order of writing."""
-        messages = self._select("call = ?", self._call)
+        messages = self._select("call = ? AND (? OR kind != ?)", self._call, has_photos, MessageKind.PHOTO)
+        if any(each.via for each in messages):
+            messages.sort(key=lambda each: each.at)
         # An office's two machines may each have had a conversation, and been sent the same messages.
-        current = {
-            e.uid for e in messages if e.conversation == self.conversation and len(e.uid) == _UID_BYTES
-        }
+        current = {e.uid for e in messages if e.conversation == self.conversation and len(e.uid) == UID_BYTES}
         messages = [e for e in messages if e.conversation == self.conversation or e.uid not in current]
         sides: dict[tuple[bytes, bool], list[Message]] = {}
         notices = {
@@ -397,6 +436,40 @@ class Transcript:
         for each in sorted(messages, key=in_place, reverse=True):
             sides.setdefault((each.conversation, each.outgoing), []).append(each)
         return [sides[each.conversation, each.outgoing].pop() for each in messages]
+
+    def as_first_written(self) -> list[tuple[Message, Frame]]:
+        """Each text, photo and position of the call, with the frame that its writer made."""
+        found = {(e.conversation, e.outgoing, e.uid): e for e in self.whole_call() if e.kind in _HANDED_ON}
+        written = []
+        for (conversation, outgoing, uid), each in found.items():
+            frame = each.frame(0)._replace(parts=1, data=each.body, salt=b"", is_after_ack=False)
+            if each.kind == MessageKind.PHOTO_WAITS:
+                if outgoing or (conversation, outgoing, uid + _LATE_PHOTO) in found:
+                    continue
+                frame = frame._replace(message_id=uid + _NOTICE)
+            elif uid.endswith(_LATE_PHOTO) and (notice := found.get((conversation, outgoing, uid[:-1]))):
+                frame = frame._replace(message_id=notice.uid, follows=notice.follows)
+            written.append((each, frame))
+        return written
+
+    def take_earlier(self, frame: Frame, at: float, via: str) -> bool:
+        """A message that the peer wrote to another office, and may also send here. True if it is new."""
+        frame = self.as_known(frame)
+        if is_new := not self.has_received(frame.message_id):
+            self._database.execute(
+                "DELETE FROM parts WHERE conversation = ? AND uid = ?", (self.conversation, frame.message_id)
+            )
+            self.receive(frame)
+        query = "UPDATE messages SET at = ?, via = ? WHERE conversation = ? AND NOT outgoing AND uid = ? AND at > ?"
+        self._database.execute(query, (at, via, self.conversation, frame.message_id, at))
+        return is_new
+
+    def keep_earlier(self, frame: Frame, at: float, via: str, delivered: bool) -> None:
+        """What another office wrote to the caller. It is in no conversation of ours, so it is never sent."""
+        row = {"call": self._call, "conversation": self._call + via.encode(), "outgoing": True}
+        said = {"number": frame.number, "kind": frame.kind, "uid": frame.message_id, "body": frame.data}
+        facts = {"at": at, "via": via, "delivered": delivered, "follows": b""}
+        insert(self._database, "messages", row | said | facts, "INSERT OR IGNORE")
 
     def move_to(self, conversation: bytes) -> None:
         """For a caller with a new office, which is then sent all that the caller has said."""

@@ -34,6 +34,10 @@ def make_answer(identity: Identity, service: str, caller: CallerId, office_secre
     return _HEADER + office_key + sealing.seal(key, padded(attestation, OFFICE_ATTESTATION_ROOM))
 
 
+def key_in(answer: bytes) -> bytes:
+    return answer[len(_HEADER) : len(_HEADER) + sealing.KEY_BYTES]
+
+
 def check_answer(wire: bytes, keys: CallerKeys, service: str, trust: Trust) -> Answer:
     reader = Reader(wire, "the answer")
     reader.header(_HEADER)

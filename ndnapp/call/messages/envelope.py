@@ -34,6 +34,7 @@ class Form(IntEnum):
     ERASED = 13
     BEACON = 14
     WITHDRAWAL = 15
+    RECORD = 16
 
     @property
     def audience(self) -> Audience | None:

@@ -28,6 +28,7 @@ class Claim(NamedTuple):
     rank: bytes
     office_key: bytes
     answer: bytes = b""  # For a caller of 0.1.0, which hears of it only from the office that it has.
+    office: str = ""  # By its certificate, once the claim has been opened.
 
 
 def rank_of(taken_at: float, office_key: bytes) -> bytes:
@@ -84,8 +85,8 @@ def open_claim(content: bytes, caller: CallerId, trust: Trust, service: str) -> 
     claim = Claim(epoch, reader.padded(_RANK_BYTES), reader.take(sealing.KEY_BYTES))
     signed = uint(epoch, 4) + padded(claim.rank, _RANK_BYTES) + claim.office_key
     attestation = reader.padded(OFFICE_ATTESTATION_ROOM)
-    trust.verify(_purpose(service), b"claim" + caller.verifying_key + signed, attestation)
-    return claim._replace(answer=reader.rest())
+    signer = trust.verify(_purpose(service), b"claim" + caller.verifying_key + signed, attestation)
+    return claim._replace(answer=reader.rest(), office=signer.holder)
 
 
 def news_seed(caller: CallerId) -> bytes:

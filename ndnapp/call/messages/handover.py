@@ -11,6 +11,7 @@ from ndnapp.net.trust import Trust, Untrusted
 
 _HISTORY_ROOM = 3000
 _ANSWER_ROOM = 1200
+LOG_ROOM = 600
 _HEADER = b"V\x01"
 
 
@@ -20,6 +21,7 @@ class Handover(NamedTuple):
     received_at: int
     history: str
     parts: int = 0  # How many go beside it. It is not accepted without them.
+    log: bytes = b""  # What must not wait for the record: its priority, and any corrected place.
 
 
 def _purpose(service: str) -> Name:
@@ -31,7 +33,7 @@ def sign_handover(handover: Handover, identity: Identity, service: str, to: str)
     signed = _HEADER + sized(handover.body) + uint(handover.epoch, 4) + uint(handover.received_at, 5)
     signed += padded(history, _HISTORY_ROOM)
     attestation = padded(identity.attest(_purpose(service), sized(to) + signed), OFFICE_ATTESTATION_ROOM)
-    return signed + attestation + uint(handover.parts, 1)
+    return signed + attestation + uint(handover.parts, 1) + padded(handover.log, LOG_ROOM)
 
 
 def check_handover(wire: bytes, trust: Trust, service: str, to: str) -> tuple[Handover, Certificate]:
@@ -44,7 +46,8 @@ def check_handover(wire: bytes, trust: Trust, service: str, to: str) -> tuple[Ha
         raise reader.fail("leaves no room for later epochs")
     signed = wire[: reader.offset]
     sender = trust.verify(_purpose(service), sized(to) + signed, reader.padded(OFFICE_ATTESTATION_ROOM))
-    return handover._replace(parts=reader.uint(min(reader.remaining, 1))), sender
+    parts = reader.uint(min(reader.remaining, 1))
+    return handover._replace(parts=parts, log=reader.padded(LOG_ROOM) if reader.remaining else b""), sender
 
 
 def _acceptance_key(reply_seed: bytes) -> bytes:

@@ -11,8 +11,9 @@ from ndnapp.base.salvage import copy_rows, has_pages, reading, replacement, salv
 from ndnapp.base.storage import UnusableDatabase, is_damage, migrate, why_unwritable
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office.bookkeeping import HighWater, Marks
+from ndnapp.call.office.call_log import PRIORITIES
 from ndnapp.call.office.schema import KIND, MIGRATIONS, NOTE_EVERYTHING
-from ndnapp.call.office.store import PRIORITIES, OfficeStore
+from ndnapp.call.office.store import OfficeStore
 
 log = logging.getLogger(__name__)
 # A blank page at the end of a long row is no fault to SQLite. This column is kept there.

@@ -1,24 +1,34 @@
 """What a dispatcher does to a call. Each action is one commit, which the running office then carries out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
 from ndnapp.base import clock, sealing
 from ndnapp.base.errors import InputError
-from ndnapp.base.spelling import as_listed
+from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.wire import utf8
-from ndnapp.call.conversation.transcript import MessageKind, photo_body, text_body
+from ndnapp.call.conversation.transcript import UID_BYTES, MessageKind, photo_body, text_body
 from ndnapp.call.messages.body import Body, CallerKeys, Kind
 from ndnapp.call.messages.details import NO_DETAILS, Details
 from ndnapp.call.messages.statement import Assessment, Verdict
 from ndnapp.call.office import ownership
+from ndnapp.call.office.call_log import DETAILS, OFF_THE_NETWORK, PRIORITIES, Act
 from ndnapp.call.office.ownership import Standing
-from ndnapp.call.office.store import OFF_THE_NETWORK, PRIORITIES, OfficeStore, Sent, StoredCall
-from ndnapp.call.office.views import SHOWN_KINDS
+from ndnapp.call.office.peers import Surroundings
+from ndnapp.call.office.store import OfficeStore, Sent, StoredCall
+from ndnapp.call.office.views import SHOWN_KINDS, crew_fields, unread_words
 from ndnapp.geo.location import Location
 from ndnapp.net.names import check_name
 
 # Plain text, which a caller of any release shows. A call does not say which language its caller reads.
 HELP_IS_COMING = "Help is on its way to you. 救助がそちらに向かっています。"
+
+_MOST_BYTES = {**dict.fromkeys(DETAILS, 400), "text": 6000, "medical_note": 1500, "kind": 20}
+
+
+class Told(TypedDict):
+    told: list[int]
+    skipped: list[int]
 
 
 def _require_caller(call: StoredCall) -> None:
@@ -32,8 +42,29 @@ def _require_caller(call: StoredCall) -> None:
 class Dispatcher:
     """The actions of a dispatcher, on an office's database."""
 
-    def __init__(self, store: OfficeStore) -> None:
-        self._store = store
+    def __init__(self, store: OfficeStore, name: str = "", action: str = "") -> None:
+        """`name` is the dispatcher's. With the id of an `action`, doing that action again changes nothing."""
+        self._store, self._name, self._action = store, name, action
+
+    def _token(self, *what: str) -> bytes:
+        """Empty with no action's id."""
+        parts = (each.encode(errors="replace") for each in (self._name, self._action, *what))
+        return sealing.digest("action", *parts)[:UID_BYTES] if self._action else b""
+
+    def _note(self, call: StoredCall, act: Act, value: str = "", place: Location | None = None) -> StoredCall:
+        return self._store.note(call, act, value, by=self._name, id=self._token(act).hex(), place=place)
+
+    def has_done(self, number: int) -> bool:
+        """Whether this action has already been carried out on that call."""
+        if not self._action:
+            return False
+        call, ids = (
+            self._store.by_number(number),
+            {self._token(each).hex() for each in Act if each != Act.TAKEN},
+        )
+        return any(e.id in ids for e in call.entries) or self._store.transcript(call).has_written(
+            self._token()
+        )
 
     def _open_call(self, number: int) -> StoredCall:
         call = self._store.by_number(number)
@@ -62,16 +93,20 @@ class Dispatcher:
                 )
             if not call.taken_by:
                 self._store.update(self.read(number, seen=()), taken_by=name)
+                self._store.note(call, Act.TAKEN, by=name)
 
     def release(self, number: int) -> None:
         with self._store.acting():
-            self._store.update(self._open_call(number), taken_by=None)
+            if (call := self._open_call(number)).taken_by:
+                self._note(self._store.update(call, taken_by=None), Act.RELEASED, call.taken_by)
 
     def release_all(self, name: str) -> list[int]:
         """The calls of a dispatcher who has signed out."""
         with self._store.acting():
             theirs = [each for each in self._store.open_calls() if each.taken_by == name]
-            return [self._store.update(each, taken_by=None).number for each in theirs]
+            for each in theirs:
+                self._store.note(self._store.update(each, taken_by=None), Act.RELEASED, name, by=name)
+            return [each.number for each in theirs]
 
     def read(self, number: int, seen: Sequence[int] | None = None) -> StoredCall:
         """Tell the caller that a dispatcher has seen the call and its messages so far.
@@ -97,15 +132,15 @@ class Dispatcher:
             _require_caller(call := self._open_call(number))
             if call.read_up_to is None:
                 self.read(number, seen=())
-            self._store.transcript(call).append(kind, body)
+            self._store.transcript(call).append(kind, body, uid=self._token())
             self._store.update(self._store.transition(call, ownership.AlertCleared()), **changes)
 
     def say(self, number: int, text: str) -> None:
         self._send(number, MessageKind.TEXT, text_body(text))
 
-    def say_to_many(self, numbers: Sequence[int], text: str) -> dict[str, list[int]]:
+    def say_to_many(self, numbers: Sequence[int], text: str) -> Told:
         """Nobody has read these calls by it, so they still wait, and may still go to the backups."""
-        body, result = text_body(text), {"told": list[int](), "skipped": list[int]()}
+        body, result = text_body(text), Told(told=[], skipped=[])
         if not numbers:
             raise InputError("name the calls to write to", code="none_chosen")
         with self._store.acting():
@@ -116,7 +151,7 @@ class Dispatcher:
     def _tell(self, call: StoredCall, text: bytes) -> bool:
         if call.finished or not call.has_caller:
             return False
-        self._store.transcript(call).append(MessageKind.TEXT, text)
+        self._store.transcript(call).append(MessageKind.TEXT, text, uid=self._token())
         self._store.update(call)
         return True
 
@@ -134,8 +169,8 @@ class Dispatcher:
             raise InputError(f"a call cannot come by {by!r}; choose from {', '.join(OFF_THE_NETWORK)}")
         if not text.strip():
             raise InputError("say what has happened", code="bad_text")
-        for words in details[:3]:
-            utf8(words, "the name or the address", 400)
+        for each in details[:3]:
+            utf8(each, "the name or the address", 400)
         keys, now = CallerKeys(sealing.new_secret()), clock.now()
         body = Body(keys.public, kind, text, note, place, True, int(now), b"", details=details)
         signed, assessment = (
@@ -143,14 +178,48 @@ class Dispatcher:
             Assessment(Verdict.UNVERIFIED, "a dispatcher entered it", None),
         )
         with self._store.acting():
+            if self._action and (known := self._store.with_entry(self._token(Act.ENTERED).hex())):
+                # Its answer was lost, and the dispatcher may have changed the form since.
+                words = {"text": text, "kind": kind.name.lower(), "medical_note": note}
+                words |= dict(zip(DETAILS, details[:3], strict=True))
+                again = Dispatcher(self._store, self._name)
+                return known if known.finished else again.correct(known.number, words, place)
             call = self._store.add(body, signed, by, assessment, sealing.new_secret(), b"")
-            return self._store.transition(call, ownership.Entered(now))
+            return self._note(self._store.transition(call, ownership.Entered(now)), Act.ENTERED, by)
+
+    def correct(self, number: int, words: Mapping[str, str], place: Location | None = None) -> StoredCall:
+        """Set its place, kind, address, floor or name. Only an entered call's text and note can be rewritten."""
+        with self._store.acting():
+            facts = (call := self._open_call(number)).facts
+            now = {"kind": facts.kind.name.lower(), "text": facts.text, "medical_note": facts.note}
+            now |= dict(zip(DETAILS, facts.details[:3], strict=True))
+            for name, value in words.items():
+                if name not in now:
+                    raise InputError(
+                        f"a call has no {name!r}; choose from {', '.join(now)}", code="malformed"
+                    )
+                if value != now[name]:
+                    self._check_correction(call, name, value)
+                    call = self._note(call, Act(name), value)
+            if place and (place != facts.location or not facts.has_fix):
+                call = self._note(call, Act.PLACE, place=place)
+            return call
+
+    def _check_correction(self, call: StoredCall, name: str, value: str) -> None:
+        utf8(value, f"the {name.replace('_', ' ')}", _MOST_BYTES[name])
+        if name in ("text", "medical_note") and call.has_caller:
+            raise InputError("a caller's own words cannot be changed", code="callers_own_words")
+        if name == "text" and not value.strip():
+            raise InputError("say what has happened", code="bad_text")
+        if name == "kind" and value not in (each.name.lower() for each in Kind):
+            raise InputError(f"{value!r} is no kind of call", code="malformed")
 
     def prioritise(self, number: int, priority: str) -> None:
         if priority not in PRIORITIES:
             raise InputError(f"{priority!r} is no priority; choose from {', '.join(PRIORITIES)}")
         with self._store.acting():
-            self._store.update(self._store.by_number(number), priority=priority)
+            if (call := self._store.by_number(number)).priority != priority:
+                self._note(call, Act.PRIORITY, priority)
 
     def name_unit(self, name: str, staff: Sequence[str]) -> None:
         """With no staff, it is disbanded."""
@@ -164,9 +233,9 @@ class Dispatcher:
     def placed_call(self, number: int) -> StoredCall:
         """One that staff can be sent to."""
         with self._store.acting():
-            if not (call := self._open_call(number)).body.has_place:
+            if not (call := self._open_call(number)).facts.has_place:
                 raise InputError(
-                    f"call {number} has no place; ask the caller, and enter it with `dispatch add`",
+                    f"call {number} has no place; ask the caller, and set it with `dispatch edit --at`",
                     code="call_has_no_place",
                 )
             return call
@@ -179,7 +248,23 @@ class Dispatcher:
                 self._tell(call, text_body(HELP_IS_COMING))
             self._store.keep_sent(call, sent)
             if all(each.id != sent.id for each in before):
-                self._store.update(call, incident=incident)
+                self._store.note(
+                    self._store.update(call, incident=incident), Act.SENT, sent.unit, by=self._name
+                )
+            after = crew_fields(self._store.sent(number)[number])["crew_alert"]
+            # It was closed in the belief that someone was going.
+            if (
+                after == "gave_up" != crew_fields(before)["crew_alert"]
+                and call.closed_at
+                and not call.has_left
+            ):
+                self._store.note(self._store.transition(call, ownership.Reopened(None)), Act.REOPENED, "crew")
+
+    def note_joined(self, number: int, incident: str) -> None:
+        with self._store.acting():
+            self._note(
+                self._store.update(self._store.by_number(number), incident=incident), Act.JOINED, incident
+            )
 
     def send_photo(self, number: int, photo: bytes) -> None:
         self._send(number, MessageKind.PHOTO, photo_body(photo))
@@ -193,30 +278,54 @@ class Dispatcher:
     def call_back(self, number: int) -> None:
         self._send(number, MessageKind.CALLBACK)
 
-    def close(self, number: int) -> None:
+    def close(self, number: int, seen: Sequence[int] | None = None) -> None:
+        """`seen` has the ids of the messages that were on the screen. It refuses if any other is unread."""
         with self._store.acting():
             if self._is_only_an_alert(number):
                 self._store.transition(self._store.by_number(number), ownership.AlertCleared())
                 return
-            if self._open_call(number).standing == Standing.TRANSFERRING:
+            if (call := self._open_call(number)).standing == Standing.TRANSFERRING:
                 raise InputError(
                     f"call {number} is being transferred; cancel that first", code="being_transferred"
                 )
-            if (call := self._store.by_number(number)).has_caller:
+            if seen is not None and not set(unread_words(call, self._store.transcript(call))) <= set(seen):
+                raise InputError(
+                    f"the caller of call {number} has written something that nobody has read",
+                    code="unread_words",
+                    number=number,
+                )
+            if call.has_caller:
                 self._send(number, MessageKind.CLOSE, closed_at=clock.now())
             else:
-                self._store.update(call, closed_at=clock.now())
+                self._store.update(
+                    self._store.transition(call, ownership.AlertCleared()), closed_at=clock.now()
+                )
+            self._note(call, Act.CLOSED)
 
-    def transfer(self, number: int, office: str, note: str = "") -> None:
-        """The call stays here until that office has accepted it."""
+    def reopen(self, number: int) -> None:
+        with self._store.acting():
+            if (call := self._store.by_number(number)).has_left:
+                raise InputError(f"call {number} is with another office", code="call_finished")
+            if call.closed_at is not None:
+                self._note(self._store.transition(call, ownership.Reopened(self._name or None)), Act.REOPENED)
+
+    def transfer(self, number: int, office: str, note: str = "") -> str:
+        """The call stays here until that office has accepted it. Gives the office's name as it is enrolled."""
         utf8(office, "the office's name", 120)
         with self._store.acting():
-            call, owner = self._open_call(number), self._store.owner
-            _require_caller(call)
-            if not office.strip() or (owner and office == owner[0]):
+            call, own = self._open_call(number), self._store.owner[0] if self._store.owner else ""
+            office = as_listed(office.strip(), [own, *Surroundings(self._store.outlines).names])
+            if not folded(office) or office == own:
                 raise InputError("name another office to transfer the call to", code="same_office")
+            # Earlier releases kept these two outside the log.
+            if not call.has_caller and not call.last(Act.ENTERED):
+                call = self._store.note(call, Act.ENTERED, call.came_as)
+            if call.priority != "normal" and not call.last(Act.PRIORITY):
+                call = self._store.note(call, Act.PRIORITY, call.priority)
             history = "\n".join(filter(None, [call.history, note and f"note: {text_body(note).decode()}"]))
-            self._store.update(self._store.transition(call, ownership.TransferBegun(office)), history=history)
+            call = self._store.transition(call, ownership.TransferBegun(office, call.has_caller))
+            self._note(self._store.update(call, history=history), Act.OFFERED, office)
+            return office
 
     def cancel_transfer(self, number: int) -> None:
         """Stop offering it. If the offer had already arrived, that office stands down when it hears."""

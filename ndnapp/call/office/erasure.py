@@ -33,7 +33,7 @@ def erase(store: OfficeStore, calls: Iterable[StoredCall]) -> None:
     """What remains of each is enough for statistics, and to know a replay. `purge` must follow."""
     with store.atomically():
         for call in calls:
-            facts = {"id": call.id, "number": call.number, "kind": call.body.kind.name.lower()}
+            facts = {"id": call.id, "number": call.number, "kind": call.facts.kind.name.lower()}
             times = {"received_at": call.received_at, "closed_at": call.closed_at, "erased_at": clock.now()}
             is_ours = call.standing == Standing.OWNED and call.has_caller
             bury(store, {**facts, **times, "was_ours": is_ours})

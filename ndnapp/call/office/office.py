@@ -24,6 +24,7 @@ from ndnapp.call.messages.escalation import labelled_epoch
 from ndnapp.call.messages.late_fix import better_placed
 from ndnapp.call.messages.parts import with_parts
 from ndnapp.call.messages.statement import assess
+from ndnapp.call.office import call_log
 from ndnapp.call.office.early import Early
 from ndnapp.call.office.erasure import erase_copies
 from ndnapp.call.office.health import serve_troubles, storage_trouble
@@ -32,6 +33,7 @@ from ndnapp.call.office.intake import Intake
 from ndnapp.call.office.outgoing import Outgoing
 from ndnapp.call.office.ownership import Offered, OpenedAsUnseen, Standing
 from ndnapp.call.office.ownership_news import OwnershipNews
+from ndnapp.call.office.peers import outlines_of
 from ndnapp.call.office.standby import Pairing, make_standby
 from ndnapp.call.office.store import OfficeStore, StoredCall
 from ndnapp.copss.client import Busy, Client
@@ -115,6 +117,7 @@ class Office(Service):
         store, self._last_failure = self.store, ("", -math.inf)
         with store.atomically():
             store.claim(self.name, self.service)
+            store.outlines = outlines_of(self._bundle)
             store.marks.set("born_at", store.marks.get("born_at") or clock.now())
             if store.high_water.seq > store.changes.last and not store.is_standby:
                 log.warning(
@@ -235,6 +238,9 @@ class Office(Service):
                 self._news.on_claim(content)
             case Form.WITHDRAWAL:
                 self._news.on_withdrawal(content)
+            case Form.RECORD:
+                if self._outgoing:
+                    self._outgoing.handing.on_notice(content)
             case Form.BEACON:
                 self._pairing.on_beacon(content)
             case Form.ERASED:
@@ -354,6 +360,8 @@ class Office(Service):
             is_news, call = not known or known.comes_anew(offered), self._news.change(call, offered)
             if is_news:
                 call = self.store.update(call, history=offer.history)
+                call = self.store.note_earlier_arrival(call, offer.received_at)
+                call = self.store.unite_log(call, call_log.decode(offer.log))
             call = self._news.catch_up(call)
         if is_news:
             self._announce(call)

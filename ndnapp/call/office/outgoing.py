@@ -13,16 +13,19 @@ from ndnapp.base.wire import uint
 from ndnapp.call.conversation.channel import Channel
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages import handover
+from ndnapp.call.messages.answer import key_in
 from ndnapp.call.messages.body import Body, is_in_parts, split_body
 from ndnapp.call.messages.envelope import Opened, seal_transfer
 from ndnapp.call.messages.escalation import Claim, seal_claim, seal_news, seal_unseen
 from ndnapp.call.messages.late_fix import better_placed, head_in
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.messages.statement import assess
-from ndnapp.call.office import ownership
+from ndnapp.call.office import call_log, ownership
+from ndnapp.call.office.handing import Handing, owed
 from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.rota import Rota
 from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.views import unshown_history
 from ndnapp.copss.book import Progress
 from ndnapp.copss.client import Client
 from ndnapp.copss.order import Order
@@ -40,6 +43,7 @@ class Outgoing(Service):
         super().__init__(client.counters)
         self._client, self._bundle, self._trust, self._store = client, bundle, trust, store
         self._book, self._news = client.new_book(), news
+        self.handing = Handing(client, self._book, bundle, trust, store, self.review)
         self.channels: dict[bytes, Channel] = {}
         self._jobs: dict[tuple[bytes, str], tuple[object, asyncio.Task[None]]] = {}
         self._seq, self._rota = store.changes.last, Rota()
@@ -56,6 +60,7 @@ class Outgoing(Service):
     async def _start(self) -> None:
         await self._cleanup.enter_async_context(self._book)
         self._cleanup.callback(self._close_channels)
+        self._cleanup.callback(self.handing.close)
         self._tasks.keep_running(self._follow_store)
 
     def _close_channels(self) -> None:
@@ -78,6 +83,13 @@ class Outgoing(Service):
 
     def _is_whole(self, call_id: bytes) -> bool:
         return not (call := self._store.by_id(call_id)) or not call.body.awaited
+
+    async def _has_reached(self, call_id: bytes) -> bool:
+        """Words that cross a close are acknowledged only once the caller knows that the call goes on."""
+        if not (call := self._store.by_id(call_id)):
+            return True
+        self._store.reopen_if_written_to(call)
+        return not self._store.transcript(call).is_on_the_way(MessageKind.REOPEN)
 
     def notice_changes(self) -> None:
         """Another connection has written."""
@@ -119,7 +131,8 @@ class Outgoing(Service):
         return call
 
     def _review(self, call_id: bytes) -> None:
-        call = self._store.by_id(call_id)
+        if call := self._store.by_id(call_id):
+            call = self._store.reopen_if_written_to(call)
         if call and not call.body.has_fix:
             call = self._with_late_fix(call)
         quiet_for = clock.steady() - self._active_at.get(call_id, -math.inf)
@@ -155,6 +168,7 @@ class Outgoing(Service):
                 call.body.caller.exchange_key,
                 is_office=True,
                 on_change=partial(self._on_activity, call.id),
+                has_reached=partial(self._has_reached, call.id),
                 has_whole_call=partial(self._is_whole, call.id),
             )
         channel, transcript = self.channels[call.id], self._store.transcript(call)
@@ -169,6 +183,7 @@ class Outgoing(Service):
     def _review_jobs(self, call: StoredCall) -> None:
         may_go_unseen = self._news.may_escalate(call) and not call.is_escalated
         self._keep(call, self._transfer, call.offer)
+        self._keep(call, self.handing.give, owed(self._store, call))
         self._keep(call, self._claim, call.must_claim and (call.epoch, call.rank))
         self._keep(call, self._escalate, may_go_unseen and (call.epoch, call.waiting_since))
 
@@ -209,17 +224,19 @@ class Outgoing(Service):
 
     def _seal_offer(self, call: StoredCall, offer: ownership.Offer, seed: bytes) -> Order:
         bundle = self._bundle
+        messages = self._store.transcript(call).whole_call(has_photos=False)
         said = [
-            f"{bundle.name if each.outgoing else 'caller'}: {each.text}"
-            for each in self._store.transcript(call).whole_call()
+            f"{(each.via or bundle.name) if each.outgoing else 'caller'}: {each.text}"
+            for each in messages
             if each.kind == MessageKind.TEXT
         ]
-        history = "\n".join(filter(None, [*said, call.history]))
+        history = "\n".join(filter(None, [*said, *unshown_history(call, messages)]))
         head, parts = (
             split_body(call.signed_body)[0],
             seal_parts(call.body.caller, bundle.service, call.signed_body),
         )
-        offered = handover.Handover(head, offer.epoch, int(call.received_at), history, len(parts))
+        log = call_log.essentials(call.entries, handover.LOG_ROOM)
+        offered = handover.Handover(head, offer.epoch, int(call.received_at), history, len(parts), log)
         signed = handover.sign_handover(offered, bundle.identity, bundle.service, offer.office)
         publication = seal_transfer(bundle.public.key, bundle.service, offer.office, Opened(seed, signed))
         return Order.of(publication, parts, repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE)
@@ -249,8 +266,7 @@ class Outgoing(Service):
             self._book.place(self._seal_offer(call, offer, seed), accepted, note), lapse()
         )
         with self._store.atomically():
-            if answer and (current := self._store.by_number(call.number)).offer == offer:
+            if answer and (current := self._store.by_number(call.number)).offer == offer and call.has_caller:
                 self._store.transcript(current).append(MessageKind.TRANSFER, uint(offer.epoch, 4) + answer)
-            self._news.change(
-                call, ownership.TransferAccepted(offer) if answer else ownership.TransferLapsed(offer)
-            )
+            acceptance = ownership.TransferAccepted(offer, key_in(answer))
+            self._news.change(call, acceptance if answer else ownership.TransferLapsed(offer))

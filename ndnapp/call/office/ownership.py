@@ -24,6 +24,7 @@ class Alert(StrEnum):
     TAKEN_ELSEWHERE = "taken_elsewhere"
     NOT_ACCEPTED = "not_accepted"
     UNSEEN = "unseen"
+    WROTE_AGAIN = "wrote_again"
 
 
 _GIVING_AWAY = (Standing.TRANSFERRING, Standing.TRANSFERRED)
@@ -42,6 +43,7 @@ class Ownership:
     transfer_to: str | None = None
     transfer_epoch: int = 0
     transfer_from: str | None = None
+    successor: bytes = b""  # The key in the answer of the other office that last got it.
     came_as: str = "first"  # Or backup, near, last_resort, unseen, transfer, or how a dispatcher heard of it.
     waiting_since: float = 0
     seen_at: float | None = None  # When a dispatcher first looked at it or acted on it.
@@ -53,7 +55,12 @@ class Ownership:
 
     @property
     def finished(self) -> bool:
-        return self.closed_at is not None or self.standing in (Standing.STOOD_DOWN, Standing.TRANSFERRED)
+        return self.closed_at is not None or self.has_left
+
+    @property
+    def has_left(self) -> bool:
+        """For another office."""
+        return self.standing in (Standing.STOOD_DOWN, Standing.TRANSFERRED)
 
     @property
     def is_waiting(self) -> bool:
@@ -108,6 +115,14 @@ class AlertCleared:
 
 
 @dataclass(frozen=True)
+class Reopened:
+    """Its close is undone. Unless a dispatcher did that, it waits for any desk."""
+
+    by: str | None
+    alert: str | None = None
+
+
+@dataclass(frozen=True)
 class ClaimSent:
     """The claim of that epoch is with a node."""
 
@@ -134,6 +149,7 @@ class TransferBegun:
     """A dispatcher offers it to that office."""
 
     office: str
+    has_caller: bool = True
 
 
 @dataclass(frozen=True)
@@ -153,6 +169,7 @@ class TransferAccepted:
     """The other office has accepted that offer."""
 
     offer: Offer
+    office_key: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -171,6 +188,7 @@ Event: TypeAlias = (
     | Entered
     | Seen
     | AlertCleared
+    | Reopened
     | ClaimSent
     | Escalated
     | OpenedAsUnseen
@@ -186,22 +204,27 @@ def transition(call: Ownership, event: Event, own_key: bytes) -> Ownership:
     """`own_key` is the key in this office's answer to the call."""
     match event:
         case Confirmation():
-            return _confirmed(call, event, own_key)
+            return _succeeded(call, _confirmed(call, event, own_key), event.office_key)
         case Claim():
-            return _claimed(call, event, own_key)
+            return _succeeded(call, _claimed(call, event, own_key), event.office_key)
         case Entered(at):
             return replace(call, standing=Standing.OWNED, seen_at=at, read_up_to=0)
         case Seen(at):
             return _seen(call, at, own_key)
         case AlertCleared():
             return replace(call, alert=None)
+        case Reopened(by, alert):
+            return replace(call, closed_at=None, taken_by=by, alert=alert)
         case ClaimSent(epoch):
             return replace(call, must_claim=False) if call.epoch == epoch else call
         case Escalated():
             return _escalated(call, event, own_key)
         case OpenedAsUnseen(epoch):
             return _as_backup(call, epoch)
-        case TransferBegun(office):
+        case TransferBegun(office, has_caller):
+            call = (
+                call if has_caller else replace(call, epoch=max(call.epoch, 1))
+            )  # No caller will confirm it.
             call = _withdrawn(call, own_key) if call.offer else call  # The earlier offer may yet arrive.
             epoch = max(call.epoch, call.transfer_epoch) + 1 if call.epoch else 0
             return replace(
@@ -213,11 +236,18 @@ def transition(call: Ownership, event: Event, own_key: bytes) -> Ownership:
             if call.offer != offer:
                 return call
             return replace(_withdrawn(call, own_key), alert=Alert.NOT_ACCEPTED, read_up_to=None)
-        case TransferAccepted(offer):
-            return replace(call, standing=Standing.TRANSFERRED) if call.offer == offer else call
+        case TransferAccepted(offer, key):
+            return (
+                replace(call, standing=Standing.TRANSFERRED, successor=key) if call.offer == offer else call
+            )
         case Offered():
             return _offered(call, event, own_key)
     assert_never(event)
+
+
+def _succeeded(before: Ownership, after: Ownership, office_key: bytes) -> Ownership:
+    has_moved = (before.standing, before.epoch, before.rank) != (after.standing, after.epoch, after.rank)
+    return replace(after, successor=office_key) if has_moved and after.has_left else after
 
 
 def _stood_down(call: Ownership, epoch: int, rank: bytes, is_explained: bool) -> Ownership:
@@ -253,7 +283,7 @@ def _offered(call: Ownership, offered: Offered, own_key: bytes) -> Ownership:
     if not is_news:
         return call
     call = replace(call, came_as="transfer", transfer_from=offered.sender, transfer_to=None, closed_at=None)
-    return replace(call, waiting_since=offered.at, seen_at=None, alert=None, read_up_to=None)
+    return replace(call, waiting_since=offered.at, seen_at=None, alert=None, read_up_to=None, taken_by=None)
 
 
 def _claiming(call: Ownership, epoch: int, taken_at: float, own_key: bytes) -> Ownership:

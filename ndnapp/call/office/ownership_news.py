@@ -12,6 +12,7 @@ from ndnapp.call.messages import escalation
 from ndnapp.call.messages.confirmation import TAG_BYTES, Receipt, open_confirmation, receipt_seed
 from ndnapp.call.messages.withdrawal import check_withdrawal
 from ndnapp.call.office import ownership
+from ndnapp.call.office.call_log import Act
 from ndnapp.call.office.early import Early
 from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.store import OfficeStore, StoredCall
@@ -45,12 +46,31 @@ class OwnershipNews:
         return min(max(call.waiting_since + self._unseen_after - clock.now(), 0), self._unseen_after)
 
     def change(self, call: StoredCall, event: ownership.Event) -> StoredCall:
-        changed = self._store.transition(call, event)
+        with self._store.atomically():
+            before = self._store.by_number(call.number)
+            changed = self._note_change(before, self._store.transition(call, event), event)
         if changed.standing != call.standing:
             self.counters[f"calls_{changed.standing}".replace(" ", "_")] += 1
         if changed.revision != call.revision:
             self._on_change(call.id)
         return changed
+
+    def _note_change(self, before: StoredCall, call: StoredCall, event: ownership.Event) -> StoredCall:
+        """So that the desks can say where a call has gone."""
+        if isinstance(event, ownership.TransferLapsed) and before.offer and not call.offer:
+            return self._store.note(call, Act.NOT_ACCEPTED, event.offer.office)
+        claimant = event.office if isinstance(event, escalation.Claim) else ""
+        if not call.has_left:
+            return call
+        if before.has_left:  # The caller's word, which names no office, may have come before the claim.
+            last = call.last(Act.TAKEN_ELSEWHERE, Act.TRANSFERRED)
+            is_named_now = (
+                claimant and last and not last.value and call.successor == getattr(event, "office_key", b"")
+            )
+            return self._store.note(call, Act.TAKEN_ELSEWHERE, claimant) if is_named_now else call
+        if before.offer and call.standing == Standing.TRANSFERRED:
+            return self._store.note(call, Act.TRANSFERRED, before.offer.office)
+        return self._store.note(call, Act.TAKEN_ELSEWHERE, claimant)
 
     def catch_up(self, call: StoredCall) -> StoredCall:
         """With what came before the call itself."""
@@ -72,7 +92,7 @@ class OwnershipNews:
         claim = escalation.open_claim(content, call.body.caller, self._trust, self._service)
         with self._store.atomically():
             before, call = call, self.change(call, claim)
-            if (before.standing, call.standing) == (Standing.OWNED, Standing.TRANSFERRED):
+            if (before.standing, call.standing) == (Standing.OWNED, Standing.TRANSFERRED) and call.has_caller:
                 self._store.transcript(call).append(MessageKind.TRANSFER, uint(claim.epoch, 4) + claim.answer)
         return call
 

@@ -1,12 +1,14 @@
 """Looking back over calls: finding them, and the log of their times."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
+from typing import Any
 
 from ndnapp.base.typed import Json
+from ndnapp.call.office.call_log import handlers
 from ndnapp.call.office.store import OfficeStore, StoredCall
-from ndnapp.call.office.views import call_fields
+from ndnapp.call.office.views import call_fields, outcome_of
 from ndnapp.exchange.spreadsheets import write_csv
 
 _STEPS = ("dispatched", "accepted", "on_the_way", "arrived", "clear")
@@ -14,20 +16,38 @@ _FACTS = ("number", "id", "kind", "priority", "came_as", "standing", "taken_by",
 _WORDS = ("name", "address", "floor", "text", "medical_note")
 _TIMES = tuple(f"{each}_at" for each in ("received", "seen", *_STEPS, "closed"))
 _COLUMNS = (*_FACTS, *_TIMES, "sent", "lat", "lon", *_WORDS, "made_at", "fix_age_s", "withdrawn_at")
+_COLUMNS += ("handled_by", "transfer_from", "outcome", "left_at")
 
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
 
 
-def matching(store: OfficeStore, calls: Iterable[StoredCall], wanted: str) -> list[StoredCall]:
-    """Those with every word somewhere in the call or its conversation, in any letter case or width."""
+def matching(
+    store: OfficeStore,
+    calls: Iterable[StoredCall],
+    wanted: str,
+    near: Callable[[StoredCall], Mapping[str, Any]] = lambda _: {},
+    terms: Mapping[str, str] | None = None,
+) -> list[StoredCall]:
+    """Those with every word somewhere in what is shown of the call, in any letter case or width.
+
+    `near` gives a call's nearest address, and `terms` a page's own word for each kind, priority and outcome.
+    """
     if not (words := _folded(wanted).split()):
         return list(calls)
     said, sent = store.texts(), store.sent()
 
     def texts(call: StoredCall) -> Iterator[str]:
-        yield from (call.body.text, call.body.note, *call.body.details[:3], call.history)
+        facts, outcome, nearest = call.facts, outcome_of(call), near(call).get("nearest")
+        named = facts.kind.name.lower(), call.priority, outcome["how"] if outcome else ""
+        yield from (
+            *named,
+            *((terms or {}).get(each, "") for each in named),
+            outcome["who"] if outcome else "",
+        )
+        yield from (nearest["name"], nearest["name_ja"] or "") if nearest else ()
+        yield from (facts.text, facts.note, *facts.details[:3], call.history, *handlers(call.entries))
         yield from (call.taken_by or "", call.incident or "", *said.get(call.id, ()))
         yield from (each.unit for each in sent.get(call.number, ()))
 
@@ -47,13 +67,14 @@ def call_log(store: OfficeStore) -> list[Json]:
     rows, all_sent = [], store.sent()
     for call in store.calls():
         fields: Json = dict(call_fields(call))
-        sent = all_sent.get(call.number, [])
+        sent, outcome = all_sent.get(call.number, []), fields["outcome"]
         times = {
             "made": call.made_at,
             "received": call.received_at,
             "seen": call.seen_at,
             "closed": call.closed_at,
             "withdrawn": call.withdrawn_at,
+            "left": outcome["at"] if outcome and call.has_left else None,
         }
         for step in _STEPS:
             moments = [each.times[step] for each in sent if step in each.times]
@@ -61,8 +82,9 @@ def call_log(store: OfficeStore) -> list[Json]:
         if any(each.is_out for each in sent):
             times["clear"] = None
         fields |= {f"{name}_at": _in_utc(moment) for name, moment in times.items()}
-        fields |= {} if call.body.has_place else {"lat": None, "lon": None}
+        fields |= {} if call.facts.has_place else {"lat": None, "lon": None}
         fields["sent"] = ", ".join(each.unit for each in sent)
+        fields |= {"handled_by": "; ".join(fields["handled_by"]), "outcome": outcome and outcome["how"]}
         if not fields["practice"]:
             rows.append({name: fields[name] for name in _COLUMNS})
     for each in store.database.execute("SELECT * FROM erased WHERE was_ours OR closed_at").fetchall():

@@ -114,6 +114,13 @@ CREATE INDEX erased_by_time ON erased (erased_at) WHERE was_ours;
 CREATE TRIGGER messages_delete AFTER DELETE ON messages
     BEGIN DELETE FROM changes WHERE kind = 'message' AND key = old.id; END
 """
+_ADD_LOG = """
+ALTER TABLE calls ADD COLUMN log TEXT NOT NULL DEFAULT '';
+ALTER TABLE calls ADD COLUMN successor BLOB NOT NULL DEFAULT x'';
+ALTER TABLE calls ADD COLUMN handed_to BLOB NOT NULL DEFAULT x'';
+ALTER TABLE calls ADD COLUMN handed_count INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE office ADD COLUMN outlines TEXT
+"""
 MIGRATIONS = [
     _SCHEMA,
     _ADD_PART_TAG,
@@ -123,4 +130,6 @@ MIGRATIONS = [
     transcript.ADD_MESSAGE_IDS,
     _ADD_CHANGES,
     "ALTER TABLE calls ADD COLUMN withdrawn_at REAL",
+    transcript.ADD_VIA,
+    _ADD_LOG,
 ]

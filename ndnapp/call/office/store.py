@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ndnapp.base import clock, sealing, timers
+from ndnapp.base import chance, clock, sealing, timers
 from ndnapp.base.errors import InputError
 from ndnapp.base.replaceable import ReplaceableDatabase
 from ndnapp.base.storage import insert, open_database, transaction
@@ -20,14 +20,12 @@ from ndnapp.call.messages.body import Body
 from ndnapp.call.messages.confirmation import confirmation_tag
 from ndnapp.call.messages.parts import part_tag
 from ndnapp.call.messages.statement import Assessment, Verdict
-from ndnapp.call.office import ownership
+from ndnapp.call.office import call_log, ownership
 from ndnapp.call.office.bookkeeping import Changes, HighWater, Marks
+from ndnapp.call.office.call_log import OFF_THE_NETWORK, Act, Entry
 from ndnapp.call.office.ownership import Ownership, Standing
 from ndnapp.call.office.schema import KIND, MIGRATIONS
 from ndnapp.geo.location import Location
-
-PRIORITIES = ("urgent", "normal", "low")
-OFF_THE_NETWORK = ("phone", "radio", "foot")  # How a call that a dispatcher entered came.
 
 _OWNERSHIP = {each.name for each in fields(Ownership)}
 _SET_BY_DISPATCHERS = {"read_up_to", "taken_by", "closed_at"}
@@ -73,6 +71,9 @@ class StoredCall(Ownership):
     incident: str | None
     revision: int  # Rises with each change.
     withdrawn_at: float | None  # When word came that its caller takes it back.
+    log: str
+    handed_to: bytes  # The successor that has its record, with so many of its texts and photos.
+    handed_count: int
 
     @property
     def is_open(self) -> bool:
@@ -89,11 +90,31 @@ class StoredCall(Ownership):
 
     @property
     def has_caller(self) -> bool:
-        return self.came_as not in OFF_THE_NETWORK
+        return not self.entered_by
+
+    @property
+    def entered_by(self) -> str | None:
+        """How it came, if a dispatcher of any office entered it."""
+        if self.came_as in OFF_THE_NETWORK:
+            return self.came_as
+        return entry.value if (entry := self.last(Act.ENTERED)) else None
 
     @cached_property
     def body(self) -> Body:
+        """As the caller signed it."""
         return Body.as_stored(self.signed_body)
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        return call_log.decode(self.log)
+
+    def last(self, *acts: Act) -> Entry | None:
+        return next((each for each in reversed(self.entries) if each.act in acts), None)
+
+    @cached_property
+    def facts(self) -> Body:
+        """With what dispatchers have corrected. Every screen shows this."""
+        return call_log.corrected(self.body, self.entries) if self.log else self.body
 
     @cached_property
     def office_key(self) -> bytes:
@@ -102,6 +123,8 @@ class StoredCall(Ownership):
     @property
     def assessment(self) -> Assessment:
         circle = Location.read(Reader(self.circle, "the circle")) if self.circle else None
+        if self.last(Act.PLACE):
+            return Assessment(Verdict.UNVERIFIED, "a dispatcher set it", circle)
         return Assessment(Verdict(self.verdict), self.verdict_reason, circle)
 
 
@@ -175,6 +198,18 @@ class OfficeStore:
     def staff_bundle(self, path: Path | None) -> None:
         self.database.execute("UPDATE office SET staff_bundle = ?", (path and str(path.resolve()),))
 
+    @property
+    def outlines(self) -> str:
+        """Of this office's area and its neighbours', for commands that are given no bundle."""
+        row = self.database.execute("SELECT outlines FROM office").fetchone()
+        return str(row[0]) if row and row[0] else ""
+
+    @outlines.setter
+    def outlines(self, text: str) -> None:
+        self.database.execute(
+            "UPDATE office SET outlines = :text WHERE outlines IS NOT :text", {"text": text}
+        )
+
     def units(self) -> dict[str, list[str]]:
         return {name: json.loads(staff) for name, staff in self.database.execute("SELECT * FROM units")}
 
@@ -235,8 +270,15 @@ class OfficeStore:
     def ended_calls(self) -> list[StoredCall]:
         return self._select(f"NOT ({_OPEN})")
 
+    def recently_left(self) -> list[StoredCall]:
+        since = clock.now() - timers.NOTICE
+        return self._select("touched_at > ? AND standing IN ('stood down', 'transferred')", since)
+
     def in_incident(self, incident: str) -> list[StoredCall]:
         return self._select("incident = ?", incident)
+
+    def with_entry(self, entry_id: str) -> StoredCall | None:
+        return next(iter(self._select("instr(log, ?)", f'"{entry_id}"')), None)
 
     def is_erased(self, call_id: bytes) -> bool:
         return bool(self.database.execute("SELECT 1 FROM erased WHERE id = ?", (call_id,)).fetchone())
@@ -265,7 +307,9 @@ class OfficeStore:
             return 0
         if call.finished:
             limit = timers.CLOSED_CONVERSATION if call.closed_at else timers.OPEN_CONVERSATION
-            return limit - quiet_for if self.transcript(call).has_undelivered() else 0
+            if not self.transcript(call).has_undelivered():
+                limit = timers.CLOSED_LINGER if self.transcript(call).closing() else 0
+            return limit - quiet_for
         return timers.OPEN_CONVERSATION - (0 if call.standing == Standing.TRANSFERRING else quiet_for)
 
     def recently_touched(self, earliest: float) -> dict[bytes, float]:
@@ -363,9 +407,59 @@ class OfficeStore:
             )
             # Its copy here may have been closed as a duplicate. That is undone if the caller was never told.
             if before.closed_at is not None and (is_back or after.closed_at is None):
-                if self.transcript(before).withdraw(MessageKind.CLOSE):
+                if after.closed_at is None or self.transcript(before).is_on_the_way(MessageKind.CLOSE):
+                    self.transcript(before).reopen()
                     changes["closed_at"] = None
             return self._write(before, changes) if changes else before
+
+    def note(
+        self,
+        call: StoredCall,
+        act: Act,
+        value: str = "",
+        *,
+        by: str = "",
+        id: str = "",
+        place: Location | None = None,
+    ) -> StoredCall:
+        """In the call's log. With an `id` that is there already, it changes nothing."""
+        with self.atomically():
+            call, office = self.by_number(call.number), self.owner[0] if self.owner else ""
+            epoch = max([call.epoch, call.escalated_epoch, *(each.epoch for each in call.entries)])
+            turn = max((each.turn for each in call.entries), default=0) + 1
+            point = (place.lat, place.lon, place.accuracy_m) if place else None
+            key = id or chance.token(8).hex()
+            return self.unite_log(
+                call, [Entry(epoch, turn, key, round(clock.now(), 3), office, by, act, value, point)]
+            )
+
+    def unite_log(self, call: StoredCall, entries: Sequence[Entry]) -> StoredCall:
+        with self.atomically():
+            call = self.by_number(call.number)
+            if (united := call_log.united(call.entries, entries)) == call.entries:
+                return call
+            priority = call_log.latest(united).get(Act.PRIORITY)
+            changes = {
+                "log": call_log.encode(united),
+                "priority": priority.value if priority else call.priority,
+            }
+            return self._write(call, dict(changes))
+
+    def reopen_if_written_to(self, call: StoredCall) -> StoredCall:
+        """No dispatcher has seen words that came after the close, so they put the call back in the queue."""
+        if call.closed_at is None or call.has_left:
+            return call
+        with self.atomically():
+            transcript = self.transcript(call)
+            if not (closing := transcript.closing()) or max(transcript.peers_words(), default=0) < closing.id:
+                return call
+            call = self.transition(call, ownership.Reopened(None, ownership.Alert.WROTE_AGAIN))
+            return self.note(call, Act.REOPENED, "caller")
+
+    def note_earlier_arrival(self, call: StoredCall, received_at: float) -> StoredCall:
+        """At another office, so that a change of hands does not restart the call's clock."""
+        is_earlier = 0 < call.received_at - received_at <= timers.LONGEST_JOURNEY
+        return self._write(call, {"received_at": received_at}) if is_earlier else call
 
     def update(self, call: StoredCall, **changes: object) -> StoredCall:
         """The keywords are column names, and never come from a user."""

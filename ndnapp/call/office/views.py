@@ -1,18 +1,20 @@
 """Calls and their messages, as plain JSON values."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
 from ndnapp.base.wire import shortened
-from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript
-from ndnapp.call.messages.body import Mark
-from ndnapp.call.office.ownership import Alert
+from ndnapp.call.conversation.transcript import WORDS, Message, MessageKind, Transcript
+from ndnapp.call.messages.body import Kind, Mark
+from ndnapp.call.office.call_log import Act, handlers
+from ndnapp.call.office.ownership import Alert, Standing
 from ndnapp.call.office.store import Sent, StoredCall
 from ndnapp.geo.location import Location
 
-_INCIDENT_NOTE_BYTES = 4000
+_INCIDENT_NOTE_BYTES, _NEARLY_FULL_HISTORY = 4000, 2990
 _LATEST_FIRST = ("recalled", "clear", "arrived", "on_the_way", "accepted", "dispatched")
 ShownKind: TypeAlias = Literal["text", "photo", "callback", "close", "photo_waits", "photo_wanted"]
 SHOWN_KINDS: dict[int, ShownKind] = {
@@ -66,6 +68,28 @@ class CallView(Circle):
     fix_age_s: int | None
     old_fix: bool
     withdrawn: bool
+    place_set_by: str | None  # A dispatcher, or their office.
+    callers_place: Circle | None  # Where it had been before that.
+    handled_by: list[str]
+    outcome: "Outcome | None"
+
+
+class Outcome(TypedDict):
+    """How a call left the queue."""
+
+    how: Literal["closed", "transferred", "taken_elsewhere"]
+    at: float | None
+    who: str  # The dispatcher who closed it, or the office that has it. Empty if that is not known.
+
+
+class LogEntry(TypedDict):
+    id: str
+    at: float
+    office: str
+    by: str
+    act: str
+    value: str
+    place: Circle | None
 
 
 class SentView(TypedDict):
@@ -91,6 +115,7 @@ class MessageView(TypedDict):
     kind: ShownKind
     text: str
     at: float
+    via: NotRequired[str]  # The office that had the call then, if that was another.
     photo_bytes: NotRequired[int]  # Of a photo that waits for a better link.
 
 
@@ -109,8 +134,62 @@ def alert_of(call: StoredCall) -> str | None:
     return call.alert or (Alert.UNSEEN.value if call.is_escalated and call.came_as != "unseen" else None)
 
 
+def outcome_of(call: StoredCall) -> Outcome | None:
+    if call.has_left and call.closed_at is None:
+        last = call.last(Act.TRANSFERRED, Act.TAKEN_ELSEWHERE)
+        is_given = last.act == Act.TRANSFERRED if last else call.standing == Standing.TRANSFERRED
+        who = last.value if last else (call.transfer_to or "") if is_given else ""
+        return {
+            "how": "transferred" if is_given else "taken_elsewhere",
+            "at": last.at if last else None,
+            "who": who,
+        }
+    if call.closed_at is None:
+        return None
+    return {"how": "closed", "at": call.closed_at, "who": last.by if (last := call.last(Act.CLOSED)) else ""}
+
+
+def has_just_left(call: StoredCall) -> bool:
+    """For another office, after it had been in this one's queue."""
+    outcome = outcome_of(call)
+    is_recent = outcome and outcome["at"] and abs(clock.now() - outcome["at"]) < timers.NOTICE
+    return bool(is_recent) and call.has_left and not call.is_open and call.closed_at is None
+
+
+def log_fields(call: StoredCall) -> list[LogEntry]:
+    return [
+        {
+            "id": each.id,
+            "at": each.at,
+            "office": each.office,
+            "by": each.by,
+            "act": each.act,
+            "value": each.value,
+            "place": circle_fields(each.location) if each.location else None,
+        }
+        for each in call.entries
+    ]
+
+
+def unread_words(call: StoredCall, transcript: Transcript) -> list[int]:
+    """The ids of the caller's texts and photos that no dispatcher here is known to have seen."""
+    return [key for key, kind in transcript.received_in_order()[call.read_up_to or 0 :] if kind in WORDS]
+
+
+def unshown_history(call: StoredCall, messages: Sequence[Message]) -> list[str]:
+    """A transfer brings the conversation as text too. These are the lines of that which no message shows."""
+    rest = f"\n{call.history}\n"
+    for each in (each for each in messages if call.history and each.kind == MessageKind.TEXT):
+        writer = "(?!caller: |note: )[^\n:]+" if each.outgoing else "caller"
+        rest = re.sub(f"\n{writer}: {re.escape(each.text)}\n", "\n", rest, count=1)
+    lines = [line for line in rest.split("\n") if line]
+    # Only the end of a long one was sent.
+    is_cut = lines and call.history.startswith(lines[0]) and len(call.history.encode()) > _NEARLY_FULL_HISTORY
+    return lines[1:] if is_cut and any(each.text.endswith(lines[0]) for each in messages) else lines
+
+
 def call_fields(call: StoredCall) -> CallView:
-    body, circle = call.body, call.assessment.circle
+    body, circle, placing = call.facts, call.assessment.circle, call.last(Act.PLACE)
     return {
         "number": call.number,
         "id": call.id.hex(),
@@ -129,7 +208,7 @@ def call_fields(call: StoredCall) -> CallView:
         "whole": not body.awaited,
         "has_place": body.has_place,
         "has_fix": body.has_fix,
-        "location_status": call.verdict,
+        "location_status": call.assessment.verdict.value,
         "carrier": circle_fields(circle) if circle else None,
         "transfer_from": call.transfer_from,
         "transfer_to": call.transfer_to,
@@ -147,7 +226,18 @@ def call_fields(call: StoredCall) -> CallView:
         "fix_age_s": body.fix_age_s,
         "old_fix": body.has_old_fix,
         "withdrawn": call.withdrawn_at is not None,
+        "place_set_by": (placing.by or placing.office) if placing else None,
+        "callers_place": circle_fields(call.body.location) if placing and call.body.has_place else None,
+        "handled_by": handlers(call.entries),
+        "outcome": outcome_of(call),
     }
+
+
+def silent_calls(crews_out: Mapping[int, Sequence[Sent]]) -> list[int]:
+    """Whether or not they have been closed, for a day."""
+    since = clock.now() - timers.OPEN_CONVERSATION
+    recent = {n: [each for each in sent if each.times["dispatched"] > since] for n, sent in crews_out.items()}
+    return [number for number, sent in recent.items() if crew_fields(sent)["crew_alert"] == "silent"]
 
 
 def crew_fields(sent: Sequence[Sent]) -> Crews:
@@ -173,6 +263,18 @@ def moved_to(transcript: Transcript) -> Position | None:
     return {**circle_fields(latest[0]), "at": latest[1]} if latest else None
 
 
+def latest_place(call: StoredCall, transcript: Transcript) -> tuple[Location, float] | None:
+    """Where help is needed now, if the caller's phone has moved it, and since when.
+
+    A fire does not move with the caller, and nor does a place that a person has set.
+    """
+    facts = call.facts
+    is_fixed = (
+        Mark.BY_HAND in facts.marks or call.last(Act.PLACE) or (facts.kind == Kind.FIRE and facts.has_fix)
+    )
+    return None if is_fixed else transcript.latest_position()
+
+
 def message_fields(message: Message) -> MessageView:
     fields: MessageView = {
         "id": message.id,
@@ -181,6 +283,8 @@ def message_fields(message: Message) -> MessageView:
         "text": message.text if message.kind == MessageKind.TEXT else "",
         "at": message.at,
     }
+    if message.via:
+        fields["via"] = message.via
     if message.kind == MessageKind.PHOTO_WAITS:
         fields["photo_bytes"] = message.photo_bytes
     return fields
@@ -188,10 +292,10 @@ def message_fields(message: Message) -> MessageView:
 
 def incident_fields(call: StoredCall) -> IncidentFields:
     """For an incident that is opened from it."""
-    body = call.body
+    body = call.facts
     if not body.has_place:
         raise InputError(
-            f"call {call.number} has no place; ask the caller, and open the incident there",
+            f"call {call.number} has no place; ask the caller, and set it with `dispatch edit --at`",
             code="call_has_no_place",
         )
     lacking = "(The rest of this call had not come. It may hold a medical note.)" if body.awaited else ""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed
@@ -21,12 +21,14 @@ from ndnapp.liveplan.callouts import (
     encode_callout,
     encode_rest,
     may_send,
+    words_of,
 )
 from ndnapp.responder.commands import incidents
 from ndnapp.responder.commands.kit import Kit, command
 from ndnapp.triage.victim import OFF_THE_SCENE
 
 _INCIDENT_KINDS = {"fire": "fire", "ambulance": "medical"}
+_MOVED_M = 25  # A phone that stands still wanders by less.
 
 
 class CallFacts(TypedDict):
@@ -45,6 +47,18 @@ class CallFacts(TypedDict):
 class Call(CallFacts):
     id: str
     received_at: float
+    nearest: NotRequired[str]
+    priority: NotRequired[str]
+    other_is: NotRequired[str]  # "first" for where the call was made, or "phone" for where its caller now is.
+    other_lat: NotRequired[float]
+    other_lon: NotRequired[float]
+
+
+class OtherPlace(TypedDict):
+    what: str
+    lat: float
+    lon: float
+    distance_m: int
 
 
 class CalloutView(CallFacts):
@@ -57,6 +71,10 @@ class CalloutView(CallFacts):
     step: str
     times: dict[str, float]
     distance_m: int | None
+    nearest: str
+    urgent: bool
+    other_place: OtherPlace | None
+    news: str  # It changes whenever the place or the danger does.
 
 
 class Callouts(TypedDict):
@@ -91,6 +109,13 @@ def _ours_to_answer(kit: Kit) -> list[tuple[Incident, Callout]]:
     ]
 
 
+def _other_place(callout: Callout) -> OtherPlace | None:
+    if not (other := callout.other_place):
+        return None
+    metres = round(callout.location.distance_m(other))
+    return {"what": callout.other_is, "lat": other.lat, "lon": other.lon, "distance_m": metres}
+
+
 def _listed(kit: Kit, found: Sequence[tuple[Incident, Callout]]) -> Callouts:
     here = kit.device.position
 
@@ -115,6 +140,10 @@ def _listed(kit: Kit, found: Sequence[tuple[Incident, Callout]]) -> Callouts:
             "name": each.name,
             "address": each.address,
             "floor": each.floor,
+            "nearest": each.nearest,
+            "urgent": each.is_urgent,
+            "other_place": _other_place(each),
+            "news": each.news,
         }
 
     return {"callouts": [view(*each) for each in found], "unheard": kit.near is None}
@@ -241,12 +270,33 @@ def end_if_done(kit: Kit, incident: str) -> Ended:
     return {"ended": bool(kit.device.incident(incident).ended_by)}
 
 
+def _is_apart(one: Location | None, other: Location | None, metres: float) -> bool:
+    return one.distance_m(other) > metres if one and other else one != other
+
+
+def _change_in(card: Callout, call: Call) -> str | None:
+    """None, "news" if the crew must look, or "detail"."""
+    place, words = Location(lat=call["lat"], lon=call["lon"]), words_of(call)
+    other = Location(lat=call["other_lat"], lon=call["other_lon"]) if call.get("other_is") else None
+    changed = {name for name, value in words.items() if getattr(card, name) != value}
+    is_urgent = call.get("priority") == "urgent"
+    if changed - {"name", "nearest"} or call["kind"] != card.kind or (is_urgent and not card.is_urgent):
+        return "news"
+    if _is_apart(card.location, place, _MOVED_M) or _is_apart(card.other_place, other, _MOVED_M):
+        return "news"
+    # With no map, a sender knows no nearest address.
+    is_better = "name" in changed or ("nearest" in changed and words["nearest"])
+    return (
+        "detail" if is_better or is_urgent != card.is_urgent or _is_apart(card.location, place, 1) else None
+    )
+
+
 @command
 def complete_callout(kit: Kit, callout: str, call: Call) -> Callouts:
-    """For one that went out before all of its call had come."""
+    """Bring a card up to date with its call. Nothing is written if nothing has changed."""
     for incident, each in list(_all(kit)):
-        if each.id == callout and not incident.ended_by:
-            kit.device.write(incident, REST, encode_rest(call, callout))
+        if each.id == callout and not incident.ended_by and (change := _change_in(each, call)):
+            kit.device.write(incident, REST, encode_rest(call, callout, is_news=change == "news"))
     return _listed(kit, [each for each in _all(kit) if each[1].id == callout])
 
 

@@ -60,9 +60,10 @@ class Showcase(Service):
         crew = self.crew = await enter(Crew(network, STAFF, bed.centre))
         await assemble(crew, *STAFF)
         self.servers["caller"] = await self.new_caller_server(self._options)
+        map_file = open_map(self._options.map) if self._options.map else None
         for name, office in bed.offices.items():
             store = self._cleanup.enter_context(closing(OfficeStore(bed.stores[name].path)))
-            self.sending[name] = await enter(Sending(store, self._at_the_desk))
+            self.sending[name] = await enter(Sending(store, self._at_the_desk, map_file))
             self.servers[name] = DispatcherServer(
                 self._options,
                 self._sign_ins(),

@@ -92,7 +92,7 @@ class Callers:
 
     def say(self, name: str, photo_bytes: float = 0) -> None:
         phone, story = self._phone(name), self._story.calls[name]
-        if not phone.program.running or story.screen.has_ended:
+        if not phone.program.running or story.has_gone:
             raise CannotAct("the phone is off, or shows that the call has ended")
         story.said.append(Said("", body := next_body(story, photo_bytes), True))
         try:
@@ -106,6 +106,16 @@ class Callers:
         except sqlite3.Error:
             story.said[-1] = Said("", body, False)
             raise
+
+    def leave(self, name: str) -> None:
+        """For good, once the phone shows that an office has all that was written."""
+        phone, story = self._phone(name), self._story.calls[name]
+        written = sum(not each.by for each in story.said)
+        has_arrived = sum(state in ("received", "read") for _, state in story.screen.mine) == written
+        if not (story.screen.is_settled and has_arrived) or story.screen.has_ended:
+            raise CannotAct("the caller is still waiting, or the call has ended")
+        story.stays = False
+        phone.program.kill()
 
     def note_start(self, program: str) -> None:
         for name, phone in self.phones.items():

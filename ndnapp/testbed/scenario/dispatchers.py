@@ -94,7 +94,7 @@ class Dispatchers:
             is_listed,
             fields["taken_by"],
             [each.body for each in shown(messages, outgoing=False)],
-            [(each.body, bool(each.delivered)) for each in shown(messages, outgoing=True)],
+            [(each.body, bool(each.delivered)) for each in shown(messages, outgoing=True) if not each.via],
         )
 
     def _attended(self, caller: str) -> Iterator[tuple[str, int, DeskRow]]:

@@ -273,7 +273,7 @@ class Play(Service):
             if REVOCABLE in (await self._stage.status(node))["neighbours"]:
                 problems.append(Problem("revoked", node, f"still has {REVOCABLE} as a neighbour"))
         # These never mend, so they are no reason to wait.
-        for each in (each for each in problems if each.kind in ("unread", "leaked", "invented")):
+        for each in (each for each in problems if each.kind in ("leaked", "invented")):
             self.report(each)
         return [each for each in problems if each not in self.outcome.problems]
 

@@ -249,7 +249,18 @@ class _Drawing:
                 if "Region" in self._offices and rng.random() < 0.4:  # In case the carrier is down.
                     manners, place = [*manners, "no-fix"], COVERAGE[:2]
             yield step(at, "call", caller, host, *place, stays, *manners)
-            yield from self._conversation(caller, at, "page" in manners) if stays else ()
+            said = list(self._conversation(caller, at, "page" in manners)) if stays else []
+            yield from (*said, *self._leaving(caller, said))
+
+    def _leaving(self, caller: str, steps: list[Step]) -> Iterator[Step]:
+        """One who has written something hangs up, and then only the offices can pass those words on."""
+        rng = random.Random(
+            f"{self._seed} {caller} leaves"
+        )  # Its own, so that each seed keeps its other steps.
+        if (times := [each.at for each in steps if each.verb == "say"]) and rng.random() < 0.25:
+            yield step(at := rng.choice(times) + rng.uniform(0.5, 3), "leave", caller)
+            if rng.random() < 0.6:
+                yield step(at + rng.uniform(0, 5), "transfer", caller, rng.choice(list(self._offices)))
 
     def _conversation(self, caller: str, at: float, is_on_page: bool) -> Iterator[Step]:
         rng = self._random

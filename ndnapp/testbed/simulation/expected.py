@@ -33,9 +33,6 @@ EXPECTED = {
         "A slow link is given more than it can carry in time. Every promise is kept in the end.",
         70257,
     ),
-    "crossed with Close": Expected(
-        ("unread",), "A message does not bring a closed call back to the queue.", 70008
-    ),
 }
 
 

@@ -47,7 +47,7 @@ def test_one_seed_gives_one_trace_in_separate_processes_and_another_seed_another
 
 def test_schedules_draw_on_every_verb():
     verbs = {each.verb for seed in range(200) for each in draw(seed).steps}
-    of_calls = "call move reload say take reply transfer cancel close ignore warn unwarn"
+    of_calls = "call move reload say leave take reply transfer cancel close ignore warn unwarn"
     of_staff = "found join assign merge remove assess claim chat whisper read"
     faults = "cut mend kill start crash fill free skew rotate revoke flood back_up restore wait"
     faults += " damage destroy promote restart"

@@ -18,10 +18,10 @@ def check_delays(story: Story, answer_within_s: float | None) -> Iterator[Proble
 
 def check_calls(story: Story) -> Iterator[Problem]:
     for caller, call in story.calls.items():
-        for kind, detail, *circumstance in _shortfalls(story, call):
+        for kind, detail in _shortfalls(story, call):
             # Only its caller can give an office back what it has lost.
             if kind == "duplicated" or not (call.forgotten_at and call.has_gone):
-                yield Problem(kind, caller, detail, *circumstance)
+                yield Problem(kind, caller, detail)
 
 
 def check_standbys(story: Story) -> Iterator[Problem]:
@@ -36,7 +36,7 @@ def _essence(rows: Sequence[DeskRow]) -> list[DeskRow]:
     return sorted((each._replace(mine=sorted(each.mine)) for each in rows), key=lambda each: each.text)
 
 
-def _shortfalls(story: Story, call: CallStory) -> Iterator[tuple[str, ...]]:
+def _shortfalls(story: Story, call: CallStory) -> Iterator[tuple[str, str]]:
     rows = dict(story.rows_of(call))
     where = (
         ", ".join(f"{'closed' if r.is_closed else r.standing} at {o}" for o, r in rows.items())
@@ -70,6 +70,7 @@ def _shortfalls(story: Story, call: CallStory) -> Iterator[tuple[str, ...]]:
         yield from _unheard(call, rows)
     else:
         yield from _unheard_at_the_end(call)
+    yield from _unshown(call, [rows[office] for office in showing])
     if story.is_calm and call.last_offer and call.last_offer not in call.shown_at:
         yield "unsettled", f"was transferred to {call.last_offer}, and never shown there"
 
@@ -100,13 +101,18 @@ def _unheard(call: CallStory, rows: Mapping[str, DeskRow]) -> Iterator[tuple[str
         yield "messages", f"has messages that {office} is not shown as delivered"
 
 
-def _unheard_at_the_end(call: CallStory) -> Iterator[tuple[str, ...]]:
+def _unheard_at_the_end(call: CallStory) -> Iterator[tuple[str, str]]:
     """A closed call is in no queue, so whatever no dispatcher has had on the screen, none ever will."""
     if not call.stays or not (office := call.office):
         return
     if lacking := _lacking(call, office, call.screen.heard):
         yield "messages", f"was ended without {len(lacking)} messages of {office}"
-    for body in _lacking(call, "", [body for seen in call.looked.values() for body in seen]):
-        had_crossed = call.received_at.get(body, float("inf")) >= call.closed_at[office]
-        detail = "wrote a message that no dispatcher saw, and the call is closed"
-        yield "unread", detail, "crossed with Close" if had_crossed else ""
+    if _lacking(call, "", [body for seen in call.looked.values() for body in seen]):
+        yield "unread", "wrote a message that no dispatcher saw, and the call is closed"
+
+
+def _unshown(call: CallStory, showing: Sequence[DeskRow]) -> Iterator[tuple[str, str]]:
+    """Whether or not its caller has stayed. A dispatcher looks only at a call that their office has."""
+    in_front = {body for each in (*call.looked.values(), *(row.heard for row in showing)) for body in each}
+    if lacking := call.received_at.keys() - in_front:
+        yield "unread", f"saw {len(lacking)} messages as received that no dispatcher with the call has had"

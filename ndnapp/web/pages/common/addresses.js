@@ -8,7 +8,7 @@ import { coordinates, dotted, language, t } from "./words.js";
 const ROUGH_M = 50; // A fix that is worse than this may be at another house.
 
 /** @param {{ name: string | null, name_ja: string | null }} named */
-const nameOf = ({ name, name_ja: japanese }) => (language === "ja" && japanese) || name;
+export const nameOf = ({ name, name_ja: japanese }) => (language === "ja" && japanese) || name;
 
 /** @param {Api.Whereabouts & { accuracy_m?: number | null }} place */
 export function nearestLine({ nearest, accuracy_m: radius }) {

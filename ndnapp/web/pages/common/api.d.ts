@@ -36,32 +36,13 @@ declare namespace Api {
   type OwnCall = Pick<Routes.OwnCall, "office" | "ended" | "text">
     & Partial<Pick<Routes.OwnCall, "placeless" | "unseen" | "unanswered" | "radio_wait_s" | "withdrawn">>
     & { state: Progress; place: Place | null; messages: CallMessage[]; askable?: number[] };
-  type Call = Place & Whereabouts & {
-    number: number; spot: number; received_at: number; kind: string; text: string; medical_note: string;
-    whole: boolean; has_place: boolean; alert: "taken_elsewhere" | "not_accepted" | "unseen" | null;
-    has_fix: boolean; location_status: "verified" | "mismatched" | "unverified"; carrier: Place | null;
-    standing: string; came_as: string; taken_by: string | null; unread: boolean;
-    by_hand: boolean; cannot_hear: boolean; cannot_speak: boolean; phone_fix: Place | null;
-    name: string; address: string; floor: string; moved_to: (Place & { at: number }) | null;
-    transfer_from: string | null; transfer_to: string | null;
-    closed: boolean; has_caller: boolean; priority: "urgent" | "normal" | "low"; incident: string | null;
-    id: string; made_at: number | null; fix_age_s: number | null; old_fix: boolean; withdrawn: boolean;
-    sent: Sent[]; crew_alert: "silent" | "gave_up" | null;
-  };
   type Answer = "accepted" | "on_the_way" | "arrived" | "clear";
   type CalloutStep = Answer | "dispatched" | "recalled";
   type Steps = { unit: string; step: CalloutStep; times: Partial<Record<CalloutStep, number>> };
-  type Sent = Steps & { silent: boolean };
-  type Crew = { name: string; role: string; state: string; staff: string[]; distance_m: number | null };
+  type OtherPlace = Place & { what: string; distance_m: number };
   type Callout = Place & Steps & { number: number; distance_m: number | null }
+    & { nearest?: string; urgent?: boolean; news?: string; other_place?: OtherPlace | null }
     & Record<"id" | "incident" | "kind" | "text" | "medical_note" | "name" | "address" | "floor", string>;
-  type Office = {
-    name: string; role: string; office: string; service: string; now: number;
-    subscribed: boolean; standby: boolean; opens_incidents: boolean; has_map: boolean; calls: Call[];
-    troubles: Trouble[];
-  };
-  type Found = { found: number[] | null; past: Call[]; past_count: number };
-  type OfficeState = Office & Found;
 
   // Victims
   type Category = "red" | "yellow" | "green" | "grey" | "black";
@@ -147,7 +128,7 @@ declare namespace Api {
   type Draft = { text?: string; attachment?: Base64; role?: string; to?: string };
   type Signal = { call: string; step: "offer" | "answer" | "end"; sdp: string };
   type Alert = { id: string; text: string; incident: string | null } & (
-    | { kind: "ratify" | "assigned" | "callout" | "recalled" | "message" | "fork" }
+    | { kind: "ratify" | "assigned" | "callout" | "callout_news" | "recalled" | "message" | "fork" }
     | { kind: "revoked" | "strangers" | "removed" | "report" }
     | { kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned"; victims: string[] }
     | { kind: "unreadable"; count: number }
@@ -183,35 +164,6 @@ declare namespace Api {
   };
   type SealedRoutes = Pick<Routes.Caller, "statement" | "orders">;
   type CallerRoutes = Omit<Routes.Caller, keyof SealedRoutes | keyof CommonRoutes>;
-  type OfficeRoutes = {
-    changes: [{ cursor: string }, Office & { cursor: string; afresh: boolean; more: boolean; gone: string[] }];
-    find: [{ find: string; history: boolean }, Found];
-    area: [Nothing, GeoJSON.Geometry];
-    conversation: [{ number: number }, {
-      number: number; history: string; messages: CallMessage[]; unread: number[]; askable: number[];
-    }];
-    photo: [{ number: number; id: number }, File];
-    open_incident: [{ number: number }, { id: string; unheard?: boolean }];
-    ask_for_photo: [{ number: number; notice: number }, unknown];
-    read: [{ number: number; seen: number[] }, unknown];
-    enter: [Record<"text" | "place" | "by" | "kind" | "note" | "name" | "address", string>, { number: number }];
-    crews: [{ number: number }, { crews: Crew[] }];
-    send_crews: [{ number: number; to: string[] }, { unheard: boolean }];
-    name_unit: [{ name: string; staff: string[] }, unknown];
-    say_to_many: [{ numbers: number[]; text: string }, { told: number[] }];
-    incidents: [Nothing, { incidents: Incident[] }];
-    join_calls: [{ numbers: number[]; incident: string | null }, { id: string; unheard: boolean }];
-    offices: [{ number: number }, { offices: { name: string; covers: boolean; distance_m: number | null }[] }];
-    call_log: [Nothing, File];
-  };
-  /** The office's routes that change a call. Each also takes its `number`. */
-  type CallActions = Record<"take" | "release" | "call_back" | "cancel_transfer" | "close", Plain> & {
-    say: [{ text: string }, unknown];
-    prioritise: [{ priority: string }, unknown];
-    recall: [{ unit: string }, unknown];
-    send_photo: [{ photo: Base64 }, unknown];
-    transfer: [{ office: string; note: string }, unknown];
-  };
   type StaffRoutes = {
     state: [{ incident: string | null; language: string }, StaffState];
     overview: [{ incident: string | null; language: string }, Overview];
@@ -273,6 +225,6 @@ declare namespace Api {
     <Name extends keyof Routes & string>(route: Name, ...rest: Arguments<Routes[Name][0], More>) =>
       Promise<Routes[Name][1]>;
   /** Where servers share a route's name, the request's fields tell which is meant. */
-  type Ask = Asker<CommonRoutes, [token: string]> & Asker<OfficeRoutes> & Asker<CallerRoutes>
+  type Ask = Asker<CommonRoutes, [token: string]> & Asker<CallerRoutes>
     & Asker<StaffRoutes> & Asker<SealedRoutes>;
 }

@@ -8,7 +8,7 @@ declare namespace Routes {
   type File = { data: string };
   type InForce = { all_clear: boolean; description: string; descriptor: string; event: string; exercise: boolean; expires: number; headline: string; id: string; instruction: string; may_be_out_of_date: boolean; office: string; sender: string; sent: number | null; severity: string; where: string };
   type OwnCall = { ended: boolean; kind: string; messages: Array<OwnMessage>; office: string | null; place: Circle | null; placeless: boolean; radio_wait_s: number | null; state: "queued" | "read" | "received" | "sent" | "failed"; text: string; unanswered: boolean; unseen: boolean; withdrawn: "asked" | "told" | null };
-  type OwnMessage = { at: number; id: number; kind: "callback" | "close" | "photo" | "photo_waits" | "photo_wanted" | "text"; mine: boolean; photo_bytes?: number; state: "queued" | "read" | "received" | "sent"; text: string };
+  type OwnMessage = { at: number; id: number; kind: "callback" | "close" | "photo" | "photo_waits" | "photo_wanted" | "text"; mine: boolean; photo_bytes?: number; state: "queued" | "read" | "received" | "sent"; text: string; via?: string };
   type Placed = { problem: string | null };
   type PublicWarning = { all_clear: boolean; area: Area | null; description: string; descriptor: string; event: string; exercise: boolean; expires: number; headline: string; id: string; instruction: string; may_be_out_of_date: boolean; office: string; sender: string; sent: number | null; severity: string; translations?: Array<Translation>; where: string };
   type Statement = { answer: string };

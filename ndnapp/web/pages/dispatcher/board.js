@@ -1,19 +1,21 @@
 // The open calls, kept in step with the office by its changes alone.
-import { ask } from "../common/node.js";
+import { ask } from "./office.js";
 
 const SAME_SPOT_M = 100;
 const LOADING_MS = 700;
 const CELL_DEGREES = 0.001; // Of latitude. It is wider than a spot.
-/** @type {Map<string, Api.Call>} */
+/** @type {Map<string, Desk.DeskCall>} */
 const open = new Map();
-/** @type {Api.Call[]} */
+/** @type {Desk.DeskCall[]} */
 let calls = [];
+/** Those that have just gone to another office, by id. @type {Map<string, Desk.DeskCall>} */
+const left = new Map();
 let cursor = "";
 let hasChanged = false;
 
 /** Gives each call the number of the oldest from its spot. Those with no fix share a circle, not a spot. */
 function findSpots() {
-  /** @type {Map<number, Api.Call[]>} */
+  /** @type {Map<number, Desk.DeskCall[]>} */
   const firsts = new Map();
   const width = CELL_DEGREES / Math.min(1, ...calls.map(({ lat }) => Math.cos((lat * Math.PI) / 180) + 1e-6));
   const cellOf = (/** @type {number} */ row, /** @type {number} */ column) => row * 1e6 + column;
@@ -37,6 +39,8 @@ async function takeChanges() {
   const update = await ask("changes", { cursor });
   if (update.afresh) open.clear();
   for (const id of update.gone) open.delete(id);
+  for (const id of [...update.gone, ...update.calls.map((call) => call.id)]) left.delete(id);
+  for (const call of update.left) left.set(call.id, call);
   for (const call of update.calls) open.set(call.id, call);
   hasChanged ||= update.afresh || update.gone.length + update.calls.length > 0;
   cursor = update.cursor;
@@ -54,5 +58,12 @@ export async function catchUp() {
     calls = [...open.values()].sort((one, other) => one.number - other.number);
     findSpots();
   }
-  return { ...update, calls };
+  return { ...update, calls, left: [...left.values()] };
+}
+
+export function forgetAll() {
+  open.clear();
+  left.clear();
+  calls = [];
+  cursor = "";
 }

@@ -1,87 +1,72 @@
-// What a dispatcher is asked before an action. A refusal leaves the dialog open, so nothing typed is lost.
-import { fill, h, labelled, options } from "../common/dom.js";
+// What a dispatcher is asked before an action. Each dialog is made for its calls, so it can act on no others.
+import { nameOf } from "../common/addresses.js";
+import { fill, h, labelled } from "../common/dom.js";
 import { wordsFor } from "../common/errors.js";
-import { button, form } from "../common/frame.js";
+import { button } from "../common/frame.js";
 import { fromBase64 } from "../common/media.js";
-import { ask } from "../common/node.js";
+import { randomToken } from "../common/memory.js";
 import { coordinates, dotted, t, term } from "../common/words.js";
-import { WAYS } from "./facts.js";
+import { distance, keepDraft, submitted, tick, ticked } from "./dialog.js";
+import { crewsOut, metresBetween, stepWords } from "./facts.js";
+import { act, ask } from "./office.js";
 
 /** @type {Record<string, string | undefined>} */
 const STATES = { on_a_call: t("On a call"), unknown: t("State unknown") };
+const LONGEST_LABEL = 40;
 
-/**
- * @template Result @param {string} title @param {string} yesText @param {Page.Child} fields
- * @param {() => Promise<Result>} work @returns {Promise<Result | null>}
- */
-function submitted(title, yesText, fields, work) {
-  return new Promise((resolve) => {
-    /** @param {Result | null} result */
-    function finish(result) {
-      dialog.remove();
-      resolve(result);
-    }
-    const problem = h("p.note.bad", { role: "alert" });
-    const submit = () => work().then(finish, (error) => fill(problem, wordsFor(error)));
-    const choices = h("div.pair", button(t("Cancel"), () => finish(null)), h("button.primary", yesText));
-    const content = form("stack", submit, h("h2", title), fields, problem, choices);
-    const dialog = h("dialog", { onclose: () => finish(null), "aria-label": title }, content);
-    document.body.append(dialog);
-    dialog.showModal();
-  });
-}
-
-/** @param {string | number} value @param {boolean} checked @param {Page.Child[]} words */
-const tick = (value, checked, ...words) =>
-  h("label.tick", h("input", { type: "checkbox", value: String(value), checked }), h("span", words));
-/** @param {Element} list */
-const ticked = (list) =>
-  [...list.querySelectorAll("input")].filter((box) => box.checked).map((box) => box.value);
-/** @param {number | null} metres */
-const distance = (metres) => (metres === null ? null : `${metres.toLocaleString("en")} m`);
 /** @param {{ unheard?: boolean }} result */
 const caveat = ({ unheard }) =>
   unheard ? ` ${t("Nobody will hear of it until this office's staff device is started.")}` : "";
 
-export function enterCall() {
-  const text = h("textarea", { required: true, rows: 2 });
-  const place = h("input", { required: true, placeholder: "34.49, 135.31" });
-  const kind = h("select", options(["ambulance", "fire", "other"], term));
-  const way = h("select", options(Object.keys(WAYS), (name) => WAYS[name]));
-  const address = h("input");
-  const name = h("input");
-  const note = h("input");
-  const fields = [
-    labelled(t("What has happened?"), text),
-    labelled(t("Coordinates, or an address on the map"), place),
-    h("div.pair", labelled(t("Kind"), kind), labelled(t("How it came"), way)),
-    h("div.pair", labelled(t("Address or building"), address), labelled(t("Name and phone number"), name)),
-    labelled(t("Medical note"), note),
+/** @param {Desk.DeskCall} call */
+const crewWarnings = (call) =>
+  crewsOut(call).map(({ unit, step }) =>
+    step === "dispatched"
+      ? h("p.note.bad", t("{unit} has not answered. Nobody may be going.", { unit }))
+      : h("p.note", t("{unit} is still on this call: {step}.", { unit, step: stepWords(step) })),
+  );
+
+/**
+ * @param {Desk.DeskCall} call
+ * @param {() => number[]} seen The ids of its messages that have been on the screen.
+ */
+export function closeCall(call, seen) {
+  const { number } = call;
+  const content = [
+    h("p.words.lead", call.text.slice(0, 200)),
+    crewWarnings(call),
+    call.has_caller && !call.sent.length && !call.outcome && h("p.soft", t("Nobody has been sent.")),
   ];
-  return submitted(t("Enter a call"), t("Save"), fields, () => ask("enter", {
-    text: text.value, place: place.value, kind: kind.value, by: way.value,
-    address: address.value, name: name.value, note: note.value,
-  }));
+  const shown = seen();
+  const close = () => act("close", { number, seen: shown });
+  return submitted(t("Close call {number}?", { number }), t("Close"), content, close, { isQuestion: true });
 }
 
-/** @param {number} number */
-export async function sendHelp(number) {
-  const list = h("div.ticks");
-  /** @param {Api.Crew} crew */
+/** @param {Desk.DeskCall} call */
+export function sendHelp(call) {
+  const { number } = call;
+  const list = h("div.ticks", { tabIndex: -1 }, h("p.soft", t("Please wait…")));
+  /** @param {Desk.Crew} crew */
   function choice({ name, role, state, staff, distance_m: metres }) {
     const what = staff.length ? staff.join(", ") : term(role);
-    const details = dotted(STATES[state] ?? term(state), distance(metres) ?? t("No position"), what);
-    const line = tick(name, false, h("strong", name), h("small", details));
+    const far = metres === null ? t("No position") : distance(metres);
+    const line = tick(
+      name,
+      false,
+      h("strong", name),
+      h("small", dotted(STATES[state] ?? term(state), far, what)),
+    );
     const disband = () => ask("name_unit", { name, staff: [] }).then(load);
     return staff.length ? h("div.line", line, button(t("Disband"), disband)) : line;
   }
-  /** @type {Api.Crew[]} */
+  /** @type {Desk.Crew[]} */
   let crews = [];
   async function load() {
     ({ crews } = await ask("crews", { number }));
+    const hasFocus = list.contains(document.activeElement);
     fill(list, crews.length ? crews.map(choice) : h("p.note", t("No staff have been heard from yet.")));
+    if (hasFocus) list.querySelector("input")?.focus();
   }
-  await load();
   const unit = h("input");
   async function send() {
     let to = ticked(list);
@@ -92,28 +77,81 @@ export async function sendHelp(number) {
       await ask("name_unit", { name, staff });
       to = [name];
     }
-    const result = await ask("send_crews", { number, to });
-    return t("Sent {names}. The caller is told when they accept.", { names: to.join(", ") }) + caveat(result);
+    const result = await act("send_crews", { number, to });
+    const sent = t("Sent {names}.", { names: to.join(", ") });
+    return (call.has_caller ? `${sent} ${t("The caller is told when they accept.")}` : sent) + caveat(result);
   }
-  const fields = [list, labelled(t("Keep them as a unit called (optional)"), unit)];
-  return submitted(t("Send help to call {number}", { number }), t("Send help"), fields, send);
+  const content = [
+    h("p.words", call.text.slice(0, 200)),
+    list,
+    labelled(t("Keep them as a unit called (optional)"), unit),
+  ];
+  const outcome = submitted(t("Send help to call {number}", { number }), t("Send help"), content, send);
+  list.focus();
+  fillOrRetry(list, load);
+  return outcome;
 }
 
-/** @param {number} number @param {(fields: { office: string, note: string }) => Promise<unknown>} offer */
-export async function transfer(number, offer) {
-  const { offices } = await ask("offices", { number });
-  const office = h("input", { required: true, value: offices.find((each) => each.covers)?.name ?? "" });
+/**
+ * A dialog opens at once, so that keys go into it, and its list comes after.
+ * @param {Element} list @param {() => Promise<void>} load
+ */
+function fillOrRetry(list, load) {
+  load().catch((error) =>
+    fill(
+      list,
+      h("p.note.bad", wordsFor(error)),
+      button(t("Load again"), () => fillOrRetry(list, load)),
+    ),
+  );
+}
+
+/** @param {Desk.DeskCall} call */
+export function transfer(call) {
+  const { number } = call;
+  const office = h("input", { required: true, autocomplete: "off" });
   const note = h("input");
-  const choices = offices.map(({ name, covers, distance_m: metres }) => {
-    const detail = covers ? t("Covers this place") : distance(metres);
-    return button([h("strong", name), detail], () => Object.assign(office, { value: name }), "choice");
+  const forget = keepDraft(`transfer ${call.id}`, { office, note });
+  const list = h("div.ticks");
+  const doubt = h("p.note", { role: "status" });
+  /** @type {Desk.Peer[]} */
+  let offices = [];
+  function checkName() {
+    const typed = office.value.trim().normalize("NFKC").toLowerCase();
+    const isKnown = offices.some(({ name }) => name.normalize("NFKC").toLowerCase().startsWith(typed));
+    const words = t("No office near this one has that name. If none has, the call comes back to you.");
+    fill(doubt, offices.length > 0 && !isKnown && words);
+  }
+  office.addEventListener("input", checkName);
+  /** @param {string} name */
+  function choose(name) {
+    office.value = name;
+    office.dispatchEvent(new Event("input"));
+  }
+  fillOrRetry(list, async () => {
+    ({ offices } = await ask("offices", { number }));
+    fill(
+      list,
+      offices.map(({ name, covers, distance_m: metres }) => {
+        const detail = covers ? t("Covers this place") : metres !== null && distance(metres);
+        return button([h("strong", name), detail], () => choose(name), "choice");
+      }),
+    );
+    if (!office.value) {
+      office.value = offices.find((each) => each.covers)?.name ?? "";
+      office.select();
+    }
+    checkName();
   });
-  const fields = [labelled(t("Office"), office), h("div.ticks", choices), labelled(t("Note"), note)];
-  const work = () => offer({ office: office.value.trim(), note: note.value });
-  await submitted(t("Transfer call {number}", { number }), t("Transfer"), fields, work);
+  const content = [labelled(t("Office"), office), doubt, list, labelled(t("Note"), note), crewWarnings(call)];
+  async function offer() {
+    await act("transfer", { number, office: office.value.trim(), note: note.value });
+    forget();
+  }
+  return submitted(t("Transfer call {number}", { number }), t("Transfer"), content, offer);
 }
 
-/** @param {Api.Call[]} calls @param {(call: Api.Call) => boolean} isTicked */
+/** @param {Desk.DeskCall[]} calls @param {(call: Desk.DeskCall) => boolean} isTicked */
 function callChooser(calls, isTicked) {
   const lines = calls.map((call) => tick(call.number, isTicked(call), dotted(`${call.number}`, call.text)));
   const list = h("div.ticks", lines);
@@ -121,34 +159,67 @@ function callChooser(calls, isTicked) {
   function setAll(checked) {
     for (const box of list.querySelectorAll("input")) box.checked = checked;
   }
-  const all = h("div.row", button(t("All"), () => setAll(true)), button(t("None"), () => setAll(false)));
-  return { fields: [all, list], numbers: () => ticked(list).map(Number) };
+  const all = h(
+    "div.row",
+    button(t("All"), () => setAll(true)),
+    button(t("None"), () => setAll(false)),
+  );
+  return { fields: [calls.length > 1 && all, list], numbers: () => ticked(list).map(Number) };
 }
 
-/** @param {Api.Call[]} calls @param {(call: Api.Call) => boolean} isTicked */
+/** @param {Desk.DeskCall[]} calls @param {(call: Desk.DeskCall) => boolean} isTicked */
 export function replyToMany(calls, isTicked) {
-  const chooser = callChooser(calls.filter((call) => call.has_caller), isTicked);
+  const chooser = callChooser(
+    calls.filter((call) => call.has_caller),
+    isTicked,
+  );
   const text = h("input", { required: true });
+  const forget = keepDraft("reply to many", { text });
   return submitted(t("Reply to many"), t("Send"), [labelled(t("Reply"), text), chooser.fields], async () => {
-    const { told } = await ask("say_to_many", { numbers: chooser.numbers(), text: text.value });
+    const { told } = await act("say_to_many", { numbers: chooser.numbers(), text: text.value });
+    forget();
     return t("Callers written to: {count}.", { count: told.length });
   });
 }
 
-/** @param {Api.Call[]} calls @param {(call: Api.Call) => boolean} isTicked */
-export async function joinCalls(calls, isTicked) {
-  const { incidents } = await ask("incidents");
+/** @param {Desk.IncidentChoice} incident @param {Desk.DeskCall | undefined} from */
+function incidentWords(incident, from) {
+  const { kind, summary, words, nearest, calls } = incident;
+  const far = from?.has_place && t("{distance} away", { distance: distance(metresBetween(from, incident)) });
+  const numbers = calls.length > 0 && t("Calls {numbers}", { numbers: calls.join(", ") });
+  const where = nearest ? nameOf(nearest) : coordinates(incident);
+  return dotted(
+    term(kind),
+    [...(summary || words)].slice(0, LONGEST_LABEL).join(""),
+    where,
+    far || "",
+    numbers || "",
+  );
+}
+
+/** @param {Desk.DeskCall[]} calls @param {(call: Desk.DeskCall) => boolean} isTicked @param {string} title */
+export function joinCalls(calls, isTicked, title) {
   const chooser = callChooser(calls, isTicked);
-  const choices = incidents.map((each) => {
-    const words = dotted(each.id.slice(0, 6), term(each.kind), each.summary || coordinates(each));
-    return h("option", { value: each.id }, words);
+  const first = calls.find(isTicked);
+  const incident = h("select", h("option", { value: "" }, t("A new incident")));
+  const status = h("div", h("p.soft", t("Please wait…")));
+  fillOrRetry(status, async () => {
+    const { incidents } = await ask("incidents");
+    if (first) incidents.sort((one, other) => metresBetween(first, one) - metresBetween(first, other));
+    incident.append(...incidents.map((each) => h("option", { value: each.id }, incidentWords(each, first))));
+    const numbers = chooser.numbers();
+    incident.value ||= incidents.find((each) => each.calls.some((call) => numbers.includes(call)))?.id ?? "";
+    fill(status);
   });
-  const incident = h("select", h("option", { value: "" }, t("A new incident")), choices);
-  incident.value = calls.find((call) => isTicked(call) && call.incident)?.incident ?? "";
-  const fields = [labelled(t("Incident"), incident), chooser.fields];
-  return submitted(t("Join calls"), t("Join calls"), fields, async () => {
-    const joined = await ask("join_calls", { numbers: chooser.numbers(), incident: incident.value || null });
-    return t("Part of the incident {id}.", { id: joined.id.slice(0, 6) }) + caveat(joined);
+  const action = randomToken(16);
+  return submitted(title, title, [labelled(t("Incident"), incident), status, chooser.fields], async () => {
+    const numbers = chooser.numbers();
+    const [chosen] = incident.selectedOptions;
+    const joined = await act("join_calls", { numbers, incident: chosen.value || null, action });
+    const words = chosen.value
+      ? t("Joined to the incident: {name}.", { name: chosen.textContent })
+      : t("A new incident for call {numbers} is open.", { numbers: numbers.join(", ") });
+    return words + caveat(joined);
   });
 }
 

@@ -5,9 +5,11 @@ import { h } from "../common/dom.js";
 import { button } from "../common/frame.js";
 import { coordinates, dotted, language, t, term, timeOfDay } from "../common/words.js";
 
+/** @type {Record<string, string>} */
 export const PRIORITIES = { urgent: t("Urgent"), normal: t("Normal"), low: t("Low") };
 /** @type {Record<string, string>} */
 export const WAYS = { phone: t("By phone"), radio: t("By radio"), foot: t("On foot") };
+/** @type {Record<string, string>} */
 const CREW_ALERTS = {
   silent: t("Someone you sent has not answered. Reach them another way, or send another."),
   gave_up: t("Those you sent have cleared without arriving. Send another."),
@@ -20,31 +22,60 @@ const CAME_AS = {
   again: t("This office had lost this call, so its caller has sent it again."),
   unseen: t("Nobody at its own office had seen it, so this came to you as a backup."),
 };
+/** @type {Record<string, string>} */
 const ALERTS = {
   taken_elsewhere: t("Another office has taken this call. Check with them, and then close it."),
   not_accepted: t("The transfer was not accepted. This call is yours again."),
+  wrote_again: t("The caller wrote after this call was closed, so it is open again."),
   unseen: t("Nobody has seen this call, so it is being shown at the backup offices too."),
 };
 const WITHDRAWN = t("The caller withdrew this call. It stays open until you close it.");
+/** @type {Record<string, { tone: string, sign: string, words: string }>} */
 const VERDICTS = {
   verified: { tone: "good", sign: "✓", words: t("The carrier confirms this area.") },
   mismatched: {
-    tone: "bad", sign: "≠", words: t("The carrier places the caller elsewhere. Ask where they are."),
+    tone: "bad",
+    sign: "≠",
+    words: t("The carrier places the caller elsewhere. Ask where they are."),
   },
   unverified: { tone: "", sign: "?", words: t("Only the caller's word. No carrier has confirmed it.") },
 };
 
 /** @param {number} seconds */
 export function span(seconds) {
-  const units = /** @type {const} */ ([["day", 86_400], ["hour", 3600], ["minute", 60]]);
+  const units = /** @type {const} */ ([
+    ["day", 86_400],
+    ["hour", 3600],
+    ["minute", 60],
+  ]);
   const [unit, size] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
   const format = new Intl.NumberFormat(language, { style: "unit", unit, unitDisplay: "long" });
   return format.format(Math.floor(seconds / size));
 }
 
-/** @param {Api.Call} call */
+/** @param {Api.Place} one @param {Api.Place} other */
+export const metresBetween = (one, other) =>
+  Math.round(L.latLng(one.lat, one.lon).distanceTo([other.lat, other.lon]));
+/** @param {string} step */
+export const stepWords = (step) => STEPS[/** @type {Api.CalloutStep} */ (step)];
+/** @param {Desk.DeskCall} call */
+export const crewsOut = (call) => call.sent.filter(({ step }) => step !== "clear" && step !== "recalled");
+
+/** How it left the queue, if it has. @param {Desk.DeskCall} call */
+export function outcomeWords({ outcome }) {
+  if (!outcome) return "";
+  const { how, who } = outcome;
+  if (how === "closed") return who ? t("Closed by {name}", { name: who }) : t("Closed");
+  const office = who || t("another office");
+  return how === "transferred"
+    ? t("Transferred to {office}", { office })
+    : t("Taken over by {office}", { office });
+}
+
+/** @param {Desk.DeskCall} call */
 export function verdictPill(call) {
-  if (!call.has_caller) return h("span.pill", WAYS[call.came_as]);
+  if (call.entered_by) return h("span.pill", WAYS[call.entered_by]);
+  if (call.place_set_by !== null) return h("span.pill", `✎ ${t("Corrected")}`);
   if (!call.has_place) return h("span.pill.bad", t("Place unknown"));
   if (!call.has_fix) return h("span.pill", `≈ ${t("Rough area")}`);
   if (call.by_hand && call.location_status !== "mismatched") return h("span.pill", `✎ ${t("Set by hand")}`);
@@ -54,10 +85,10 @@ export function verdictPill(call) {
   return h(`span.pill.${tone}`, `${sign} ${term(call.location_status)}`);
 }
 
-/** @param {Api.Sent} sent @param {((unit: string) => unknown) | null} recall */
+/** @param {Desk.SentView} sent @param {((unit: string) => unknown) | null} recall */
 function sentLine({ unit, step, times, silent }, recall) {
   const isOut = step !== "clear" && step !== "recalled";
-  const words = silent ? t("No answer") : STEPS[step];
+  const words = silent ? t("No answer") : stepWords(step);
   return h("div.row", [
     h("strong.words", unit),
     h(silent ? "span.pill.bad" : "span.pill", `${words} ${timeOfDay(times[step] ?? 0)}`),
@@ -65,32 +96,46 @@ function sentLine({ unit, step, times, silent }, recall) {
   ]);
 }
 
-/** @param {Api.Call} call */
+/** @param {Desk.DeskCall} call */
 function whereabouts(call) {
   const { phone_fix: fix, moved_to: latest } = call;
-  /** @param {Api.Place} place */
-  const metresTo = (place) => Math.round(L.latLng(call.lat, call.lon).distanceTo([place.lat, place.lon]));
   const byHand = t("The caller set this place by hand.");
-  const ownFix = fix && t("Their phone puts them at {place}, {metres} m away.", {
-    place: coordinates(fix), metres: metresTo(fix),
-  });
-  const moved = latest && t("At {time} their phone was at {place}.", {
-    time: timeOfDay(latest.at), place: coordinates(latest),
-  });
-  const age = call.fix_age_s !== null && t("The phone's fix was {age} old when the call was sent.", {
-    age: span(call.fix_age_s),
-  });
+  const ownFix =
+    fix &&
+    t("Their phone puts them at {place}, {metres} m away.", {
+      place: coordinates(fix),
+      metres: metresBetween(call, fix),
+    });
+  const moved =
+    latest &&
+    t("At {time} their phone was at {place}.", {
+      time: timeOfDay(latest.at),
+      place: coordinates(latest),
+    });
+  const age =
+    call.fix_age_s !== null &&
+    t("The phone's fix was {age} old when the call was sent.", {
+      age: span(call.fix_age_s),
+    });
+  const first =
+    call.callers_place &&
+    t("It had been {place}, {metres} m away.", {
+      place: coordinates(call.callers_place),
+      metres: metresBetween(call, call.callers_place),
+    });
   const isDoubtful = call.old_fix && !call.by_hand;
   return [
     age && (isDoubtful ? h("p.note.bad", age, " ", t("Ask where they are now.")) : h("p.soft", age)),
     call.nearest && h("p", h("strong", nearestLine(call))),
     (call.address || call.floor) && h("p.words", h("strong", dotted(call.address, call.floor))),
     call.by_hand && h("p.note", byHand, " ", ownFix),
-    moved && h("p.note", moved),
+    moved && h("p.note", moved, call.follows_phone && ` ${t("Crews are sent there.")}`),
+    call.place_set_by !== null &&
+      h("p.soft", t("{name} set this place.", { name: call.place_set_by }), " ", first),
   ];
 }
 
-/** @param {Api.Call} call */
+/** @param {Desk.DeskCall} call */
 function whenMade({ made_at: madeAt, received_at: receivedAt }) {
   if (madeAt === null)
     return h("p.soft", t("The caller's clock is wrong, so it is not known when they called."));
@@ -100,17 +145,29 @@ function whenMade({ made_at: madeAt, received_at: receivedAt }) {
   return madeAt < receivedAt && h("p.note", h("strong", delay), " ", words);
 }
 
-/** @param {Api.Call | undefined} call @param {((unit: string) => unknown) | null} recall */
+/** @param {Desk.DeskCall} call */
+function whereItWent(call) {
+  if (!call.outcome) return null;
+  const words = dotted(outcomeWords(call), call.outcome.at ? timeOfDay(call.outcome.at) : "");
+  return h(
+    "p.note",
+    h("strong", words),
+    call.is_record_owed && [" ", t("They do not have its conversation yet.")],
+  );
+}
+
+/** @param {Desk.DeskCall} call @param {((unit: string) => unknown) | null} recall */
 export function describe(call, recall) {
-  if (!call) return h("p.soft", t("Choose a call from the queue."));
   const { transfer_from: sender, transfer_to: receiver } = call;
-  const title = h("h2", t("Call {number}", { number: call.number }), ` · ${term(call.kind)}`);
   const noFix = call.has_place
     ? t("The caller has no fix. This is only the carrier's circle.")
     : t("The caller has no fix, and no carrier. Ask where they are.");
   const cameAs = CAME_AS[call.came_as];
   return [
-    h("div.row.ends", title, h("span.soft", timeOfDay(call.received_at))),
+    whereItWent(call),
+    call.alert && h("p.note.bad", { role: "alert" }, h("strong", ALERTS[call.alert])),
+    call.alert === "not_accepted" &&
+      h("p.soft", t("No office of that name answered. It may be misspelt, down or cut off.")),
     call.crew_alert && h("p.note.bad", { role: "alert" }, h("strong", CREW_ALERTS[call.crew_alert])),
     call.withdrawn && h("p.note.bad", { role: "alert" }, h("strong", WITHDRAWN)),
     h("p.words.lead", call.text),
@@ -123,15 +180,18 @@ export function describe(call, recall) {
     call.medical_note && h("p.note.words", h("strong", t("Medical note"), ": "), call.medical_note),
     !call.whole && h("p.note", t("The rest of this call has not come yet. It may hold a medical note.")),
     h("div.row", call.has_place && h("strong", coordinates(call)), verdictPill(call)),
-    call.has_caller && h("p.soft", call.has_fix ? VERDICTS[call.location_status].words : noFix),
+    call.has_caller &&
+      call.place_set_by === null &&
+      h("p.soft", call.has_fix ? VERDICTS[call.location_status].words : noFix),
     whereabouts(call),
     call.sent.map((sent) => sentLine(sent, recall)),
-    call.incident && h("p.soft", t("Part of the incident {id}.", { id: call.incident.slice(0, 6) })),
+    call.incident && h("p.soft", t("It is part of an incident.")),
     cameAs && h("p.note", cameAs),
-    call.alert && h("p.note", { role: "alert" }, h("strong", ALERTS[call.alert])),
     sender && h("p.note", t("Transferred from {office}.", { office: sender })),
-    receiver && call.standing === "transferring" &&
+    receiver &&
+      call.standing === "transferring" &&
       h("p.note", t("Offered to {office}. It is yours until they accept.", { office: receiver })),
-    call.taken_by && h("p.soft", t("Taken by {name}.", { name: call.taken_by })),
+    call.handled_by.length > 0 &&
+      h("p.soft", t("Handled by {names}.", { names: call.handled_by.join(", ") })),
   ];
 }

@@ -1,17 +1,18 @@
 // The queue and its filters. Only the entries that changed are drawn again.
 import { nearestLine } from "../common/addresses.js";
-import { STEPS } from "../common/callouts.js";
 import { h, options } from "../common/dom.js";
 import { t, term, timeOfDay } from "../common/words.js";
-import { PRIORITIES, span, verdictPill } from "./facts.js";
+import { PRIORITIES, outcomeWords, span, stepWords, verdictPill } from "./facts.js";
 
-/** @param {Api.Call} call */
+/** @param {Desk.DeskCall} call */
 const crewsAtWork = (call) =>
   call.sent.filter(({ step, times }) => times.arrived || (step !== "clear" && step !== "recalled"));
-/** @type {Record<string, [name: string, admits: (call: Api.Call, me: string) => unknown]>} */
+/** For any desk to take. @param {Desk.DeskCall} call */
+export const isWaiting = (call) => call.is_open && !call.taken_by;
+/** @type {Record<string, [name: string, admits: (call: Desk.DeskCall, me: string) => unknown]>} */
 const FILTERS = {
   open: [t("All open calls"), () => true],
-  waiting: [t("Waiting"), (call) => !call.taken_by],
+  waiting: [t("Waiting"), isWaiting],
   mine: [t("Mine"), (call, me) => call.taken_by === me],
   urgent: [t("Urgent"), (call) => call.priority === "urgent"],
   unsent: [t("Nobody sent"), (call) => !crewsAtWork(call).length],
@@ -21,37 +22,51 @@ const FILTERS = {
   history: [t("History"), () => true],
 };
 const RANKS = Object.keys(PRIORITIES);
+/** @type {Intl.DateTimeFormatOptions} */
+const WHEN = { month: "numeric", day: "numeric", hour: "2-digit", minute: "2-digit", hour12: false };
 const FIRST_DRAWN = 400;
 const NEWEST_DRAWN = 100;
-/** @param {Api.Call} call */
+/** @param {Desk.DeskCall} call */
 const madeAt = (call) => call.made_at ?? call.received_at;
-/** @param {Api.Call} call */
+/** @param {Desk.DeskCall} call */
 const rankOf = (call) => RANKS.indexOf(call.priority);
+/** Waiting calls first, then those with news. @param {Desk.DeskCall} call */
+function bandOf(call) {
+  if (isWaiting(call)) return 0;
+  return call.unread || call.alert || call.crew_alert ? 1 : 2;
+}
 
-export const queue = h("div.queue.stack");
+export const queue = h("div.queue", { tabIndex: -1 });
 export const findField = h("input", {
-  type: "search", placeholder: t("Find a call"), "aria-label": t("Find a call"),
+  type: "search",
+  placeholder: t("Find a call"),
+  "aria-label": t("Find a call"),
 });
 export const filterField = h(
-  "select", { "aria-label": t("Show") }, options(Object.keys(FILTERS), (name) => FILTERS[name][0]),
+  "select",
+  { "aria-label": t("Show") },
+  options(Object.keys(FILTERS), (name) => FILTERS[name][0]),
 );
 export const isHistory = () => filterField.value === "history";
 export const isNarrowed = () => filterField.value !== "open" || Boolean(findField.value.trim());
 
-/** Those that pass the filters, in groups from one spot. @param {Api.OfficeState} state */
+/** Those that pass the filters, in groups from one spot. @param {Desk.State} state */
 export function groupsShown({ calls, found, past, name }) {
   if (isHistory()) return past.map((call) => [call]);
   const matches = found && new Set(found);
   const ordered = calls
     .filter((call) => (!matches || matches.has(call.number)) && FILTERS[filterField.value][1](call, name))
-    .sort((one, other) => rankOf(one) - rankOf(other) || madeAt(one) - madeAt(other));
+    .sort(
+      (one, other) =>
+        bandOf(one) - bandOf(other) || rankOf(one) - rankOf(other) || madeAt(one) - madeAt(other),
+    );
   // A spot stands where its most urgent and oldest call would.
-  return [...Map.groupBy(ordered, (call) => call.spot).values()];
+  return [...Map.groupBy(ordered, (call) => `${bandOf(call)} ${call.spot}`).values()];
 }
 
 /**
  * A browser cannot draw thousands. These are the head of the queue, and those with news.
- * @param {Api.Call[][]} groups @param {number | null} selected
+ * @param {Desk.DeskCall[][]} groups @param {number | null} selected
  */
 export function fewEnough(groups, selected) {
   const all = groups.flat();
@@ -64,33 +79,45 @@ export function fewEnough(groups, selected) {
     .filter((calls) => calls.length);
 }
 
-/** @param {Api.Call} call */
-function entry(call) {
-  const { number, taken_by: takenBy, priority } = call;
-  const hasEnded = call.closed || ["transferred", "stood down"].includes(call.standing);
-  const clock = hasEnded
-    ? h("span.soft", new Date(call.received_at * 1000).toLocaleString(document.documentElement.lang))
-    : h("span.clock", { "data-since": madeAt(call) });
+/** @param {Desk.DeskCall} call */
+function pillsOf(call) {
+  const { taken_by: takenBy, priority } = call;
   const delay = call.received_at - madeAt(call);
-  const isWaiting = !takenBy && !hasEnded;
-  return h(isWaiting ? "button.waiting" : "button", { "aria-current": false, "data-key": number }, [
-    h("span.row.ends", h("strong", `${number} · ${term(call.kind)}`), clock),
-    h("span.words", call.text),
-    nearestLine(call),
-    h("span.row", [
-      priority !== "normal" && h(priority === "urgent" ? "span.pill.red" : "span.pill", PRIORITIES[priority]),
-      verdictPill(call),
-      madeAt(call) < call.received_at && h("span.pill", t("Made {time}", { time: timeOfDay(madeAt(call)) })),
-      delay > 0 && h("span.pill.bad", t("{age} late", { age: span(delay) })),
-      call.withdrawn && h("span.pill.bad", t("Withdrawn by the caller")),
-      (call.alert || (call.crew_alert && !hasEnded)) && h("span.pill.bad", t("Needs attention")),
-      isWaiting ? h("span.pill.bad", t("Waiting")) : takenBy && h("span.pill", takenBy),
-      takenBy && call.unread && h("span.pill.bad", t("New message")),
-      crewsAtWork(call).map(({ unit, step }) =>
-        h(step === "dispatched" ? "span.pill" : "span.pill.good", `${unit}: ${STEPS[step]}`),
+  if (!call.is_open) return h("span.pill", outcomeWords(call));
+  const isPlaceInDoubt = call.location_status === "mismatched" || !call.has_fix || call.old_fix;
+  return [
+    priority !== "normal" && h(priority === "urgent" ? "span.pill.red" : "span.pill", PRIORITIES[priority]),
+    call.withdrawn && h("span.pill.bad", t("Withdrawn by the caller")),
+    (call.alert || call.crew_alert) && h("span.pill.bad", t("Needs attention")),
+    takenBy && call.unread && h("span.pill.bad", t("New message")),
+    delay > 0 &&
+      h(
+        "span.pill.bad",
+        { title: t("Made {time}", { time: timeOfDay(madeAt(call)) }) },
+        t("{age} late", { age: span(delay) }),
       ),
-    ]),
-  ]);
+    takenBy && h("span.pill", takenBy),
+    crewsAtWork(call).map(({ unit, step }) =>
+      h(step === "dispatched" ? "span.pill" : "span.pill.good", `${unit}: ${stepWords(step)}`),
+    ),
+    isPlaceInDoubt && verdictPill(call),
+  ];
+}
+
+/** Two lines, so that a dozen fit a laptop's screen. @param {Desk.DeskCall} call */
+function entry(call) {
+  const clock = call.is_open
+    ? h("span.clock", { "data-since": madeAt(call) })
+    : h("span.soft", new Date(call.received_at * 1000).toLocaleString(document.documentElement.lang, WHEN));
+  const where = call.address ? h("span.words", call.address) : nearestLine(call);
+  return h(
+    isWaiting(call) ? "button.waiting" : "button",
+    { "aria-current": false, "data-key": call.number },
+    [
+      h("span.line", h("strong", `${call.number} · ${term(call.kind)}`), h("span.words", call.text), clock),
+      h("span.line", isWaiting(call) && h("span.unseen", t("Waiting")), pillsOf(call), where),
+    ],
+  );
 }
 
 /** Moves only what is out of place, which keeps the focus. @param {Element} parent @param {Element[]} all */
@@ -106,16 +133,16 @@ function arrange(parent, all) {
 
 /** @type {Map<number, { signature: string, element: HTMLElement }>} */
 let entries = new Map();
-/** @type {Map<number, HTMLElement>} */
+/** @type {Map<string, HTMLElement>} */
 let spots = new Map();
 
-/** @param {Api.Call[][]} groups */
+/** @param {Desk.DeskCall[][]} groups */
 export function drawQueue(groups) {
   const focused = queue.contains(document.activeElement) && document.activeElement?.getAttribute("data-key");
   const before = { entries, spots };
   entries = new Map();
   spots = new Map();
-  /** @param {Api.Call} call */
+  /** @param {Desk.DeskCall} call */
   function entryFor(call) {
     const signature = JSON.stringify(call);
     const known = before.entries.get(call.number);
@@ -123,17 +150,21 @@ export function drawQueue(groups) {
     entries.set(call.number, kept);
     return kept.element;
   }
-  arrange(queue, groups.map((calls) => {
-    if (calls.length === 1) return entryFor(calls[0]);
-    const spot = before.spots.get(calls[0].spot) ?? h("div.spot.stack", h("h3"));
-    const [heading] = spot.children;
-    const words = t("{count} calls from one spot", { count: calls.length });
-    if (heading.textContent !== words) heading.textContent = words;
-    arrange(spot, [heading, ...calls.map(entryFor)]);
-    spots.set(calls[0].spot, spot);
-    return spot;
-  }));
-  if (focused) entries.get(Number(focused))?.element.focus({ preventScroll: true });
+  arrange(
+    queue,
+    groups.map((calls) => {
+      if (calls.length === 1) return entryFor(calls[0]);
+      const key = `${bandOf(calls[0])} ${calls[0].spot}`;
+      const spot = before.spots.get(key) ?? h("div.spot", h("h3"));
+      const [heading] = spot.children;
+      const words = t("{count} calls from one spot", { count: calls.length });
+      if (heading.textContent !== words) heading.textContent = words;
+      arrange(spot, [heading, ...calls.map(entryFor)]);
+      spots.set(key, spot);
+      return spot;
+    }),
+  );
+  if (focused) (entries.get(Number(focused))?.element ?? queue).focus({ preventScroll: true });
 }
 
 /** @param {number | null} number */

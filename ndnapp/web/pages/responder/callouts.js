@@ -1,15 +1,19 @@
 // A card for each call that this member has been sent to.
 import { STEPS } from "../common/callouts.js";
 import { device } from "../common/device.js";
-import { h, paint } from "../common/dom.js";
+import { h, keyed } from "../common/dom.js";
 import { button, confirmed } from "../common/frame.js";
 import { remember } from "../common/memory.js";
 import { ask } from "../common/node.js";
+import { inOwnWords } from "../common/phrases.js";
 import { coordinates, dotted, t, term } from "../common/words.js";
 
 /** @type {Api.Answer[]} */
 const ANSWERS = ["accepted", "on_the_way", "arrived", "clear"];
+const LATER = "\n> ";
 export const calloutCards = h("div.stack.callouts", { "aria-live": "polite" });
+/** @type {Map<string, string | undefined>} */
+const newsOnArrival = new Map();
 
 /** @param {Api.Callout} callout @param {Api.Answer} step */
 async function answer({ id, incident, times }, step) {
@@ -23,29 +27,62 @@ async function answer({ id, incident, times }, step) {
   device.refresh();
 }
 
+/** @param {Api.Place} place @param {string} far */
+const placeLink = (place, far) =>
+  h("a", { href: `geo:${place.lat},${place.lon}` }, dotted(coordinates(place), far));
+
+/** @param {Api.OtherPlace} other */
+function otherPlace(other) {
+  const values = { metres: other.distance_m };
+  const words =
+    other.what === "first"
+      ? t("The caller has moved {metres} m to here. They called from:", values)
+      : t("The caller's phone is now {metres} m from there:", values);
+  return h("p.note", words, " ", placeLink(other, ""));
+}
+
 /** @param {Api.Callout} callout */
 function card(callout) {
   const { number, step, times, medical_note: note, distance_m: distance } = callout;
   const left = ANSWERS.slice(times.recalled ? -1 : ANSWERS.findIndex((each) => each === step) + 1);
-  const title = dotted(t("Call {number}", { number }), term(callout.kind), STEPS[step]);
+  const title = dotted(
+    t("Call {number}", { number }),
+    term(callout.kind),
+    callout.urgent ? t("Urgent") : "",
+    STEPS[step],
+  );
+  const [text, ...later] = callout.text.split(LATER);
   const far = distance === null ? "" : `${distance}\u00a0m`;
   const details = [
     h("p.words", h("strong", dotted(callout.address, callout.floor))),
-    h("p", h("a", { href: `geo:${callout.lat},${callout.lon}` }, dotted(coordinates(callout), far))),
-    h("p.words.lead", callout.text),
+    h("p.words", callout.nearest && t("Nearest on the map: {name}", { name: callout.nearest })),
+    h("p", placeLink(callout, far)),
+    callout.other_place && otherPlace(callout.other_place),
+    h("p.words.lead", text),
+    later.length > 0 &&
+      h(
+        "div.note.bad",
+        h("h3", t("The caller has since written")),
+        later.map((each) => h("p.words", inOwnWords(each))),
+      ),
     h("p.words", callout.name),
     note && h("p.note.words", h("strong", t("Medical note"), ": "), note),
   ];
-  const buttons = left.map((each, index) =>
-    button(STEPS[each], () => answer(callout, each), index ? "" : "primary"),
+  // Each step keeps its place, so that a second tap cannot report the next.
+  const buttons = ANSWERS.map((each) =>
+    button(STEPS[each], () => answer(callout, each), each === left[0] ? "primary" : "", {
+      disabled: !left.includes(each),
+    }),
   );
-  // Once there, it folds away to leave room for triage.
+  // Once there, it folds away to leave room for triage, until there is news.
+  if (step !== "arrived" || !newsOnArrival.has(callout.id)) newsOnArrival.set(callout.id, callout.news);
+  const isOpen = step !== "arrived" || newsOnArrival.get(callout.id) !== callout.news;
   return h("div.card.stack", [
     times.recalled ? h("p.note.bad", h("strong", t("You are no longer needed at this call."))) : null,
-    h("details", { open: step !== "arrived" }, h("summary", title), h("div.stack", details)),
+    h("details", { open: isOpen }, h("summary", title), h("div.stack", details)),
     h("div.row", buttons),
   ]);
 }
 
 /** @param {Api.Callout[]} callouts */
-export const drawCallouts = (callouts) => paint(calloutCards, callouts, () => callouts.map(card));
+export const drawCallouts = (callouts) => keyed(calloutCards, callouts, ({ id }) => id, card);

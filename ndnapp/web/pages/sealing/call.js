@@ -9,7 +9,7 @@ import { FORMS, Messages } from "./messages.js";
 import { readPublicationElement } from "./orders.js";
 import { keyDescriptor, readPublication } from "./publication.js";
 import { audiencesOf, upgrade } from "./record.js";
-import { append, askable, readUpTo, received, shownMessages, written } from "./transcript.js";
+import { append, askable, closingOf, readUpTo, received, shownMessages, written } from "./transcript.js";
 import { Malformed, NOTHING, equal, fromHex, fromText, join, toText, unlessMalformed, utf8 } from "./wire.js";
 
 export { bestOf, readDeployment } from "./keys.js";
@@ -213,7 +213,7 @@ export class SealedCall {
       const choice = unlessMalformed(() => this.messages.readChoice(fromText(body), trust));
       return choice ? [{ transfer: choice, hasLastWords: Boolean(position) }] : [];
     });
-    const isClosed = received(call, KINDS.close).some((each) => each.position);
+    const isClosed = Boolean(closingOf(call));
     const { transfer = null, hasLastWords = false } = offers.at(-1) ?? {};
     return { type: "Heard", isRead: readUpTo(call) !== null, isClosed, transfer, hasLastWords };
   }

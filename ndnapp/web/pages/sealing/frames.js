@@ -7,6 +7,7 @@ import { toHex, uint, utf8 } from "./wire.js";
 export const KINDS = {
   here: 0, text: 1, photo: 2, read: 3, callback: 4, close: 5, transfer: 6, position: 7, ping: 8,
   photoWaits: 9, photoWanted: 10,
+  reopen: 11,
 };
 export const SMALL_ROOM = 1200;
 export const LARGE_ROOM = 6000;

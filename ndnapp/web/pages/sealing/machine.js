@@ -306,6 +306,7 @@ function hear(before, { isRead, isClosed, transfer: choice, hasLastWords }, now)
     ...state,
     isRead,
     isClosed,
+    ended: state.ended && (isClosed || state.isPractice || !state.answer), // A close can be undone.
     transfer: choice && choice.epoch > state.epoch ? notice : null,
     hasLastWords,
   };

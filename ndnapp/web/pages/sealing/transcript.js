@@ -12,6 +12,7 @@ const SHOWN = {
   [KINDS.photoWaits]: "photo_waits",
   [KINDS.photoWanted]: "photo_wanted",
 };
+const WORDS = [KINDS.text, KINDS.photo, KINDS.photoWaits];
 // After a photo's id: that of its notice, and its own where it came after that.
 const NOTICE = "77";
 export const LATE_PHOTO = "70";
@@ -99,6 +100,19 @@ export function readUpTo(call) {
   return receipts.length ? Math.max(-1, ...ids) : null;
 }
 
+/**
+ * The office's word that the call has ended, while it holds. Words that the office has not acknowledged will
+ * bring the call back, so they keep it open.
+ * @param {Page.Sealed} call
+ */
+export function closingOf(call) {
+  const undone = received(call, KINDS.reopen).map(({ body }) => toHex(fromText(body)));
+  const closing = received(call, KINDS.close).findLast(({ uid }) => !undone.includes(uid));
+  const isOnTheWay = (/** @type {Page.SealedMessage} */ { kind, progress, uid }) =>
+    WORDS.includes(kind) && progress !== "received" && !hasWaited(call, uid);
+  return closing?.position && !written(call).some(isOnTheWay) ? closing : undefined;
+}
+
 /** Each side's in the order of writing. @param {Page.Sealed} call @returns {Api.CallMessage[]} */
 export function shownMessages(call) {
   const sides = new Map();
@@ -110,10 +124,11 @@ export function shownMessages(call) {
   for (const each of inPlace.sort(byWriting))
     sides.set(each.from, [...(sides.get(each.from) ?? []), each]);
   const read = readUpTo(call) ?? -1;
+  const closing = closingOf(call);
   return call.messages.flatMap(({ from }) => {
     /** @type {Page.SealedMessage} */
     const { id, uid, kind, at, body, progress } = sides.get(from).shift();
-    const shownKind = SHOWN[kind];
+    const shownKind = (kind !== KINDS.close || id === closing?.id) && SHOWN[kind];
     const text = kind === KINDS.text ? textOf(fromText(body)) : "";
     const state = !from && id <= read && !hasWaited(call, uid) ? "read" : progress;
     const size = kind === KINDS.photoWaits ? { photo_bytes: numberOf(fromText(body).slice(4, 8)) } : {};
