@@ -20,11 +20,12 @@ HELLO, SUBSCRIBE, ORDERS, INTRODUCE = (
     (*AGENT, _VERSION, component(verb)) for verb in ("hello", "subscribe", "orders", "introduce")
 )
 TRACE, FINDINGS, ECHO = ((*AGENT, _VERSION, component(verb)) for verb in ("trace", "findings", "echo"))
+CENSUS = (*AGENT, _VERSION, component("census"))
 # The same as ORDERS, for a client that has only a route towards some node.
 ROUTED_ORDERS = (*RENDEZVOUS, component("copss"), _VERSION, component("orders"))
 # Only in pipes between nodes. They are short so that a call fits one packet, and of a type that no descriptor has.
-UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN, NEWS, CALL_KEY = (
-    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprckng"
+UP, DOWN, BACK, OFFER, PARCEL, RELEASE, CHECK, CHAIN, NEWS, CALL_KEY, ROLL_CALL = (
+    (tlv.element(tlv.KEYWORD_COMPONENT, letter.encode()),) for letter in "udboprckngw"
 )
 KEY_ROOT, REPLY_ROOT = name_of("copss-key", "copss-reply")
 _RESERVED = {
@@ -115,6 +116,11 @@ class Type(IntEnum):
     GENERATION = 248
     HELD_GENERATION = 250
     CALL_KEY = 252
+    # Counting the nodes that have a warning.
+    SLOW_LINKS = 254
+    CENSUS = 259
+    WARNING_IDS = 261
+    RESPONDENTS = 263
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

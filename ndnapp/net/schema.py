@@ -30,6 +30,7 @@ SCHEMA = """
 #relay: "copss"/"relay" <= #node
 #subscribe: "copss"/"subscribe" <= #node | #office
 #trace: "copss"/"trace" <= #node | #office
+#census: "copss"/"census" <= #node | #office
 #answer: "call"/"answer"/service <= #office
 #transfer: "call"/"transfer"/service <= #office
 #coverage: "call"/"coverage" <= #carrier

@@ -26,6 +26,7 @@ from ndnapp.net.names import INCIDENTS, Name
 from ndnapp.net.radio.radio import Radio
 from ndnapp.net.radio.settings import is_radio, radios_among
 from ndnapp.net.registration import Registration
+from ndnapp.warning.census import CensusTaker
 from ndnapp.warning.station import STATION, Station
 from ndnapp.web.options import WebOptions
 
@@ -135,6 +136,11 @@ class Node(Service):
         self._databases.append(self.station.database)
         self.connection.handle(STATION, self.station.answer)  # For callers that come by a session.
         await self._cleanup.enter_async_context(self.station)
+        await self._cleanup.enter_async_context(
+            CensusTaker(
+                self.connection, bundle.identity.certificate, self.trust, self.agent.tree, self.station.board
+            )
+        )
 
     async def new_page(self, web: WebOptions, outbox: Path | None) -> "CallerServer":
         """Not yet started."""

@@ -12,12 +12,18 @@ from ndnapp.net.trust import Trust
 from ndnapp.warning.parts import Part, join_parts
 from ndnapp.warning.timing import ALLOWANCE_SECONDS, LONGEST_SECONDS, ends_at, is_undated, kept_until
 
+WHOLE_ID_BYTES = 8
 _SEVERITIES = ("Extreme", "Severe", "Moderate", "Minor", "Unknown")
 
 
 class Posted(NamedTuple):
     alert: Alert
     parts: list[Part]
+
+    @property
+    def id(self) -> bytes:
+        """Of this very text from this very signer, which CAP's identifier is not."""
+        return self.parts[0].id[:WHOLE_ID_BYTES]
 
     @property
     def is_undated(self) -> bool:
@@ -65,9 +71,22 @@ def _in_language(infos: list[Info], wanted: str) -> list[Info]:
     for each in infos:
         by_language.setdefault(each.language.lower().partition("-")[0], []).append(each)
     chosen: list[Info] = []
-    for some in by_language.values():
-        chosen += [each for each in some if each.severity not in {other.severity for other in chosen}]
+    for family, some in by_language.items():
+        severities = {each.severity for each in chosen}
+        chosen += [each for each in _in_one_variety(some, family) if each.severity not in severities]
     return chosen
+
+
+def _in_one_variety(infos: list[Info], family: str) -> list[Info]:
+    """A block in both of Chinese's scripts, or in plain and easy Japanese, is one warning."""
+    varieties: dict[str, str] = {}
+
+    def subject(each: Info) -> str:
+        return repr((each.severity, each.is_all_clear, each.circles, each.polygons))
+
+    for each in sorted(infos, key=lambda each: each.language.lower() != family):
+        varieties.setdefault(subject(each), each.language)
+    return [each for each in infos if each.language == varieties[subject(each)]]
 
 
 def _translations(info: Info, infos: list[Info]) -> list[Info]:
@@ -131,6 +150,14 @@ class Board:
             except DecodeError:
                 self.forget({each.id for each in found})
                 raise
+
+    @property
+    def posted(self) -> list[Posted]:
+        """All that have come whole, with those that have been replaced or have ended."""
+        return list(self._posted.values())
+
+    def whole_ids(self) -> set[bytes]:
+        return {each.id for each in self._posted.values()}
 
     def age(self, part_id: bytes) -> float:
         return clock.steady() - self._came_at[part_id]

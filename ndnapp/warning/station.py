@@ -39,14 +39,14 @@ class Station(Service):
         """`connection` must be its own."""
         super().__init__(connection.counters)
         self._connection, self._trust, self._prefix = connection, trust, prefix
-        self._client, self._board = Client(connection, identity, trust, _TIMING), Board(trust)
+        self._client, self.board = Client(connection, identity, trust, _TIMING), Board(trust)
         self.database = FallbackDatabase(path, "warning", [_SCHEMA, _ADD_AGE])
         self._cleanup.callback(self.database.close)
 
     async def _start(self) -> None:
         for part_id, wire, age in self.database.execute("SELECT id, publication, age FROM parts").fetchall():
             try:
-                self._board.add(verify_part(Publication.from_bytes(wire), self._trust), age)
+                self.board.add(verify_part(Publication.from_bytes(wire), self._trust), age)
             except (DecodeError, TypeError):
                 self.database.execute("DELETE FROM parts WHERE id = ?", (part_id,))
         await self._cleanup.enter_async_context(self._client)
@@ -56,12 +56,12 @@ class Station(Service):
 
     async def _on_delivery(self, delivery: Delivery) -> None:
         part = verify_part(delivery.publication, self._trust)
-        if part.id in self._board.parts:
+        if part.id in self.board.parts:
             return
-        if len(self._board.parts) >= _MOST_PARTS:
+        if len(self.board.parts) >= _MOST_PARTS:
             self.counters["dropped_too_many_warnings"] += 1
             raise Busy
-        self._board.add(part)
+        self.board.add(part)
         self.database.execute(
             "REPLACE INTO parts VALUES (?, ?, ?, 0)", (part.id, clock.now(), part.publication.to_bytes())
         )
@@ -72,34 +72,32 @@ class Station(Service):
             return None
         if name[:-2] == LIST:
             return b"".join(
-                sorted(each for each in self._board.parts if each > value_of(name[-2]))[:IDS_AT_ONCE]
+                sorted(each for each in self.board.parts if each > value_of(name[-2]))[:IDS_AT_ONCE]
             )
-        if not (part := self._board.parts.get(value_of(name[-2]))):
+        if not (part := self.board.parts.get(value_of(name[-2]))):
             return None
         return (
-            uint(int(self._board.age(part.id)), AGE_BYTES)
-            if name[:-2] == AGE
-            else part.publication.to_bytes()
+            uint(int(self.board.age(part.id)), AGE_BYTES) if name[:-2] == AGE else part.publication.to_bytes()
         )
 
     async def _sweep(self) -> None:
         await self._client.attachment.informed()  # Of the time, by the other nodes' clocks.
         for sweep in itertools.count(1):
-            if lapsed := self._board.lapsed(clock.now()):
-                self._board.forget(lapsed)
+            if lapsed := self.board.lapsed(clock.now()):
+                self.board.forget(lapsed)
                 self.database.executemany("DELETE FROM parts WHERE id = ?", zip(lapsed))
             await asyncio.sleep(_SWEEP_SECONDS)
             is_renewal = not sweep % _SWEEPS_TO_A_RENEWAL
-            if is_renewal or (not sweep % _SWEEPS_TO_A_SAVE and self._board.has_doubts(clock.now())):
+            if is_renewal or (not sweep % _SWEEPS_TO_A_SAVE and self.board.has_doubts(clock.now())):
                 with transaction(self.database):
-                    ages = [(self._board.age(each), each) for each in self._board.parts]
+                    ages = [(self.board.age(each), each) for each in self.board.parts]
                     self.database.executemany("UPDATE parts SET age = ? WHERE id = ?", ages)
             if is_renewal:
                 await self._hold_again()
 
     async def _hold_again(self) -> None:
         """Agents hold a parcel for a day, and a warning may last longer."""
-        ended = self._board.ended(clock.now())
-        for part in [each for name, each in self._board.parts.items() if name not in ended]:
+        ended = self.board.ended(clock.now())
+        for part in [each for name, each in self.board.parts.items() if name not in ended]:
             with suppress(NoAnswer):
                 await self._client.hold(part.publication)

@@ -80,8 +80,12 @@ local TYPES = {
     [251] = { "Descending", "flag" },
     [252] = { "CallKey", "bytes" },
     [253] = { "Findings", "opaque" },
+    [254] = { "SlowLinks", "flag" },
     [255] = { "Skip", "number" },
     [257] = { "More", "flag" },
+    [259] = { "Census", "elements" },
+    [261] = { "WarningIds", "bytes" },
+    [263] = { "Respondents", "bytes" },
 }
 
 -- The keyword component that starts the name of a message in a pipe.
@@ -96,6 +100,7 @@ local PIPE_VERBS = {
     k = "chain",
     n = "news",
     g = "call_key",
+    w = "roll_call",
 }
 
 -- The component after /localhop/copss/v=3.
@@ -107,6 +112,7 @@ local AGENT_VERBS = {
     trace = "trace",
     findings = "findings",
     echo = "echo",
+    census = "census",
 }
 
 local PIECE_KINDS = {
