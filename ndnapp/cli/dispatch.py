@@ -15,7 +15,7 @@ from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.review import matching
 from ndnapp.call.office.store import PRIORITIES, OfficeStore, StoredCall
 from ndnapp.call.office.views import SHOWN_KINDS, alert_of, call_fields, crew_fields, moved_to
-from ndnapp.cli import dispatch_keeping
+from ndnapp.cli import dispatch_keeping, dispatch_warnings
 from ndnapp.cli.common import (
     FILE,
     FOLDER,
@@ -138,7 +138,7 @@ def dispatch() -> None:
     """
 
 
-for _command in (*COMMANDS, *dispatch_keeping.COMMANDS):
+for _command in (*COMMANDS, *dispatch_keeping.COMMANDS, *dispatch_warnings.COMMANDS):
     dispatch.add_command(_command)
 
 

@@ -29,6 +29,9 @@ callout answer on-the-way
 dispatch release --db misaki.db 1
 dispatch close --db misaki.db 1
 dispatch pidf --db misaki.db 1
+dispatch warnings --bundle kgc/bundles/119/Misaki.bundle
+dispatch warn --bundle kgc/bundles/119/Misaki.bundle --ready tsunami --hours 12
+dispatch cancel-warning --bundle kgc/bundles/119/Misaki.bundle 5c1e09a7b3d2
 warning issue --event Tsunami --instruction "Go to high ground" --at 34.49,135.31 --radius-m 5000
 warning publish tsunami.cap --under /jp/osaka
 warning list --at 34.49,135.31 --language ja

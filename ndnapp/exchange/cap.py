@@ -1,6 +1,7 @@
 """The Common Alerting Protocol. We read 1.1 and 1.2, and write 1.2."""
 
 import re
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -235,11 +236,18 @@ def read_cap(text: str) -> tuple[Alert, bytes]:
     return alert, write_xml(root)
 
 
-def compose_cap(header: dict[str, str], info: dict[str, str], area: dict[str, str]) -> str:
-    """From elements' names and texts, for `read_cap` to check and put in order."""
-    parent = root = Element("alert", xmlns=NAMESPACE)
-    for name, fields in (("", header), ("info", info), ("area", area)):
-        parent = add(parent, name) if name and fields else parent
+def compose_cap(
+    header: Mapping[str, str], infos: Sequence[Mapping[str, str]] = (), area: Sequence[tuple[str, str]] = ()
+) -> str:
+    """From elements' names and texts, for `read_cap` to check and put in order. Each info gets the area."""
+    root = Element("alert", xmlns=NAMESPACE)
+    for each in header.items():
+        add(root, *each)
+    for fields in infos:
+        info = add(root, "info")
         for each in fields.items():
-            add(parent, *each)
+            add(info, *each)
+        place = add(info, "area")
+        for each in area:
+            add(place, *each)
     return write_xml(root).decode()

@@ -36,6 +36,7 @@ from ndnapp.web.common import File, MapSearch, photo_among
 from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Route, Visitor, WebServer, upload_bytes
 from ndnapp.web.sign_ins import VIEWER, Person, SignIns
+from ndnapp.web.warning_desk import WarningRoutes
 
 _SAME_SPOT_M, _POLL_SECONDS = 100, 0.1
 _MOST_PAST_CALLS, _MOST_PLACES_REMEMBERED = 200, 20_000
@@ -113,6 +114,8 @@ class DispatcherServer(WebServer):
         }
 
     async def _start(self) -> None:
+        warnings = WarningRoutes(self._bundle, self._office.transport, self._office.trust)
+        self.routes |= (await self._cleanup.enter_async_context(warnings)).routes
         await super()._start()
         assert self.sign_ins
         self.sign_ins.announce(f"{self.address}/", "dispatcher")

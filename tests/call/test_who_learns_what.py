@@ -111,6 +111,10 @@ ROWS = {
     "An eavesdropper on a trace": [
         "copss.test_trace:test_an_eavesdropper_learns_who_traces_and_no_offices_name"
     ],
+    "Whoever takes or overhears": [
+        "warning.test_census:test_an_eavesdropper_learns_which_warning_is_counted_and_a_digest_of_each_node",
+        "warning.test_census:test_only_an_office_or_a_node_may_ask_and_not_too_often",
+    ],
     "Whoever reads the logs": [
         "copss.test_fates:test_the_logs_of_all_nodes_do_not_show_which_branch_answered"
     ],

@@ -61,7 +61,10 @@ async def test_each_staff_route_refuses_a_stranger_and_the_wrong_role():
             (
                 "Misaki",
                 True,
-                lambda name: name in ("state", "changes", "find", "area", "conversation", "photo", "search"),
+                lambda name: (
+                    name in ("state", "changes", "find", "area", "conversation", "photo", "search")
+                    or name in ("warnings", "warning_area", "ready_warnings")
+                ),
             ),
             ("chief", True, lambda name: name in ("overview", "plan", "search", "situation_report")),
             ("medic-1", False, lambda name: name not in of_commanders),

@@ -72,6 +72,7 @@ class Office(Service):
         self.name, self.service, self.store = bundle.name, bundle.service, store
         self._connection, self._identity, self._on_call = connection, bundle.identity, on_call
         self.trust = bundle.public.new_trust(strict_dates=strict_dates)
+        self.transport = connection.transport.uri
         self._client = Client(connection, self._identity, self.trust, timing)
         self._client.upstream.call_keys = bundle.call_keys
         self.intake = Intake(bundle.fields, workers, self.counters)

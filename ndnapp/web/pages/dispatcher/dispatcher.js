@@ -18,6 +18,7 @@ import {
   drawQueue, fewEnough, filterField, findField, groupsShown, isHistory, isNarrowed, markSelected, queue,
   setClocks,
 } from "./queue.js";
+import { warningsButton } from "./warnings.js";
 
 const REMINDER_MS = 15_000;
 /** @type {Api.OfficeState | undefined} */
@@ -63,7 +64,7 @@ const desk = h("main.desk", [
   h("section.panel.chosen", { "aria-label": t("Selected call") }, facts, outcome, priorityRow, actionRow),
   talk,
 ]);
-frame(t("Dispatch"), desk, signOutButton());
+frame(t("Dispatch"), desk, warningsButton, signOutButton());
 banners.append(notices);
 
 const map = newMap(mapElement);
