@@ -28,7 +28,7 @@ from ndnapp.call.office.views import (
     silent_calls,
     unread_words,
 )
-from ndnapp.cli import dispatch_keeping
+from ndnapp.cli import dispatch_keeping, dispatch_warnings
 from ndnapp.cli.common import (
     FILE,
     FOLDER,
@@ -69,7 +69,7 @@ def dispatch() -> None:
     """
 
 
-for _command in (*COMMANDS, *dispatch_keeping.COMMANDS):
+for _command in (*COMMANDS, *dispatch_keeping.COMMANDS, *dispatch_warnings.COMMANDS):
     dispatch.add_command(_command)
 
 

@@ -39,6 +39,7 @@ from ndnapp.web.desk_views import (
 from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Route, Visitor, WebServer
 from ndnapp.web.sign_ins import VIEWER, Person, SignIns
+from ndnapp.web.warning_desk import WarningRoutes
 
 _POLL_SECONDS = 0.1
 _MOST_PAST_CALLS, _MOST_PLACES_REMEMBERED, _MOST_PLACES_LISTED = 200, 20_000, 20
@@ -76,6 +77,8 @@ class DispatcherServer(WebServer):
         }
 
     async def _start(self) -> None:
+        warnings = WarningRoutes(self._bundle, self._office.transport, self._office.trust)
+        self.routes |= (await self._cleanup.enter_async_context(warnings)).routes
         await super()._start()
         assert self.sign_ins
         self.sign_ins.announce(f"{self.address}/", "dispatcher")

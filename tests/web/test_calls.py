@@ -10,12 +10,8 @@ from playwright.async_api import expect
 
 from tests.support import eventually, ndnapp
 from tests.web.browsing import MARKUP, browsing, choose_file, is_sound, picture, press, shows
+from tests.web.desks import COUNT_TONES
 
-COUNT_TONES = """
-window.tones = 0;
-const start = OscillatorNode.prototype.start;
-OscillatorNode.prototype.start = function (when) { tones++; start.call(this, when); };
-"""
 
 
 async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):

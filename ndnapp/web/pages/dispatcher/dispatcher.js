@@ -33,6 +33,7 @@ import {
 } from "./queue.js";
 import { giveBack, replyField, replyTo, replyTools } from "./reply.js";
 import { notify, notifyButton, stayAwake } from "./wakefulness.js";
+import { warningsButton } from "./warnings.js";
 
 const REMINDER_MS = 15_000;
 const HINT_MS = 4000;
@@ -85,7 +86,7 @@ const desk = h("main.desk", [
   h("section.panel.chosen", controlBar, outcome, facts),
   talk,
 ]);
-frame(t("Dispatch"), desk, queueTools, notifyButton, signOutButton());
+frame(t("Dispatch"), desk, queueTools, warningsButton, notifyButton, signOutButton());
 // Over the map, where they can come and go without moving a button.
 field.append(banners);
 banners.append(notices);
