@@ -192,6 +192,13 @@ def _after_the_end(kit: Kit, incident: Incident) -> Iterator[Alert]:
 
 
 def alerts_for(kit: Kit, language: str) -> Iterator[Alert]:
+    """While a dispatcher waits for an answer, there is nothing else to accept."""
+    alerts = list(_all(kit, language))
+    is_sent = any(each["kind"] == "callout" for each in alerts)
+    return (each for each in alerts if not (is_sent and each["kind"] == "assigned"))
+
+
+def _all(kit: Kit, language: str) -> Iterator[Alert]:
     device, me, here = kit.device, kit.device.me, kit.device.position
     yield from map(_of_warning, kit.warnings.in_force(device.replica.clock(), here, language))
     yield from _of_device(kit)

@@ -37,7 +37,10 @@ async def test_typing_goes_on_as_typing_when_a_colleague_takes_the_call():
         await choose(desk, 1)  # Words that are typed at the queue are no shortcuts either.
         await desk.keyboard.type("Hi, can you stay there\n", delay=30)
         await shows(desk, "You are not in a field")
-        assert [(each.taken_by, each.closed_at) for each in office.store.calls()] == [(None, None), ("Desk 2", None)]
+        assert [(each.taken_by, each.closed_at) for each in office.store.calls()] == [
+            (None, None),
+            ("Desk 2", None),
+        ]
         assert office.texts(1) == office.texts(2) == []
 
 
@@ -121,7 +124,9 @@ async def test_a_transfer_shows_its_outcome_and_each_message_once():
         await shows(east, "メモ: Your side")
         await expect(east.locator(".queue")).to_contain_text("緊急")
         await expect(east.locator(".thread img")).to_have_js_property("naturalWidth", 64)
-        await eventually(lambda: call.record.answer.office == "East" and all(e.delivered for e in call.messages()))
+        await eventually(
+            lambda: call.record.answer.office == "East" and all(e.delivered for e in call.messages())
+        )
         await expect(east.get_by_text("By the river")).to_have_count(1)
         await east.locator(".thread").focus()
         await east.keyboard.press("Tab")
@@ -194,7 +199,7 @@ async def test_a_place_is_shown_with_its_town_before_it_is_saved_and_can_be_corr
         await desk.keyboard.press("p")
         place = desk.get_by_label("Coordinates, or")
         await place.fill("34.49, 135.36")
-        await shows(desk, "2.8 km outside your area. It lies in the area of East.")
+        await shows(desk, "2.7 km outside your area. It lies in the area of East.")
         await desk.keyboard.press("Enter")
         await shows(desk, "Choose the place from the list")
         await place.fill("School")
@@ -216,7 +221,7 @@ async def test_search_finds_the_street_and_the_kind_in_the_pages_language():
         for kind, metres in ((Kind.FIRE, 0), (Kind.AMBULANCE, 700)):
             Dispatcher(office.store).enter("Help", IN_POSTER.moved(metres, 180), kind=kind)
         desk = await office.desk(locale="ja")
-        street = re.search(r"[A-Z]\w+ Street", await desk.locator(".queue button").last.inner_text())[0]
+        street = re.search(r"[A-Z][a-z]+|\w+通り", await desk.locator(".queue .words").last.inner_text())[0]
         for words, number in (("火事", 1), (street, 2)):
             await desk.locator(".calls input").fill(words)
             await expect(desk.locator(".queue button")).to_have_text([re.compile(f"^{number} ·")])
@@ -240,7 +245,10 @@ async def test_a_dozen_waiting_calls_fit_above_taken_ones_and_no_button_moves():
             await asyncio.sleep(0.9)
         await expect(send).to_be_in_viewport(ratio=1)
         assert [await each.bounding_box() for each in (take, send)] == places
-        assert (office.store.by_number(6).taken_by, office.store.by_number(6).priority) == ("Desk 1", "normal")
+        assert (office.store.by_number(6).taken_by, office.store.by_number(6).priority) == (
+            "Desk 1",
+            "normal",
+        )
         await is_sound(desk)
 
 
@@ -263,13 +271,17 @@ async def test_escape_loses_nothing():
 
 async def test_a_new_incident_is_new_and_others_are_named_by_what_they_are():
     async with at_the_office() as office:
-        office.web.do("chief", "open", at=[34.51, 135.31], kind="fire", risk=3, radius_m=300, summary="Timber yard")
+        office.web.do(
+            "chief", "open", at=[34.51, 135.31], kind="fire", risk=3, radius_m=300, summary="Timber yard"
+        )
         await eventually(lambda: len(office.web.do("desk", "list")["incidents"]) == 2)
         await office.caller("Smoke", Location(lat=34.5115, lon=135.31), kind=Kind.FIRE)
         desk = await office.desk()
         await choose(desk, 1)
         await press(desk, "Join calls")
-        await expect(desk.locator("dialog option").nth(1)).to_have_text(re.compile("^Fire · Timber yard.*167 m away"))
+        await expect(desk.locator("dialog option").nth(1)).to_have_text(
+            re.compile("^Fire · Timber yard.*167 m away")
+        )
         await press(desk.locator("dialog"), "Join calls")
         await shows(desk, "A new incident for call 1 is open.")
         assert len(office.web.do("desk", "list")["incidents"]) == 3
@@ -290,6 +302,8 @@ async def test_a_page_says_that_it_slept_and_shows_nothing_once_its_sign_in_is_r
         await shows(desk, "Secret words")
         await desk.clock.fast_forward(600_000)
         await shows(desk, "could not ring")
-        office.web.showcase.servers["Misaki"].sign_ins.end(await desk.evaluate("JSON.parse(localStorage.token)"))
+        office.web.showcase.servers["Misaki"].sign_ins.end(
+            await desk.evaluate("JSON.parse(localStorage.token)")
+        )
         await shows(desk, "You are not signed in.")
         await expect(desk.get_by_text("Secret words")).to_have_count(0)

@@ -13,7 +13,6 @@ from tests.web.browsing import MARKUP, browsing, choose_file, is_sound, picture,
 from tests.web.desks import COUNT_TONES
 
 
-
 async def test_a_call_reaches_the_right_dispatcher_and_they_talk(forwarder):
     async with browsing(forwarder) as web:
         desk = await web.open("Misaki", script=COUNT_TONES)

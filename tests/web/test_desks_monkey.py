@@ -116,7 +116,9 @@ class Desk(Monkey):
         call = self.shift.add(self.shift.new_word())
         call.touched_by.add(self.name)
         await self.page.get_by_label("What has happened?").fill(call.text)
-        await self.page.get_by_label("Coordinates, or").fill("34.5, 135.3" if self.office == "Misaki" else "34.5, 135.35")
+        await self.page.get_by_label("Coordinates, or").fill(
+            "34.5, 135.3" if self.office == "Misaki" else "34.5, 135.35"
+        )
         while not await self.confirm("Save"):
             self.link = "up"
             assert await self.press("Enter a callN")
@@ -136,7 +138,9 @@ class Desk(Monkey):
         if (call := await self.choose()) and await self.press("TransferX"):
             call.may_be.add("transferred")
             call.touched_by.add(self.name)
-            await self.page.get_by_label("Office", exact=True).fill("east" if self.office == "Misaki" else "misaki")
+            await self.page.get_by_label("Office", exact=True).fill(
+                "east" if self.office == "Misaki" else "misaki"
+            )
             await self.confirm("Transfer")
 
 
@@ -175,7 +179,9 @@ class Shift:
 
     async def new_caller(self):
         place = IN_POSTER.moved(self.rng.uniform(0, 1000), self.rng.uniform(0, 360))
-        line = await self.lines.enter_async_context(self.bed.call("access", draft(text := self.new_word(), place)))
+        line = await self.lines.enter_async_context(
+            self.bed.call("access", draft(text := self.new_word(), place))
+        )
         self.add(text, line)
         await eventually(lambda: line.record.is_settled)
 
@@ -187,7 +193,9 @@ class Shift:
     async def crew_answers(self):
         if cards := self.web.do("medic-1", "callouts")["callouts"]:
             with suppress(InputError):
-                self.web.do("medic-1", "answer_callout", step="accepted", callout=self.rng.choice(cards)["id"])
+                self.web.do(
+                    "medic-1", "answer_callout", step="accepted", callout=self.rng.choice(cards)["id"]
+                )
 
     async def play(self, seed):
         self.seed, self.rng, self.words, self.calls, story = seed, random.Random(seed), 0, {}, []
@@ -227,10 +235,16 @@ class Shift:
 
     def _unmeant(self, call, copies):
         for store, each in copies:
-            facts = {"urgent": each.priority == "urgent", "closed": each.closed_at, "sent": store.sent(each.number)}
+            facts = {
+                "urgent": each.priority == "urgent",
+                "closed": each.closed_at,
+                "sent": store.sent(each.number),
+            }
             facts["transferred"] = each.transfer_to
             yield from (f"is {name}" for name, is_so in facts.items() if is_so and name not in call.may_be)
-            yield from (f"was handled by {e.by}" for e in each.entries if e.by and e.by not in call.touched_by)
+            yield from (
+                f"was handled by {e.by}" for e in each.entries if e.by and e.by not in call.touched_by
+            )
 
     async def _unheard(self, call, store, stored):
         found, texts = [], [e for e in store.transcript(stored).whole_call() if e.kind == MessageKind.TEXT]
@@ -242,13 +256,19 @@ class Shift:
         words = re.findall(r"<[\d.]+>", "".join(replies))
         for desk, _ in dict(call.replies).items():
             key = f"draft call {call.at(desk.store).number}"
-            words += re.findall(r"<[\d.]+>", await desk.page.evaluate("(key) => localStorage[key] ?? ''", key))
+            words += re.findall(
+                r"<[\d.]+>", await desk.page.evaluate("(key) => localStorage[key] ?? ''", key)
+            )
         if sorted(words) != sorted(word for _, word in call.replies):
             found.append(f"has the replies and drafts {words}, for {[word for _, word in call.replies]}")
         if call.line and call.line.record.ended and "closed" not in call.may_be:
             found.append("has ended for its caller")
-        cards = [each for each in self.web.do("medic-1", "callouts")["callouts"] if each["call"] == stored.id.hex()]
-        if store.sent(stored.number) and not any(all(w in each["text"] for w in call.written) for each in cards):
+        cards = [
+            each for each in self.web.do("medic-1", "callouts")["callouts"] if each["call"] == stored.id.hex()
+        ]
+        if store.sent(stored.number) and not any(
+            all(w in each["text"] for w in call.written) for each in cards
+        ):
             found.append(f"has the cards {[each['text'] for each in cards]}")
         return found
 
