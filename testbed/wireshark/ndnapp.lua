@@ -154,6 +154,7 @@ local CALL_FORMS = {
     [13] = "erased",
     [14] = "beacon",
     [15] = "withdrawal",
+    [16] = "record",
 }
 
 -- Names whose parameters and content are not TLV.

@@ -93,6 +93,11 @@ ROWS = {
     ],
     "Anyone in range of a radio": ["test_a_listener_to_the_radio_learns_the_stations_and_no_word_or_place"],
     "An office that transferred": ["test_an_office_that_transferred_a_call_reads_nothing_said_afterwards"],
+    "An office that gets a call": [
+        "call.office.test_one_record:test_a_backup_gets_what_the_caller_wrote_before_leaving",
+        "call.office.test_one_record:test_an_office_that_claims_a_call_for_no_reason_gets_none_of_its_record",
+        "call.office.test_one_record:test_only_an_office_can_add_to_a_record",
+    ],
     "A revoked office": [
         "kgc.test_centre:test_a_revoked_office_cannot_open_a_call_made_with_the_new_parameters",
         "kgc.test_centre:test_revocation_spreads_from_one_node_and_callers_of_both_generations_get_through",

@@ -29,6 +29,7 @@ class Claim(NamedTuple):
     office_key: bytes
     answer: bytes = b""  # For a caller of 0.1.0, which hears of it only from the office that it has.
     office: str = ""  # By its certificate, once the claim has been opened.
+    is_warranted: bool = True  # The office that hears it knows why that one could have the call.
 
 
 def rank_of(taken_at: float, office_key: bytes) -> bytes:

@@ -43,7 +43,7 @@ class Ownership:
     transfer_to: str | None = None
     transfer_epoch: int = 0
     transfer_from: str | None = None
-    successor: bytes = b""  # The key in the answer of the other office that last got it.
+    successor: bytes = b""  # The key of the office that last got it, and so is owed its record.
     came_as: str = "first"  # Or backup, near, last_resort, unseen, transfer, or how a dispatcher heard of it.
     waiting_since: float = 0
     seen_at: float | None = None  # When a dispatcher first looked at it or acted on it.
@@ -206,7 +206,9 @@ def transition(call: Ownership, event: Event, own_key: bytes) -> Ownership:
         case Confirmation():
             return _succeeded(call, _confirmed(call, event, own_key), event.office_key)
         case Claim():
-            return _succeeded(call, _claimed(call, event, own_key), event.office_key)
+            return _succeeded(
+                call, _claimed(call, event, own_key), event.office_key if event.is_warranted else b""
+            )
         case Entered(at):
             return replace(call, standing=Standing.OWNED, seen_at=at, read_up_to=0)
         case Seen(at):

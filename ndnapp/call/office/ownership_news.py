@@ -88,8 +88,15 @@ class OwnershipNews:
         confirmation = open_confirmation(content, call.body.caller)
         return self.change(call, confirmation)
 
+    def _is_warranted(self, call: StoredCall, claimant: str) -> bool:
+        """Any office that opened a call can claim it. That alone must not get it the conversation."""
+        is_overdue = self.may_escalate(call) and self.unseen_in(call) <= timers.WATCH_MARGIN
+        parties = {call.transfer_from, *(each.value for each in call.entries if each.act == Act.OFFERED)}
+        return call.escalated_epoch >= 0 or is_overdue or claimant in parties
+
     def _claim(self, call: StoredCall, content: bytes) -> StoredCall:
         claim = escalation.open_claim(content, call.body.caller, self._trust, self._service)
+        claim = claim._replace(is_warranted=self._is_warranted(call, claim.office))
         with self._store.atomically():
             before, call = call, self.change(call, claim)
             if (before.standing, call.standing) == (Standing.OWNED, Standing.TRANSFERRED) and call.has_caller:

@@ -6,13 +6,14 @@ import io
 
 import pytest
 
-from ndnapp.base import clock
+from ndnapp.base import clock, sealing
 from ndnapp.base.errors import InputError
 from ndnapp.base.tasks import until
 from ndnapp.call.caller.call import State
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.messages import record
 from ndnapp.call.messages.details import Details
+from ndnapp.call.messages.escalation import Claim, seal_claim
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.review import call_log_csv
 from ndnapp.call.office.views import call_fields
@@ -198,3 +199,22 @@ async def test_an_action_that_is_repeated_is_done_once():
             Dispatcher(store, "ann", "third").enter(text, IN_POSTER)
         assert bodies(store) == [b"Stay there", b"Keep away"]
         assert [each.facts.text for each in store.calls()] == ["help", "A bad fall"]
+
+
+@virtually
+async def test_an_office_that_claims_a_call_for_no_reason_gets_none_of_its_record():
+    async with town(LINKS, OFFICES) as world:
+        async with world.call("access", draft()) as call:
+            await write(call, "Flat 12")
+        Dispatcher(store := world.store("Town")).take(1, "ann")
+        caller, key, pieces = store.by_number(1).body.caller, sealing.exchange_key(sealing.new_secret()), []
+
+        async def keep(delivery):
+            pieces.append(delivery)
+
+        async with world.client("annex") as client:
+            client.listen_to_key(record.descriptor_seed(caller, key), keep)
+            claim = seal_claim(Claim(9, b"x", key), caller, Bundle.load(world.bundle("East")).identity, "119")
+            await client.place(Order.of(claim), bytes)
+            await asyncio.sleep(30)
+        assert (store.open_calls()[0].alert, pieces) == ("taken_elsewhere", [])
