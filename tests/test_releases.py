@@ -114,7 +114,7 @@ async def test_a_node_s_databases(stored):
     async with Station(
         Connection("unix:///nonexistent"), node.identity, trust, WARNINGS, stored / "warnings.db"
     ) as station:
-        assert [each["event"] for each in station._board.in_force(time.time(), IN_POSTER)] == ["Tsunami a"]
+        assert [each["event"] for each in station.board.in_force(time.time(), IN_POSTER)] == ["Tsunami a"]
 
 
 def test_a_responder_s_database_and_its_tags(stored):

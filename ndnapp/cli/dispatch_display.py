@@ -123,7 +123,7 @@ def departure_words(call: StoredCall) -> str:
 
 
 def log_lines(call: StoredCall) -> Iterator[str]:
-    for each in call.entries:
+    for each in (each for each in call.entries if each.act != Act.READ):
         what = place_words(each.location) if each.location else each.value
         who = f"{each.by} at {each.office}" if each.by else each.office
         yield f"  {local_time(each.at)} {who}: {each.act.replace('_', ' ')} {what}".rstrip()

@@ -9,7 +9,7 @@ import click
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.typed import Json
-from ndnapp.call.messages.body import Kind
+from ndnapp.call.messages.body import NOWHERE, Kind
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.call_log import OFF_THE_NETWORK, PRIORITIES
 from ndnapp.call.office.dispatch import Dispatcher
@@ -76,7 +76,7 @@ def _report_crews(store: OfficeStore, number: int, as_json: bool, words: str) ->
 @click.command()
 @at_office
 @click.argument("text")
-@click.option("--at", "place", metavar="PLACE", required=True, help="Coordinates, or with --map an address.")
+@click.option("--at", "place", metavar="PLACE", help="Coordinates, or with --map an address.")
 @click.option("--by", type=click.Choice(OFF_THE_NETWORK), default="phone", help="How it came.")
 @click.option("--kind", type=click.Choice(KINDS), default="other", help="What is needed.")
 @click.option("--note", default="", help="A medical note.")
@@ -88,7 +88,7 @@ def _report_crews(store: OfficeStore, number: int, as_json: bool, words: str) ->
 def add(
     store: OfficeStore,
     text: str,
-    place: str,
+    place: str | None,
     by: str,
     kind: str,
     note: str,
@@ -99,7 +99,12 @@ def add(
 ) -> None:
     """Enter a call that came by phone, by radio or on foot."""
     call = Dispatcher(store, dispatcher).enter(
-        text, _checked_place(store, place), by, Kind[kind.upper()], note, Details(name, address)
+        text,
+        NOWHERE if place is None else _checked_place(store, place),
+        by,
+        Kind[kind.upper()],
+        note,
+        Details(name, address),
     )
     report_call(store, call.number, as_json, f"Entered call {call.number}.")
 

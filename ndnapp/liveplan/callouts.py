@@ -40,6 +40,7 @@ class Callout:
     is_urgent: bool
     other_place: Location | None  # Where the call was made, or where the caller's phone is now.
     other_is: str  # "first" or "phone".
+    moved_m: int = 0  # How far its place is from where the crew was first sent.
     news: str = ""  # The id of the last record that changed its place or its danger.
     # "called" and "dispatched", then those of ANSWERS and RECALLED that have happened. By their writers' clocks.
     times: dict[str, float] = field(default_factory=dict)
@@ -128,11 +129,13 @@ def callouts_in(records: Records) -> list[Callout]:
         with suppress(InputError):
             if may_send(record.author):
                 found[record.id] = _read(record)
+    first_places = {key: each.location for key, each in found.items()}
     for record in records.ordered(REST):
         with suppress(InputError):
             if may_send(record.author) and (key := record.fields.text("callout")) in found:
                 news = record.id if record.fields.flag("is_news") else found[key].news
-                found[key] = replace(found[key], **_read_facts(record.fields), news=news)
+                card = replace(found[key], **_read_facts(record.fields), news=news)
+                found[key] = replace(card, moved_m=round(first_places[key].distance_m(card.location)))
     for record in records.ordered(STEP):
         with suppress(InputError):
             step = record.fields.choice("step", (*ANSWERS, RECALLED))
@@ -145,7 +148,10 @@ def callouts_in(records: Records) -> list[Callout]:
 
 
 def call_attended(records: Records, staff: str, at: float) -> Callout | None:
-    """The call that they had answered by then, and not yet left. Of several, the last that they reached."""
+    """The call that they had answered by then, and not yet left. Of several, the last that they reached.
+
+    It has only the call's own words, since the conversation may be about other people too.
+    """
 
     def latest_step(callout: Callout) -> tuple[bool, float]:
         done = [callout.times[step] for step in ANSWERS[:-1] if callout.times.get(step, at + 1) <= at]
@@ -156,4 +162,5 @@ def call_attended(records: Records, staff: str, at: float) -> Callout | None:
         return times.get("clear", at) < at or ("arrived" not in times and times.get(RECALLED, at) < at)
 
     theirs = (each for each in callouts_in(records) if staff in each.staff and not had_left(each.times))
-    return max((each for each in theirs if latest_step(each)[1]), key=latest_step, default=None)
+    found = max((each for each in theirs if latest_step(each)[1]), key=latest_step, default=None)
+    return found and replace(found, text=found.text.partition(LATER)[0])

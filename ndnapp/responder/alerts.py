@@ -27,6 +27,7 @@ class Particulars(TypedDict, total=False):
     report: str
     post: str
     count: int
+    call: int
 
 
 class Alert(Particulars):
@@ -70,12 +71,19 @@ def _of_device(kit: Kit) -> Iterator[Alert]:
         yield _alert("strangers", "", None, text)
 
 
+def _was_sent_to(kit: Kit, incident: Incident) -> bool:
+    me = kit.device.me.name
+    return me in incident.members and any(
+        me in each.staff for each in callouts_in(kit.device.records(incident))
+    )
+
+
 def _of_colleagues(kit: Kit, incident: Incident) -> Iterator[Alert]:
     device, me, here = kit.device, kit.device.me.name, kit.device.position
     admission = incident.members[me]
     is_new_here = admission.verb == "assign" and me not in presences(device, incident)
     # One who was sent to a call answers on its card, which the dispatcher hears.
-    if is_new_here and not any(me in each.staff for each in callouts_in(device.records(incident))):
+    if is_new_here and not _was_sent_to(kit, incident):
         text = f"{admission.author.name} has assigned you to the {_what(incident)}"
         yield _alert("assigned", admission.entry.hash.hex(), incident, text)
     for request in support_asked_of(device, incident):
@@ -114,13 +122,13 @@ def _of_callouts(kit: Kit, incident: Incident) -> Iterator[Alert]:
         if kit.device.me.name in each.staff and each.step != "clear":
             if RECALLED in each.times:
                 text = f"You are no longer needed at call {each.number}"
-                yield _alert("recalled", each.id, incident, text, by=each.by)
+                yield _alert("recalled", each.id, incident, text, by=each.by, call=each.number)
             elif each.step == "dispatched":
                 text = f"{each.by} has sent you to call {each.number}. See `callout list`"
                 yield _alert("callout", each.id, incident, text, by=each.by)
             if each.news and RECALLED not in each.times:
                 text = f"There is news of call {each.number}. See `callout list`"
-                yield _alert("callout_news", each.news, incident, text, by=each.by)
+                yield _alert("callout_news", each.news, incident, text, by=each.by, call=each.number)
 
 
 def _about(kind: str, incident: Incident, victims: list[Victim], text: str) -> Iterator[Alert]:
@@ -207,7 +215,13 @@ def _all(kit: Kit, language: str) -> Iterator[Alert]:
             yield from _after_the_end(kit, incident) if me.name in incident.members else ()
             continue
         may_ratify = incident.state == State.CREATED and incident.founders - {me.name} and incident.admits(me)
-        if may_ratify and not me.is_guest and here and incident.is_near(here):
+        if (
+            may_ratify
+            and not me.is_guest
+            and here
+            and incident.is_near(here)
+            and not _was_sent_to(kit, incident)
+        ):
             text = f"{incident.generator.name} reports a {_what(incident)}. Can you confirm it?"
             yield _alert("ratify", incident.id, incident, text)
         if me.name in incident.members:

@@ -13,7 +13,7 @@ from ndnapp.maps.map_file import MapFile
 from ndnapp.responder.commands.callouts import CallFacts
 
 _NOT_WHOLE = "\n(The rest of this call has not come yet. It may hold a medical note.)"
-_SHORT_ANSWER, _ELSEWHERE_M = 24, 25
+_SHORT_ANSWER, _ELSEWHERE_M, _EXACT_M = 24, 25, 100
 
 
 def _callers_words(messages: Sequence[Message]) -> Iterator[str]:
@@ -40,7 +40,8 @@ def card_of(store: OfficeStore, call: StoredCall, map_file: MapFile | None) -> J
     other_is, other = ("first", first) if moved else ("phone", phone[0] if phone else first)
     if call.facts.has_fix and other.distance_m(place) > _ELSEWHERE_M:
         card |= {"other_is": other_is, "other_lat": other.lat, "other_lon": other.lon}
-    # The middle of a carrier's circle is nobody's address.
-    if nearest := whereabouts(map_file, place if moved or call.facts.has_fix else None).get("nearest"):
+    # The middle of a carrier's circle, or of a street, is nobody's address.
+    is_exact = (moved or call.facts.has_fix) and (place.accuracy_m or 0) <= _EXACT_M
+    if nearest := whereabouts(map_file, place if is_exact else None).get("nearest"):
         card["nearest"] = nearest["name"] + (f" ({nearest['distance_m']} m)" if nearest["distance_m"] else "")
     return card | circle_fields(place)

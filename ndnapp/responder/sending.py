@@ -10,6 +10,7 @@ from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
+from ndnapp.call.office.call_log import Act
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.store import OfficeStore, Sent
 from ndnapp.call.office.views import incident_fields, latest_place
@@ -111,7 +112,7 @@ class Sending(Service):
             if each["calls"] and not any(self._store.by_number(n).is_open for n in each["calls"]):
                 await self._perform("end_if_done", {"incident": each["id"]})
 
-    def _keep(self, result: Json, by: str = "") -> Json:
+    def _keep(self, result: Json) -> Json:
         for each in result["callouts"]:
             if not (call := self._store.by_id(bytes.fromhex(each["call"]))):
                 continue
@@ -119,7 +120,7 @@ class Sending(Service):
             times = kept.get(each["id"], {}) | each["times"]  # An older answer may come after a newer.
             if times != kept.get(each["id"]):
                 sent = Sent(each["id"], each["unit"], each["staff"], times)
-                Dispatcher(self._store, by).note_sent(call.number, sent, each["incident"])
+                Dispatcher(self._store).note_sent(call.number, sent, each["incident"])
         return {"unheard": result["unheard"]}
 
     async def candidates(self, number: int) -> Json:
@@ -152,7 +153,7 @@ class Sending(Service):
 
         return {"crews": sorted([*units, *staff.values()], key=order)}
 
-    async def send(self, number: int, to: Sequence[str], by: str = "") -> Json:
+    async def send(self, number: int, to: Sequence[str], by: str = "", action: str = "") -> Json:
         if not to:
             raise InputError("name a unit or a member of staff to send", code="none_chosen")
         call, units = Dispatcher(self._store).placed_call(number), self._store.units()
@@ -161,11 +162,15 @@ class Sending(Service):
             "crews": {name: units.get(name, [name]) for name in (as_listed(each, units) for each in to)},
             "incident": call.incident,
         }
-        return self._keep(await self._perform("call_out", fields), by)
+        result = self._keep(await self._perform("call_out", fields))
+        Dispatcher(self._store, by, action).note_order(number, Act.SENT, to)
+        return result
 
-    async def recall(self, number: int, unit: str) -> Json:
+    async def recall(self, number: int, unit: str, by: str = "", action: str = "") -> Json:
         call = self._store.by_number(number)
-        return self._keep(await self._perform("recall", {"call": call.id.hex(), "unit": unit}))
+        result = self._keep(await self._perform("recall", {"call": call.id.hex(), "unit": unit}))
+        Dispatcher(self._store, by, action).note_order(number, Act.RECALLED, [unit])
+        return result
 
     async def incidents(self) -> Json:
         """Those that are going on, each with what tells it apart: its address, and its calls here."""

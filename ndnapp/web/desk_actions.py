@@ -9,7 +9,7 @@ from typing import TypedDict, cast
 from ndnapp.base.errors import InputError
 from ndnapp.base.storage import from_text
 from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
-from ndnapp.call.messages.body import Kind
+from ndnapp.call.messages.body import NOWHERE, Kind
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.dispatch import Dispatcher, Told
 from ndnapp.call.office.store import OfficeStore
@@ -164,20 +164,21 @@ class DeskActions:
         self,
         visitor: Visitor,
         text: str,
-        place: str | Point,
         by: str,
         kind: str,
         note: str,
         name: str,
         address: str,
+        place: str | Point | None = None,
         floor: str = "",
         action: str = "",
     ) -> Entered:
         if kind.upper() not in Kind.__members__:
             raise InputError(f"{kind!r} is no kind of call", code="malformed")
-        at = (
-            location_of(only_match(place, lambda: self._map)) if isinstance(place, str) else Location(**place)
-        )
+        if isinstance(place, str):
+            at = location_of(only_match(place, lambda: self._map))
+        else:
+            at = Location(**place) if place else NOWHERE
         desk = Dispatcher(self._store, visitor.name, action)
         with self._store.atomically():
             call = desk.enter(text, at, by, Kind[kind.upper()], note, Details(name, address, floor))
@@ -226,10 +227,12 @@ class DeskActions:
     async def send_crews(self, visitor: Visitor, number: int, to: list[str], action: str = "") -> Passed:
         """Those who are going already are not sent again."""
         self.take(visitor, number, action)
-        return cast(Passed, await self._device.send(number, to, visitor.name))
+        return cast(Passed, await self._device.send(number, to, visitor.name, action))
 
     async def recall(self, visitor: Visitor, number: int, unit: str, action: str = "") -> Passed:
         """Also from a call that has ended."""
+        if Dispatcher(self._store, visitor.name, action).has_done(number):
+            return {"unheard": False}
         if not self._store.by_number(number).finished:
             self.take(visitor, number, action)
-        return cast(Passed, await self._device.recall(number, unit))
+        return cast(Passed, await self._device.recall(number, unit, visitor.name, action))

@@ -1,5 +1,6 @@
 """What the dispatcher's page is given."""
 
+import re
 from typing import Literal, TypedDict
 
 from ndnapp.base.troubles import Trouble
@@ -20,11 +21,12 @@ from ndnapp.call.office.views import (
     log_fields,
     message_fields,
     moved_to,
+    unread_words,
     unshown_history,
 )
 from ndnapp.maps.addresses import Match, Whereabouts
 
-_SAME_SPOT_M = 100
+_SAME_SPOT_M, _ENOUGH_FOR_A_ROW = 100, 120
 
 
 class DeskCall(CallView, Crews, Whereabouts):
@@ -32,6 +34,9 @@ class DeskCall(CallView, Crews, Whereabouts):
     follows_phone: bool  # Crews are sent to `moved_to`.
     spot: int
     unread: bool
+    unread_words: int  # How many of the caller's texts and photos.
+    last_words: str  # The caller's latest text.
+    transfer_notes: list[str]
     entered_by: str | None  # How it came, if not over the network.
     is_open: bool
     is_record_owed: bool  # It has left, and the other office has yet to get its conversation.
@@ -109,6 +114,9 @@ def desk_call(store: OfficeStore, call: StoredCall, near: Whereabouts) -> DeskCa
         "follows_phone": bool(moved and latest_place(call, transcript)),
         "spot": call.number,
         "unread": call.is_open and call.read_up_to != transcript.received_without_gap(),
+        "unread_words": len(unread_words(call, transcript)),
+        "last_words": transcript.last_text()[:_ENOUGH_FOR_A_ROW],
+        "transfer_notes": re.findall(r"(?m)^note: (.+)$", call.history),
         "entered_by": call.entered_by,
         "is_open": call.is_open,
         "is_record_owed": bool(owed(store, call)),

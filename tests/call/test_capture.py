@@ -162,7 +162,7 @@ async def test_no_packet_shows_a_place_a_word_or_an_office_and_sizes_never_diffe
     # An office's beacon goes by its own timer, so a capture may or may not have one.
     assert {(kind, way) for (kind, _), way in sizes if kind not in (*spare, Form.BEACON)} == {
         (kind, way) for kind in (*kinds, Form.PART) for way in ("out", "back")
-    }
+    } | {(Form.RECORD, "out")}
     assert {key: found for key, found in sizes.items() if len(found) > 1} == {}
     assert len(attempts) == 2
     for publication in attempts.values():

@@ -148,7 +148,6 @@ async def test_nothing_is_sent_for_an_entered_call_and_one_reply_reads_none():
             for refused in (
                 lambda: desk.say(1, "Hello"),
                 lambda: desk.call_back(1),
-                lambda: desk.transfer(1, "B"),
             ):
                 with pytest.raises(InputError, match="entered here"):
                     refused()

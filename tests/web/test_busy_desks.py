@@ -307,3 +307,42 @@ async def test_a_page_says_that_it_slept_and_shows_nothing_once_its_sign_in_is_r
         )
         await shows(desk, "You are not signed in.")
         await expect(desk.get_by_text("Secret words")).to_have_count(0)
+
+
+async def test_later_words_show_in_the_queue_and_the_keyboard_keeps_its_place():
+    async with at_the_office() as office:
+        await office.caller("Gas")
+        call, desk = await office.caller("Fence is leaning", IN_POSTER.moved(500, 0)), await office.desk()
+        for key in ("w", "s", "Tab", "Escape", "j"):
+            await desk.keyboard.press(key)
+            await asyncio.sleep(0.3)
+        await expect(desk.locator('.queue [data-key="2"]')).to_be_focused()
+        await desk.keyboard.press("w")
+        await expect(desk.locator('.queue [data-key="1"]')).to_be_focused()
+        call.say("Not breathing")
+        await expect(desk.locator('.queue [data-key="2"]')).to_contain_text(
+            re.compile("Not breathing.*New message")
+        )
+
+
+async def test_a_call_whose_place_is_not_on_the_map_is_saved_and_a_street_is_not_made_a_house():
+    async with at_the_office(map_path=map_of().path) as office:
+        desk = await office.desk()
+        await desk.keyboard.press("n")
+        await desk.get_by_label("What has happened?").fill("A fall")
+        await desk.get_by_label("Coordinates, or").fill("behind the old shrine")
+        await desk.get_by_label("Save it with no place").check()
+        await press(desk, "Save")
+        await shows(desk, "Place unknown")
+        await desk.keyboard.press("p")
+        await desk.get_by_label("Coordinates, or").fill("Cedar Street")
+        await shows(desk, "Only somewhere within")
+        await desk.keyboard.press("Enter")
+        await shows(desk, "Desk 1 set this place.")
+        await office.web.showcase.sending["Misaki"].send(1, ["medic-1"])
+        await eventually(lambda: office.web.do("medic-1", "callouts")["callouts"])
+        (card,) = office.web.do("medic-1", "callouts")["callouts"]
+        assert (card["address"], card["nearest"]) == ("behind the old shrine", "")
+        await press(desk, "Recall medic-1")
+        await press(desk.locator("dialog"), "Recall medic-1")
+        await shows(desk, "Recalled: medic-1")

@@ -261,9 +261,21 @@ class Transcript:
             self._database.execute("DELETE FROM messages WHERE id = ? AND NOT delivered", (closing.id,))
             self.append(MessageKind.REOPEN, closing.uid)
 
-    def peers_words(self) -> list[int]:
-        """The ids of the texts and photos that have come."""
-        return [key for key, kind in self.received_in_order() if kind in WORDS]
+    def peers_words(self) -> list[tuple[int, int | None, str]]:
+        """The id, the position and a short form of the uid, of each text and photo that has come."""
+        query = "SELECT id, position, hex(substr(uid, 1, 4)) FROM messages WHERE conversation = ? AND NOT outgoing "
+        rows = self._database.execute(
+            query + "AND kind IN (?, ?, ?) ORDER BY id", (self.conversation, *WORDS)
+        )
+        return [(row[0], row[1], row[2]) for row in rows.fetchall()]
+
+    def last_text(self) -> str:
+        """Of the peer's."""
+        query = "SELECT body FROM messages WHERE conversation = ? AND NOT outgoing AND kind = ? "
+        rows = self._database.execute(
+            query + "ORDER BY number DESC LIMIT 1", (self.conversation, MessageKind.TEXT)
+        )
+        return next((bytes(row[0]).decode(errors="replace") for row in rows.fetchall()), "")
 
     def count_words(self) -> int:
         """Of both sides, in all of the call's conversations."""

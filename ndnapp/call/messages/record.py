@@ -22,6 +22,7 @@ from ndnapp.net.names import Name, name_of
 from ndnapp.net.trust import Trust
 
 _HEADER, _ID_BYTES = b"R\x01", 12
+_MORE_ROOM = 57  # A frame has so much more around its data than a piece has.
 
 
 class Said(msgspec.Struct, array_like=True):
@@ -92,7 +93,7 @@ def check_record(signed: bytes, caller: CallerId, own_key: bytes, trust: Trust, 
 
 def seal_pieces(signed: bytes, caller: CallerId, to_key: bytes, is_photo: bool) -> list[Publication]:
     """They have the sizes of a conversation's frames, so words cross a radio and a photo waits."""
-    secret, room = sealing.new_secret(), LARGE_ROOM if is_photo else SMALL_ROOM
+    secret, room = sealing.new_secret(), (LARGE_ROOM if is_photo else SMALL_ROOM) + _MORE_ROOM
     shared, record = sealing.agree(secret, to_key, "record"), sealing.digest("record", signed)[:_ID_BYTES]
     descriptor = key_descriptor(sealing.verifying_key(descriptor_seed(caller, to_key)))
     reply_key, starts = sealing.verifying_key(sealing.derive(shared, "receipt")), range(0, len(signed), room)

@@ -29,7 +29,9 @@ class Act(StrEnum):
     ADDRESS = "address"
     FLOOR = "floor"
     SENT = "sent"
+    RECALLED = "recalled"
     JOINED = "joined"
+    READ = "read"  # Which of the caller's messages had been read when it was offered. It is not shown.
     OFFERED = "offered"
     NOT_ACCEPTED = "not_accepted"
     TRANSFERRED = "transferred"
@@ -96,7 +98,7 @@ def latest(entries: Iterable[Entry]) -> dict[str, Entry]:
 def essentials(entries: Iterable[Entry], room: int) -> bytes:
     """As much as fits of what another office must know before it shows the call."""
     found, chosen = latest(entries), list[Entry]()
-    for act in (Act.ENTERED, Act.PRIORITY, Act.PLACE, Act.KIND, Act.ADDRESS, Act.FLOOR, Act.TEXT):
+    for act in (Act.ENTERED, Act.PRIORITY, Act.PLACE, Act.KIND, Act.READ, Act.ADDRESS, Act.FLOOR, Act.TEXT):
         if act in found and len(encode([*chosen, found[act]]).encode()) <= room:
             chosen.append(found[act])
     return encode(chosen).encode()

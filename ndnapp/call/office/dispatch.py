@@ -8,7 +8,7 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.wire import utf8
 from ndnapp.call.conversation.transcript import UID_BYTES, MessageKind, photo_body, text_body
-from ndnapp.call.messages.body import Body, CallerKeys, Kind
+from ndnapp.call.messages.body import NOWHERE, Body, CallerKeys, Kind
 from ndnapp.call.messages.details import NO_DETAILS, Details
 from ndnapp.call.messages.statement import Assessment, Verdict
 from ndnapp.call.office import ownership
@@ -23,6 +23,7 @@ from ndnapp.net.names import check_name
 # Plain text, which a caller of any release shows. A call does not say which language its caller reads.
 HELP_IS_COMING = "Help is on its way to you. 救助がそちらに向かっています。"
 
+_MOST_NAMED_AS_READ = 20  # So that they fit the offer.
 _MOST_BYTES = {**dict.fromkeys(DETAILS, 400), "text": 6000, "medical_note": 1500, "kind": 20}
 
 
@@ -172,7 +173,7 @@ class Dispatcher:
         for each in details[:3]:
             utf8(each, "the name or the address", 400)
         keys, now = CallerKeys(sealing.new_secret()), clock.now()
-        body = Body(keys.public, kind, text, note, place, True, int(now), b"", details=details)
+        body = Body(keys.public, kind, text, note, place, place != NOWHERE, int(now), b"", details=details)
         signed, assessment = (
             body.sign_in_parts(keys),
             Assessment(Verdict.UNVERIFIED, "a dispatcher entered it", None),
@@ -183,7 +184,11 @@ class Dispatcher:
                 words = {"text": text, "kind": kind.name.lower(), "medical_note": note}
                 words |= dict(zip(DETAILS, details[:3], strict=True))
                 again = Dispatcher(self._store, self._name)
-                return known if known.finished else again.correct(known.number, words, place)
+                return (
+                    known
+                    if known.finished
+                    else again.correct(known.number, words, None if place == NOWHERE else place)
+                )
             call = self._store.add(body, signed, by, assessment, sealing.new_secret(), b"")
             return self._note(self._store.transition(call, ownership.Entered(now)), Act.ENTERED, by)
 
@@ -248,9 +253,7 @@ class Dispatcher:
                 self._tell(call, text_body(HELP_IS_COMING))
             self._store.keep_sent(call, sent)
             if all(each.id != sent.id for each in before):
-                self._store.note(
-                    self._store.update(call, incident=incident), Act.SENT, sent.unit, by=self._name
-                )
+                self._store.update(call, incident=incident)
             after = crew_fields(self._store.sent(number)[number])["crew_alert"]
             # It was closed in the belief that someone was going.
             if (
@@ -259,6 +262,11 @@ class Dispatcher:
                 and not call.has_left
             ):
                 self._store.note(self._store.transition(call, ownership.Reopened(None)), Act.REOPENED, "crew")
+
+    def note_order(self, number: int, act: Act, units: Sequence[str]) -> None:
+        """That crews were sent or recalled."""
+        with self._store.acting():
+            self._note(self._store.by_number(number), act, ", ".join(units))
 
     def note_joined(self, number: int, incident: str) -> None:
         with self._store.acting():
@@ -322,6 +330,10 @@ class Dispatcher:
                 call = self._store.note(call, Act.ENTERED, call.came_as)
             if call.priority != "normal" and not call.last(Act.PRIORITY):
                 call = self._store.note(call, Act.PRIORITY, call.priority)
+            transcript = self._store.transcript(call)
+            unread = unread_words(call, transcript)
+            if read := [uid for key, _, uid in transcript.peers_words() if key not in unread]:
+                call = self._store.note(call, Act.READ, " ".join(read[-_MOST_NAMED_AS_READ:]), by=self._name)
             history = "\n".join(filter(None, [call.history, note and f"note: {text_body(note).decode()}"]))
             call = self._store.transition(call, ownership.TransferBegun(office, call.has_caller))
             self._note(self._store.update(call, history=history), Act.OFFERED, office)

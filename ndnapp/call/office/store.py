@@ -111,6 +111,11 @@ class StoredCall(Ownership):
     def last(self, *acts: Act) -> Entry | None:
         return next((each for each in reversed(self.entries) if each.act in acts), None)
 
+    @property
+    def read_before_offer(self) -> list[str]:
+        """The short uids of the caller's messages that the office which offered it had read."""
+        return entry.value.split() if (entry := self.last(Act.READ)) else []
+
     @cached_property
     def facts(self) -> Body:
         """With what dispatchers have corrected. Every screen shows this."""
@@ -451,7 +456,8 @@ class OfficeStore:
             return call
         with self.atomically():
             transcript = self.transcript(call)
-            if not (closing := transcript.closing()) or max(transcript.peers_words(), default=0) < closing.id:
+            unseen = (key for key, _, uid in transcript.peers_words() if uid not in call.read_before_offer)
+            if not (closing := transcript.closing()) or max(unseen, default=0) < closing.id:
                 return call
             call = self.transition(call, ownership.Reopened(None, ownership.Alert.WROTE_AGAIN))
             return self.note(call, Act.REOPENED, "caller")

@@ -7,7 +7,7 @@ from typing import Literal, NotRequired, TypeAlias, TypedDict
 from ndnapp.base import clock, timers
 from ndnapp.base.errors import InputError
 from ndnapp.base.wire import shortened
-from ndnapp.call.conversation.transcript import WORDS, Message, MessageKind, Transcript
+from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript
 from ndnapp.call.messages.body import Kind, Mark
 from ndnapp.call.office.call_log import Act, handlers
 from ndnapp.call.office.ownership import Alert, Standing
@@ -168,12 +168,18 @@ def log_fields(call: StoredCall) -> list[LogEntry]:
             "place": circle_fields(each.location) if each.location else None,
         }
         for each in call.entries
+        if each.act != Act.READ
     ]
 
 
 def unread_words(call: StoredCall, transcript: Transcript) -> list[int]:
-    """The ids of the caller's texts and photos that no dispatcher here is known to have seen."""
-    return [key for key, kind in transcript.received_in_order()[call.read_up_to or 0 :] if kind in WORDS]
+    """The ids of the caller's texts and photos that no dispatcher is known to have seen."""
+    read = call.read_before_offer
+    return [
+        key
+        for key, at, uid in transcript.peers_words()
+        if (not at or at > (call.read_up_to or 0)) and uid not in read
+    ]
 
 
 def unshown_history(call: StoredCall, messages: Sequence[Message]) -> list[str]:

@@ -73,6 +73,7 @@ class CalloutView(CallFacts):
     distance_m: int | None
     nearest: str
     urgent: bool
+    moved_m: int
     other_place: OtherPlace | None
     news: str  # It changes whenever the place or the danger does.
 
@@ -143,6 +144,7 @@ def _listed(kit: Kit, found: Sequence[tuple[Incident, Callout]]) -> Callouts:
             "nearest": each.nearest,
             "urgent": each.is_urgent,
             "other_place": _other_place(each),
+            "moved_m": each.moved_m,
             "news": each.news,
         }
 

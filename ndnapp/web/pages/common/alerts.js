@@ -18,8 +18,8 @@ export function alertWords(alert) {
     case "strangers": return t("Another town's staff are near. Ask their commander to admit you.");
     case "removed": return t("You are no longer in the incident. Your victims are still shown there.");
     case "callout": return t("You have been sent to a call.");
-    case "callout_news": return t("There is news of your call. Read its card again.");
-    case "recalled": return t("You are no longer needed at this call.");
+    case "callout_news": return t("There is news of call {call}. Read its card again.", { call: alert.call });
+    case "recalled": return t("You are no longer needed at call {call}.", { call: alert.call });
     case "report": return t("A report from another place has joined this incident.");
     case "doubted": return t("Assess {victims} again: someone who was removed wrote of them.", values);
     case "unread": return t("Assess {victims} again: part of their record cannot be read here.", values);

@@ -41,7 +41,7 @@ declare namespace Api {
   type Steps = { unit: string; step: CalloutStep; times: Partial<Record<CalloutStep, number>> };
   type OtherPlace = Place & { what: string; distance_m: number };
   type Callout = Place & Steps & { number: number; distance_m: number | null }
-    & { nearest?: string; urgent?: boolean; news?: string; other_place?: OtherPlace | null }
+    & { nearest?: string; urgent?: boolean; news?: string; moved_m?: number; other_place?: OtherPlace | null }
     & Record<"id" | "incident" | "kind" | "text" | "medical_note" | "name" | "address" | "floor", string>;
 
   // Victims
@@ -128,9 +128,10 @@ declare namespace Api {
   type Draft = { text?: string; attachment?: Base64; role?: string; to?: string };
   type Signal = { call: string; step: "offer" | "answer" | "end"; sdp: string };
   type Alert = { id: string; text: string; incident: string | null } & (
-    | { kind: "ratify" | "assigned" | "callout" | "callout_news" | "recalled" | "message" | "fork" }
+    | { kind: "ratify" | "assigned" | "callout" | "message" | "fork" }
     | { kind: "revoked" | "strangers" | "removed" | "report" }
     | { kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned"; victims: string[] }
+    | { kind: "callout_news" | "recalled"; call: number }
     | { kind: "unreadable"; count: number }
     | { kind: "post_full"; post: string; count: number }
     | { kind: "warning"; warning: Warning }

@@ -2,7 +2,7 @@
 import { nearestLine } from "../common/addresses.js";
 import { h, labelled, options } from "../common/dom.js";
 import { randomToken, recall, remember } from "../common/memory.js";
-import { coordinates, t, term } from "../common/words.js";
+import { coordinates, dotted, t, term } from "../common/words.js";
 import { keepDraft, submitted } from "./dialog.js";
 import { WAYS } from "./facts.js";
 import { act } from "./office.js";
@@ -42,8 +42,10 @@ export function enterCall() {
   async function save() {
     const { text, kind, address, floor, name, medical_note: note } = fields;
     const words = { text: text.value, kind: kind.value, by: by.value, note: note.value };
-    const details = { address: address.value, floor: floor.value, name: name.value };
-    const entered = await act("enter", { ...words, ...details, place: (await place.chosen()) ?? "", action });
+    const chosen = await place.chosen();
+    const where = chosen.place ? address.value || chosen.words : dotted(chosen.words, address.value);
+    const details = { address: where, floor: floor.value, name: name.value };
+    const entered = await act("enter", { ...words, ...details, place: chosen.place, action });
     forget();
     return entered;
   }
@@ -69,20 +71,28 @@ export function editCall(call) {
   // What the caller typed is the likeliest thing to look for.
   if (!call.has_fix && !place.field.value) place.field.value = call.address;
   place.lookUp();
+  let wasWarned = false;
   async function save() {
     // Only what was changed here, so that nothing that has come meanwhile is undone.
     const changed = names.filter((name) => fields[name].value !== before[name]);
     const words = Object.fromEntries(changed.map((name) => [name, fields[name].value]));
-    await act("edit", { number, words, place: await place.chosen() });
+    const chosen = await place.chosen();
+    if (chosen.words && !fields.address.value) words.address = chosen.words;
+    else if (chosen.place && call.has_fix && call.address && !("address" in words) && !wasWarned) {
+      wasWarned = true;
+      fields.address.focus();
+      throw Error(t("The crew is shown this address too. If it still holds, save again."));
+    }
+    await act("edit", { number, words, place: chosen.place });
     forget();
   }
   const now = call.has_place ? (nearestLine(call) ?? coordinates(call)) : t("Place unknown");
   const content = [
     h("p.soft", t("Its place now:"), " ", now),
     place.element,
+    !hasCaller && labelled(t("What has happened?"), fields.text),
     particulars(fields),
     labelled(t("Kind"), fields.kind),
-    !hasCaller && labelled(t("What has happened?"), fields.text),
     !hasCaller && labelled(t("Medical note"), fields.medical_note),
   ];
   return submitted(t("Correct call {number}", { number }), t("Save"), content, save, { onDiscard: forget });

@@ -42,6 +42,22 @@ export function closeCall(call, seen) {
   return submitted(t("Close call {number}?", { number }), t("Close"), content, close, { isQuestion: true });
 }
 
+/** @param {Desk.DeskCall} call @param {string} unit */
+export function recallCrew(call, unit) {
+  const going = crewsOut(call).filter(({ step }) => step !== "dispatched");
+  const isLast = going.length === 1 && going[0].unit === unit && call.has_caller;
+  const warning =
+    isLast && h("p.note.bad", t("The caller was told that help is coming. Send another, or tell them."));
+  const recall = () => act("recall", { number: call.number, unit });
+  return submitted(
+    t("Call {number}", { number: call.number }),
+    t("Recall {unit}", { unit }),
+    warning,
+    recall,
+    { isQuestion: true },
+  );
+}
+
 /** @param {Desk.DeskCall} call */
 export function sendHelp(call) {
   const { number } = call;

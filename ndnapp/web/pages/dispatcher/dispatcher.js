@@ -13,11 +13,11 @@ import { enterCall } from "./call_forms.js";
 import { controlBar, controls, drawControls, obstacleTo } from "./controls.js";
 import { showConversation, thread, unreadButton } from "./conversation.js";
 import { deskMap } from "./desk_map.js";
-import { exportLog, joinCalls, replyToMany } from "./dialogs.js";
+import { exportLog, joinCalls, recallCrew, replyToMany } from "./dialogs.js";
 import { PRIORITIES, describe } from "./facts.js";
-import { followKeys } from "./keys.js";
+import { followKeys, isComposing } from "./keys.js";
 import { drawNotices, notices, refusals, unansweredIn } from "./notices.js";
-import { act, ask, listeners, resume } from "./office.js";
+import { ask, listeners, resume } from "./office.js";
 import {
   drawQueue,
   fewEnough,
@@ -66,6 +66,7 @@ let told = null;
 let shown = [];
 /** Of those, the ones that the queue has room for. @type {Desk.DeskCall[]} */
 let drawn = [];
+let mapShows = "";
 let clockOffset = 0;
 let rangAt = 0;
 let hintedAt = 0;
@@ -105,9 +106,8 @@ function select(number) {
   selected = number;
   remember("selected", selected);
   told = null;
+  mapShows = "";
   drawSelected();
-  const call = selectedCall();
-  if (call) map.goTo(call);
   markSelected(selected)?.scrollIntoView({ block: "nearest" });
   loadConversation().catch(refresh);
 }
@@ -154,7 +154,7 @@ function drawSelected() {
         "p.soft",
         selected && state && !conversation ? t("Please wait…") : t("Choose a call from the queue."),
       );
-    return describe(call, mayRecall ? (unit) => act("recall", { number: call.number, unit }) : null);
+    return describe(call, mayRecall ? (unit) => recallCrew(call, unit) : null);
   });
   paint(outcome, told, () => told?.words);
   drawControls(state, call, tell);
@@ -165,6 +165,9 @@ function drawSelected() {
   const isOurs = Boolean(call && !obstacle && call.taken_by === state?.name);
   showConversation(call && conversation?.number === call.number ? conversation : undefined, isOurs);
   map.drawChosen(call);
+  const place = call ? `${call.id} ${call.lat} ${call.lon}` : "";
+  if (call && place !== mapShows) map.goTo(call);
+  mapShows = place;
 }
 
 /** @param {Desk.Changes} latest */
@@ -229,25 +232,24 @@ function tick() {
 }
 setInterval(tick, 1000);
 
-/** From a call that has just been dealt with, it goes to the head of the queue. @param {number} step */
+/** From a call that has left the queue, it goes to the first. @param {number} step */
 function moveSelection(step) {
   const index = drawn.findIndex((call) => call.number === selected);
-  const next = drawn[Math.max(index + step, 0)];
-  if (!next) return;
-  select(next.number);
-  markSelected(selected)?.focus({ preventScroll: true });
+  moveTo(drawn[Math.max(index + step, 0)]);
 }
 
-function selectFirstWaiting() {
-  const first = drawn.find(isWaiting);
-  if (first) select(first.number);
+/** @param {Desk.DeskCall | undefined} call */
+function moveTo(call) {
+  if (!call) return;
+  select(call.number);
+  markSelected(selected)?.focus({ preventScroll: true });
 }
 
 followKeys({
   shortcuts: () => [
     { key: "J", work: () => moveSelection(1) },
     { key: "K", work: () => moveSelection(-1) },
-    { key: "W", work: selectFirstWaiting },
+    { key: "W", work: () => moveTo(drawn.find(isWaiting)) },
     { key: "/", work: () => findField.focus() },
     ...controls.map((each) => (each.isOn ? each : { ...each, work() {} })),
     ...queueActions(),
@@ -266,6 +268,11 @@ queue.addEventListener("click", ({ target }) => {
   if (entry) select(Number(entry.dataset.key));
 });
 findField.addEventListener("input", () => refresh());
+findField.addEventListener("keydown", (event) => {
+  if (!["Enter", "ArrowDown"].includes(event.key) || isComposing(event)) return;
+  event.preventDefault();
+  moveTo(drawn[0]);
+});
 filterField.addEventListener("change", () => {
   draw();
   refresh();
@@ -313,7 +320,7 @@ async function load() {
   showTroubles(fresh);
   clockOffset = fresh.now - Date.now() / 1000;
   setWho(`${fresh.office} ${fresh.service}`, fresh.name);
-  const news = fresh.calls.filter((call) => call.unread).map((call) => call.id);
+  const news = fresh.calls.filter((call) => call.unread).map((call) => `${call.id} ${call.unread_words}`);
   if (news.some((id) => !announced.has(id))) ringNow();
   announced = new Set(news);
   draw();

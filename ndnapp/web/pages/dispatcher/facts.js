@@ -27,7 +27,7 @@ const ALERTS = {
   taken_elsewhere: t("Another office has taken this call. Check with them, and then close it."),
   not_accepted: t("The transfer was not accepted. This call is yours again."),
   wrote_again: t("The caller wrote after this call was closed, so it is open again."),
-  unseen: t("Nobody has seen this call, so it is being shown at the backup offices too."),
+  unseen: t("Nobody has seen this call, so any backup office is being shown it too."),
 };
 const WITHDRAWN = t("The caller withdrew this call. It stays open until you close it.");
 /** @type {Record<string, { tone: string, sign: string, words: string }>} */
@@ -74,7 +74,7 @@ export function outcomeWords({ outcome }) {
 
 /** @param {Desk.DeskCall} call */
 export function verdictPill(call) {
-  if (call.entered_by) return h("span.pill", WAYS[call.entered_by]);
+  if (call.entered_by && call.has_place) return h("span.pill", WAYS[call.entered_by]);
   if (call.place_set_by !== null) return h("span.pill", `✎ ${t("Corrected")}`);
   if (!call.has_place) return h("span.pill.bad", t("Place unknown"));
   if (!call.has_fix) return h("span.pill", `≈ ${t("Rough area")}`);
@@ -171,6 +171,7 @@ export function describe(call, recall) {
     call.crew_alert && h("p.note.bad", { role: "alert" }, h("strong", CREW_ALERTS[call.crew_alert])),
     call.withdrawn && h("p.note.bad", { role: "alert" }, h("strong", WITHDRAWN)),
     h("p.words.lead", call.text),
+    call.transfer_notes.map((note) => h("p.note.words", h("strong", t("With the transfer"), ": "), note)),
     whenMade(call),
     h("div.row", [
       call.name && h("strong.words", call.name),

@@ -17,7 +17,7 @@ export function followKeys({ shortcuts, onEscape, onStrayWords }) {
   /** @type {Element | null} */
   let field = null;
   addEventListener("focusin", ({ target }) => {
-    field = target instanceof Element && target.matches(FIELDS) ? target : null;
+    field = target instanceof Element && target.matches(FIELDS) && !target.closest("dialog") ? target : null;
     isCutShort = false;
   });
   addEventListener("pointerdown", () => {

@@ -28,6 +28,8 @@ export function logWords({ act, value, place }) {
       return `${t("Kind")}: ${term(value)}`;
     case "sent":
       return t("Sent {names}.", { names: value });
+    case "recalled":
+      return `${t("Recalled")}: ${value}`;
     case "joined":
       return t("It is part of an incident.");
     case "offered":

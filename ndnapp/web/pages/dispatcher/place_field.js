@@ -2,7 +2,7 @@
 import { nameOf, nearestLine } from "../common/addresses.js";
 import { fill, h, labelled } from "../common/dom.js";
 import { wordsFor } from "../common/errors.js";
-import { coalesced } from "../common/node.js";
+import { Refused, coalesced } from "../common/node.js";
 import { coordinates, dotted, t } from "../common/words.js";
 import { distance } from "./dialog.js";
 import { ask } from "./office.js";
@@ -41,6 +41,9 @@ export function placeField(required) {
   /** @type {{ text: string, matches: Desk.PlaceChoice[], error: unknown }} */
   let shown = { text: "", matches: [], error: null };
 
+  const keepUnplaced = h("input", { type: "checkbox" });
+  const unplaced = h("label.tick", keepUnplaced, h("span", t("Save it with no place, and keep these words")));
+
   async function lookUp() {
     const text = field.value.trim();
     if (text === shown.text && !shown.error) return;
@@ -61,6 +64,7 @@ export function placeField(required) {
     const isPlain = count === 1 && !found.matches[0].outside_m;
     fill(list, [
       Boolean(found.error) && h("p.soft", wordsFor(found.error)),
+      required && found.error instanceof Refused && unplaced,
       count > 1 && h("p.soft", t("{count} places match. Choose one, or add the town.", { count })),
       found.matches.map((match, at) => {
         const choice = h("input", { type: "radio", name: "place", value: String(at), checked: isPlain });
@@ -71,11 +75,12 @@ export function placeField(required) {
   const lookUpSoon = coalesced(lookUp, TYPING_MS);
   field.addEventListener("input", lookUpSoon);
 
-  /** Null if the field is empty. It fails until the dispatcher has had the chance to see the place. */
+  /** With the words for it. It fails until the dispatcher has had the chance to see the place. */
   async function chosen() {
     const wasShown = shown.text === field.value.trim() && !shown.error;
     await lookUp();
-    if (!shown.text) return null;
+    if (!shown.text || (shown.error instanceof Refused && keepUnplaced.checked))
+      return { place: null, words: shown.text };
     if (shown.error) throw shown.error;
     const choices = [...list.querySelectorAll("input")];
     const match = shown.matches[choices.findIndex((each) => each.checked)];
@@ -84,7 +89,8 @@ export function placeField(required) {
       throw Error(t("Choose the place from the list, or correct what you typed."));
     }
     if (!wasShown && match.kind !== "coordinates") throw Error(t("Check the place, and then save again."));
-    return { lat: match.lat, lon: match.lon, accuracy_m: match.accuracy_m };
+    const place = { lat: match.lat, lon: match.lon, accuracy_m: match.accuracy_m };
+    return { place, words: match.kind === "coordinates" ? "" : dotted(nameOf(match), match.town) };
   }
 
   const element = h("div.place-field", labelled(t("Coordinates, or an address on the map"), field), list);

@@ -1,6 +1,7 @@
 // The queue and its filters. Only the entries that changed are drawn again.
 import { nearestLine } from "../common/addresses.js";
 import { h, options } from "../common/dom.js";
+import { inOwnWords } from "../common/phrases.js";
 import { t, term, timeOfDay } from "../common/words.js";
 import { PRIORITIES, outcomeWords, span, stepWords, verdictPill } from "./facts.js";
 
@@ -9,6 +10,8 @@ const crewsAtWork = (call) =>
   call.sent.filter(({ step, times }) => times.arrived || (step !== "clear" && step !== "recalled"));
 /** For any desk to take. @param {Desk.DeskCall} call */
 export const isWaiting = (call) => call.is_open && !call.taken_by;
+/** Beyond the call itself. @param {Desk.DeskCall} call */
+const hasNews = (call) => call.unread && Boolean(call.taken_by || call.unread_words);
 /** @type {Record<string, [name: string, admits: (call: Desk.DeskCall, me: string) => unknown]>} */
 const FILTERS = {
   open: [t("All open calls"), () => true],
@@ -16,7 +19,7 @@ const FILTERS = {
   mine: [t("Mine"), (call, me) => call.taken_by === me],
   urgent: [t("Urgent"), (call) => call.priority === "urgent"],
   unsent: [t("Nobody sent"), (call) => !crewsAtWork(call).length],
-  alerts: [t("With an alert"), (call) => call.alert || call.crew_alert || call.withdrawn],
+  alerts: [t("With an alert"), (call) => call.alert || call.crew_alert || call.withdrawn || hasNews(call)],
   fire: [term("fire"), (call) => call.kind === "fire"],
   ambulance: [term("ambulance"), (call) => call.kind === "ambulance"],
   history: [t("History"), () => true],
@@ -72,7 +75,7 @@ export function fewEnough(groups, selected) {
   const all = groups.flat();
   if (all.length <= FIRST_DRAWN + NEWEST_DRAWN) return groups;
   const newest = all.toSorted((one, other) => other.number - one.number).slice(0, NEWEST_DRAWN);
-  const pressing = all.filter((call) => call.crew_alert || (call.taken_by && call.unread));
+  const pressing = all.filter((call) => call.crew_alert || hasNews(call));
   const kept = new Set([...all.slice(0, FIRST_DRAWN), ...newest, ...pressing.slice(-NEWEST_DRAWN)]);
   return groups
     .map((calls) => calls.filter((call) => kept.has(call) || call.number === selected))
@@ -88,8 +91,8 @@ function pillsOf(call) {
   return [
     priority !== "normal" && h(priority === "urgent" ? "span.pill.red" : "span.pill", PRIORITIES[priority]),
     call.withdrawn && h("span.pill.bad", t("Withdrawn by the caller")),
-    (call.alert || call.crew_alert) && h("span.pill.bad", t("Needs attention")),
-    takenBy && call.unread && h("span.pill.bad", t("New message")),
+    ((call.alert && call.alert !== "unseen") || call.crew_alert) && h("span.pill.bad", t("Needs attention")),
+    hasNews(call) && h("span.pill.bad", t("New message")),
     delay > 0 &&
       h(
         "span.pill.bad",
@@ -109,12 +112,20 @@ function entry(call) {
   const clock = call.is_open
     ? h("span.clock", { "data-since": madeAt(call) })
     : h("span.soft", new Date(call.received_at * 1000).toLocaleString(document.documentElement.lang, WHEN));
+  const latest = call.is_open &&
+    call.unread_words > 0 &&
+    call.last_words && [h("strong.latest", inOwnWords(call.last_words)), " ← "];
   const where = call.address ? h("span.words", call.address) : nearestLine(call);
   return h(
     isWaiting(call) ? "button.waiting" : "button",
     { "aria-current": false, "data-key": call.number },
     [
-      h("span.line", h("strong", `${call.number} · ${term(call.kind)}`), h("span.words", call.text), clock),
+      h(
+        "span.line",
+        h("strong", `${call.number} · ${term(call.kind)}`),
+        h("span.words", latest, call.text),
+        clock,
+      ),
       h("span.line", isWaiting(call) && h("span.unseen", t("Waiting")), pillsOf(call), where),
     ],
   );

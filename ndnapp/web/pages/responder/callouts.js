@@ -10,6 +10,7 @@ import { coordinates, dotted, t, term } from "../common/words.js";
 
 /** @type {Api.Answer[]} */
 const ANSWERS = ["accepted", "on_the_way", "arrived", "clear"];
+const MOVED_M = 25;
 const LATER = "\n> ";
 export const calloutCards = h("div.stack.callouts", { "aria-live": "polite" });
 /** @type {Map<string, string | undefined>} */
@@ -43,7 +44,7 @@ function otherPlace(other) {
 
 /** @param {Api.Callout} callout */
 function card(callout) {
-  const { number, step, times, medical_note: note, distance_m: distance } = callout;
+  const { number, step, times, medical_note: note, distance_m: distance, moved_m: movedM = 0 } = callout;
   const left = ANSWERS.slice(times.recalled ? -1 : ANSWERS.findIndex((each) => each === step) + 1);
   const title = dotted(
     t("Call {number}", { number }),
@@ -54,6 +55,11 @@ function card(callout) {
   const [text, ...later] = callout.text.split(LATER);
   const far = distance === null ? "" : `${distance}\u00a0m`;
   const details = [
+    movedM > MOVED_M &&
+      h(
+        "p.note.bad",
+        h("strong", t("The place has changed by {metres} m since you were sent.", { metres: movedM })),
+      ),
     h("p.words", h("strong", dotted(callout.address, callout.floor))),
     h("p.words", callout.nearest && t("Nearest on the map: {name}", { name: callout.nearest })),
     h("p", placeLink(callout, far)),
