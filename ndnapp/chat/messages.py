@@ -4,6 +4,7 @@ One to everyone is an ordinary record, signed and sealed like any other. Signcry
 moment, it would be lost to those who join later, and to the other side of a merge.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
@@ -25,6 +26,8 @@ from ndnapp.log.entry import Entry
 
 MAX_TEXT_BYTES = 1000
 _RECEIPTS_AT_ONCE = 100
+_MP4_BRANDS = (b"M4A", b"iso", b"mp4", b"dash", b"3gp")
+_VIDEO_TRACK = re.compile(rb"hdlr\0{8}vide")
 _AUDIO = {
     b"OggS": ".ogg",
     b"fLaC": ".flac",
@@ -36,11 +39,20 @@ _AUDIO = {
 }
 
 
+def _is_mp4_sound(data: bytes) -> bool:
+    """Browsers record under a brand that video has too."""
+    return data[4:8] == b"ftyp" and data[8:12].startswith(_MP4_BRANDS) and not _VIDEO_TRACK.search(data)
+
+
+def _branded(data: bytes, brand: bytes) -> bytes:
+    return data[:8] + brand + data[12:]
+
+
 def media_of(data: bytes) -> tuple[str, str]:
     """Whether it is an image or audio, and a suffix for its file, from its first bytes."""
     if suffix := photo_suffix(data):
         return "image", suffix
-    audio = ".wav" if data[8:12] == b"WAVE" else ".m4a" if data[4:11] == b"ftypM4A" else None
+    audio = ".wav" if data[8:12] == b"WAVE" else ".m4a" if _is_mp4_sound(data) else None
     if audio := audio or next((suffix for start, suffix in _AUDIO.items() if data.startswith(start)), None):
         return "audio", audio
     raise InputError(
@@ -59,6 +71,7 @@ class Message:
     attachment_key: bytes
     at: int
     once: str  # The id that it had while it waited on a phone.
+    brand: bytes  # That of a recording in MP4, which travels as M4A since earlier releases open no other.
     delivered_to: set[str] = field(default_factory=set)
     read_by: set[str] = field(default_factory=set)
 
@@ -135,6 +148,8 @@ class Chat:
         root = b""
         if attachment is not None:
             fields["media"] = media_of(attachment)[0]
+            if _is_mp4_sound(attachment):
+                fields["brand"], attachment = [attachment[8:12].hex()], _branded(attachment, b"M4A ")
             root, key = store_attachment(self._store, attachment)
             fields["key"] = [key.hex()]
         if audience == "everyone":
@@ -189,6 +204,7 @@ class Chat:
                         media,
                         key,
                         *_origin(record, fields),
+                        b"".join(fields.hashes("brand")),
                     )
         return list(messages.values())
 
@@ -203,7 +219,8 @@ class Chat:
     def attachment(self, message: Message) -> bytes:
         if not message.media:
             raise InputError("that message has no attachment", code="not_here_yet")
-        return read_attachment(self._store, message.record.entry.attachment, message.attachment_key)
+        data = read_attachment(self._store, message.record.entry.attachment, message.attachment_key)
+        return _branded(data, message.brand) if len(message.brand) == 4 else data
 
     def acknowledge(self, incident: Incident, *, read: bool) -> None:
         """Tell each sender, and nobody else, which of their messages have come or been read."""

@@ -6,6 +6,7 @@ import click
 from ndnapp.base.storage import from_text, read_bytes, to_text, write_atomically
 from ndnapp.chat.beacons import ROLL_CALL_SECONDS
 from ndnapp.chat.presence import STATES
+from ndnapp.chat.support import ANSWERS
 from ndnapp.cli.common import FILE, FOLDER, local_time, print_table, say
 from ndnapp.cli.staff_common import Handle, at_option, by_radio_option, incident_option, on_device
 from ndnapp.credentials.roles import ROLES
@@ -142,7 +143,20 @@ def requests(device: Handle, incident: str | None) -> None:
     device.report(
         device.ask(chatting.support_requests, incident=incident),
         lambda found: print_table(
-            ["by", "at", "lat", "lon", ""],
-            ([r["by"], local_time(r["at"]), r["lat"], r["lon"], r["text"]] for r in found["requests"]),
+            ["by", "at", "lat", "lon", "coming", ""],
+            (
+                [r["by"], local_time(r["at"]), r["lat"], r["lon"], ", ".join(r["coming"]), r["text"]]
+                for r in found["requests"]
+            ),
         ),
     )
+
+
+@chat.command()
+@on_device
+@incident_option
+@click.argument("staff")
+@click.argument("reply", type=click.Choice(ANSWERS))
+def answer(device: Handle, incident: str | None, staff: str, reply: str) -> None:
+    """Answer the request for support that STAFF has made, or clear it for everyone."""
+    device.report(device.ask(chatting.answer_support, staff, reply, incident), lambda _: say("Noted."))

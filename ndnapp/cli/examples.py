@@ -65,6 +65,7 @@ chat here --at 34.49,135.31 --state free
 chat near
 chat support "I need two more hands"
 chat requests
+chat answer medic-1 coming
 triage assess --protocol start walks=no rr=34
 triage add --protocol start walks=no rr=34 --at 34.49,135.31
 triage update 7K3QD-W9XMN --stage at_post --place North
@@ -77,6 +78,7 @@ triage photo 7K3QD-W9XMN face.jpg
 triage merge 7K3QD-W9XMN 4YP0D-J05T4
 triage retract 7K3QD-W9XMN --record 5e0c --reason "Wrong tag"
 triage split 7K3QD-W9XMN --record 5e0c
+triage restore 7K3QD-W9XMN
 triage import victims.csv
 triage export victims.geojson
 triage fhir 7K3QD-W9XMN

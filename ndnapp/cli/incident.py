@@ -352,10 +352,21 @@ def _plain_act(command: Callable[[Kit, str | None], Summary], help_text: str) ->
 
 _plain_act(incidents.abort, "Withdraw a report that nobody has ratified.")
 _plain_act(incidents.keep, "Say that all of an incident's reports are of one event.")
-_plain_act(incidents.close, "End an incident. Once it has ended, say that you have seen what came since.")
 _plain_act(
     incidents.checkpoint, "Ask the agencies to co-sign everything so far. Devices also do this by themselves."
 )
+
+
+@incident.command()
+@on_device
+@incident_option
+def close(device: Handle, incident: str | None) -> None:
+    """End an incident. Once it has ended, say that you have seen what came since."""
+    closed = device.ask(incidents.close, incident)
+    if left := ", ".join(f"{count} {category}" for category, count in closed["left_on_the_scene"].items()):
+        mend = f"`ndnapp incident reopen {closed['id']}` takes it up again"
+        click.echo(f"ndnapp: victims are still on the scene ({left}); {mend}", err=True)
+    device.report(closed, _headline)
 
 
 @incident.command()

@@ -5,6 +5,7 @@ from typing import Final
 import click
 
 from ndnapp.cli.common import print_table, say
+from ndnapp.cli.situation_display import print_unlisted
 from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
 from ndnapp.cli.streets import say_map_use
 from ndnapp.liveplan.ground import WHY_STRAIGHT
@@ -49,6 +50,7 @@ def _print_next(found: plans.Trip) -> None:
     for left, problem in (
         (found["unlocated"], "No position for"),
         (found["unplaced"], "No post has room for"),
+        ([each["id"] for each in found["given_up"]], "You have given up"),
     ):
         if left:
             say(f"{problem} {len(left)}: {', '.join(left[:5])}")
@@ -64,7 +66,7 @@ def _print_next(found: plans.Trip) -> None:
 @click.option("--victim", metavar="ID", help="With --go: claim this one instead.")
 @click.option("--arrived", "arrive", is_flag=True, help="You are with them.")
 @click.option("--done", "finish", is_flag=True, help="You have treated them, or carried them to the post.")
-@click.option("--release", is_flag=True, help="Give up your claim.")
+@click.option("--release", is_flag=True, help="Give up your victim, who is then offered to others.")
 def next_victim(
     device: Handle, incident: str | None, at: Point | None, victim: str | None, **steps: bool
 ) -> None:
@@ -95,6 +97,7 @@ def next_victim(
 def _print_posts(found: plans.Posts) -> None:
     columns: Final = ("name", "lat", "lon", "capacity", "present")
     print_table(columns, ([each[c] for c in columns] for each in found["posts"]))
+    print_unlisted(found)
 
 
 @click.group()
@@ -107,12 +110,15 @@ def post() -> None:
 @incident_option
 @click.argument("name")
 @at_option("Where it is.")
-@click.option("--capacity", type=click.IntRange(0, 1_000_000), help="By default, no limit.")
-def place(device: Handle, incident: str | None, name: str, at: Point | None, capacity: int | None) -> None:
+@click.option("--capacity", type=click.IntRange(0, 1_000_000), help="By default, what it was, or no limit.")
+@click.option("--no-limit", is_flag=True, help="Undo --capacity.")
+def place(
+    device: Handle, incident: str | None, name: str, at: Point | None, capacity: int | None, no_limit: bool
+) -> None:
     """Open the post NAME, or move or resize it."""
     if not at:
         raise click.UsageError("give --at")
-    device.report(device.ask(plans.place_post, name, at, capacity, incident), _print_posts)
+    device.report(device.ask(plans.place_post, name, at, capacity, incident, no_limit), _print_posts)
 
 
 @post.command()

@@ -1,8 +1,9 @@
 import click
 
 from ndnapp.cli.common import local_time, print_table, say
-from ndnapp.cli.staff_common import Handle, incident_option, on_device
+from ndnapp.cli.staff_common import Handle, at_option, incident_option, on_device
 from ndnapp.responder.commands import transport
+from ndnapp.responder.commands.kit import Point
 from ndnapp.responder.commands.transport import Ambulances, Departed, Hospitals
 from ndnapp.triage.hospitals import BEDS
 
@@ -11,13 +12,14 @@ _COUNT = click.IntRange(0, 100_000)
 
 def _print_hospitals(found: Hospitals) -> None:
     print_table(
-        ["hospital", *BEDS, "on the way", "arrived", ""],
+        ["hospital", *BEDS, "on the way", "arrived", "km", ""],
         (
             [
                 each["name"],
                 *(f"{each['taken'][bed]}/{each['beds'][bed]}" for bed in BEDS),
                 len(each["on_the_way"]),
                 len(each["arrived"]),
+                None if each["distance_m"] is None else f"{each['distance_m'] / 1000:.1f}",
                 "" if each["open"] else "not open",
             ]
             for each in found["hospitals"]
@@ -61,10 +63,11 @@ def hospital() -> None:
 @click.option("--yellow", type=_COUNT)
 @click.option("--green", type=_COUNT)
 @click.option("--grey", type=_COUNT)
-def set_beds(device: Handle, incident: str | None, name: str, **beds: int | None) -> None:
+@at_option("Where it is, so that nearer hospitals are suggested first.")
+def set_beds(device: Handle, incident: str | None, name: str, at: Point | None, **beds: int | None) -> None:
     """Say how many of each category the hospital NAME takes in all, with those already sent."""
     given = {category: count for category, count in beds.items() if count is not None}
-    device.report(device.ask(transport.set_hospital, name, given, incident), _print_hospitals)
+    device.report(device.ask(transport.set_hospital, name, given, incident, at), _print_hospitals)
 
 
 @hospital.command()

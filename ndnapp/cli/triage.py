@@ -56,6 +56,9 @@ def _observations(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--photo", type=FILE, callback=_photo_of),
         click.option("--paper-tag", metavar="NUMBER", help="The number on your service's own tag."),
         click.option("--sex", help=f"One of {', '.join(SEXES)}."),
+        click.option(
+            "--age-months", type=click.IntRange(0, 12 * OLDEST), help="For a baby, in place of --age."
+        ),
         click.option("--age", type=click.IntRange(0, OLDEST), help="In years."),
         click.option("--name"),
         click.option("--note"),
@@ -223,12 +226,27 @@ def retract(device: Handle, incident: str | None, victim: str, record: str | Non
 @incident_option
 @click.argument("victim")
 @click.option(
-    "--record", metavar="ID", required=True, help="From `triage show`: the first record of one of them."
+    "--record",
+    metavar="ID",
+    required=True,
+    help="From `triage show`: the first record of one, or an assessment of the other.",
 )
 @click.option("--tag", metavar="ID", help="Their new tag. By default, a new id.")
 def split(device: Handle, incident: str | None, victim: str, record: str, tag: str | None) -> None:
     """Part two people who were recorded under the one tag VICTIM."""
     device.report(device.ask(victims.split_victim, victim, record, tag, incident), display.print_headline)
+
+
+@triage.command()
+@on_device
+@incident_option
+@click.argument("victim", required=False)
+def restore(device: Handle, incident: str | None, victim: str | None) -> None:
+    """Record again a VICTIM who was retracted by mistake. With no VICTIM, list those who were retracted."""
+    if victim is None:
+        device.report(device.ask(victims.retracted_victims, incident), display.print_victims)
+    else:
+        device.report(device.ask(victims.restore_victim, victim, incident), display.print_headline)
 
 
 @triage.command("import")

@@ -36,7 +36,10 @@ def print_result(result: Result) -> None:
         say(f"Not decided. Next: {result.next} ({question_text(result.protocol, result.next)})")
     else:
         basis = f"step {result.step}" if result.score is None else f"score {result.score}"
-        say(f"{(result.category or '').upper()} ({result.protocol}, {basis})")
+        say(f"{(result.label or result.category or '').upper()} ({result.protocol}, {basis})")
+        say(f"By: {result.edition}")
+    if result.label:
+        say(f"They count as {result.category} until a clinician has assessed them.")
     for warning in result.warnings:
         say(f"Warning: {warning}")
 
@@ -44,6 +47,7 @@ def print_result(result: Result) -> None:
 def _flags(victim: VictimSummary) -> str:
     flags = [f"CONFLICT: {' or '.join(victim['conflict'])}"] if victim["conflict"] else []
     flags += [f"SENT TO: {' or '.join(sent)}"] if (sent := victim["disputed_hospitals"]) else []
+    flags += ["NOT BREATHING: needs a clinician"] * victim["not_breathing"]
     flags += ["TAG MAY BE ON TWO PEOPLE"] * victim["shared_tag"]
     flags += [f"DOUBTED: by {', '.join(victim['doubted'])}, removed or revoked"] if victim["doubted"] else []
     flags += [f"NOT UNDERSTOOD: {', '.join(victim['unread'])}"] if victim["unread"] else []
@@ -52,7 +56,8 @@ def _flags(victim: VictimSummary) -> str:
 
 def _who(victim: VictimSummary) -> str:
     paper_tag = victim["paper_tag"] and f"paper tag {victim['paper_tag']}"
-    given = [victim["name"], victim["age"], victim["sex"], paper_tag, victim["photo_record"] and "photo"]
+    age = victim["age"] if victim["age_months"] is None else f"{victim['age_months']} months"
+    given = [victim["name"], age, victim["sex"], paper_tag, victim["photo_record"] and "photo"]
     return ", ".join(str(each) for each in given if each is not None)
 
 

@@ -4,10 +4,18 @@ from collections.abc import Callable
 
 from ndnapp.triage.events import Event
 from ndnapp.triage.victim import Victim, urgency
+from ndnapp.triage.vocabulary import CLINICIANS
 
 
 def needs_care(victim: Victim, gave_care: Callable[[Event], bool]) -> bool:
     """Nobody who treats has been to them, or has since they got worse."""
+    if found := victim.not_breathing:
+        seen = (
+            e
+            for e in victim.standing
+            if e.stage == "in_care" and e.author.role in CLINICIANS and gave_care(e)
+        )
+        return not victim.seen_by(seen) >= {each.id for each in found}
     if victim.category == "black":
         return False
     if victim.stage == "found":

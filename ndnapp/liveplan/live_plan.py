@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ndnapp.liveplan.ground import STRAIGHT_LINES, Ground, Leg
 from ndnapp.liveplan.situation import CARE, CARRY, Situation, Worker
-from ndnapp.planning.field import Casualty, Helper, Post
+from ndnapp.planning.field import LIVING, Casualty, Helper, Post
 from ndnapp.planning.posts import plan_posts
 from ndnapp.planning.routes import Pace, least_wait, plan_routes
 
@@ -27,6 +27,23 @@ def _posts(
 ) -> tuple[dict[str, str], list[str]]:
     """Kept apart, since staff move far more often than this changes."""
     return plan_posts(victims, posts, distances=ground.for_posts)[:2]
+
+
+def _pass_on(situation: Situation, routes: dict[str, list[str]], workers: list[Worker]) -> None:
+    """A victim who fell to someone who may not be offered them goes to the nearest who may."""
+    victims = {each.id: each for each in situation.victims}
+    for worker in workers:
+        for victim in [victims[each] for each in routes[worker.name] if not situation.is_for(worker, each)]:
+            routes[worker.name].remove(victim.id)
+            able = [
+                (e.location.distance_m(victim.location), e.name)
+                for e in workers
+                if situation.is_for(e, victim.id)
+            ]
+            if able:
+                route = routes[min(able)[1]]
+                route.append(victim.id)
+                route.sort(key=lambda each: LIVING.index(victims[each].category))
 
 
 @lru_cache(maxsize=4)
@@ -56,6 +73,7 @@ def solve(situation: Situation, ground: Ground = STRAIGHT_LINES) -> LivePlan:
         routes = plan_routes(
             unclaimed, helpers, _PACE, least_wait(_EFFORT), carried_to, ground.for_routes
         ).routes
+        _pass_on(situation, routes, workers)
         plan.routes.update({w.name: ([w.target] if w.target else []) + routes[w.name] for w in workers})
     return plan
 

@@ -1,6 +1,6 @@
 """Posts and claims, as records in the log."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -91,6 +91,23 @@ def post_loads(casebook: Casebook, incident: Incident) -> Counter[str]:
     )
 
 
-def write_claim(device: Device, incident: Incident, victim: str | None, post: str | None = None) -> None:
-    """With no victim, it gives up the last."""
-    device.write(incident, "claim", encode_fields({"victim": victim, "post": post}))
+def given_up(device: Device, incident: Incident) -> dict[str, set[str]]:
+    """By member, the tags of those whom they have lately given up and not claimed again."""
+    tags, now = defaultdict[str, set[str]](set), device.replica.clock()
+    for record in device.records(incident).ordered("claim"):
+        with suppress(InputError):
+            tags[record.author.name].discard(record.fields.text("victim", ""))
+            if "gave_up" in record.fields and abs(now - record.entry.written_at) < LAPSE_SECONDS:
+                tags[record.author.name].add(record.fields.text("gave_up"))
+    return tags
+
+
+def write_claim(
+    device: Device,
+    incident: Incident,
+    victim: str | None,
+    post: str | None = None,
+    gave_up: str | None = None,
+) -> None:
+    """With no victim, it ends the last."""
+    device.write(incident, "claim", encode_fields({"victim": victim, "post": post, "gave_up": gave_up}))

@@ -8,9 +8,10 @@ from ndnapp.geo.location import Location
 from ndnapp.ledger.incident import Incident
 from ndnapp.liveplan.attendance import Attendance
 from ndnapp.liveplan.care import needs_care
-from ndnapp.liveplan.records import claims, open_posts
+from ndnapp.liveplan.records import claims, given_up, open_posts
 from ndnapp.planning.field import Casualty, Post
 from ndnapp.triage.casebook import Casebook
+from ndnapp.triage.vocabulary import CLINICIANS
 
 CARE, CARRY = "care", "carry"
 JOBS = {**dict.fromkeys(("doctor", "nurse", "paramedic", "firefighter", "rescuer"), CARE), "stretcher": CARRY}
@@ -25,6 +26,8 @@ class Worker(NamedTuple):
     post: str | None = None
     is_stale: bool = False  # Of that claim.
     beaten_by: str | None = None  # Who claimed their victim first.
+    given_up: frozenset[str] = frozenset()
+    is_clinician: bool = False
 
 
 class Situation(NamedTuple):
@@ -34,13 +37,24 @@ class Situation(NamedTuple):
     unlocated: tuple[str, ...]
     workers: tuple[Worker, ...]
     posts: tuple[Post, ...]  # With the room that they have left.
+    need_a_clinician: frozenset[str] = frozenset()
+
+    def is_for(self, worker: Worker, victim: str) -> bool:
+        """Whether the plan may offer them."""
+        is_beyond_them = worker.job == CARE and victim in self.need_a_clinician and not worker.is_clinician
+        return victim not in worker.given_up and not is_beyond_them
 
 
 def situation_of(casebook: Casebook, incident: Incident) -> Situation:
     device, register = casebook.device, casebook.register(incident)
     waiting = [each for _, each in sorted(register.victims.items()) if each.stage in ("found", "in_care")]
     # Someone who has not been assessed may be the worst of all.
-    victims = [Casualty(each.id, each.location, each.category or "red") for each in waiting if each.location]
+    unconfirmed = frozenset(each.id for each in waiting if each.not_breathing)
+    victims = [
+        Casualty(each.id, each.location, "red" if each.id in unconfirmed else each.category or "red")
+        for each in waiting
+        if each.location
+    ]
     attendance = Attendance(device, incident)
     needs = {
         CARE: frozenset(
@@ -49,8 +63,16 @@ def situation_of(casebook: Casebook, incident: Incident) -> Situation:
         CARRY: frozenset(each.id for each in victims if each.category in ("red", "yellow", "grey")),
     }
     staff, posts = device.ledger.staff, open_posts(device, incident)
+    declined = given_up(device, incident)
     workers = {
-        name: Worker(name, JOBS[staff[name].role], each.location, each.state == "treating")
+        name: Worker(
+            name,
+            JOBS[staff[name].role],
+            each.location,
+            each.state == "treating",
+            given_up=frozenset(register.by_tag[tag].id for tag in declined[name] if tag in register.by_tag),
+            is_clinician=staff[name].role in CLINICIANS,
+        )
         for name, each in sorted(presences(device, incident).items())
         if name in staff and staff[name].role in JOBS and each.location and each.state != "away"
         if attendance.is_present(name)
@@ -76,4 +98,5 @@ def situation_of(casebook: Casebook, incident: Incident) -> Situation:
         tuple(each.id for each in waiting if not each.location),
         tuple(workers.values()),
         tuple(p._replace(capacity=p.capacity and max(p.capacity - taken[p.id], 0)) for p in posts.values()),
+        unconfirmed,
     )

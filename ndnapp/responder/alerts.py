@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import TypedDict, Unpack
 
 from ndnapp.base.clock import day_of
-from ndnapp.chat.presence import presences, support_asked_of
+from ndnapp.chat.presence import presences
+from ndnapp.chat.support import support_asked_of
 from ndnapp.ledger.closing import unseen_at_the_end
+from ndnapp.ledger.fields import place_fields
 from ndnapp.ledger.incident import Incident, State
 from ndnapp.liveplan.callouts import RECALLED, callouts_in
 from ndnapp.liveplan.records import claims, open_posts, post_loads
@@ -13,6 +15,7 @@ from ndnapp.responder.commands.kit import Kit
 from ndnapp.responder.views import forks
 from ndnapp.triage.kinship import Kinship
 from ndnapp.triage.victim import OFF_THE_SCENE, Victim
+from ndnapp.triage.vocabulary import CLINICIANS
 from ndnapp.warning.board import InForce
 
 
@@ -21,8 +24,10 @@ class Particulars(TypedDict, total=False):
     by: str
     words: str
     distance_m: int | None
-    lat: float
-    lon: float
+    lat: float | None
+    lon: float | None
+    request: str
+    coming: list[str]
     victims: list[str]
     report: str
     post: str
@@ -88,16 +93,18 @@ def _of_colleagues(kit: Kit, incident: Incident) -> Iterator[Alert]:
         yield _alert("assigned", admission.entry.hash.hex(), incident, text)
     for request in support_asked_of(device, incident):
         place, name = request.location, request.record.author.name
+        where = f"at {place.lat:.5f}, {place.lon:.5f}" if place else "at an unknown position"
         yield _alert(
             "support",
             request.record.id,
             incident,
-            f"{name} needs support at {place.lat:.5f}, {place.lon:.5f}: {request.text}",
+            f"{name} needs support {where}: {request.text}",
             by=name,
             words=request.text,
-            distance_m=round(here.distance_m(place)) if here else None,
-            lat=place.lat,
-            lon=place.lon,
+            distance_m=round(here.distance_m(place)) if here and place else None,
+            request=request.record.id,
+            coming=request.coming,
+            **place_fields(place),
         )
     for message in kit.chat.messages(incident):
         if (
@@ -151,6 +158,11 @@ def _of_victims(kit: Kit, incident: Incident) -> Iterator[Alert]:
     yield from _about("unread", incident, [each for each in flagged if each.unread], text)
     text = "The tag of {} may be on two people. Look at both, then `triage split` or `triage merge`."
     yield from _about("shared_tag", incident, [each for each in flagged if each.sightings], text)
+    if kit.device.me.role in (*CLINICIANS, "commander"):
+        text = "A clinician must assess {}, found not breathing."
+        yield from _about(
+            "not_breathing", incident, [e for e in register.victims.values() if e.not_breathing], text
+        )
     if count := register.unreadable:
         text = f"{count} records of victims cannot be read by this release. Upgrade it."
         yield _alert("unreadable", f"{incident.id}/{count}", incident, text, count=count)

@@ -6,10 +6,12 @@ from typing import TypedDict, cast
 from ndnapp.ledger.fields import Place, place_fields
 from ndnapp.maps.addresses import Whereabouts, whereabouts
 from ndnapp.maps.map_file import MapFile
+from ndnapp.triage.answers import Answers
 from ndnapp.triage.details import Details
 from ndnapp.triage.events import AssessmentFields, Event
+from ndnapp.triage.protocols import result_of
 from ndnapp.triage.register import Register
-from ndnapp.triage.victim import OVERDUE_MINUTES, Victim
+from ndnapp.triage.victim import OVERDUE_MINUTES, Victim, fold_victim
 from ndnapp.triage.vocabulary import CATEGORIES, STAGES
 
 
@@ -39,6 +41,10 @@ class VictimSummary(Place, Whereabouts):
     known_as: list[str]
     ambulance: str | None
     disputed_hospitals: list[str]
+    age_months: int | None
+    answers: Answers  # Of the assessment that shows.
+    cautions: list[str]  # Its protocol's warnings.
+    not_breathing: bool
 
 
 class EventView(Place):
@@ -56,13 +62,21 @@ class EventView(Place):
     retracted: bool
     from_tag: bool
     details: Details
+    age_months: int | None
     has_photo: bool
     ambulance: str | None
     doubted: bool
     unread: Sequence[str]
 
 
+class Sighting(VictimSummary):
+    """One of the people who may share a tag. A record that cites only `records` is of that person alone."""
+
+    records: list[str]
+
+
 class VictimDetail(VictimSummary):
+    sightings: list[Sighting]
     tags: list[str]
     lost_tags: list[str]
     history: list[EventView]
@@ -83,6 +97,8 @@ def victim_summary(
     minutes: Mapping[str, float] = OVERDUE_MINUTES,
 ) -> VictimSummary:
     shown = victim.assessed[0] if victim.assessed else None
+    assessment = shown.assessment if shown else None
+    result = assessment and not assessment.reason and result_of(assessment.protocol, assessment.answers)
     details, rides, photographed = victim.details, victim.rides, victim.photographed
     return {
         "id": victim.id,
@@ -92,7 +108,7 @@ def victim_summary(
         "place": victim.place or None,
         **place_fields(victim.location),
         **whereabouts(map_file, victim.location),
-        "protocol": shown.assessment.protocol if shown and shown.assessment else None,
+        "protocol": assessment.protocol if assessment else None,
         "score": victim.score,
         "level": victim.level,
         "assessed_at": shown.at if shown else None,
@@ -112,6 +128,10 @@ def victim_summary(
         "known_as": victim.known_as,
         "ambulance": rides[-1].ambulance if rides else None,
         "disputed_hospitals": list(victim.disputed_hospitals),
+        "age_months": victim.age_months,
+        "answers": assessment.answers if assessment else {},
+        "cautions": list(result.warnings) if result and victim.category != "red" else [],
+        "not_breathing": bool(victim.not_breathing),
     }
 
 
@@ -132,6 +152,7 @@ def _event(event: Event, victim: Victim) -> EventView:
         "retracted": event.id in victim.retracted,
         "from_tag": bool(event.stands_for),
         "details": event.details,
+        "age_months": event.age_months,
         "has_photo": bool(event.photo_key),
         "ambulance": event.ambulance or None,
         "doubted": bool(event.doubt),
@@ -140,8 +161,13 @@ def _event(event: Event, victim: Victim) -> EventView:
 
 
 def victim_detail(victim: Victim, now: float, map_file: MapFile | None = None) -> VictimDetail:
+    people = filter(None, (fold_victim(victim.line_of(each), set(), set()) for each in victim.rival_firsts))
     return {
         **victim_summary(victim, now, map_file),
+        "sightings": [
+            {**victim_summary(each, now, map_file), "records": [e.id for e in each.history]}
+            for each in people
+        ],
         "tags": victim.tags,
         "lost_tags": victim.lost_tags,
         "history": [_event(each, victim) for each in victim.history],

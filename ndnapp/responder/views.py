@@ -187,13 +187,6 @@ def roster(device: Device, incident: Incident) -> list[Member]:
     return [member(name) for name in sorted(incident.members)]
 
 
-def is_asking_for_support(device: Device, incident: Incident) -> bool:
-    ours = [
-        each for each in device.records(incident).ordered("support") if each.author.name == device.me.name
-    ]
-    return bool(ours) and "lat" in ours[-1].fields
-
-
 def incident_detail(device: Device, incident: Incident) -> Detail:
     final = final_entries(device, incident)
 

@@ -13,7 +13,7 @@ from ndnapp.triage.events import Event
 from ndnapp.triage.kinship import Kinship
 from ndnapp.triage.protocols import assess
 from ndnapp.triage.register import Register
-from ndnapp.triage.victim import Victim, fold_victim
+from ndnapp.triage.victim import Victim, fold_victim, is_first, urgency
 from ndnapp.triage.vocabulary import read_category
 
 MOST_CITED = 100
@@ -60,6 +60,29 @@ def _padded(fields: Mapping[str, object]) -> bytes:
     return body + b" " * (-len(body) % _PADDING_BYTES)
 
 
+def _standing_record(victim: Victim, start: str) -> Event:
+    named = [each for each in victim.standing if not each.retracts and each.id.startswith(start.lower())]
+    if len(named) != 1 or not start:
+        raise InputError(
+            f"{len(named) or 'no'} standing records of {victim.id} start with {start!r}",
+            code="record_changed",
+        )
+    return named[0]
+
+
+def _of_either(victim: Victim, firsts: list[Event], leaving: Event) -> list[Event]:
+    """Records made in sight of both people that would hide the one who keeps the tag, if they were of the other."""
+    lines = {each: victim.line_of(each) for each in firsts}
+    staying = fold_victim([e for first in firsts if first is not leaving for e in lines[first]], set(), set())
+    rank = urgency(staying.assessed[0]) if staying and staying.assessed else 0
+    return [
+        each
+        for each in victim.standing
+        if leaving.id in victim.seen_by([each]) and each not in lines[leaving]
+        if urgency(each) > rank or each.stage not in (None, "found", "in_care")
+    ]
+
+
 class Casebook:
     def __init__(self, device: Device) -> None:
         self.device = device
@@ -92,28 +115,39 @@ class Casebook:
     def retract(self, incident: Incident, victim: Victim, record: str | None, reason: str) -> Register:
         """One record, by the start of its id, or else all that this device holds of them."""
         if not reason.strip():
-            raise InputError("give a reason for the retraction")
-        wrong = [e for e in victim.standing if not e.retracts and e.id.startswith((record or "").lower())]
-        if record is not None and (len(wrong) != 1 or not record):
-            raise InputError(f"{len(wrong) or 'no'} standing records of {victim.id} start with {record!r}")
+            raise InputError("give a reason for the retraction", code="bad_text")
+        everything = [each for each in victim.standing if not each.retracts]
+        wrong = everything if record is None else [_standing_record(victim, record)]
         return self.write(incident, *self._retractions(wrong, reason))
 
     def split(self, incident: Incident, victim: Victim, record: str, tag: str) -> Register:
-        """Give a tag of their own to the person of one first record, with what was then recorded of them alone."""
-        firsts = [each for each in victim.standing if not (each.seen or each.same_as or each.retracts)]
-        if len(firsts) < 2 or len(named := [e for e in firsts if e.id.startswith(record.lower())]) != 1:
+        """Give a tag of their own to the person of one record.
+
+        With a first record goes what was then recorded of that person alone. Any other was made on the wrong victim.
+        """
+        chosen = _standing_record(victim, record)
+        theirs = victim.line_of(chosen) if is_first(chosen) else [chosen]
+        firsts = [each for each in victim.standing if is_first(each)]
+        if firsts == [chosen] or chosen.same_as or not (is_first(chosen) or chosen.assessment):
             raise InputError(
-                f"name one of two first records; {victim.id} has {', '.join(e.id for e in firsts)}"
+                f"name a later assessment, or one of two first records; "
+                f"{victim.id} has {', '.join(e.id for e in firsts)}",
+                code="cannot_part",
             )
-        others = {each.id for each in firsts} - {named[0].id}
-        theirs = [
-            each
-            for each in victim.standing
-            if named[0].id in (line := victim.seen_by([each]) | {each.id}) and line.isdisjoint(others)
-            if not (each.retracts or each.same_as)
-        ]
         person = fold_victim(theirs, set(), set())
         assert person
+        unsure = _of_either(victim, firsts, chosen) if is_first(chosen) else []
+        retractions = self._retractions(theirs, f"this is {tag}")
+        retractions += self._retractions(unsure, f"this may be of {victim.id} or of {tag}")
+        return self._write_anew(incident, person, tag, *retractions)
+
+    def restore(self, incident: Incident, person: Victim) -> Register:
+        """A retraction cannot itself be retracted, so what stood before it is recorded again."""
+        return self._write_anew(incident, person, person.id)
+
+    def _write_anew(
+        self, incident: Incident, person: Victim, tag: str, *more: Mapping[str, object]
+    ) -> Register:
         shown = person.assessed[0].assessment if person.assessed else None
         fields = {**(shown._asdict() if shown else {}), "reason": None, "computed": None}
         fields |= {"at": person.assessed[0].at} if shown else {}
@@ -121,9 +155,9 @@ class Casebook:
         fields |= {"tag": tag, "note": shortened(person.note, 1000), "label": person.label}
         photo, rides = person.photographed, person.rides
         fields |= {**person.details, "photo": [photo.photo_key.hex()] if photo else None}
+        fields |= {} if person.age_months is None else {"age": person.age_months / 12}
         fields["ambulance"] = rides[-1].ambulance if rides else None
-        retractions = self._retractions(theirs, f"this is {tag}")
-        return self.write(incident, fields, *retractions, attachment=photo.attachment if photo else b"")
+        return self.write(incident, fields, *more, attachment=photo.attachment if photo else b"")
 
     def _retractions(self, wrong: Sequence[Event], reason: str) -> list[dict[str, Any]]:
         retractions: list[dict[str, Any]] = [
@@ -131,5 +165,9 @@ class Casebook:
         ]
         for retraction, each in zip(retractions, wrong, strict=True):
             if not self.check(retraction).may_retract(each):
-                raise InputError(f"only {each.author.name}, a clinician or a commander may retract {each.id}")
+                raise InputError(
+                    f"only {each.author.name}, a clinician or a commander may retract {each.id}",
+                    code="not_your_record",
+                    name=each.author.name,
+                )
         return retractions

@@ -36,3 +36,13 @@ def outcome_of(condition: Condition, answers: Answers) -> bool | str:
     return (
         decisive if decisive in outcomes else next((e for e in outcomes if isinstance(e, str)), not decisive)
     )
+
+
+def answers_in(condition: Condition) -> set[str]:
+    """The names of the answers that it reads."""
+    verb, *parts = condition
+    if verb == "scores":
+        return set(RULES["trauma_score"])
+    if verb == "is" or verb in _COMPARISONS:
+        return {parts[0]}
+    return {name for each in parts for name in answers_in(each)}

@@ -32,6 +32,14 @@ def _folded(text: str) -> str:
     return re.sub(r"[\s-]", "", plain(text).casefold().translate(_AS_HIRAGANA))
 
 
+def are_at_odds(one: Details, other: Details) -> bool:
+    """Whether they seem to be of two people: they differ in sex, or their names have no word in common."""
+    names = [_folded(each.get("name") or "") for each in (one, other)]
+    words = [[_folded(word) for word in plain(each.get("name") or "").split()] for each in (one, other)]
+    share_a_word = any(word in names[1] for word in words[0]) or any(word in names[0] for word in words[1])
+    return len({one.get("sex"), other.get("sex")} - {None}) > 1 or (all(names) and not share_a_word)
+
+
 def matches(wanted: str, texts: Iterable[str], age: int | None, sex: str | None) -> bool:
     """Each word must be their age, their sex or part of a text. pages/common/finding.js does the same."""
     known, words = "\n".join(map(_folded, texts)), map(_folded, plain(wanted).split())

@@ -127,6 +127,12 @@ def _details(reading: _Reading) -> Details:
     }
 
 
+def _months(reading: _Reading) -> int | None:
+    """An age in months is stored as a fraction of years, of which earlier releases read the whole part."""
+    years = reading.fields.values.get("age")
+    return round(12 * years) if isinstance(years, float) and 0 <= years <= OLDEST else None
+
+
 @dataclass(slots=True, eq=False)
 class Event:
     tag: str
@@ -147,6 +153,7 @@ class Event:
     at: int
     once: str  # The id that it had while it waited on a phone.
     details: Details
+    age_months: int | None
     ambulance: str
     photo_key: bytes  # Of its entry's attachment.
     problems: dict[str, str]  # By field.
@@ -191,6 +198,7 @@ class Event:
             min(written_at, LATEST_TIME) if at is None else at,
             reading.text("once", 40),
             _details(reading),
+            _months(reading),
             reading.text("ambulance", 100),
             b"".join(reading.part("photo", fields.hashes) or ()),
             reading.problems,

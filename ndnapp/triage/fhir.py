@@ -12,6 +12,8 @@ from ndnapp.triage.victim import OFF_THE_SCENE
 
 _TERMINOLOGY = "http://terminology.hl7.org/CodeSystem"
 _NAMESPACE = uuid.UUID("3f0b5d0e-8c56-4a53-9d55-1f6d1c7e0119")  # Ours. It is also the system of tags' ids.
+_CATEGORY_SYSTEM = uuid.uuid5(_NAMESPACE, "triage category").urn
+_TRIAGE_INDEX = "273887006"
 _SIGNS = {  # The LOINC code, its name, and the UCUM unit.
     "rr": ("9279-1", "Respiratory rate", "/min"),
     "hr": ("8867-4", "Heart rate", "/min"),
@@ -30,6 +32,10 @@ def _coded(system: str, code: str) -> Json:
 
 def _loinc(code: str, title: str) -> Json:
     return {**_coded("http://loinc.org", code), "text": title}
+
+
+def _category(category: str) -> Json:
+    return {**_coded(_CATEGORY_SYSTEM, category), "text": category}
 
 
 def _sign(name: str, value: str | float) -> Json:
@@ -54,8 +60,8 @@ def _observations(event: Json) -> list[Json]:
     found: list[Json] = []
     if assessment := event["assessment"]:
         category = {
-            "code": {"text": "Triage category"},
-            "valueCodeableConcept": {"text": assessment["category"]},
+            "code": {**_coded("http://snomed.info/sct", _TRIAGE_INDEX), "text": "Triage category"},
+            "valueCodeableConcept": _category(assessment["category"]),
         }
         answers = " ".join(f"{name}={value}" for name, value in assessment["answers"].items())
         method = (
@@ -73,6 +79,8 @@ def _observations(event: Json) -> list[Json]:
         found.append({"code": {"text": "Note"}, "valueString": event["note"]})
     if (age := event["details"].get("age")) is not None:
         years = {"value": age, "unit": "years", "system": "http://unitsofmeasure.org", "code": "a"}
+        if (months := event["age_months"]) is not None:
+            years |= {"value": months, "unit": "months", "code": "mo"}
         found.append({"code": _loinc("30525-0", "Age"), "valueQuantity": years})
     return found
 
@@ -134,12 +142,14 @@ def _journey(victim: Json) -> list[Json]:
 
 def _encounter(victim: Json, incident: str, patient: Json) -> Json:
     doubt = f" (assessors disagree: {' or '.join(victim['conflict'])})" if victim["conflict"] else ""
+    doubt += " (found not breathing, and not yet seen by a clinician)" if victim["not_breathing"] else ""
+    category = victim["category"] or "unassessed"
     encounter: Json = {
         "resourceType": "Encounter",
         "identifier": [{"system": _NAMESPACE.urn, "value": f"{incident}/{victim['id']}"}],
         "status": {"found": "triaged", "at_hospital": "finished"}.get(victim["stage"], "in-progress"),
         "class": {"system": f"{_TERMINOLOGY}/v3-ActCode", "code": "FLD"},
-        "priority": {"text": f"{victim['category'] or 'unassessed'}{doubt}"},
+        "priority": {**_category(category), "text": f"{category}{doubt}"},
         "subject": patient,
         "period": {"start": _instant(victim["history"][0]["at"])},
     }

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ndnapp.base.errors import InputError
+from ndnapp.geo.location import Location
 from ndnapp.ledger.device import Device
 from ndnapp.ledger.fields import Fields, encode_fields
 from ndnapp.ledger.incident import Incident
@@ -13,16 +14,22 @@ from ndnapp.net.names import check_name
 from ndnapp.triage.victim import Victim
 
 BEDS = ("red", "yellow", "green", "grey")
+_DETOUR_M = 10_000  # An empty hospital is worth this much further than one that is full.
 
 
 class Hospital(NamedTuple):
     name: str
     beds: Mapping[str, int]  # By category, for the whole incident: those already taken are among them.
+    location: Location | None = None
 
 
 def _read_hospital(fields: Fields) -> Hospital:
     beds = {each: int(fields.number(each, 0, 100_000)) if each in fields else 0 for each in BEDS}
-    return Hospital(check_name(fields.text("name"), "a hospital's name", 100), beds)
+    return Hospital(
+        check_name(fields.text("name"), "a hospital's name", 100),
+        beds,
+        fields.location() if "lat" in fields else None,
+    )
 
 
 def open_hospitals(device: Device, incident: Incident) -> dict[str, Hospital]:
@@ -30,7 +37,10 @@ def open_hospitals(device: Device, incident: Incident) -> dict[str, Hospital]:
     for record in device.records(incident).ordered("hospital"):
         if record.is_by_manager(incident):
             with suppress(InputError):
-                hospitals[name := record.fields.text("name")] = _read_hospital(record.fields)
+                name, hospital = record.fields.text("name"), _read_hospital(record.fields)
+                if name in hospitals and not hospital.location:  # Earlier releases write none.
+                    hospital = hospital._replace(location=hospitals[name].location)
+                hospitals[name] = hospital
                 if record.fields.flag("closed"):
                     del hospitals[name]
     return dict(sorted(hospitals.items()))
@@ -70,18 +80,24 @@ def beds_taken(victims: Iterable[Victim]) -> dict[str, Counter[str]]:
 
 
 def suggest_hospitals(
-    queue: Iterable[Victim], hospitals: Iterable[Hospital], everyone: Iterable[Victim]
+    queue: Iterable[Victim], hospitals: Iterable[Hospital], everyone: Iterable[Victim], scene: Location
 ) -> dict[str, str | None]:
-    """In turn, each gets the hospital whose beds of their category would then be least full; None if all are full."""
+    """In turn, each gets the best hospital by its distance and by how full it would then be; None if all are full."""
     taken, offers, suggested = beds_taken(everyone), list(hospitals), dict[str, str | None]()
+    metres = {each.name: scene.distance_m(each.location) for each in offers if each.location}
+    farthest = max(metres.values(), default=0)  # For those whose place is unknown.
     for victim in queue:
         bed = bed_for(victim)
-        shares = [
-            ((taken[name][bed] + 1) / beds[bed], taken[name].total(), name)
-            for name, beds in offers
+        costs = [
+            (
+                metres.get(name, farthest) / _DETOUR_M + (taken[name][bed] + 1) / beds[bed],
+                taken[name].total(),
+                name,
+            )
+            for name, beds, _ in offers
             if taken[name][bed] < beds.get(bed, 0)
         ]
-        suggested[victim.id] = chosen = min(shares)[2] if shares else None
+        suggested[victim.id] = chosen = min(costs)[2] if costs else None
         if chosen:
             taken[chosen][bed] += 1
     return suggested

@@ -118,6 +118,21 @@ class Register:
             raise InputError(f"no victim has the tag {tag}", code="no_victim", tag=tag)
         return self.by_tag[tag]
 
+    def withdrawn(self) -> list[Victim]:
+        """Those who have been retracted whole, as they stood before the last retraction."""
+        found: list[Victim] = []
+        for tag in self._about.keys() - self.by_tag.keys():
+            records = [each for each in self._about[tag] if each.tag == tag and not each.same_as]
+            retractions = sorted((each for each in records if each.retracts), key=lambda each: each.order)
+            if not retractions or not all(each.retracts or self._is_retracted(each) for each in records):
+                continue
+            last = retractions[-1]
+            earlier = {
+                name for e in retractions if (e.at, e.note) != (last.at, last.note) for name in e.retracts
+            }
+            found += filter(None, [fold_victim(records, earlier - set(last.retracts), set())])
+        return sorted(found, key=lambda each: each.history[-1].order)
+
     def in_order(self) -> list[Victim]:
         """As they were found."""
         return sorted(self.victims.values(), key=lambda each: each.history[0].order)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import combinations, takewhile
 from typing import NamedTuple, cast
 
 from ndnapp.geo.location import Location
 from ndnapp.ledger.standing import Doubt
-from ndnapp.triage.details import Details, matches
+from ndnapp.triage.details import Details, are_at_odds, matches
 from ndnapp.triage.events import Event
-from ndnapp.triage.vocabulary import CATEGORIES, STAGES
+from ndnapp.triage.protocols import result_of
+from ndnapp.triage.vocabulary import CATEGORIES, CLINICIANS, STAGES
 
 OVERDUE_MINUTES: Mapping[str, float] = {"red": 10, "yellow": 30, "green": 60, "grey": 30}
 OFF_THE_SCENE = ("evacuated", "at_hospital")
@@ -73,13 +76,50 @@ class Victim:
 
     @property
     def _most_trusted_last(self) -> list[Event]:
-        return sorted(self.standing, key=lambda each: not each.doubt)
+        """Of two people under one tag, the one whose category shows is the one who is described."""
+        shown = self.assessed[:1] if self.sightings else []
+        theirs = self.seen_by(shown) | {each.id for each in shown} if shown else ()
+        return sorted(self.standing, key=lambda each: (not each.doubt, each.id in theirs))
 
     @property
     def details(self) -> Details:
         """The latest of each."""
         given = (pair for each in self._most_trusted_last for pair in each.details.items())
         return cast(Details, {name: value for name, value in given if value is not None})
+
+    @property
+    def age_months(self) -> int | None:
+        aged = (each for each in reversed(self._most_trusted_last) if each.details.get("age") is not None)
+        return next((each.age_months for each in aged), None)
+
+    @property
+    def not_breathing(self) -> list[Event]:
+        """Records with that label, by a protocol that never says dead, until a clinician assesses them."""
+        labelled = [each for each in self.standing if _has_label(each)]
+        reviews = (e for e in self.standing if e.assessment and e.author.role in CLINICIANS and not e.doubt)
+        reviewed = self.seen_by(reviews) if labelled else ()
+        return [each for each in labelled if each.id not in reviewed]
+
+    @property
+    def rival_firsts(self) -> list[Event]:
+        """First records under one tag, while there is reason to ask whether they are of one person."""
+        if self.sightings or not self.conflict:
+            return list(self.sightings)
+        by_id = {each.id: each for each in self.history}
+        for alike in _unsettled_firsts([each for each in self.standing if not each.retracts], by_id):
+            if not any(self.seen_by([each]) >= {e.id for e in alike} for each in self.assessed):
+                return alike
+        return []
+
+    def line_of(self, first: Event) -> list[Event]:
+        """A first record, and what was then recorded by those who knew of no other."""
+        others = {each.id for each in self.standing if is_first(each) and each is not first}
+        return [
+            each
+            for each in self.standing
+            if first.id in (line := self.seen_by([each]) | {each.id}) and line.isdisjoint(others)
+            if not (each.retracts or each.same_as)
+        ]
 
     @property
     def photographed(self) -> Event | None:
@@ -105,18 +145,28 @@ class Victim:
 
     @property
     def rides(self) -> list[Ride]:
-        """Each ends with the first stage whose writer knew of it."""
-        moves, rides = [each for each in self.standing if each.stage], []
+        """A later record that names no other ambulance corrects the ride, and any other stage ends it."""
+        moves, rides, corrections = [each for each in self.standing if each.stage], [], set[Event]()
         for start in (each for each in moves if each.ambulance and each.stage == "evacuated"):
+            if start in corrections:
+                continue
             later = [each for each in moves if start.id in self.seen_by([each])]
-            end = next((each for each in later if each.stage != "evacuated" or each.ambulance), None)
-            arrival = end if end and end.stage == "at_hospital" else None
-            if arrival and arrival.ambulance not in ("", start.ambulance):
-                arrival = None  # Two were recorded as taking them, and it was the other that did.
-            hospital = (arrival and arrival.place) or start.place
-            is_under_way = not end and self.stage == "evacuated"
+            # Where two were recorded as taking them, the other's arrival is not this one's.
+            ours = list(takewhile(partial(_goes_on, start.ambulance), later))
+            arrival = next((each for each in ours if each.stage == "at_hospital"), None)
+            on_the_way = list(takewhile(lambda each: each.stage == "evacuated", ours))
+            at_the_end = takewhile(lambda each: each.stage == "at_hospital", ours[len(on_the_way) :])
+            corrections.update(on_the_way)
+            named = (each.place for each in reversed([*on_the_way, *at_the_end]) if each.place)
+            is_under_way = on_the_way == later and self.stage == "evacuated"
             rides.append(
-                Ride(start.ambulance, hospital, start.at, arrival.at if arrival else None, is_under_way)
+                Ride(
+                    start.ambulance,
+                    next(named, start.place),
+                    start.at,
+                    arrival.at if arrival else None,
+                    is_under_way,
+                )
             )
         return rides
 
@@ -128,6 +178,19 @@ class Victim:
             return False
         # A time in the future comes from a wrong clock, and must not hide someone for hours.
         return not self.category or abs(now - self.assessed[0].at) > 60 * minutes[self.category]
+
+
+def _goes_on(ambulance: str, event: Event) -> bool:
+    return event.stage in OFF_THE_SCENE and event.ambulance in ("", ambulance)
+
+
+def _has_label(event: Event) -> bool:
+    result = event.assessment and result_of(event.assessment.protocol, event.assessment.answers)
+    return bool(result and result.label and event.assessment and not event.assessment.reason)
+
+
+def is_first(event: Event) -> bool:
+    return not (event.seen or event.same_as or event.retracts)
 
 
 def urgency(event: Event) -> int:
@@ -155,12 +218,16 @@ def _current(live: list[Event], by_id: Mapping[str, Event], has: Callable[[Event
     return [each for each in having if each.id not in superseded]
 
 
-def _assessed(live: list[Event], by_id: Mapping[str, Event]) -> list[Event]:
-    """Most urgent first. One whose writer is in doubt can make a victim more urgent, and never less."""
-    having = [each for each in live if each.assessment]
-    superseded = _seen_by((each for each in having if not each.doubt), by_id)
-    for rank in {urgency(each) for each in having if each.doubt}:
-        seen = _seen_by((each for each in having if each.doubt and urgency(each) == rank), by_id)
+def _assessed(live: list[Event], by_id: Mapping[str, Event], sightings: list[Event]) -> list[Event]:
+    """Most urgent first.
+
+    One whose writer is in doubt, or that may be of either of two people, can make a victim more urgent, and never less.
+    """
+    having, firsts = [each for each in live if each.assessment], {each.id for each in sightings}
+    unsure = [e for e in having if e.doubt or (firsts and len(firsts & _seen_by([e], by_id)) > 1)]
+    superseded = _seen_by((each for each in having if each not in unsure), by_id)
+    for rank in set(map(urgency, unsure)):
+        seen = _seen_by((each for each in unsure if urgency(each) == rank), by_id)
         superseded |= {each.id for each in having if each.id in seen and urgency(each) >= rank}
     return sorted((each for each in reversed(having) if each.id not in superseded), key=urgency)
 
@@ -178,25 +245,28 @@ def _score(live: list[Event], by_id: Mapping[str, Event], assessed: list[Event])
     return None, urgency(assessed[0]) <= urgency(worst)
 
 
-def _sightings(live: list[Event], by_id: Mapping[str, Event]) -> list[Event]:
-    """Two who record one tag without knowing of each other usually have one person before them, but not always."""
+def _unsettled_firsts(live: list[Event], by_id: Mapping[str, Event]) -> list[list[Event]]:
+    """For each tag that has several first records, unless someone has said that those are of one person."""
     settled = _seen_by((each for each in live if each.same_as == each.tag), by_id)
     firsts: dict[str, list[Event]] = {}
-    for each in (each for each in live if not (each.seen or each.same_as)):
+    for each in filter(is_first, live):
         firsts.setdefault(each.tag, []).append(each)
-    for alike in firsts.values():
-        if len(alike) > 1 and not settled >= (ids := {each.id for each in alike}):
-            places, moves = (
-                [e.location for e in alike if e.location],
-                [e for e in live if e.seen and _progress(e) > 1],
-            )
-            if (
-                len({(each.stage, each.label) for each in alike}) > 1
-                or any(each.distance_m(places[0]) > _ONE_PERSON_M for each in places)
-                or any(not _seen_by([each], by_id) >= ids for each in _current(moves, by_id, bool))
-                or (moves and not _seen_by(moves[:1], by_id) >= ids)
-            ):
-                return alike
+    return [alike for alike in firsts.values() if len(alike) > 1 and not settled >= {e.id for e in alike}]
+
+
+def _sightings(live: list[Event], by_id: Mapping[str, Event]) -> list[Event]:
+    """Two who record one tag without knowing of each other usually have one person before them, but not always."""
+    for alike in _unsettled_firsts(live, by_id):
+        ids, places = {each.id for each in alike}, [each.location for each in alike if each.location]
+        moves = [each for each in live if each.seen and _progress(each) > 1]
+        if (
+            len({(each.stage, each.label) for each in alike}) > 1
+            or any(are_at_odds(one.details, other.details) for one, other in combinations(alike, 2))
+            or any(each.distance_m(places[0]) > _ONE_PERSON_M for each in places)
+            or any(not _seen_by([each], by_id) >= ids for each in _current(moves, by_id, bool))
+            or (moves and not _seen_by(moves[:1], by_id) >= ids)
+        ):
+            return alike
     return []
 
 
@@ -262,7 +332,8 @@ def fold_victim(events: list[Event], retracted: set[str], unheeded: set[str]) ->
         return None
     tags = list(dict.fromkeys(tag for each in live for tag in (each.tag, each.same_as) if tag))
     lost = [each.tag for each in live if each.is_lost]
-    assessed, sightings = _assessed(live, by_id), _sightings(live, by_id)
+    sightings = _sightings(live, by_id)
+    assessed = _assessed(live, by_id, sightings)
     staged, location = _whereabouts(live, by_id, bool(sightings))
     reviewed = _seen_by((each for each in live if each.assessment and not each.doubt), by_id)
     doubted = [each for each in live if each.doubt == Doubt.LATE] + [e for e in history if e.id in unheeded]

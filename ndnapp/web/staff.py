@@ -1,9 +1,11 @@
 """The responder's and the commander's pages, on a member of staff's device."""
 
 import asyncio
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import wraps
-from typing import TypedDict
+from pathlib import Path
+from typing import Literal, TypedDict
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError, InputError
@@ -11,10 +13,11 @@ from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.troubles import Trouble
 from ndnapp.base.typed import Json
 from ndnapp.base.wire import mended
-from ndnapp.chat import video
+from ndnapp.chat import support, video
 from ndnapp.credentials.roles import ROLES
 from ndnapp.credentials.standing import standing_troubles
 from ndnapp.ledger.fields import place_fields
+from ndnapp.ledger.incident import Incident
 from ndnapp.liveplan.situation import JOBS
 from ndnapp.log.attachments import MAX_ATTACHMENT_BYTES
 from ndnapp.responder import views
@@ -36,7 +39,9 @@ from ndnapp.responder.victim_views import victim_summary
 from ndnapp.triage import tag_forms
 from ndnapp.triage.answers import QUESTIONS
 from ndnapp.triage.details import DETAILS
-from ndnapp.triage.hospitals import ambulances_in_service, open_hospitals
+from ndnapp.triage.files import read_victims, write_victims
+from ndnapp.triage.hospitals import open_hospitals
+from ndnapp.triage.importing import Imported
 from ndnapp.triage.protocols import assess, question_text
 from ndnapp.triage.sheets import MAX_PHOTO_BYTES, scan_photo
 from ndnapp.triage.tag_id import new_id
@@ -47,7 +52,9 @@ from ndnapp.web.sign_ins import VIEWER, SignIns
 
 _OF_ALL_STAFF: tuple[Callable[..., object], ...] = (
     *(incidents.ratify, incidents.join, chat.here, chat.support, chat.messages, chat.attachment),
-    callouts.answer_callout,
+    *(callouts.answer_callout, chat.answer_support, incidents.merge, incidents.abort),
+    *(triage.merge_victims, triage.split_victim, triage.replace_tag, triage.retract, triage.fhir),
+    *(triage.victims, triage.retracted_victims, triage.restore_victim),
     *(triage.add_victim, triage.update_victim, triage.victim, tags.read_tag, triage.victim_photo),
     *(
         triage.queue,
@@ -64,8 +71,9 @@ _OF_COMMANDERS: tuple[Callable[..., object], ...] = (
     *(streets.use_map, transport.set_hospital, transport.close_hospital),
 )
 _OVERSEEING = ("commander", VIEWER)
-_ANONYMOUS = dict.fromkeys([*DETAILS, "photo_record"])
+_ANONYMOUS = dict.fromkeys([*DETAILS, "age_months", "photo_record"])
 _MATCHES_SHOWN = 20
+_MAX_TABLE_BYTES = 4_000_000
 
 
 class _Record(TypedDict):
@@ -86,6 +94,8 @@ class StaffServer(WebServer):
             ),
             "enter_victim": Route(self._forward(waiting.enter_victim), ROLES, upload_bytes(MAX_PHOTO_BYTES)),
             "find_victims": Route(self._find_victims, ROLES),
+            "export": Route(self._export, ROLES),
+            "import": Route(self._import, ROLES, upload_bytes(_MAX_TABLE_BYTES)),
             "situation_report": Route(self._forward(situation.situation_report), _OVERSEEING),
             "state": Route(self._state, ROLES),
             "locate": Route(MapSearch(self.map).locate, ROLES),
@@ -115,10 +125,12 @@ class StaffServer(WebServer):
     def _forward(self, command: Callable[..., object]) -> Callable[..., object]:
         return wraps(command)(lambda _, /, **fields: command(self._commands, **fields))
 
-    def _current(self, wanted: str | None) -> str | None:
+    def _current(self, wanted: str | None, even_closed: bool = True) -> str | None:
         """The incident that the page chose, or else our latest that is going on."""
-        if wanted in self._device.ledger.by_report:
-            return self._device.incident(wanted).id
+        if (chosen := self._device.ledger.by_report.get(wanted or "")) and (
+            even_closed or not chosen.ended_by
+        ):
+            return chosen.id
         return next((each.id for each in reversed(self._device.going_on())), None)
 
     def _basics(self, visitor: Visitor, current: str | None) -> Json:
@@ -134,25 +146,39 @@ class StaffServer(WebServer):
             **incidents.list_(self._commands, everything=True),
         }
 
-    def _state(self, visitor: Visitor, incident: str | None = None, language: str = "en") -> Json:
-        commands, state = self._commands, self._basics(visitor, current := self._current(incident))
+    def _state(
+        self, visitor: Visitor, incident: str | None = None, language: str = "en", even_closed: bool = False
+    ) -> Json:
+        current = self._current(incident, even_closed)
+        commands, state = self._commands, self._basics(visitor, current)
         state |= {**incidents.alerts(commands, language), "has_route": visitor.role in JOBS}
         state["callouts"] = callouts.callouts(commands)["callouts"]
         state["position"] = self._device.position and place_fields(self._device.position)
         if state["is_member"]:
             found = self._device.incident(current)
+            asked = None if found.ended_by else self._own_request(found)
+            ambulances = transport.ambulances(commands, current)["ambulances"]
             state |= {
                 **chat.messages(commands, current, mark_read=False),
                 **(chat.near(commands, current) if commands.near else {"near": [], "not_on_the_roster": []}),
                 **plans.posts(commands, current),
                 **streets.blocks(commands, current),
                 "hospital_names": list(open_hospitals(self._device, found)),
-                "ambulance_names": ambulances_in_service(self._device, found),
+                "ambulance_names": [e["name"] for e in ambulances if e["in_service"] and not e["aboard"]],
                 "roster": views.roster(self._device, found),
-                "needs_support": views.is_asking_for_support(self._device, found),
+                "needs_support": bool(asked and not asked["cleared_by"]),
+                "own_request": asked,
                 "signals": video.latest_signals(commands.chat, found),
             }
         return state
+
+    def _own_request(self, incident: Incident) -> chat.Request | None:
+        """With everyone whom it alerts, who are not listed if they are all who are free."""
+        for each in support.latest_requests(self._device, incident):
+            if each.record.author.name == self._device.me.name:
+                alerted = each.alerted or support.able_to_help(self._device, incident)
+                return {**chat.request_view(each), "alerted": alerted}
+        return None
 
     def _overview(self, visitor: Visitor, incident: str | None = None, language: str = "en") -> Json:
         commands, state = self._commands, self._basics(visitor, current := self._current(incident))
@@ -187,6 +213,26 @@ class StaffServer(WebServer):
             "count": len(found),
             "victims": [victim_summary(v, clock.now()) for v in found[::-1][:_MATCHES_SHOWN]],
         }
+
+    def _export(self, _: Visitor, incident: str | None = None) -> Json:
+        return {"data": to_text(write_victims(triage.victims(self._commands, incident)["victims"], "csv"))}
+
+    async def _import(
+        self,
+        _: Visitor,
+        data: str,
+        form: Literal["csv", "xlsx", "geojson", "json"],
+        update: bool = False,
+        incident: str | None = None,
+    ) -> Imported:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, f"victims.{form}")).write_bytes(from_text(data))
+            try:
+                rows = await asyncio.to_thread(read_victims, path)
+                return triage.import_victims(self._commands, rows, update, incident)
+            except InputError as error:
+                cause = str(error).replace(str(path), "the file")
+                raise InputError(cause, code="bad_table", cause=cause) from None
 
     def _assess(self, _: Visitor, protocol: str, answers: Json) -> Json:
         """With an id for a new victim, so that saving twice cannot make two."""

@@ -15,8 +15,8 @@ from ndnapp.triage.protocols import PROTOCOLS, assess
 from tests.support import ndnapp
 
 NUMBERS = {
-    "rr": [1, 5, 6, 9, 10, 14, 15, 29, 30, 31, 45, 46],
-    "hr": [0, 120, 121],
+    "rr": [1, 5, 6, 9, 10, 11, 12, 14, 15, 23, 24, 29, 30, 31, 45, 46],
+    "hr": [0, 99, 100, 120, 121],
     "gcs": [3, 4, 5, 6, 8, 9, 12, 13, 15],
     "sbp": [0, 1, 49, 50, 75, 76, 89, 90],
 }
@@ -58,6 +58,27 @@ def salt(a):
     return ("green" if a["minor"] else "yellow"), 3
 
 
+def tst(a):
+    if a["walks"]:
+        return "green", 1
+    if a["bleeding"]:
+        return "red", 2
+    if a["talks"]:
+        return ("red" if a["penetrating"] else "yellow"), 3
+    return "red", 4
+
+
+def mitt(a):
+    if a["bleeding"]:
+        return "red", 1
+    if a["walks"]:
+        return "green", 2
+    if not a["responds"] and not a["breathing"]:
+        return ("red" if a["water_or_smoke"] and a["breathes_after_breaths"] else "black"), 3
+    is_red = not a["responds"] or a["toddler"] or not 12 <= a["rr"] <= 23 or a["hr"] >= 100
+    return ("red" if is_red else "yellow"), 4
+
+
 def rts_score(a):
     bands = {
         "gcs": [(3, 3), (4, 5), (6, 8), (9, 12), (13, 15)],
@@ -76,6 +97,8 @@ REFERENCE = {
         a, lambda rr: rr >= 30 or rr < 10, lambda a: ("red" if a["hr"] > 120 else "yellow", 4)
     ),
     "jumpstart": jumpstart,
+    "tst": tst,
+    "mitt": mitt,
     "salt": salt,
     "rts": lambda a: ({12: "green", 11: "yellow"}.get(rts_score(a), "red"), 1),
 }

@@ -2,9 +2,11 @@
 
 from typing import TypedDict
 
-from ndnapp.base.errors import NdnappError
+from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.spelling import as_listed
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.chat import presence
+from ndnapp.chat import support as requests
 from ndnapp.chat.messages import media_of
 from ndnapp.exchange.photos import without_heic
 from ndnapp.ledger import checkpoints
@@ -28,6 +30,9 @@ class Alerted(TypedDict):
 
 
 class Request(Place, Alerted):
+    id: str
+    coming: list[str]
+    cleared_by: str | None
     by: str
     at: int
     text: str
@@ -85,26 +90,41 @@ def support(
 ) -> Alerted:
     found = kit.device.incident(incident)
     if cancel:
-        presence.cancel_support(kit.device, found)
+        requests.cancel_support(kit.device, found)
         return {"alerted": []}
     kit.move_to(at)
-    return {"alerted": presence.request_support(kit.device, found, text)}
+    return {"alerted": requests.request_support(kit.device, found, text)}
+
+
+def request_view(request: requests.Support) -> Request:
+    return {
+        "id": request.record.id,
+        "by": request.record.author.name,
+        "at": request.record.entry.written_at,
+        "text": request.text,
+        "alerted": request.alerted,
+        "coming": request.coming,
+        "cleared_by": request.cleared_by,
+        **place_fields(request.location),
+    }
 
 
 @command
 def support_requests(kit: Kit, incident: str | None = None) -> Requests:
-    return {
-        "requests": [
-            {
-                "by": each.record.author.name,
-                "at": each.record.entry.written_at,
-                "text": each.text,
-                "alerted": each.alerted,
-                **place_fields(each.location),
-            }
-            for each in presence.open_requests(kit.device, kit.joined(incident))
-        ]
-    }
+    return {"requests": list(map(request_view, requests.open_requests(kit.device, kit.joined(incident))))}
+
+
+@command
+def answer_support(kit: Kit, request: str, answer: str, incident: str | None = None) -> Requests:
+    """A request is named by its id, or by who made it."""
+    waiting = requests.open_requests(kit.device, found := kit.joined(incident))
+    name = as_listed(request, found.members)
+    if not (
+        meant := next((e for e in waiting if request == e.record.id or name == e.record.author.name), None)
+    ):
+        raise InputError(f"{request} has no open request for support", code="no_request")
+    requests.answer_support(kit.device, found, meant, answer)
+    return support_requests(kit, incident)
 
 
 @command

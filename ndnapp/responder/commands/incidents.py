@@ -1,5 +1,6 @@
 """Founding, staffing and ending incidents."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TypedDict
 
@@ -16,6 +17,7 @@ from ndnapp.responder import views
 from ndnapp.responder.alerts import Alert, alerts_for
 from ndnapp.responder.commands.kit import Kit, Point, command
 from ndnapp.responder.views import Detail, Summary
+from ndnapp.triage.victim import OFF_THE_SCENE
 
 
 class Incidents(TypedDict):
@@ -24,6 +26,10 @@ class Incidents(TypedDict):
 
 class Assigned(Summary):
     never_heard_from: list[str]
+
+
+class Closed(Summary):
+    left_on_the_scene: dict[str, int]  # By category, without the dead.
 
 
 class Guest(TypedDict):
@@ -204,10 +210,15 @@ def abort(kit: Kit, incident: str | None = None) -> Summary:
 
 
 @command
-def close(kit: Kit, incident: str | None = None) -> Summary:
+def close(kit: Kit, incident: str | None = None) -> Closed:
     """Closing it again says that what has come since has been seen."""
     checkpoints.propose(kit.device, closed := _end(kit, "close", kit.device.incident(incident)))
-    return _settled(kit, kit.device.incident(closed.id))
+    left = Counter(
+        each.category or "unassessed"
+        for each in kit.casebook.register(kit.device.incident(closed.id)).in_order()
+        if each.stage not in OFF_THE_SCENE and (each.category != "black" or each.not_breathing)
+    )
+    return {**_settled(kit, kit.device.incident(closed.id)), "left_on_the_scene": dict(left)}
 
 
 @command

@@ -17,8 +17,10 @@ from ndnapp.liveplan.live_plan import LivePlan, legs_ahead, solve
 from ndnapp.liveplan.records import claims, open_posts, write_claim, write_post
 from ndnapp.liveplan.situation import CARE, CARRY, JOBS, Situation, Worker, situation_of
 from ndnapp.maps.addresses import Whereabouts, whereabouts
+from ndnapp.planning.field import Casualty
 from ndnapp.responder.commands.kit import Kit, Point, command
 from ndnapp.responder.commands.streets import MapUse, ground_for, map_use
+from ndnapp.responder.victim_views import VictimSummary, victim_summary
 from ndnapp.triage.casebook import about
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -52,6 +54,8 @@ class Trip(TypedDict):
     arrived: bool
     reached: str | None
     treating: str | None
+    victim: VictimSummary | None  # The one who is being treated, or else the next.
+    given_up: list[Stop]  # By us, and still waiting.
     post: WayToPost | None
     route: list[Stop]
     beaten_by: str | None
@@ -69,6 +73,7 @@ class PostView(Place):
 
 class Posts(TypedDict):
     posts: list[PostView]
+    at_unlisted_posts: dict[str, int]  # By the name that was given, which may be empty or a closed post's.
 
 
 class Plan(TypedDict):
@@ -76,6 +81,9 @@ class Plan(TypedDict):
     assignments: dict[str, str]
     unplaced: list[str]
     claims: dict[str, str]
+    unattended: list[
+        str
+    ]  # Everyone who could go has given them up, or they need a clinician and none is at work.
     unlocated: list[str]
     walks: dict[str, list[Walk]]
     map: MapUse
@@ -135,7 +143,9 @@ def _us(kit: Kit, situation: Situation) -> Worker:
 def posts(kit: Kit, incident: str | None = None) -> Posts:
     found = kit.joined(incident)
     present = Counter(v.place for v in kit.casebook.register(found).victims.values() if v.stage == "at_post")
+    listed = open_posts(kit.device, found)
     return {
+        "at_unlisted_posts": {name: count for name, count in sorted(present.items()) if name not in listed},
         "posts": [
             {
                 "name": p.id,
@@ -143,16 +153,27 @@ def posts(kit: Kit, incident: str | None = None) -> Posts:
                 "capacity": p.capacity,
                 "present": present[p.id],
             }
-            for p in open_posts(kit.device, found).values()
-        ]
+            for p in listed.values()
+        ],
     }
 
 
 @command
 def place_post(
-    kit: Kit, name: str, at: Point, capacity: int | None = None, incident: str | None = None
+    kit: Kit,
+    name: str,
+    at: Point,
+    capacity: int | None = None,
+    incident: str | None = None,
+    unlimited: bool = False,
+    is_new: bool = False,
 ) -> Posts:
-    name = as_listed(name, open_posts(kit.device, kit.joined(incident)))
+    """A post that is moved keeps its capacity, unless it is given another or is made `unlimited`."""
+    listed = open_posts(kit.device, kit.joined(incident))
+    if before := listed.get(name := as_listed(name, listed)):
+        if is_new and (before.location.lat, before.location.lon, before.capacity) != (at[0], at[1], capacity):
+            raise InputError(f"there is a post called {name} already", code="post_exists", name=name)
+        capacity = before.capacity if capacity is None and not unlimited else capacity
     fields = {"name": name, "lat": at[0], "lon": at[1], "capacity": capacity}
     write_post(kit.device, kit.joined(incident), fields)
     return posts(kit, incident)
@@ -174,6 +195,13 @@ async def plan(kit: Kit, incident: str | None = None) -> Plan:
         "assignments": made.assignments,
         "unplaced": made.unplaced,
         "claims": claimed,
+        "unattended": sorted(
+            victim
+            for job, needy in ((CARE, situation.need_care), (CARRY, situation.need_carrying))
+            if (team := [each for each in situation.workers if each.job == job])
+            for victim in needy
+            if not any(each.target == victim or situation.is_for(each, victim) for each in team)
+        ),
         "unlocated": list(situation.unlocated),
         "walks": await _walks(kit, found, situation, made, situation.workers),
         "map": map_use(kit, found),
@@ -227,22 +255,27 @@ async def next_(kit: Kit, at: Point | None = None, incident: str | None = None) 
     worker, victims = _us(kit, situation), {each.id: each for each in situation.victims}
     route = [victims[each] for each in plan.routes[worker.name]]
     post = next((p for p in situation.posts if route and p.id == plan.assignments.get(route[0].id)), None)
-    stops: list[Stop] = [
-        {
-            "id": v.id,
-            "category": v.category,
-            **_way(worker.location, v.location),
-            **whereabouts(kit.map, v.location),
-        }
-        for v in route
-    ]
+
+    def stop(victim: Casualty) -> Stop:
+        way = _way(worker.location, victim.location)
+        return {"id": victim.id, "category": victim.category, **way, **whereabouts(kit.map, victim.location)}
+
+    stops, needy = (
+        list(map(stop, route)),
+        situation.need_care if worker.job == CARE else situation.need_carrying,
+    )
+    treating = _in_our_care(kit, found) if worker.is_treating else None
+    ahead = route[0].id if route and (worker.target or not worker.is_treating) else None
+    shown = kit.casebook.register(found).by_tag.get(ahead or treating or "")
     return {
         "job": worker.job,
         "next": stops[0] if stops else None,
         "claimed": bool(worker.target),
         "arrived": worker.is_treating,
         "reached": None,
-        "treating": _in_our_care(kit, found) if worker.is_treating else None,
+        "treating": treating,
+        "victim": victim_summary(shown, kit.device.replica.clock(), kit.map) if shown else None,
+        "given_up": [stop(victims[each]) for each in sorted((worker.given_up & needy) - {worker.target})],
         "post": post and {"name": post.id, **_way(route[0].location, post.location)},
         "route": stops,
         "beaten_by": worker.beaten_by,
@@ -300,10 +333,18 @@ def _advance(kit: Kit, incident: Incident, victim: str, **fields: object) -> Non
     kit.casebook.write(incident, about(kit.casebook.register(incident).find(victim), **fields))
 
 
+def _require_ours(kit: Kit, incident: Incident, meant: str | None, ours: str | None) -> None:
+    """A page names the victim that it showed, since a commander may have sent us to another meanwhile."""
+    known = kit.casebook.register(incident).by_tag.get(meant or "")
+    if meant and ours and not (known and known.id == ours):
+        raise InputError(f"your victim is now {ours}, and not {meant}", code="not_your_victim")
+
+
 @command
-async def arrive(kit: Kit, incident: str | None = None) -> Trip:
+async def arrive(kit: Kit, incident: str | None = None, victim: str | None = None) -> Trip:
     _report_in(kit, found := kit.joined(incident))
     worker = _us(kit, situation_of(kit.casebook, found))
+    _require_ours(kit, found, victim, worker.target)
     if not worker.target:
         raise InputError(
             f"{worker.beaten_by} claimed them first" if worker.beaten_by else "you have claimed nobody",
@@ -318,11 +359,15 @@ async def arrive(kit: Kit, incident: str | None = None) -> Trip:
 
 
 @command
-async def finish(kit: Kit, incident: str | None = None) -> Trip:
+async def finish(kit: Kit, incident: str | None = None, victim: str | None = None) -> Trip:
     """A stretcher team has brought its victim to the post, or anyone else has finished treating."""
     _report_in(kit, found := kit.joined(incident))
     situation, plan = await _planned(kit, found)
     worker = _us(kit, situation)
+    if victim and worker.job == CARE and worker.target not in (None, victim):
+        share_presence(kit.device, found, "travelling")  # They were sent on while they were still treating.
+        return await next_(kit, incident=incident)
+    _require_ours(kit, found, victim, worker.target)
     if worker.target and worker.job == CARRY:
         if not (post := open_posts(kit.device, found).get(plan.assignments.get(worker.target, ""))):
             raise InputError(
@@ -333,11 +378,18 @@ async def finish(kit: Kit, incident: str | None = None) -> Trip:
         kit.device.position = post.location
     elif worker.target:
         await arrive(kit, incident)
-    return await release(kit, incident)
+    _release(kit, found := kit.joined(incident))
+    share_presence(kit.device, found, "free")
+    return await next_(kit, incident=incident)
 
 
 @command
-async def release(kit: Kit, incident: str | None = None) -> Trip:
-    _release(kit, found := kit.joined(incident))
+async def release(kit: Kit, incident: str | None = None, victim: str | None = None) -> Trip:
+    """The plan then offers that victim to others, and not to us."""
+    found, me = kit.joined(incident), kit.device.me.name
+    if claim := next((each for each in claims(kit.device, found) if each.staff == me), None):
+        ours = kit.casebook.register(found).by_tag.get(claim.victim)
+        _require_ours(kit, found, victim, ours.id if ours else None)
+        write_claim(kit.device, found, None, gave_up=claim.victim)
     share_presence(kit.device, found, "free")
     return await next_(kit, incident=incident)

@@ -22,6 +22,7 @@ class SituationReport(plans.Posts):
     by: str
     counts: Counts
     overdue: int
+    not_breathing: int  # Who wait for a clinician.
     awaiting_transport: int
     without_bed: int
     beds_free: dict[str, int]
@@ -46,13 +47,16 @@ def situation_report(kit: Kit, incident: str | None = None) -> SituationReport:
         "by": kit.device.me.name,
         "counts": triage.counts(kit, incident),
         "overdue": sum(each.is_overdue(now) for each in kit.casebook.register(found).victims.values()),
+        "not_breathing": sum(
+            bool(each.not_breathing) for each in kit.casebook.register(found).victims.values()
+        ),
         "awaiting_transport": len(waiting),
         "without_bed": sum(each is None for each in waiting),
         "beds_free": {c: sum(max(each["beds"][c] - each["taken"][c], 0) for each in hospitals) for c in BEDS},
         "hospitals": [{"name": h["name"], "beds": h["beds"], "taken": h["taken"]} for h in hospitals],
         "ambulances_free": sum(each["in_service"] and not each["aboard"] for each in ambulances),
         "ambulances_carrying": sum(bool(each["aboard"]) for each in ambulances),
-        "posts": plans.posts(kit, incident)["posts"],
+        **plans.posts(kit, incident),
         "staff": dict(sorted(roles.items())),
         "needing_support": [each["by"] for each in chat.support_requests(kit, incident)["requests"]],
     }

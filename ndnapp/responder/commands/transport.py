@@ -6,8 +6,9 @@ from typing import TypedDict
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed
-from ndnapp.responder.commands.kit import Kit, command
-from ndnapp.responder.commands.triage import hospital_warnings
+from ndnapp.ledger.fields import Place, place_fields
+from ndnapp.responder.commands.kit import Kit, Point, command
+from ndnapp.responder.commands.notices import Warned, about_ambulance, about_hospital, warned
 from ndnapp.triage.casebook import about
 from ndnapp.triage.hospitals import (
     BEDS,
@@ -20,8 +21,9 @@ from ndnapp.triage.hospitals import (
 from ndnapp.triage.vocabulary import read_category
 
 
-class HospitalView(TypedDict):
+class HospitalView(Place):
     name: str
+    distance_m: int | None  # From the incident, in a straight line.
     open: bool
     beds: dict[str, int]
     taken: dict[str, int]
@@ -51,8 +53,8 @@ class Ambulances(TypedDict):
     ambulances: list[AmbulanceView]
 
 
-class Departed(Ambulances):
-    warnings: list[str]
+class Departed(Ambulances, Warned):
+    pass
 
 
 @command
@@ -66,8 +68,11 @@ def hospitals(kit: Kit, incident: str | None = None) -> Hospitals:
 
     def view(name: str) -> HospitalView:
         theirs = [each for each in gone if name in (each.hospital, *each.disputed_hospitals)]
+        location = listed[name].location if name in listed else None
         return {
             "name": name,
+            **place_fields(location),
+            "distance_m": round(found.location.distance_m(location)) if location else None,
             "open": name in listed,
             "beds": dict(listed[name].beds) if name in listed else dict.fromkeys(BEDS, 0),
             "taken": {each: taken[name][each] for each in BEDS},
@@ -79,14 +84,17 @@ def hospitals(kit: Kit, incident: str | None = None) -> Hospitals:
 
 
 @command
-def set_hospital(kit: Kit, name: str, beds: Mapping[str, int], incident: str | None = None) -> Hospitals:
-    """A category that is left out keeps its beds."""
+def set_hospital(
+    kit: Kit, name: str, beds: Mapping[str, int], incident: str | None = None, at: Point | None = None
+) -> Hospitals:
+    """A category that is left out keeps its beds, and a hospital keeps its place."""
     listed = open_hospitals(kit.device, found := kit.joined(incident))
     name, offered = as_listed(name.strip(), listed), {read_category(each): beds[each] for each in beds}
-    if not offered or not offered.keys() <= set(BEDS):
+    if not (offered or (at and name in listed)) or not offered.keys() <= set(BEDS):
         raise InputError(f"give the beds for one or more of {', '.join(BEDS)}", code="no_beds_given")
+    place = {"lat": at[0], "lon": at[1]} if at else {}
     write_hospital(
-        kit.device, found, {"name": name, **(listed[name].beds if name in listed else {}), **offered}
+        kit.device, found, {"name": name, **(listed[name].beds if name in listed else {}), **offered, **place}
     )
     return hospitals(kit, incident)
 
@@ -150,8 +158,18 @@ def remove_ambulance(kit: Kit, name: str, incident: str | None = None) -> Ambula
 
 
 @command
-def depart(kit: Kit, ambulance: str, victims: list[str], to: str, incident: str | None = None) -> Departed:
-    """A full or unknown hospital is only a warning: the record must say what happened."""
+def depart(
+    kit: Kit,
+    ambulance: str,
+    victims: list[str],
+    to: str,
+    incident: str | None = None,
+    from_stage: str | None = None,
+) -> Departed:
+    """A full or unknown hospital is only a warning: the record must say what happened.
+
+    With `from_stage`, the one that was on the screen, it is refused if someone else has moved a victim on since.
+    """
     found = kit.joined(incident)
     if not (victims and ambulance.strip() and to.strip()):
         raise InputError("name the ambulance, its victims and the hospital", code="bad_text")
@@ -161,23 +179,46 @@ def depart(kit: Kit, ambulance: str, victims: list[str], to: str, incident: str 
         as_listed(to.strip(), open_hospitals(kit.device, found)),
     )
     leaving = dict.fromkeys(map(kit.casebook.register(found).find, victims))
+    for each in (each for each in leaving if from_stage not in (None, each.stage)):
+        if not any(ride.is_under_way and ride[:2] == (ambulance, to) for ride in each.rides):
+            raise InputError(f"{each.id} is no longer {from_stage}", code="record_changed")
     kit.casebook.write(
         found, *(about(each, stage="evacuated", place=to, ambulance=ambulance) for each in leaving)
     )
-    return {**ambulances(kit, incident), "warnings": hospital_warnings(kit, kit.joined(incident), to)}
+    found = kit.joined(incident)
+    doubts = [*about_hospital(kit, found, to), *about_ambulance(kit, found, ambulance)]
+    return {**ambulances(kit, incident), **warned(doubts)}
 
 
 @command
-def hand_over(kit: Kit, ambulance: str, to: str | None = None, incident: str | None = None) -> Ambulances:
-    """All who are aboard have reached the hospital: the one that it left for, unless it went `to` another."""
+def hand_over(
+    kit: Kit,
+    ambulance: str,
+    to: str | None = None,
+    incident: str | None = None,
+    victims: list[str] | None = None,
+) -> Ambulances:
+    """All who are aboard, or those `victims` of them, have reached the hospital that they were going to, or `to`."""
     found = kit.joined(incident)
     aboard = {each["name"]: each["aboard"] for each in ambulances(kit, incident)["ambulances"]}
     ambulance, register = _one_of(ambulance, aboard, "ambulance"), kit.casebook.register(found)
-    if not aboard[ambulance]:
+    ends = {
+        victim: next(each.hospital for each in reversed(victim.rides) if each.ambulance == ambulance)
+        for victim in map(register.find, aboard[ambulance])
+        if victims is None or not set(victims).isdisjoint(victim.tags)
+    }
+    if not ends:
         raise InputError(f"nobody is aboard {ambulance}", code="nobody_aboard", name=ambulance)
-    to, records = to and as_listed(to.strip(), open_hospitals(kit.device, found)), []
-    for victim in map(register.find, aboard[ambulance]):
-        ride = next(each for each in reversed(victim.rides) if each.ambulance == ambulance)
-        records.append(about(victim, stage="at_hospital", place=to or ride.hospital, ambulance=ambulance))
-    kit.casebook.write(found, *records)
+    names = sorted(set(ends.values()) - {""})
+    if not to and len(names) > 1:
+        raise InputError(
+            f"{ambulance} is recorded as going to {' and '.join(names)}; say with --to where it arrived",
+            code="two_hospitals",
+            name=ambulance,
+            names=" / ".join(names),
+        )
+    to = as_listed(to.strip(), open_hospitals(kit.device, found)) if to else next(iter(names), "")
+    kit.casebook.write(
+        found, *(about(each, stage="at_hospital", place=to, ambulance=ambulance) for each in ends)
+    )
     return ambulances(kit, incident)

@@ -17,11 +17,12 @@ from ndnapp.liveplan.callouts import call_attended
 from ndnapp.log.attachments import read_attachment, store_attachment
 from ndnapp.responder import victim_views
 from ndnapp.responder.commands.kit import Kit, Point, command
+from ndnapp.responder.commands.notices import Warned, about_ambulance, about_hospital, warned
 from ndnapp.responder.victim_views import Counts, VictimDetail, VictimSummary, victim_detail, victim_summary
 from ndnapp.triage.casebook import about, assessment_fields
-from ndnapp.triage.details import Details, read_sex
+from ndnapp.triage.details import OLDEST, Details, read_sex
 from ndnapp.triage.fhir import fhir_bundle
-from ndnapp.triage.hospitals import BEDS, ambulances_in_service, beds_taken, open_hospitals, suggest_hospitals
+from ndnapp.triage.hospitals import ambulances_in_service, open_hospitals, suggest_hospitals
 from ndnapp.triage.importing import Imported, TableRow, import_rows
 from ndnapp.triage.protocols import assess
 from ndnapp.triage.register import Register
@@ -39,6 +40,7 @@ class Observed(Details, total=False):
     stage: str | None
     place: str | None
     level: int | None
+    age_months: int | None
     note: str | None
     ambulance: str | None
     photo: str | None  # In base 64.
@@ -75,6 +77,8 @@ def observed_fields(victim: Victim | None, seen: Observed) -> Json:
     fields = assessment_fields(
         victim, seen.get("protocol"), seen.get("answers") or {}, seen.get("category"), seen.get("reason")
     )
+    if (months := seen.get("age_months")) is not None:
+        Fields({"age in months": months}).number("age in months", 0, 12 * OLDEST)
     if place and not stage:
         raise InputError("a post or hospital goes with a stage")
     if seen.get("ambulance") and not (stage and read_stage(stage) == "evacuated"):
@@ -86,7 +90,7 @@ def observed_fields(victim: Victim | None, seen: Observed) -> Json:
         "level": seen.get("level"),
         "note": seen.get("note"),
         "name": (seen.get("name") or "").strip(),
-        "age": seen.get("age"),
+        "age": seen.get("age") if months is None else months / 12,
         "sex": (sex := seen.get("sex")) and read_sex(sex),
         "paper_tag": (seen.get("paper_tag") or "").strip(),
         "ambulance": (seen.get("ambulance") or "").strip(),
@@ -109,15 +113,6 @@ def _detail(kit: Kit, victim: Victim) -> VictimDetail:
     return victim_detail(victim, kit.device.replica.clock(), kit.map)
 
 
-def hospital_warnings(kit: Kit, incident: Incident, name: str) -> list[str]:
-    if name not in (listed := open_hospitals(kit.device, incident)):
-        return [f"no open hospital is called {name}; they are {', '.join(listed)}"] if listed else []
-    beds, taken = listed[name].beds, beds_taken(kit.casebook.register(incident).victims.values())[name]
-    return [
-        f"{name} offers {beds[c]} {c} beds, and has been sent {taken[c]}" for c in BEDS if taken[c] > beds[c]
-    ]
-
-
 def _store_photo(kit: Kit, photo: str) -> tuple[bytes, bytes]:
     data = without_heic(from_text(photo))
     with suppress(InputError):
@@ -127,14 +122,16 @@ def _store_photo(kit: Kit, photo: str) -> tuple[bytes, bytes]:
     raise InputError("a photo must be JPEG, PNG, WebP or HEIC, of at most 16 MB", code="not_a_photo")
 
 
-def write_record(kit: Kit, incident: Incident, fields: Json) -> Recorded:
+def write_observed(kit: Kit, incident: Incident, fields: Json) -> tuple[Victim, Warned]:
     warnings = assess(fields["protocol"], fields["answers"]).warnings if "protocol" in fields else []
+    doubts: list[InputError] = []
     if fields.get("stage") == "at_post" and "place" in fields:
         posts = _post_names(kit, incident)
         fields = {**fields, "place": as_listed(fields["place"], posts)}
         # Recorded all the same: the post may have been placed where this device has not heard of it.
         if posts and fields["place"] not in posts:
-            warnings.append(f"no open post is called {fields['place']}; they are {', '.join(posts)}")
+            words = f"no open post is called {fields['place']}; they are {', '.join(posts)}"
+            doubts.append(InputError(words, code="unlisted_post", name=fields["place"]))
     if is_to_hospital := fields.get("stage") in OFF_THE_SCENE and "place" in fields:
         fields = {**fields, "place": as_listed(fields["place"], open_hospitals(kit.device, incident))}
     if "ambulance" in fields:
@@ -147,8 +144,15 @@ def write_record(kit: Kit, incident: Incident, fields: Json) -> Recorded:
         fields = {**fields, "photo": [key.hex()]}
     victim = kit.casebook.write(incident, fields, attachment=attachment).by_tag[fields["tag"]]
     if is_to_hospital:
-        warnings += hospital_warnings(kit, kit.device.incident(incident.id), fields["place"])
-    return {**_detail(kit, victim), "warnings": warnings}
+        doubts += about_hospital(kit, kit.device.incident(incident.id), fields["place"])
+    if fields.get("stage") == "evacuated" and victim.rides:
+        doubts += about_ambulance(kit, kit.device.incident(incident.id), victim.rides[-1].ambulance)
+    return victim, warned(doubts, *warnings)
+
+
+def write_record(kit: Kit, incident: Incident, fields: Json) -> Recorded:
+    victim, said = write_observed(kit, incident, fields)
+    return {**_detail(kit, victim), "warnings": said["warnings"]}
 
 
 @command
@@ -156,12 +160,7 @@ def add_victim(
     kit: Kit, tag: str | None = None, incident: str | None = None, **observed: Unpack[Observed]
 ) -> Recorded:
     found, register = _open(kit, incident)
-    if (tag := read_id(tag) if tag else new_id()) in register.by_tag:
-        raise InputError(
-            f"the tag {tag} is already on a victim; update them, or use another tag",
-            code="tag_in_use",
-            tag=tag,
-        )
+    tag = _free_tag(register, tag, "update them, or use another tag")
     fields = {"stage": "found", **place_fields(kit.device.position), **observed_fields(None, observed)}
     return write_record(kit, found, {"tag": tag, **fields})
 
@@ -176,12 +175,19 @@ def update_victim(
     return write_record(kit, found, about(known, **fields))
 
 
+def _free_tag(register: Register, wanted: str | None, advice: str) -> str:
+    if (tag := read_id(wanted) if wanted else new_id()) in register.by_tag:
+        raise InputError(f"the tag {tag} is already on a victim; {advice}", code="tag_in_use", tag=tag)
+    return tag
+
+
 @command
 def merge_victims(kit: Kit, victim: str, other: str, incident: str | None = None) -> Recorded:
     found, register = _open(kit, incident)
-    if (one := register.find(victim)) is (another := register.find(other)) and not one.sightings:
-        raise InputError("those two tags are already one victim")
-    return write_record(kit, found, about(one, same_as=another.id))
+    if (one := register.find(victim)) is (another := register.find(other)) and not one.rival_firsts:
+        raise InputError("those two tags are already one victim", code="already_one")
+    tag = one.rival_firsts[0].tag if one is another else one.id
+    return write_record(kit, found, about(one, tag=tag, same_as=tag if one is another else another.id))
 
 
 @command
@@ -190,30 +196,51 @@ def split_victim(
 ) -> VictimDetail:
     """Returns the person who has the new tag."""
     found, register = _open(kit, incident)
-    if (tag := read_id(tag) if tag else new_id()) in register.by_tag:
-        raise InputError(f"the tag {tag} is already on a victim; use another")
+    tag = _free_tag(register, tag, "use another")
     return _detail(kit, kit.casebook.split(found, register.find(victim), record, tag).by_tag[tag])
 
 
 @command
 def replace_tag(kit: Kit, victim: str, tag: str | None = None, incident: str | None = None) -> Recorded:
     found, register = _open(kit, incident)
-    known = register.find(victim)
-    if (tag := read_id(tag) if tag else new_id()) in register.by_tag:
-        raise InputError(f"the tag {tag} is already on a victim; merge the two if they are one person")
+    known, tag = register.find(victim), _free_tag(register, tag, "merge the two if they are one person")
     lost = known.id if folded(victim) == folded(known.label or "") else read_id(victim)
     return write_record(kit, found, about(known, tag=lost, same_as=tag, lost=True))
 
 
 @command
 def retract(
-    kit: Kit, victim: str, reason: str, record: str | None = None, incident: str | None = None
+    kit: Kit,
+    victim: str,
+    reason: str,
+    record: str | None = None,
+    incident: str | None = None,
+    seen: list[str] | None = None,
 ) -> Retracted:
+    """With `seen`, the records that were on the screen, a victim is not retracted if there has been another since."""
     found, register = _open(kit, incident)
     known = register.find(victim)
+    if seen is not None and any(not each.retracts and each.id not in seen for each in known.standing):
+        raise InputError(f"{known.id} has a new record; look at it first", code="record_changed")
     after = kit.casebook.retract(found, known, record, reason).by_tag
     left = next(filter(None, map(after.get, [known.id, *known.tags])), None)
     return {"victim": _detail(kit, left) if left else None}
+
+
+@command
+def retracted_victims(kit: Kit, incident: str | None = None) -> Victims:
+    now = kit.device.replica.clock()
+    return {"victims": [victim_summary(each, now, kit.map) for each in _open(kit, incident)[1].withdrawn()]}
+
+
+@command
+def restore_victim(kit: Kit, victim: str, incident: str | None = None) -> VictimDetail:
+    found, register = _open(kit, incident)
+    if (tag := read_id(victim)) not in register.by_tag:
+        if not (person := next((each for each in register.withdrawn() if each.id == tag), None)):
+            raise InputError(f"no retracted victim has the tag {tag}", code="no_victim", tag=tag)
+        register = kit.casebook.restore(found, person)
+    return _detail(kit, register.find(tag))
 
 
 @command
@@ -279,7 +306,9 @@ def evacuation_queue(kit: Kit, incident: Incident) -> dict[Victim, str | None]:
     everyone = kit.casebook.register(incident).victims.values()
     waiting = [each for each in everyone if each.stage == "at_post" and each.category != "black"]
     waiting.sort(key=evacuation_order)
-    suggested = suggest_hospitals(waiting, open_hospitals(kit.device, incident).values(), everyone)
+    suggested = suggest_hospitals(
+        waiting, open_hospitals(kit.device, incident).values(), everyone, incident.location
+    )
     return {each: suggested[each.id] for each in waiting}
 
 

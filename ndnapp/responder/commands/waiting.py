@@ -9,6 +9,7 @@ from ndnapp.base.storage import from_text
 from ndnapp.base.wire import utf8
 from ndnapp.responder.commands import triage
 from ndnapp.responder.commands.kit import Kit, command
+from ndnapp.responder.commands.notices import Notice
 from ndnapp.responder.victim_views import VictimDetail, victim_detail
 from ndnapp.triage.casebook import MOST_CITED
 from ndnapp.triage.tag_id import read_id
@@ -22,6 +23,7 @@ class Origin(TypedDict):
 
 class EnteredVictim(TypedDict):
     victim: VictimDetail | None  # None if they have been retracted since.
+    notices: list[Notice]
 
 
 class EnteredMessage(TypedDict):
@@ -49,15 +51,18 @@ def enter_victim(
     seen: list[str] | None = None,
     after: list[str] | None = None,
     incident: str | None = None,
+    is_one_person: bool = False,
     **observed: Unpack[triage.Observed],
 ) -> EnteredVictim:
     """It supersedes only the records `seen`, and those made from the items `after`.
 
     With neither, it is a first record, and stands beside any that the tag turns out to have.
+    With `is_one_person`, its writer has seen that the tag is not on two people.
     """
     found, tag = kit.device.incident(incident), read_id(tag)
     register = kit.casebook.register(found)
     entered = {each.once: each.id for each in register.events.values() if each.once}
+    notices: list[Notice] = []
     if origin["id"] not in entered:
         _require_writer(kit, origin)
         kit.device.require_membership(found)
@@ -68,12 +73,16 @@ def enter_victim(
             register.find(tag)
         cited = [*(seen or ()), *filter(None, map(entered.get, after or ()))][-MOST_CITED:]
         basis = {"seen": cited} if cited else {"stage": "found"}
-        triage.write_record(
+        fields |= {"same_as": tag} if is_one_person and cited else {}
+        notices = triage.write_observed(
             kit, found, {"tag": tag, **basis, **fields, "at": _made_at(kit, origin), "once": origin["id"]}
-        )
+        )[1]["notices"]
         register = kit.casebook.register(kit.device.incident(found.id))
     victim = register.by_tag.get(tag)
-    return {"victim": victim_detail(victim, kit.device.replica.clock()) if victim else None}
+    return {
+        "victim": victim_detail(victim, kit.device.replica.clock(), kit.map) if victim else None,
+        "notices": notices,
+    }
 
 
 @command
@@ -92,6 +101,12 @@ def enter_message(
     _require_writer(kit, origin)
     data = None if attachment is None else from_text(attachment)
     entry, _ = kit.chat.send(
-        found, text, to=to, role=role, attachment=data, at=_made_at(kit, origin), once=origin["id"]
+        found,
+        text,
+        to=to,
+        role=role,
+        attachment=data,
+        at=_made_at(kit, origin),
+        once=origin["id"],
     )
     return {"id": entry.hash.hex()}
