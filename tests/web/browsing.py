@@ -106,9 +106,9 @@ chromiums = functools.cache(_Chromiums)
 
 
 @asynccontextmanager
-async def browsing(forwarder="embedded", flags=(), **options):
+async def browsing(forwarder="embedded", flags=(), stage=Showcase, **options):
     browser = await chromiums().browser(tuple(flags))
-    async with Showcase(forwarder, **options) as showcase:
+    async with stage(forwarder, **options) as showcase:
         try:
             yield (session := Browsing(showcase, browser))
         finally:

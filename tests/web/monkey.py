@@ -76,9 +76,7 @@ class Monkey:
             return False
         self.story.append(f"tap {name}")
         if self.rng.random() < 0.6:
-            is_still_there = await self.page.evaluate(
-                "([x, y]) => document.elementsFromPoint(x, y).includes(tapped)", point
-            )
+            is_still_there = await self.page.evaluate(_IS_QUICKLY_FREE, point)
             await self.pass_time(gap := self.rng.uniform(30, 600 if is_still_there else 2600))
             await self.page.mouse.click(*point)
             self.story.append(f"again after {gap:.0f} ms")
@@ -114,10 +112,13 @@ class Monkey:
         return self.actions()
 
 
+# After a moment, a tap on the same button, or on the next of a run of questions, is meant.
+_IS_QUICKLY_FREE = """([x, y]) =>
+  document.elementsFromPoint(x, y).includes(tapped) || tapped.hasAttribute("data-in-a-run")"""
 _LOOK_AND_TAP = """(name) => {
-  const within = document.querySelector("dialog") ?? document;
+  const within = document.querySelector("dialog[open]") ?? document;
   const button = [...within.querySelectorAll("button")].findLast((e) => e.checkVisibility() && e.textContent === name);
-  if (!button) return null;
+  if (!button || button.disabled) return null;
   button.scrollIntoView({ block: "center" });
   const { left, top, width, height } = button.getBoundingClientRect();
   const [clientX, clientY] = [left + width / 2, top + height / 2];

@@ -16,6 +16,7 @@ from ndnapp.kgc import web_authority
 from ndnapp.ledger.incident import KINDS
 from ndnapp.testbed.demo.showcase import Showcase
 from ndnapp.triage.answers import QUESTIONS
+from ndnapp.triage.rules import RULES, RULES_FILE
 from ndnapp.triage.vocabulary import CATEGORIES, STAGES
 from ndnapp.web.server import PAGES
 from ndnapp.web.sign_ins import SignIns
@@ -186,6 +187,8 @@ def test_every_word_has_a_japanese_one():
     english |= {each.capitalize().replace("_", " ") for each in terms} | {
         each.text for each in QUESTIONS.values()
     }
+    english |= set(re.findall(r'"(?:text|edition|blind_spot)": "([^"]+)"', RULES_FILE.read_text()))
+    english |= {text for each in RULES["protocols"].values() for text in each.get("wording", {}).values()}
     assert len(english) > 200
     assert not {each for each in english if f'  "{each}":' not in japanese and f"  {each}:" not in japanese}
 

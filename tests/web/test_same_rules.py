@@ -20,7 +20,7 @@ from ndnapp.triage.vocabulary import CATEGORIES
 from ndnapp.web.server import PAGES
 from tests.support import ROOT
 
-LIMITS = (0, 2, 4, 6, 9, 10, 13, 15, 29, 30, 45, 50, 76, 89, 120, 150)
+LIMITS = (0, 2, 4, 6, 9, 10, 12, 13, 15, 23, 29, 30, 40, 45, 50, 76, 89, 100, 120, 150)
 
 
 def in_javascript(folder, module, work, cases, page="responder"):
@@ -158,3 +158,14 @@ def test_the_page_reads_the_shared_cases_that_a_person_might_type(tmp_path):
     assert_read_alike(texts, places)
     typed = [row["lat"] != "refused" and not row["text"].startswith('A"ML') for row in rows]
     assert list(map(bool, places)) == typed
+
+
+def test_an_age_is_read_as_people_write_it(tmp_path):
+    years = {"34": 34, "３４歳": 34, "about 40": 40, "0": 0, "2 years 6 months": 2, "36 months": 3}
+    months = {"6 months": 6, "生後６ヶ月": 6, "1歳6か月": 18, "1.5": 18, "3 weeks": 0, "18 mo old": 18}
+    unread = ["", "elderly", "30-40", "3 4", "200", "-1", "6 m", "6 months 2 years"]
+    assert in_javascript(tmp_path, "age", "page.readAge", [*years, *months, *unread]) == [
+        *({"age": each} for each in years.values()),
+        *({"age_months": each} for each in months.values()),
+        *[None] * len(unread),
+    ]

@@ -51,7 +51,7 @@ async def test_a_victim_goes_from_a_qr_tag_to_the_commander_and_another_responde
         await press(medic, "Continue")
         await shows(medic, MARKUP)
 
-        await shows(chief, "1 victims")
+        await shows(chief, "1 victim")
         await expect(chief.locator(".map")).to_have_attribute("data-victims", "1")
         await shows(doctor, f"Next victim {TAG}")
         await shows(doctor, "111 mNorth")
@@ -135,6 +135,7 @@ async def test_chat_and_the_commander_s_ledger():
             for label, text in fields.items():
                 await chief.get_by_label(label, exact=True).fill(text)
             await chief.keyboard.press("Enter")
+        await press(chief, "Assign anyway")
         await expect(chief.get_by_role("row", name=f"x{MARKUP}")).to_contain_text("Never")
         await expect(chief.get_by_role("row", name=f"{MARKUP} 2")).to_be_visible()
         await is_sound(chief)

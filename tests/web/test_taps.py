@@ -11,7 +11,7 @@ from tests.web.test_out_of_range import all_sent
 
 pytestmark = pytest.mark.slow
 
-NUMBERS = {"rr": (8, 12, 20, 30, 32, 46), "hr": (120, 130), "gcs": (3, 12, 15), "sbp": (40, 80, 120)}
+NUMBERS = {"rr": (8, 12, 20, 30, 32, 46), "hr": (90, 120, 130), "gcs": (3, 12, 15), "sbp": (40, 80, 120)}
 NO_PAUSE = "{ const real = setTimeout; window.setTimeout = (work, ms) => real(work, ms === 300 ? 0 : ms); }"
 # Gives the taps that it took until the next victim's first question showed.
 TAP_THROUGH = """async (answers) => {

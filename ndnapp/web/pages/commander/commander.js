@@ -1,18 +1,30 @@
-import { device, locate } from "../common/device.js";
+import { actingHere, device, locate } from "../common/device.js";
 import { fill, h, labelled, options, paint, table } from "../common/dom.js";
 import { banners, button, confirmed, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
 import { asTyped } from "../common/map.js";
 import { draftInput, recall, remember } from "../common/memory.js";
 import { ask, coalesced, signIn } from "../common/node.js";
+import { noticeBanners } from "../common/notices.js";
 import { newBlocks } from "../common/streets.js";
+import { shieldTaps } from "../common/taps.js";
 import { showTroubles } from "../common/troubles.js";
 import {
-  CATEGORIES, categoryName, flags, unlocatedNote, unplacedNote, victimLine,
+  CATEGORIES,
+  categoryName,
+  flags,
+  unlocatedNote,
+  unplacedNote,
+  victimButton,
+  victimCount,
+  victimLine,
 } from "../common/victims.js";
 import { coordinates, language, t, term } from "../common/words.js";
 import { attention } from "./attention.js";
 import { confirmingButton, editor } from "./controls.js";
 import { conversationView } from "./conversation.js";
+import { assign, change, end, mergeWith } from "./incident_acts.js";
+import { postsPart } from "./posts.js";
+import { recordPanel } from "./record_panel.js";
 import { countsTable, historyTable, report, standing } from "./report.js";
 import { newScene } from "./scene.js";
 import { situationSheet } from "./situation.js";
@@ -20,18 +32,33 @@ import { transportView } from "./transport.js";
 import { victimList } from "./victim_list.js";
 
 const KINDS = [
-  "fire", "weather", "earthquake", "volcano", "flood", "pollution", "accident", "medical", "other",
+  "fire",
+  "weather",
+  "earthquake",
+  "volcano",
+  "flood",
+  "pollution",
+  "accident",
+  "medical",
+  "other",
 ];
 const STANDING_TONES = { verified: "good", created: "bad", inactive: "" };
 const SILENT_SECONDS = 300;
 const FLAGGED_SHOWN = 30;
 /** @type {Api.Plan} */
-const NO_PLAN = { walks: {}, unplaced: [], unlocated: [] };
+const NO_PLAN = { walks: {}, unplaced: [], unlocated: [], unattended: [] };
 const layers = recall("layers", { victims: true, routes: true, heat: false });
 let plan = NO_PLAN;
 /** @type {Api.Overview | undefined} */
 let overview;
 await signIn();
+shieldTaps();
+
+const record = recordPanel();
+const posts = postsPart();
+/** A wall display opens no record. @param {Api.Victim} victim */
+const victimRow = (victim) =>
+  overview?.role === "commander" ? victimButton(victim, record.open) : victimLine(victim);
 
 const fields = {
   kind: h("select", options(KINDS, term)),
@@ -41,9 +68,6 @@ const fields = {
   resource: draftInput("resource"),
   count: draftInput("count", { type: "number", min: "0" }),
   staff: draftInput("staff", { list: "staff" }),
-  post: draftInput("post"),
-  postPlace: draftInput("post at"),
-  capacity: draftInput("capacity", { type: "number", min: "0", required: false }),
 };
 fields.risk.value = "3";
 
@@ -59,13 +83,8 @@ async function setResource() {
   for (const field of [fields.resource, fields.count]) field.put("");
 }
 
-const assignStaff = () => fields.staff.spend((name) => device.act("assign", { staff: [name.trim()] }));
-
-async function placePost() {
-  const capacity = fields.capacity.value ? Number(fields.capacity.value) : null;
-  const name = fields.post.value.trim();
-  await device.act("place_post", { name, at: await locate(fields.postPlace.value), capacity });
-  for (const field of [fields.post, fields.postPlace, fields.capacity]) field.put("");
+async function assignStaff() {
+  if (await assign(fields.staff.value, overview?.staff ?? [])) fields.staff.put("");
 }
 
 const incidentEditor = editor(t("Report an incident"), openIncident, [
@@ -77,10 +96,6 @@ const resourceEditor = editor(t("Set a resource"), setResource, [
   h("div.pair", labelled(t("Resource"), fields.resource), labelled(t("Count"), fields.count)),
 ]);
 const staffEditor = editor(t("Assign staff"), assignStaff, labelled(t("Staff id"), fields.staff));
-const postEditor = editor(t("Place a post"), placePost, [
-  h("div.pair", labelled(t("Name"), fields.post), labelled(t("Capacity"), fields.capacity)),
-  labelled(t("Position (type it, or click the map)"), fields.postPlace),
-]);
 
 /** @param {keyof Page.Layers} layer @param {string} text */
 function layerButton(layer, text) {
@@ -95,12 +110,17 @@ function layerButton(layer, text) {
 }
 
 const notices = attention((name) => {
-  conversation.addressTo?.(name);
   turnTo("chat");
-});
+  conversation.addressTo?.(name);
+}, record.open);
 const parts = {
-  incidents: h("div.stack"), summary: h("div.stack"), resources: h("div.stack"), history: h("div.stack"),
-  counts: h("div.stack"), flagged: h("div.stack"), posts: h("div.stack"), staff: h("div.stack"),
+  incidents: h("div.stack"),
+  summary: h("div.stack"),
+  resources: h("div.stack"),
+  history: h("div.stack"),
+  counts: h("div.stack"),
+  flagged: h("div.stack"),
+  staff: h("div.stack"),
 };
 const mapElement = h("div.map");
 const paper = h("article.report.stack");
@@ -111,18 +131,30 @@ const layerButtons = h("div.row.over", [
   layerButton("heat", t("Heat map")),
 ]);
 const incidentPanel = h("section.panel.stack", { tabIndex: 0 }, [
-  notices.alertNotes, h("h2", t("Incidents")), parts.incidents, incidentEditor,
-  parts.summary, parts.resources, resourceEditor, parts.history,
+  notices.alertNotes,
+  h("h2", t("Incidents")),
+  parts.incidents,
+  incidentEditor,
+  parts.summary,
+  parts.resources,
+  resourceEditor,
+  parts.history,
 ]);
 const peoplePanel = h("section.panel.stack", { tabIndex: 0 }, [
-  parts.counts, parts.flagged, parts.posts, postEditor, parts.staff, staffEditor, knownStaff,
+  parts.counts,
+  parts.flagged,
+  posts.list,
+  posts.editor,
+  parts.staff,
+  staffEditor,
+  knownStaff,
 ]);
 const desk = h("main.desk", incidentPanel, h("div.field", mapElement, layerButtons), peoplePanel);
 const conversation = conversationView();
 const views = {
   scene: { element: desk, update: drawScene, title: t("Map") },
-  victims: { ...victimList(), title: t("Victim list") },
-  transport: { ...transportView(), title: t("Hospitals") },
+  victims: { ...victimList(record.open), title: t("Victim list") },
+  transport: { ...transportView(record.open), title: t("Hospitals") },
   chat: { ...conversation, title: t("Chat") },
 };
 const viewNames = /** @type {Page.View[]} */ (Object.keys(views));
@@ -131,9 +163,14 @@ const viewButtons = Object.fromEntries(
 );
 const situationButton = button(t("Print situation report"), printSituation);
 const viewBar = h("nav.views", Object.values(viewButtons), situationButton);
-frame(t("Command"), [viewBar, viewNames.map((name) => views[name].element), paper], signOutButton());
+const viewArea = h(
+  "div.area",
+  viewNames.map((name) => views[name].element),
+  record.element,
+);
+frame(t("Command"), [viewBar, viewArea, paper], signOutButton());
 document.body.append(conversation.dialog);
-banners.append(conversation.notices, notices.requestBanners);
+banners.append(conversation.notices, noticeBanners, notices.requestBanners);
 for (const name of viewNames) views[name].element.hidden = name !== "scene";
 
 /** @type {Api.SituationReport | null} */
@@ -156,12 +193,12 @@ function turnTo(view) {
   replan();
 }
 
-const scene = newScene(mapElement);
+const scene = newScene(mapElement, victimRow, () => layerButtons.offsetTop + layerButtons.offsetHeight);
 layerButtons.prepend(scene.search);
 const blocks = newBlocks(scene.map);
-postEditor.after(blocks.element);
+posts.editor.after(blocks.element);
 scene.map.on("click", ({ latlng }) => {
-  if (postEditor.open) fields.postPlace.put(asTyped(latlng));
+  if (posts.editor.open) posts.place.put(asTyped(latlng));
   else if (incidentEditor.open) fields.place.put(asTyped(latlng));
 });
 
@@ -172,11 +209,12 @@ function chooseIncident(id) {
 }
 
 async function ratify() {
+  const act = actingHere();
   const position = h("input", { required: true });
   const field = labelled(t("Type your position"), position);
   const agreed = await confirmed(t("You must be nearby to confirm it."), t("Confirm"), field);
   if (!agreed) throw Error(t("Not yet confirmed"));
-  await device.act("ratify", { at: await locate(position.value) });
+  await act("ratify", { at: await locate(position.value) });
 }
 
 /** @param {Api.Overview} overview */
@@ -202,19 +240,29 @@ function reportLine(report, incident, mayAct) {
   const split = async () => chooseIncident((await ask("split", { report: report.id })).id);
   return h(`div.note.stack${report.undecided ? ".bad" : ""}`, [
     h("span.words", `${report.by}: ${coordinates(report)} ${report.summary}`),
-    mayAct && report.id !== incident.id && h("div.row", [
-      report.undecided && button(t("Same event"), () => device.act("keep")),
-      confirmingButton(t("Make this report an incident of its own?"), t("Split"), split),
-    ]),
+    mayAct &&
+      report.id !== incident.id &&
+      h("div.row", [
+        report.undecided && button(t("Same event"), () => device.act("keep")),
+        confirmingButton(t("Make this report an incident of its own?"), t("Split"), split),
+      ]),
   ]);
 }
 
+/** @param {"close" | "abort"} verb @param {string} question @param {string} text */
+function ending(verb, question, text) {
+  const name = question.includes(text) ? question : `${text}: ${question}`;
+  return button(text, () => end(verb, question, text), "", { "aria-label": name });
+}
+
 /** @param {Api.Overview} overview @param {boolean} mayAct @param {boolean} mayEnter */
-function drawIncident({ incident, name: ownName, role, is_member: isMember, alerts }, mayAct, mayEnter) {
+function drawIncident(overview, mayAct, mayEnter) {
+  const { incident, incidents, name: ownName, role, is_member: isMember, alerts } = overview;
+  const others = incidents.filter((each) => each.state !== "inactive" && each.id !== incident?.id);
   const mayReopen = role === "commander" && isMember && incident?.state === "inactive";
   const hasLateNews = alerts.some((alert) => alert.kind === "after_close" && alert.incident === incident?.id);
   const summarised = incident && { ...incident, roster: null, history: null };
-  paint(parts.summary, [summarised, mayAct, mayEnter, mayReopen, hasLateNews], () => {
+  paint(parts.summary, [summarised, mayAct, mayEnter, mayReopen, hasLateNews, others], () => {
     if (!incident) return null;
     const { generator: name, agency, risk } = incident;
     const mayRatify = mayEnter && incident.state === "created" && name !== ownName;
@@ -231,7 +279,13 @@ function drawIncident({ incident, name: ownName, role, is_member: isMember, aler
         mayEnter && !mayAct && button(t("Join"), () => device.act("join"), "primary"),
         mayRatify && button(t("Confirm"), ratify),
         button(t("Print report"), () => print()),
-        mayAct && confirmingButton(t("Close this incident?"), t("Close"), () => device.act("close")),
+        mayAct &&
+          button(t("Change"), () => change(incident), "", { "aria-label": t("Change this incident") }),
+        mayAct && others.length > 0 && button(t("Merge"), () => mergeWith(others)),
+        mayAct &&
+          incident.state === "created" &&
+          ending("abort", t("Withdraw this report as a false alarm?"), t("False alarm")),
+        mayAct && ending("close", t("Close this incident?"), t("Close")),
         mayReopen && button(t("Reopen"), () => device.act("reopen")),
         mayReopen && hasLateNews && button(t("Keep it closed"), () => device.act("close")),
       ]),
@@ -247,7 +301,7 @@ function drawIncident({ incident, name: ownName, role, is_member: isMember, aler
 function drawVictims({ counts, victims = [] }) {
   paint(parts.counts, [counts, plan.unplaced.length, plan.unlocated.length], () => {
     if (!counts) return null;
-    const heading = h("h2", t("{count} victims", { count: counts.total }));
+    const heading = h("h2", victimCount(counts.total));
     const tiles = CATEGORIES.map((category) =>
       h(`li.${category}`, h("strong", counts.by_category[category]), categoryName(category)),
     );
@@ -256,26 +310,25 @@ function drawVictims({ counts, victims = [] }) {
   });
   /** @param {Api.Victim} victim */
   const isInDoubt = (victim) => flags({ ...victim, overdue: false, provisional: false }).length > 0;
+  const unattended = victims.filter(({ id }) => plan.unattended.includes(id));
   const inDoubt = victims.filter(isInDoubt);
   const onlyOverdue = victims.filter((victim) => victim.overdue && !isInDoubt(victim));
   const count = inDoubt.length + onlyOverdue.length;
   const shown = [...inDoubt, ...onlyOverdue].slice(0, FLAGGED_SHOWN);
-  paint(parts.flagged, [count, shown], () => count > 0 && [
-    h("h3", t("{count} need a new look", { count })),
-    h("ul.list.flagged", { tabIndex: 0 }, shown.map((victim) => h("li", victimLine(victim)))),
+  /** @param {string} title @param {Api.Victim[]} some */
+  const part = (title, some) =>
+    some.length > 0 && [
+      h("h3", title),
+      h(
+        "ul.list.flagged",
+        { tabIndex: 0 },
+        some.map((each) => h("li", victimRow(each))),
+      ),
+    ];
+  paint(parts.flagged, [count, shown, unattended], () => [
+    part(t("Nobody can be sent: {count}", { count: unattended.length }), unattended.slice(0, FLAGGED_SHOWN)),
+    part(t("Need a new look: {count}", { count }), shown),
   ]);
-}
-
-/** @param {Api.Overview} overview @param {boolean} mayAct */
-function drawPosts({ posts = [] }, mayAct) {
-  paint(parts.posts, [posts, mayAct], () => {
-    const rows = posts.map(({ name, present, capacity }) => {
-      const question = t("Close the post {name}?", { name });
-      const closePost = () => device.act("close_post", { name });
-      return [name, present, capacity ?? "–", mayAct && confirmingButton(question, t("Close"), closePost)];
-    });
-    return rows.length > 0 && table([t("Post"), t("Present"), t("Capacity"), ""], rows);
-  });
 }
 
 /** @param {Api.Member} member @param {Api.Overview} overview */
@@ -289,18 +342,23 @@ function lastHeard({ name, last_heard: heardAt }, { name: ownName, near, now }) 
 
 /** @param {Api.Overview} overview @param {boolean} mayAct */
 function drawStaff(overview, mayAct) {
-  const roster = overview.incident?.roster.map((member) => (
-    { name: member.name, role: member.role, state: member.state, ...lastHeard(member, overview) }
-  ));
+  const roster = overview.incident?.roster.map((member) => ({
+    name: member.name,
+    role: member.role,
+    state: member.state,
+    ...lastHeard(member, overview),
+  }));
   paint(parts.staff, [roster, mayAct], () => {
     const rows = roster?.map(({ name, role, state, heard, isSilent }) => {
-      const remove = () => device.act("remove", { staff: name });
       const mayRemove = mayAct && name !== overview.name;
       return [
         [name, h("div.soft", term(role))],
         term(state),
         isSilent ? h("span.pill.bad", heard) : heard,
-        mayRemove && confirmingButton(t("Remove {name}?", { name }), t("Remove"), remove),
+        mayRemove &&
+          confirmingButton(t("Remove {name}?", { name }), t("Remove"), (act) =>
+            act("remove", { staff: name }),
+          ),
       ];
     });
     return rows && table([t("Staff"), t("State"), t("Last heard"), ""], rows);
@@ -315,11 +373,11 @@ const mayEnterIn = ({ role, incident }) =>
 /** @param {Api.Overview} overview @param {boolean} mayAct */
 function drawScene(overview, mayAct) {
   incidentEditor.hidden = overview.role !== "commander";
-  for (const memberEditor of [resourceEditor, staffEditor, postEditor]) memberEditor.hidden = !mayAct;
+  for (const memberEditor of [resourceEditor, staffEditor]) memberEditor.hidden = !mayAct;
   drawIncidentList(overview);
   drawIncident(overview, mayAct, mayEnterIn(overview));
   drawVictims(overview);
-  drawPosts(overview, mayAct);
+  posts.draw(overview, mayAct);
   drawStaff(overview, mayAct);
   const walks = Object.values(plan.walks).flat();
   scene.draw(overview, walks, layers);
@@ -345,6 +403,7 @@ function draw() {
   situationButton.hidden = !overview.is_member;
   badge("scene", notices.update(overview, mayAct));
   views[chosen].update(overview, mayAct);
+  record.update();
 }
 
 // Apart from the page's own refresh, because a large plan takes a while.

@@ -1,3 +1,4 @@
+import { actingHere } from "../common/device.js";
 import { h } from "../common/dom.js";
 import { button, confirmed, form } from "../common/frame.js";
 import { t } from "../common/words.js";
@@ -6,12 +7,13 @@ import { t } from "../common/words.js";
 export const editor = (title, save, controls) =>
   h("details", h("summary", title), form("stack", save, controls, h("button.primary", t("Save"))));
 
-/** @param {string} question @param {string} text @param {Page.Work} work */
+/** @param {string} question @param {string} text @param {(act: Page.Device["act"]) => unknown} work */
 export function confirmingButton(question, text, work) {
   async function workIfConfirmed() {
-    if (await confirmed(question, text)) await work();
+    const act = actingHere();
+    if (await confirmed(question, text)) await work(act);
   }
   // Someone who works the page by voice says the word that they see.
   const name = question.includes(text) ? question : `${text}: ${question}`;
-  return button(text, workIfConfirmed, "", { "aria-label": name });
+  return button(text, workIfConfirmed, "", { "aria-label": name, "data-key": name });
 }

@@ -20,7 +20,7 @@ export function conversationView() {
 
   /** Gives the count of unread messages. */
   async function load() {
-    const state = await ask("state", { incident: device.current, language });
+    const state = await ask("state", { incident: device.current, language, even_closed: true });
     device.state = state;
     deliver();
     const alertsHere = state.alerts.filter(({ incident }) => incident === state.current);

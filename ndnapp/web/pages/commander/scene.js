@@ -1,11 +1,10 @@
 // The commander's map.
 import { searchBox } from "../common/addresses.js";
 import { newPen } from "../common/dom.js";
-import {
-  COLOURS, around, circle, fit, mark, newMap, overlay, point, postMark, victimMark,
-} from "../common/map.js";
+import { COLOURS, around, circle, fit, mark, newMap, overlay, point, postMark } from "../common/map.js";
 import { walkLine } from "../common/streets.js";
-import { victimLine } from "../common/victims.js";
+import { victimMarks } from "../common/victim_marks.js";
+import { isOnTheField } from "../common/victims.js";
 
 /** @typedef {Api.Place & { category: Api.Category | null }} Casualty */
 /** @typedef {Api.Place & { name: string }} Named */
@@ -49,8 +48,11 @@ function heatMap(map, victims) {
   return L.imageOverlay(pen.canvas.toDataURL(), bounds, { pane: "tilePane", zIndex: 5, className: "heat" });
 }
 
-/** @param {HTMLElement} element */
-export function newScene(element) {
+/**
+ * @param {HTMLElement} element @param {(victim: Api.Victim) => Page.Child} row
+ * @param {() => number} covered How much of the map's top is under controls.
+ */
+export function newScene(element, row, covered) {
   const map = newMap(element);
   const search = searchBox(map);
   const drawArea = overlay(map, (/** @type {Api.Place=} */ area) => [area && circle(map, area, AREA_STYLE)]);
@@ -62,28 +64,12 @@ export function newScene(element) {
     ...posts.map((post) => postMark(map, post)),
     ...staff.map((member) => mark(map, member, { square: true, radius: 7, name: member.name })),
   ]);
-  /** @type {Map<string, L.Layer>} */
-  const markers = new Map();
-  /** @type {Map<string, Api.Victim & Api.Place>} */
-  let victimsById = new Map();
+  const drawVictims = victimMarks(
+    map,
+    (/** @type {Api.Victim & Api.Place} */ victim) => row(victim),
+    covered,
+  );
   let framedIncident = "";
-
-  /** Only those that have changed are made again. @param {(Api.Victim & Api.Place)[]} victims */
-  function drawVictims(victims) {
-    const wanted = new Map(
-      victims.map((victim) => [[victim.id, victim.category, victim.lat, victim.lon].join(), victim]),
-    );
-    for (const [key, marker] of markers) {
-      if (wanted.has(key)) continue;
-      marker.remove();
-      markers.delete(key);
-    }
-    for (const [key, victim] of wanted) {
-      if (markers.has(key)) continue;
-      const drawPopup = () => victimLine(victimsById.get(victim.id) ?? victim);
-      markers.set(key, victimMark(map, victim).bindPopup(drawPopup).addTo(map));
-    }
-  }
 
   /** @param {Api.Overview} overview @param {Api.Walk[]} walks @param {Page.Layers} layers */
   function draw({ incident, victims = [], posts = [], has_map: hasMap }, walks, layers) {
@@ -94,8 +80,7 @@ export function newScene(element) {
       fit(map, around(map, area));
     }
     const located = victims.filter((victim) => victim.lat !== null);
-    const onField = located.filter((victim) => ["found", "in_care"].includes(victim.stage));
-    victimsById = new Map(onField.map((victim) => [victim.id, victim]));
+    const onField = located.filter(isOnTheField);
     const onDuty = incident?.roster.filter((member) => member.state !== "away") ?? [];
     const staff = onDuty.filter((member) => member.lat !== null);
     // Each overlay is given only what it draws, so that other changes do not redraw it.
@@ -105,7 +90,7 @@ export function newScene(element) {
     drawRoutes(layers.routes ? walks : []);
     drawVictims(layers.victims ? onField : []);
     drawBases(posts.map(nameAndPlace), staff.map(nameAndPlace));
-    element.dataset.victims = String(markers.size);
+    element.dataset.victims = String(layers.victims ? onField.length : 0);
   }
   return { map, search, draw };
 }

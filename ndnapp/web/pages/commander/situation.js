@@ -1,13 +1,20 @@
 // The situation report. Every part has a limit, so that it fits one page.
 import { h, table } from "../common/dom.js";
+import { victimCount } from "../common/victims.js";
 import { coordinates, dotted, language, t, term } from "../common/words.js";
-import { countsTable, standing } from "./report.js";
+import { countsTable, standing, unlistedPosts } from "./report.js";
 import { BEDS, bedCells } from "./transport.js";
 
 const ROWS = 8;
 
-/** The rest are summed in one last row. @param {Api.Post[]} posts */
-function postTable(posts) {
+/** The rest are summed in one last row. @param {Api.SituationReport} report */
+function postTable(report) {
+  const unlisted = unlistedPosts(report.at_unlisted_posts).map(([name, present]) => ({
+    name,
+    present,
+    capacity: null,
+  }));
+  const posts = [...report.posts, ...unlisted];
   const busiestFirst = posts.toSorted((one, other) => other.present - one.present);
   const rest = busiestFirst.slice(ROWS);
   const rows = busiestFirst.slice(0, ROWS).map((post) => [post.name, post.present, post.capacity ?? "–"]);
@@ -40,15 +47,29 @@ export function situationSheet(report) {
     h("h1", t("Situation report"), ` · ${term(incident.kind)} ${incident.id}`),
     h("p.brief", dotted(madeAt, report.by, standing(incident), coordinates(incident))),
     h("p.brief", incident.summary),
-    h("h2", t("{count} victims", { count: counts.total })),
+    h("h2", victimCount(counts.total)),
     countsTable(counts),
-    h("p", t("{count} need a new look", { count: report.overdue })),
+    h(
+      "p",
+      dotted(
+        t("Need a new look: {count}", { count: report.overdue }),
+        report.not_breathing
+          ? `${t("Found not breathing: needs a clinician")} (${report.not_breathing})`
+          : null,
+      ),
+    ),
     h("p", t("Awaiting transport: {count}. Without a bed: {bedless}.", waiting)),
-    postTable(report.posts),
+    postTable(report),
     hospitalTable(report),
     line(t("Ambulances"), [t("{free} free, {carrying} carrying", { free, carrying })]),
-    line(t("Staff"), Object.entries(report.staff).map(([role, count]) => `${term(role)} ${count}`)),
-    line(t("Resource"), Object.entries(incident.resources).map((pair) => pair.join(" "))),
+    line(
+      t("Staff"),
+      Object.entries(report.staff).map(([role, count]) => `${term(role)} ${count}`),
+    ),
+    line(
+      t("Resource"),
+      Object.entries(incident.resources).map((pair) => pair.join(" ")),
+    ),
     line(t("Needing support"), report.needing_support),
   ]);
 }

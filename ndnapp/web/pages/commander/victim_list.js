@@ -3,9 +3,10 @@ import { h, labelled, options, paint } from "../common/dom.js";
 import { matcher } from "../common/finding.js";
 import { button } from "../common/frame.js";
 import {
-  CATEGORIES, SEXES, STAGES, categoryName, categoryPill, flags, victimPhoto,
+  CATEGORIES, SEXES, STAGES, ageWords, categoryName, categoryPill, flags, victimPhoto,
 } from "../common/victims.js";
 import { dotted, language, t, term, timeOfDay } from "../common/words.js";
+import { listTools } from "./list_tools.js";
 
 const PAGE_ROWS = 50; // Thousands of rows would not answer a key in time.
 const collator = new Intl.Collator(language, { numeric: true });
@@ -19,7 +20,7 @@ const COLUMNS = [
     cell: ({ category }) => categoryPill(category),
   },
   { title: t("Full name"), key: ({ name }) => name, cell: (each) => [each.name, victimPhoto(each)] },
-  { title: t("Age"), key: ({ age }) => age },
+  { title: t("Age"), key: ({ age, age_months: months }) => (months ? months / 12 : age), cell: ageWords },
   { title: t("Sex"), key: ({ sex }) => sex && SEXES[sex] },
   { title: t("Paper tag number"), key: (each) => each.paper_tag },
   { title: t("Stage"), key: ({ stage }) => STAGES.indexOf(stage), cell: ({ stage }) => term(stage) },
@@ -33,6 +34,7 @@ const COLUMNS = [
     key: (each) => each.assessed_at ?? null,
     cell: ({ assessed_at: at }) => (at ? timeOfDay(at) : null),
   },
+  { title: t("RTS"), key: ({ score }) => score ?? null },
   {
     title: t("Alerts"),
     key: (each) => -flags(each).length,
@@ -51,7 +53,10 @@ function sorted(victims, { key }, direction = 1) {
   return keyed.map(({ victim }) => victim);
 }
 
-export function victimList() {
+/** @param {(id: string) => unknown} open */
+export function victimList(open) {
+  const tools = listTools();
+  let mayOpen = false;
   /** @type {Api.Victim[]} */
   let everyone = [];
   let sortedBy = COLUMNS[1];
@@ -84,7 +89,11 @@ export function victimList() {
   }
 
   /** @param {Api.Victim} victim */
-  const row = (victim) => h("tr", COLUMNS.map(({ cell, key }) => h("td", (cell ?? key)(victim))));
+  function row(victim) {
+    const [id, ...cells] = COLUMNS.map(({ cell, key }) => (cell ?? key)(victim));
+    const opener = mayOpen ? button(victim.id, () => open(victim.id), "id") : id;
+    return h("tr", [opener, ...cells].map((cell) => h("td", cell)));
+  }
 
   function draw() {
     const found = everyone
@@ -115,9 +124,12 @@ export function victimList() {
   wanted.placeholder = t("Search by name, age, sex or paper tag");
 
   /** @param {Api.Overview} overview */
-  function update({ victims = [] }) {
+  function update({ victims = [], role }) {
+    mayOpen = role === "commander";
+    tools.element.hidden = !mayOpen;
+    if (mayOpen) tools.update();
     everyone = victims;
     draw();
   }
-  return { element: h("main.sheet.stack", filters, pager, grid), update };
+  return { element: h("main.sheet.stack", filters, pager, grid, tools.element), update };
 }

@@ -1,4 +1,5 @@
 // The words for the alerts that only need reading.
+import { button } from "./frame.js";
 import { t } from "./words.js";
 
 const NAMED = 5;
@@ -24,10 +25,15 @@ export function alertWords(alert) {
     case "doubted": return t("Assess {victims} again: someone who was removed wrote of them.", values);
     case "unread": return t("Assess {victims} again: part of their record cannot be read here.", values);
     case "shared_tag": return t("The tag {victims} may be on two people.", values);
+    case "not_breathing": return t("A clinician must assess {victims}, found not breathing.", values);
     case "after_close": return t("News of {victims} came after the incident was closed.", values);
     case "reassigned": return t("You have been sent to {victims}.", values);
-    case "unreadable": return t("{count} records of victims cannot be read here.", values);
+    case "unreadable": return t("Records of victims that cannot be read here: {count}", values);
     case "post_full": return t("The post {post} is over its capacity, with {count}.", values);
     default: return alert.text;
   }
 }
+
+/** One for each victim that it names. @param {Api.Alert} alert @param {(id: string) => unknown} open */
+export const alertButtons = (alert, open) =>
+  "victims" in alert && alert.victims.slice(0, NAMED).map((id) => button(id, () => open(id), "id"));

@@ -48,28 +48,36 @@ declare namespace Api {
   type Category = "red" | "yellow" | "green" | "grey" | "black";
   type Stage = "found" | "in_care" | "at_post" | "evacuated" | "at_hospital";
   type Sex = "female" | "male" | "other";
-  type Person = { name: string | null; age: number | null; sex: Sex | null; paper_tag: string | null };
+  type Person = {
+    name: string | null; age: number | null; age_months?: number | null; sex: Sex | null; paper_tag: string | null;
+  };
+  type Findings = {
+    protocol?: string | null; answers?: Record<string, string | number>; score?: number | null; level?: number | null;
+  };
   type GivenDetails = Partial<Person> & { note?: string; photo?: Base64 };
-  type Victim = MaybePlace & Whereabouts & Person & {
+  type Victim = MaybePlace & Whereabouts & Person & Findings & {
     photo_record: string | null; known_as: string[]; ambulance: string | null; disputed_hospitals: string[];
-    assessed_at?: number | null;
+    assessed_at?: number | null; assessed_by?: string | null; cautions?: string[]; not_breathing?: boolean;
     id: string; category: Category | null; stage: Stage; place: string | null; note: string | null;
     conflict: Category[]; overdue: boolean; provisional: boolean;
     doubted: string[]; unread: string[]; shared_tag: boolean;
   };
   type VictimEvent = {
     record: string; at: number; by: string; stage: Stage | null; note: string | null; retracted: boolean;
-    assessment: { category: Category; reason: string | null } | null;
+    assessment: (Findings & { category: Category; reason: string | null }) | null;
+    tag?: string; same_as?: string | null; retracts?: string[]; has_photo?: boolean;
+    lat?: number | null; lon?: number | null; level?: number | null; age_months?: number | null;
     place?: string | null; ambulance?: string | null; details?: Partial<Person>;
   };
-  type VictimDetail = Victim & { tags: string[]; history: VictimEvent[] };
+  type Sighting = Victim & { records: string[] };
+  type VictimDetail = Victim & { tags: string[]; history: VictimEvent[]; sightings?: Sighting[] };
   type Counts = {
-    total: number; by_category: Record<Category, number>; by_stage: Record<Stage, number>;
-    by_category_and_stage: Record<Category, Record<Stage, number>>;
+    total: number; by_category: Record<Category | "unassessed", number>; by_stage: Record<Stage, number>;
+    by_category_and_stage: Record<Category | "unassessed", Record<Stage, number>>;
   };
   type Answers = Record<string, string>;
   type Observed = GivenDetails & {
-    ambulance?: string;
+    ambulance?: string; category?: Category; reason?: string; level?: number;
     at: LatLon | null; protocol?: string; answers?: Answers; note?: string; stage?: Stage; place?: string;
   };
   type ChipRecord = { media_type: string; payload: Base64 };
@@ -81,13 +89,14 @@ declare namespace Api {
   // Hospitals and ambulances
   type Bed = Exclude<Category, "black">;
   type HospitalLoad = { name: string; beds: Record<Bed, number>; taken: Record<Bed, number> };
-  type Hospital = HospitalLoad & { open: boolean; on_the_way: string[] };
+  type Hospital = HospitalLoad & { open: boolean; on_the_way: string[]; distance_m: number | null };
   type Ride = { victim: string; hospital: string | null; left_at: number; arrived_at: number | null };
   type Ambulance = { name: string; in_service: boolean; aboard: string[]; rides: Ride[] };
   type Queued = Victim & { suggested_hospital: string | null };
   type SituationReport = {
     incident: Incident; at: number; by: string; counts: Counts; posts: Post[]; hospitals: HospitalLoad[];
     beds_free: Record<Bed, number>; staff: Record<string, number>; needing_support: string[];
+    at_unlisted_posts: Record<string, number>; not_breathing: number;
     overdue: number; awaiting_transport: number; without_bed: number;
     ambulances_free: number; ambulances_carrying: number;
   };
@@ -100,9 +109,9 @@ declare namespace Api {
   type Block = Place & { id: string; radius_m: number; street: string; note: string; by: string };
   type MapUse = { state: "in_use" | "none" | "unnamed" | "missing" | "different" };
   type Streets = { blocks: Block[]; map: MapUse };
-  type Plan = { walks: Record<string, Walk[]>; unplaced: string[]; unlocated: string[] };
-  type Trip = Omit<Plan, "walks"> & {
-    walks: Walk[];
+  type Plan = { walks: Record<string, Walk[]>; unplaced: string[]; unlocated: string[]; unattended: string[] };
+  type Trip = Omit<Plan, "walks" | "unattended"> & {
+    walks: Walk[]; victim: Victim | null; given_up: Stop[];
     job: string; claimed: boolean; arrived: boolean; treating: string | null; beaten_by: string | null;
     next: Stop | null; route: Stop[]; post: (Way & { name: string }) | null;
   };
@@ -112,7 +121,8 @@ declare namespace Api {
   type Incident = Place & {
     id: string; state: "created" | "verified" | "inactive"; kind: string; risk: number; radius_m: number;
     summary: string; generator: string; agency: string; ratified_by: string | null;
-    resources: Record<string, number>; reported: Report[];
+    resources: Record<string, number>; reported: Report[]; participants?: string[];
+    access: { invite_only: boolean };
   };
   type Member = MaybePlace & {
     name: string; agency: string | null; role: string | null; state: string | null; last_heard: number | null;
@@ -130,13 +140,17 @@ declare namespace Api {
   type Alert = { id: string; text: string; incident: string | null } & (
     | { kind: "ratify" | "assigned" | "callout" | "message" | "fork" }
     | { kind: "revoked" | "strangers" | "removed" | "report" }
-    | { kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned"; victims: string[] }
     | { kind: "callout_news" | "recalled"; call: number }
+    | { kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned" | "not_breathing"; victims: string[] }
     | { kind: "unreadable"; count: number }
     | { kind: "post_full"; post: string; count: number }
     | { kind: "warning"; warning: Warning }
-    | ({ kind: "support"; by: string; words: string; distance_m: number | null } & Place)
+    | ({ kind: "support"; by: string; words: string; distance_m: number | null }
+      & { request: string; coming?: string[] } & MaybePlace)
   );
+  type Request = MaybePlace & {
+    id: string; by: string; at: number; text: string; alerted: string[]; coming: string[]; cleared_by: string | null;
+  };
   type Basics = {
     name: string; role: string; now: number; current: string | null; incidents: Incident[]; has_map: boolean;
     troubles?: Trouble[];
@@ -145,13 +159,13 @@ declare namespace Api {
     & { callouts?: Callout[] };
   type MemberState = AnyStaffState & Streets & {
     is_member: true; current: string; roster: Member[]; near: string[]; not_on_the_roster: string[];
-    posts: Post[]; messages: ChatMessage[]; signals: (Signal & { from: string })[]; needs_support: boolean;
+    posts: Post[]; messages: ChatMessage[]; signals: (Signal & { from: string })[]; own_request?: Request | null;
   };
-  type StaffState = MemberState | (AnyStaffState & { is_member: false; needs_support?: undefined });
+  type StaffState = MemberState | (AnyStaffState & { is_member: false; own_request?: undefined });
   type Overview = Basics & Partial<Streets> & {
     is_member: boolean; alerts: Alert[]; staff: string[]; incident?: IncidentDetail; near?: string[];
     victims?: Victim[]; posts?: Post[]; counts?: Counts; hospitals?: Hospital[]; ambulances?: Ambulance[];
-    requests?: (Place & { by: string; at: number; text: string })[];
+    requests?: Request[]; at_unlisted_posts?: Record<string, number>;
   };
 
   // Each server's routes, as `name: [request, result]`. A result that no page reads is `unknown`.
@@ -166,7 +180,7 @@ declare namespace Api {
   type SealedRoutes = Pick<Routes.Caller, "statement" | "orders">;
   type CallerRoutes = Omit<Routes.Caller, keyof SealedRoutes | keyof CommonRoutes>;
   type StaffRoutes = {
-    state: [{ incident: string | null; language: string }, StaffState];
+    state: [{ incident: string | null; language: string; even_closed?: boolean }, StaffState];
     overview: [{ incident: string | null; language: string }, Overview];
     open: [{ kind: string; risk: number; radius_m: number; summary: string; at: LatLon }, Incident];
     answer_callout: [{ callout: string; step: Answer }, unknown];
@@ -174,43 +188,57 @@ declare namespace Api {
     here: [{ at?: LatLon | null; state?: "free" | "away" }, unknown];
   };
   /** The staff's routes that also take an `incident`, which common/device.js adds. */
-  type IncidentRoutes = Record<"next" | "arrive" | "finish" | "release", [Nothing, Trip]> & {
+  type IncidentRoutes = Record<"arrive" | "finish" | "release", [{ victim?: string }, Trip]> & {
+    next: [Nothing, Trip];
     go: [{ victim: string }, Trip];
     plan: [Nothing, Plan];
     join: [{ incident?: string }, unknown];
     ratify: [{ incident?: string; at: LatLon | null }, unknown];
     assign: [{ staff: string[] }, unknown];
     remove: [{ staff: string }, unknown];
-    update: [{ resource: string; count: number }, unknown];
+    update: [{ resource?: string; count?: number; at?: LatLon }, unknown];
+    merge: [{ other: string }, unknown];
+    abort: Plain;
     close: Plain;
     keep: Plain;
     reopen: Plain;
     reassign: [{ victim: string; to: string | null }, unknown];
-    place_post: [{ name: string; at: LatLon; capacity: number | null }, unknown];
+    place_post: [{ name: string; at: LatLon; capacity: number | null; is_new?: boolean; unlimited?: boolean }, unknown];
     block: [{ at: LatLon; radius_m: number; note: string }, unknown];
     unblock: [{ block: string }, unknown];
     use_map: Plain;
     close_post: [{ name: string }, unknown];
-    support: [{ at: LatLon | null } | { cancel: true }, unknown];
+    support: [{ at: LatLon | null; incident: string } | { cancel: true }, unknown];
+    answer_support: [{ request: string; answer: "coming" | "not_coming" | "cleared"; incident?: string }, unknown];
     messages: Plain;
     attachment: [{ message: string; by_radio?: boolean }, File];
     signal: [Signal & { to: string }, unknown];
     victim: [{ victim: string }, VictimDetail];
+    victims: [Nothing, { victims: Victim[] }];
+    retracted_victims: [Nothing, { victims: Victim[] }];
+    restore_victim: [{ victim: string }, unknown];
+    retract: [{ victim: string; reason: string } & ({ record: string } | { seen: string[] }), unknown];
+    merge_victims: [{ victim: string; other: string }, unknown];
+    split_victim: [{ victim: string; record: string; tag: string }, unknown];
+    replace_tag: [{ victim: string; tag: string }, unknown];
+    fhir: [{ victim: string }, unknown];
+    export: [Nothing, File];
+    import: [{ data: Base64; form: string; update: boolean }, { added: number; updated: number }];
     victim_photo: [{ victim: string }, File];
     find_victims: [{ text: string; with_photo: boolean }, { count: number; victims: Victim[] }];
     queue: [{ most: number }, { victims: Queued[]; without_bed: number }];
-    set_hospital: [{ name: string; beds: Partial<Record<Bed, number>> }, unknown];
+    set_hospital: [{ name: string; beds: Partial<Record<Bed, number>>; at?: LatLon }, unknown];
     close_hospital: [{ name: string }, unknown];
     add_ambulance: [{ name: string }, unknown];
     remove_ambulance: [{ name: string }, unknown];
-    depart: [{ ambulance: string; victims: string[]; to: string }, unknown];
-    hand_over: [{ ambulance: string }, unknown];
+    depart: [{ ambulance: string; victims: string[]; to: string; from_stage: Stage }, unknown];
+    hand_over: [{ ambulance: string; victims: string[]; to?: string }, unknown];
     situation_report: [Nothing, SituationReport];
     chip_record: [{ victim: string; chip: string; holds: ChipRecord | null }, ChipRecord];
   };
 
   /** The requests that can wait on a phone. responder/waiting.js adds `incident` and `origin`. */
-  type Basis = { seen?: string[]; after?: string[] };
+  type Basis = { seen?: string[]; after?: string[]; is_one_person?: boolean };
   type WaitingRoutes = {
     enter_victim: Observed & Basis & { tag: string };
     enter_message: Draft;

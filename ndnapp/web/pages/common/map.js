@@ -118,9 +118,6 @@ export function mark(map, place, { colour = COLOURS.blue, text = "", square = fa
 
 /** The priority's number goes with its colour, as on a paper tag. @param {Api.Category | null} category */
 export const letterOf = (category) => (category ? LETTERS[category] : "?");
-/** @param {L.Map} map @param {Api.Place & { category: Api.Category | null }} victim */
-export const victimMark = (map, victim) =>
-  mark(map, victim, { colour: COLOURS[victim.category ?? "blue"], text: letterOf(victim.category) });
 /** @param {L.Map} map @param {Api.Place & { name: string }} post */
 export const postMark = (map, post) =>
   mark(map, post, { colour: "#12263a", text: "+", square: true, radius: 12, name: post.name });

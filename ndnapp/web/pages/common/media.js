@@ -64,13 +64,16 @@ export function fileButton(text, accept, use, classes = "") {
 /** @param {(file: Blob) => unknown} send */
 export const photoButton = (send) => fileButton(t("Send a photo"), "image/*,.heic,.heif", send);
 
-/** @param {(sound: Blob) => Promise<unknown>} send */
-export function voiceButton(send) {
-  if (!navigator.mediaDevices || !window.MediaRecorder) return fileButton(t("Voice note"), "audio/*", send);
+/** @param {() => (sound: Blob) => Promise<unknown>} sender It is asked when the recording begins. */
+export function voiceButton(sender) {
+  if (!navigator.mediaDevices || !window.MediaRecorder) {
+    return fileButton(t("Voice note"), "audio/*", (file) => sender()(file));
+  }
   /** @type {MediaRecorder | undefined} */
   let latest;
   const control = button(t("Voice note"), async () => {
     if (latest?.state === "recording") return latest.stop();
+    const send = sender();
     const stream = await navigator.mediaDevices.getUserMedia({ audio: true });
     const recorder = new MediaRecorder(stream);
     latest = recorder;
@@ -137,4 +140,11 @@ export function ring() {
     tone.start(startsAt);
     tone.stop(startsAt + 0.15);
   }
+}
+
+/** @param {string} name @param {BlobPart} content */
+export function download(name, content) {
+  const href = URL.createObjectURL(new Blob([content]));
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -134,7 +134,7 @@ declare namespace Page {
   type Unsent = { call: Partial<Record<"kind" | "text" | "note" | "service" | "typed", string>> & { fix?: Api.Place | null }; later: string[] };
 
   type Route = keyof Api.WaitingRoutes;
-  type Shown = { category?: Api.Category; tag?: string };
+  type Shown = Partial<Verdict> & { tag?: string };
   type Deed = { [Name in Route]: { route: Name; fields: Api.WaitingRoutes[Name] } }[Route] & Shown;
   /** A deed on the shelf. It stays there if it is refused, or has a `reading` that must be seen. */
   type Waiting = Shown & {
@@ -143,7 +143,10 @@ declare namespace Page {
     refusal?: Api.Refusal; isPassing?: boolean; reading?: Api.Reading;
   };
   type KnownEvent = Api.VictimEvent & { isWaiting?: boolean; isRefused?: boolean };
-  type KnownVictim = Api.Victim & { tags: string[]; history: KnownEvent[]; after: string[] };
+  type KnownVictim = Api.Victim & { tags: string[]; history: KnownEvent[]; after: string[] }
+    & { sightings: Api.Sighting[] };
+  type Located = Api.Place & { id: string; category: Api.Category | null };
+  type Verdict = { category: Api.Category; label?: string; warnings?: string[] };
   /** What a tag says of itself. */
   type Claim = { id: string; category?: Api.Category; record?: string };
 
@@ -154,7 +157,7 @@ declare namespace Page {
   };
 
   /** The `victim` who is looked at again, or the `tag` of a new one, or neither. */
-  type Subject = { victim?: string; tag?: string; basis?: Api.Basis };
+  type Subject = { victim?: string; tag?: string; basis?: Api.Basis; incident?: string };
   type TriageUnderWay = Subject & { protocol: string; answers: Api.Answers };
   type Triage = TriageUnderWay | (Subject & { protocol?: string; answers?: null });
   type TagNews = {
@@ -189,6 +192,7 @@ declare namespace Page {
     cannot_speak: boolean;
     selected: number; incident: string; layers: Layers; tab: TabName; dismissed: string[]; audience: string;
     "last state": Api.StaffState; victims: { incident: string; victim: Api.VictimDetail }[];
+    "set aside": TriageUnderWay[]; notices: string[]; closed: string; lingering: string;
     protocol: string; triage: Triage; view: View; [draft: `draft ${string}`]: string;
   };
   type Recall = {

@@ -1,5 +1,5 @@
 // The ways that a plan walks, the streets that are blocked, and the control that marks and clears them.
-import { device, locate } from "./device.js";
+import { actingHere, device, locate } from "./device.js";
 import { h, labelled, paint } from "./dom.js";
 import { button, form } from "./frame.js";
 import { COLOURS, asTyped, circle, mark, overlay, point } from "./map.js";
@@ -81,8 +81,9 @@ export function newBlocks(map) {
   );
 
   async function save() {
-    const at = await locate(place.value);
-    await device.act("block", { at, radius_m: Number(radius.value), note: note.value });
+    const act = actingHere();
+    const obstacle = { radius_m: Number(radius.value), note: note.value };
+    await act("block", { ...obstacle, at: await locate(place.value) });
     for (const field of [place, note]) field.put("");
     editor.open = false;
   }

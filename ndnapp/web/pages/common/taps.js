@@ -7,6 +7,7 @@ const NEW_SCREEN_MS = 3000;
 const AFTER_STRAY_TAP_MS = 1000;
 const AFTER_MOVING_MS = 700;
 const MOVED_PIXELS = 8;
+const FINGER_PIXELS = 30;
 const cover = h("div.shield.whole", { "aria-hidden": true });
 let coverTimer = 0;
 const shield = h("div.shield", { "aria-hidden": true });
@@ -23,8 +24,9 @@ function lower() {
 function lowerWhenDue() {
   if (!tap) return;
   const { button, x, y, at, strayAt } = tap;
-  const isStillThere = document.elementsFromPoint(x, y).includes(button);
-  const end = isStillThere ? at + SAME_BUTTON_MS : Math.max(at + NEW_SCREEN_MS, strayAt + AFTER_STRAY_TAP_MS);
+  // One of a run of questions is followed at once by the next, which may be in the same place.
+  const isBrief = button.hasAttribute("data-in-a-run") || document.elementsFromPoint(x, y).includes(button);
+  const end = isBrief ? at + SAME_BUTTON_MS : Math.max(at + NEW_SCREEN_MS, strayAt + AFTER_STRAY_TAP_MS);
   if (performance.now() >= end) lower();
   else timer = setTimeout(lowerWhenDue, 100);
 }
@@ -32,7 +34,11 @@ function lowerWhenDue() {
 /** @param {MouseEvent} event */
 function onClick(event) {
   const button = event.target instanceof Element ? event.target.closest("button") : null;
-  const isRepeat = button && tap?.button === button && performance.now() < tap.at + SAME_BUTTON_MS;
+  // A finger that has followed a button to its new place means to press it again.
+  const hasFollowed =
+    tap && event.detail && Math.hypot(event.clientX - tap.x, event.clientY - tap.y) > FINGER_PIXELS;
+  const isSameButton = button && tap?.button === button && performance.now() < tap.at + SAME_BUTTON_MS;
+  const isRepeat = isSameButton && !hasFollowed;
   if (tap && (event.target === shield || isRepeat)) {
     tap.strayAt = performance.now();
     event.preventDefault();

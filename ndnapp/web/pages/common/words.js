@@ -48,8 +48,12 @@ export function switchLanguage(tag) {
 export const filled = (text, values = {}) =>
   text.replace(/\{(\w+)\}/g, (placeholder, name) => String(values[name] ?? placeholder));
 
-/** @param {string} english @param {Api.Values} values */
-export const t = (english, values = {}) => filled(translations.get(english) ?? english, values);
+/**
+ * A word that another language tells apart has its sense after it, as in "Ambulance##vehicle".
+ * @param {string} english @param {Api.Values} values
+ */
+export const t = (english, values = {}) =>
+  filled(translations.get(english) ?? english.replace(/##\w+$/, ""), values);
 
 /** One of the node's own terms, such as a category, stage or role. @param {string | null} name */
 export const term = (name) => (name ? t(name[0].toUpperCase() + name.slice(1).replaceAll("_", " ")) : "");

@@ -24,11 +24,17 @@ function audienceName(audience) {
   return role ? t("Every {role}", { role: term(role) }) : (to ?? t("Everyone"));
 }
 
-/** @param {Api.Draft} message */
-function send(message) {
-  requireShort(message.text ?? "");
-  if (!message.attachment && !message.text?.trim()) throw refusal("empty_message");
-  return enter({ route: "enter_message", fields: { ...message, ...addressOf(chosenAudience()) } });
+/**
+ * Fixes whom a message is for when the person acts, since a photo or a recording is ready only later.
+ * @param {string} audience @returns {(message: Api.Draft) => Promise<void>}
+ */
+function senderTo(audience) {
+  const incident = device.current;
+  return (message) => {
+    requireShort(message.text ?? "");
+    if (!message.attachment && !message.text?.trim()) throw refusal("empty_message");
+    return enter({ route: "enter_message", fields: { ...message, ...addressOf(audience) } }, incident);
+  };
 }
 
 /** Without its attachment, which is too large to compare at each redraw. @param {Page.Waiting} item */
@@ -39,9 +45,9 @@ const unsent = ({ fields: { text, to, role }, madeAt, refusal: refused }) => ({
   progress: refused ? t("Not accepted") : t("Waiting to be sent"),
 });
 
-/** @param {Api.ChatMessage | ReturnType<typeof unsent>} message */
-function anyBubble(message) {
-  if (!("progress" in message)) return chatBubble(message);
+/** @param {Api.ChatMessage | ReturnType<typeof unsent>} message @param {(name: string) => void} replyTo */
+function anyBubble(message, replyTo) {
+  if (!("progress" in message)) return chatBubble(message, replyTo);
   const element = bubble(true, message.text, timeOfDay(message.at), message.audience, message.progress);
   element.classList.add("waiting");
   return element;
@@ -57,13 +63,23 @@ function attachmentOf({ id, attachment: attached }) {
   return attachment(id, attached.media, () => device.ask("attachment", { message: id }));
 }
 
-/** @param {Api.ChatMessage} message */
-function chatBubble(message) {
+/** @param {Api.ChatMessage} message @param {(name: string) => void} replyTo */
+function chatBubble(message, replyTo) {
   const counts = message.read_by && { delivered: message.delivered_to.length, read: message.read_by.length };
   const receipt = counts && t("Delivered to {delivered}, read by {read}", counts);
   const isMine = message.from === device.state?.name;
   const parties = `${message.from} → ${audienceName(message.to)}`;
-  return bubble(isMine, [message.text, attachmentOf(message)], timeOfDay(message.at), parties, receipt);
+  const element = bubble(
+    isMine,
+    [message.text, attachmentOf(message)],
+    timeOfDay(message.at),
+    parties,
+    receipt,
+  );
+  if (!isMine && message.to !== "everyone") {
+    element.append(button(t("Reply"), () => replyTo(message.from), "reply", { "data-key": message.id }));
+  }
+  return element;
 }
 
 /** @returns {Page.Tab<"chat">} */
@@ -71,32 +87,57 @@ export function chatTab() {
   const thread = newThread();
   const audienceChoice = h("select");
   audienceChoice.onchange = () => remember("audience", audienceChoice.value);
+  const writing = composer("chat", (text) => senderTo(chosenAudience())({ text }));
   const element = h("div.stack", [
     thread,
     labelled(t("To"), audienceChoice),
-    composer("chat", (text) => send({ text })),
+    writing,
     h("div.pair", [
-      photoButton(async (file) => send({ attachment: await shrunk(file) })),
-      voiceButton(async (sound) => send({ attachment: await toBase64(sound) })),
+      photoButton(async (file) => {
+        const send = senderTo(chosenAudience());
+        await send({ attachment: await shrunk(file) });
+      }),
+      voiceButton(() => {
+        const atFirst = chosenAudience();
+        const sendAsBegun = senderTo(atFirst);
+        return async (sound) => {
+          // While it records, To can make it private, and never public.
+          const send = atFirst === "everyone" ? senderTo(chosenAudience()) : sendAsBegun;
+          await send({ attachment: await toBase64(sound) });
+        };
+      }),
     ]),
   ]);
 
-  /** @param {Api.MemberState} state */
-  async function update(state) {
-    const others = state.roster.filter((member) => member.name !== state.name);
+  function drawAudiences() {
+    const { state } = device;
+    const others = state?.is_member ? state.roster.filter((member) => member.name !== state.name) : [];
     const roles = others.filter((member) => member.role).map((member) => `role:${member.role}`);
     const people = others.map((member) => `staff:${member.name}`);
     // The chosen one stays even if they have left, or a private message would go to everyone.
     const audiences = [...new Set(["everyone", ...roles, ...people, chosenAudience()])];
     paint(audienceChoice, audiences, () => options(audiences, audienceName));
     audienceChoice.value = chosenAudience();
+  }
+
+  /** @param {string} name */
+  function replyTo(name) {
+    remember("audience", `staff:${name}`);
+    drawAudiences();
+    writing.field.focus();
+  }
+
+  /** @param {Api.MemberState} state */
+  async function update(state) {
+    drawAudiences();
     const ours = waiting.items.filter(
       ({ route, incident }) => route === "enter_message" && incident === state.current,
     );
-    paintThread(thread, [...state.messages.slice(-MESSAGES_SHOWN), ...ours.map(unsent)], anyBubble);
+    const shown = [...state.messages.slice(-MESSAGES_SHOWN), ...ours.map(unsent)];
+    paintThread(thread, shown, (message) => anyBubble(message, replyTo));
     const alertsHere = state.alerts.filter((alert) => alert.incident === state.current);
     const hasUnread = alertsHere.some((alert) => alert.kind === "message");
     if (hasUnread && !document.hidden && !device.isCutOff) await device.ask("messages").catch(() => {});
   }
-  return { element, update, open: (name) => remember("audience", `staff:${name}`) };
+  return { element, update, open: replyTo };
 }

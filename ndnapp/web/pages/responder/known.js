@@ -16,30 +16,81 @@ waiting.onVictim = keepVictim;
 
 /** @param {string} tag */
 export function forgetVictim(tag) {
-  remember("victims", recall("victims", []).filter(({ victim }) => !victim.tags.includes(tag)));
+  remember(
+    "victims",
+    recall("victims", []).filter(({ victim }) => !victim.tags.includes(tag)),
+  );
 }
 
 /** @param {string} tag @returns {Page.KnownVictim} */
 const blank = (tag) => ({
-  id: tag, tags: [tag], category: null, stage: "found", place: null, note: null, lat: null, lon: null,
-  conflict: [], overdue: false, provisional: false, doubted: [], unread: [], shared_tag: false,
-  name: null, age: null, sex: null, paper_tag: null, photo_record: null, known_as: [tag], ambulance: null,
-  disputed_hospitals: [], history: [], after: [],
+  id: tag,
+  tags: [tag],
+  category: null,
+  stage: "found",
+  place: null,
+  note: null,
+  lat: null,
+  lon: null,
+  conflict: [],
+  overdue: false,
+  provisional: false,
+  doubted: [],
+  unread: [],
+  shared_tag: false,
+  name: null,
+  age: null,
+  sex: null,
+  paper_tag: null,
+  photo_record: null,
+  known_as: [tag],
+  ambulance: null,
+  disputed_hospitals: [],
+  history: [],
+  after: [],
+  sightings: [],
+  age_months: null,
 });
 
 /** @param {Page.KnownVictim} victim @param {Page.Waiting} item @returns {Page.KnownVictim} */
-function withWaiting(victim, { id, by, madeAt, category, refusal, fields }) {
-  const { at, stage, place, note, name, age, sex, paper_tag: paperTag } = fields;
+function withWaiting(victim, { id, by, madeAt, category, warnings = [], label, refusal, fields }) {
+  const { at, stage, place, note, name, age, age_months: months, sex, paper_tag: paperTag } = fields;
+  const findings = { protocol: fields.protocol ?? null, answers: fields.answers ?? {}, score: null };
   const event = {
-    record: "", at: madeAt / 1000, by, stage: stage ?? null, note: note ?? null, retracted: false,
-    assessment: category ? { category, reason: null } : null, isWaiting: true, isRefused: Boolean(refusal),
+    record: "",
+    at: madeAt / 1000,
+    by,
+    stage: stage ?? null,
+    note: note ?? null,
+    retracted: false,
+    assessment: category ? { ...findings, category, reason: fields.reason ?? null } : null,
+    place,
+    isWaiting: true,
+    isRefused: Boolean(refusal),
   };
+  // What is said of one of two people under a tag must not hide the other.
+  const isOfOne = victim.sightings.length > 1 && !fields.is_one_person;
   return {
     ...(at ? { ...victim, lat: at[0], lon: at[1] } : victim),
-    ...(category && { category, overdue: false }),
-    ...(stage && { stage, place: place ?? null }),
-    name: name ?? victim.name, age: age ?? victim.age, sex: sex ?? victim.sex,
-    paper_tag: paperTag ?? victim.paper_tag, known_as: [...victim.known_as, name ?? "", paperTag ?? ""],
+    ...(category &&
+      !isOfOne && {
+        category,
+        overdue: false,
+        ...findings,
+        cautions: category === "red" ? [] : warnings,
+        assessed_at: event.at,
+        assessed_by: by,
+      }),
+    ...(label && { not_breathing: true }),
+    ...(fields.is_one_person && { sightings: [], shared_tag: false }),
+    ...((age ?? months) !== undefined && { age: age ?? Math.floor((months ?? 0) / 12), age_months: months }),
+    note: [victim.note, note].filter(Boolean).join("\n") || null,
+    ...(stage &&
+      !isOfOne && { stage, place: place ?? null, ambulance: fields.ambulance ?? victim.ambulance }),
+    name: name ?? victim.name,
+    sex: sex ?? victim.sex,
+    paper_tag: paperTag ?? victim.paper_tag,
+    known_as: [...victim.known_as, name ?? "", paperTag ?? ""],
     history: [...victim.history, event],
     after: [...victim.after, id],
   };
@@ -66,6 +117,9 @@ export function knownVictims() {
 
 /** A new record supersedes only what its writer had before them. @param {Page.KnownVictim} victim */
 export const basisOf = ({ history, after }) => ({
-  seen: history.map(({ record }) => record).filter(Boolean).slice(-100),
+  seen: history
+    .map(({ record }) => record)
+    .filter(Boolean)
+    .slice(-100),
   after,
 });

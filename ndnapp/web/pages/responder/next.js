@@ -1,35 +1,45 @@
 // Whom to reach next.
-import { nearestLine, searchBox } from "../common/addresses.js";
+import { searchBox } from "../common/addresses.js";
 import { device } from "../common/device.js";
 import { h, icon, paint } from "../common/dom.js";
+import { briefing } from "../common/findings.js";
 import { button } from "../common/frame.js";
-import { fit, mark, newMap, overlay, point, postMark, victimMark } from "../common/map.js";
+import { fit, mark, newMap, overlay, point, postMark } from "../common/map.js";
 import { coalesced } from "../common/node.js";
 import { newBlocks, walkLine, walkNote } from "../common/streets.js";
+import { steadily } from "../common/taps.js";
+import { victimMarks } from "../common/victim_marks.js";
 import { categoryPill, unlocatedNote, unplacedNote } from "../common/victims.js";
 import { t, term } from "../common/words.js";
+import { openRecord } from "./tags.js";
 
 const STOPS_SHOWN = 6;
 const NEXT = { weight: 5 };
 const LATER = { weight: 3, opacity: 0.6 };
 
 /** @param {Api.Trip} trip */
-function stepButtons({ next, claimed, arrived, job }) {
-  if (arrived) {
-    const text = job === "carry" && claimed ? t("Delivered to the post") : t("Finished treating");
-    return button(text, () => device.act("finish"), "primary.large");
+function stepButtons({ next, claimed, arrived, job, treating }) {
+  const about = { victim: (claimed ? next?.id : treating) ?? undefined };
+  const giveUp = button(t("Give up this victim"), () => device.act("release", about));
+  if (arrived && claimed && job === "carry") {
+    return [button(t("Delivered to the post"), () => device.act("finish", about), "primary.large"), giveUp];
+  }
+  if (arrived && (treating || !claimed)) {
+    return button(
+      t("Finished treating"),
+      () => device.act("finish", { victim: treating ?? undefined }),
+      "primary.large",
+    );
   }
   if (!claimed) return next && button(t("Go"), () => device.act("go", { victim: next.id }), "primary.large");
-  return [
-    button(t("I have arrived"), () => device.act("arrive"), "primary.large"),
-    button(t("Give up this victim"), () => device.act("release")),
-  ];
+  return [button(t("I have arrived"), () => device.act("arrive", about), "primary.large"), giveUp];
 }
 
 /** @param {Api.Trip} trip */
-function directions({ next, post, claimed, arrived, treating, walks, job }) {
+function directions({ next, post, claimed, arrived, treating, walks, job, given_up: givenUp }) {
   if (arrived && !claimed) return h("h2", t("Treating"), " ", h("span.id", treating));
-  if (!next) return h("h2", t("Nobody is waiting for you."));
+  if (!next)
+    return h("h2", givenUp.length ? t("Nobody else is waiting for you.") : t("Nobody is waiting for you."));
   const title = h("h2", claimed ? t("Going to") : t("Next victim"), " ", h("span.id", next.id));
   const arrow = icon("arrow");
   arrow.style.rotate = `${next.bearing_deg}deg`;
@@ -43,11 +53,26 @@ function directions({ next, post, claimed, arrived, treating, walks, job }) {
   return [
     h("div.row.ends", title, categoryPill(next.category)),
     h("div.heading", !isOnStreets && arrow, way),
-    nearestLine(next),
     isOnStreets ? h("p.soft", directly) : walkNote(walks[0]),
     onward && h("p", t("Post: {name}, a further {distance} m {direction}", onward)),
     onward && job === "carry" && walkNote(walks[1]),
   ];
+}
+
+/** @param {Api.Stop} stop */
+const stopButton = ({ id, category }) =>
+  button(h("div.row", h("span.id", id), categoryPill(category)), () => openRecord(id), "choice", {
+    "data-key": id,
+  });
+
+/** @param {Api.Stop} stop */
+function givenUpRow(stop) {
+  const take = () => device.act("go", { victim: stop.id });
+  return h(
+    "div.line",
+    stopButton(stop),
+    button(t("Go after all"), take, "", { "data-key": `go ${stop.id}` }),
+  );
 }
 
 /** @param {Api.Trip} trip */
@@ -55,7 +80,19 @@ const describe = (trip) => [
   trip.beaten_by && h("p.note", t("{name} claimed your victim first.", { name: trip.beaten_by })),
   directions(trip),
   stepButtons(trip),
+  trip.victim && [
+    briefing(trip.victim, "next"),
+    button(t("Open the record"), () => openRecord(trip.victim?.id ?? "")),
+  ],
+  trip.given_up.length > 0 && [
+    h("h3", t("Given up by you, and still waiting")),
+    trip.given_up.map(givenUpRow),
+  ],
   unlocatedNote(trip.unlocated.length),
+  h(
+    "div.row",
+    trip.unlocated.slice(0, STOPS_SHOWN).map((id) => button(id, () => openRecord(id), "id")),
+  ),
   unplacedNote(trip.unplaced.length),
 ];
 
@@ -74,6 +111,7 @@ export function nextTab() {
   const map = newMap(mapElement);
   const search = searchBox(map);
   const drawRoute = overlay(map, routeLayers);
+  const drawStops = victimMarks(map, stopButton);
   const blocks = newBlocks(map);
   /** @type {string | null} */
   let framedVictim = null;
@@ -108,12 +146,7 @@ export function nextTab() {
     for (const line of lines.slice(0, 3)) ahead.extend(line.getBounds());
     const isDetour = hasNewDetour(lines[0]);
     if (needsFraming(start, stops[0]?.id ?? "") || isDetour) fit(map, ahead);
-    return [
-      ...lines,
-      ...posts.map((post) => postMark(map, post)),
-      ...stops.map((stop) => victimMark(map, stop)),
-      mark(map, here, { name: t("You") }),
-    ];
+    return [...lines, ...posts.map((post) => postMark(map, post)), mark(map, here, { name: t("You") })];
   }
 
   // Apart from the page's own refresh, because a large plan takes a while.
@@ -127,13 +160,14 @@ export function nextTab() {
       mapElement.hidden = true;
     }
     const trip = obstacle ? null : await device.ask("next").catch(() => null);
-    if (trip) paint(card, { ...trip, route: null }, () => describe(trip));
+    if (trip) steadily(card, () => paint(card, { ...trip, route: null }, () => describe(trip)));
     else if (obstacle) paint(card, obstacle, () => h("h2", obstacle));
     else return;
     mapElement.hidden = !state.position;
     search.hidden = !state.position || !state.has_map;
     const stops = trip?.route.slice(0, STOPS_SHOWN) ?? [];
     if (state.position) drawRoute(state.position, stops, state.posts, trip?.walks ?? []);
+    drawStops([...stops, ...(trip?.given_up ?? [])]);
   }, 300);
   return { element: h("div.stack", card, search, mapElement, blocks.element), update: () => void replan() };
 }

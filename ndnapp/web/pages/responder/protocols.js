@@ -6,7 +6,11 @@ const DECIMAL = /^[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d{1,2})?$/i;
 /** @param {Rules.Question} question @param {string} typed */
 function readAnswer({ span, whole }, typed) {
   if (!span) return typed;
-  const text = typed.normalize("NFKC").replace(/\p{Cf}/gu, "").replace(/[\u2010-\u2015\u2212]/g, "-").trim();
+  const text = typed
+    .normalize("NFKC")
+    .replace(/\p{Cf}/gu, "")
+    .replace(/[\u2010-\u2015\u2212]/g, "-")
+    .trim();
   if (!DECIMAL.test(text)) throw refusal("not_a_number");
   const number = Number(text.replace(",", "."));
   if (number < span[0] || number > span[1] || (whole && !Number.isInteger(number))) {
@@ -46,7 +50,9 @@ function outcomeOf(book, condition, known) {
       const [, name, ...values] = condition;
       return name in known ? values.includes(String(known[name])) : name;
     }
-    case "over": case "at_least": case "under": {
+    case "over":
+    case "at_least":
+    case "under": {
       const [verb, name, limit] = condition;
       const given = Number(known[name]);
       if (!(name in known)) return name;
@@ -64,6 +70,35 @@ function outcomeOf(book, condition, known) {
 }
 
 /**
+ * The names of the answers that it reads.
+ * @param {Rules.Book} book @param {Rules.Condition} condition @returns {string[]}
+ */
+function answersIn(book, condition) {
+  switch (condition[0]) {
+    case "scores":
+      return Object.keys(book.trauma_score);
+    case "is":
+    case "over":
+    case "at_least":
+    case "under":
+      return [condition[1]];
+    default: {
+      const [, ...parts] = condition;
+      return parts.flatMap((part) => answersIn(book, part));
+    }
+  }
+}
+
+/** @param {Rules.Book} book @param {Rules.Rule[]} applied @param {Rules.Known} given */
+function ignoredDangers(book, applied, given) {
+  const read = applied.flatMap(([, , when]) => answersIn(book, when));
+  const ignored = Object.entries(book.red_elsewhere).filter(
+    ([name]) => name in given && !read.includes(name),
+  );
+  return ignored.map(([, sign]) => sign).filter(({ when }) => outcomeOf(book, when, given));
+}
+
+/**
  * The next question, or the category.
  * @param {Rules.Book} book @param {string} protocol @param {Api.Answers} answers @returns {Rules.Assessment}
  */
@@ -75,7 +110,7 @@ export function assess(book, protocol, answers) {
   if (contradicts(given)) throw refusal("answers_contradict");
   const known = { ...assumed, ...given };
   if ("rr" in known) known.breathing ??= known.rr ? "yes" : "no";
-  for (const [step, category, when] of rules) {
+  for (const [at, [step, category, when, label]] of rules.entries()) {
     const outcome = outcomeOf(book, when, known);
     if (typeof outcome === "string") {
       const question = book.questions[outcome];
@@ -83,8 +118,17 @@ export function assess(book, protocol, answers) {
     }
     if (!outcome) continue;
     const raised = warnings.filter((warning) => outcomeOf(book, warning.when, known) === true);
+    if (["yellow", "green"].includes(category))
+      raised.push(...ignoredDangers(book, rules.slice(0, at + 1), given));
     const score = scored ? traumaScore(book, known) : null;
-    return { question: null, category, step, score, warnings: raised.map(({ text }) => text) };
+    return {
+      question: null,
+      category,
+      step,
+      score,
+      label,
+      warnings: [...new Set(raised.map(({ text }) => text))],
+    };
   }
   throw refusal("failed");
 }

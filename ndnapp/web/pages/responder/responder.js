@@ -1,18 +1,23 @@
-import { alertWords } from "../common/alerts.js";
+import { alertButtons, alertWords } from "../common/alerts.js";
 import { device } from "../common/device.js";
 import { h, icon, paint } from "../common/dom.js";
-import { alarm, banner, banners, button, confirmed, frame, keepFresh, setWho } from "../common/frame.js";
+import { banner, banners, button, frame, keepFresh, setWho } from "../common/frame.js";
 import { ring } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
 import { Refused, Unreachable, ask, signIn } from "../common/node.js";
+import { noticeBanners } from "../common/notices.js";
+import { supportBanner } from "../common/support.js";
+import { shieldTaps, steadily } from "../common/taps.js";
 import { showTroubles } from "../common/troubles.js";
 import { warningBanner } from "../common/warnings.js";
-import { coordinates, language, t, term } from "../common/words.js";
+import { t, term } from "../common/words.js";
 import { calloutCards, drawCallouts } from "./callouts.js";
 import { chatTab } from "./chat.js";
+import { closureBanner, describe, drawClosure, stateOfOurIncident } from "./closure.js";
 import { nextTab } from "./next.js";
 import { stopNfc } from "./nfc.js";
-import { tagsTab } from "./tags.js";
+import { ownRequestBanner, requestSupport } from "./own_support.js";
+import { openRecord, tagsTab } from "./tags.js";
 import { teamPanel } from "./team.js";
 import { triageTab } from "./triage.js";
 import { followSignals, startVideo } from "./video.js";
@@ -25,14 +30,22 @@ const MOVED_M = 15;
 const LEAST_GAP_MS = 10_000;
 const MOST_GAP_MS = 120_000;
 await signIn();
+shieldTaps();
 
+const triage = triageTab();
 /** @type {{ [Name in Page.TabName]: Page.Tab<Name> }} */
-const tabs = { next: nextTab(), triage: triageTab(), tags: tagsTab(), chat: chatTab() };
+const tabs = { next: nextTab(), triage, tags: tagsTab(), chat: chatTab() };
 const team = teamPanel();
 tabs.next.element.append(team.element);
+
+/** @param {Page.TabName} name */
+function turnTo(name) {
+  device.show(name);
+  if (name === "triage") triage.openNew();
+  scrollTo(0, 0);
+}
 /** @param {Page.TabName} name @param {Page.Child[]} content */
-const tabButton = (name, ...content) =>
-  h("button", { value: name, onclick: () => device.show(name) }, content);
+const tabButton = (name, ...content) => h("button", { value: name, onclick: () => turnTo(name) }, content);
 const chatLabel = h("span", t("Chat"));
 const tabButtons = [
   tabButton("next", icon("arrow"), h("span", t("Next"))),
@@ -42,12 +55,16 @@ const tabButtons = [
 ];
 const supportButton = button([icon("support"), t("Support")], requestSupport, "support");
 const tabBar = h("nav.tabs", { hidden: true }, tabButtons, supportButton);
-const tabPanels = h("div", { hidden: true }, Object.values(tabs).map((tab) => tab.element));
+const tabPanels = h(
+  "div",
+  { hidden: true },
+  Object.values(tabs).map((tab) => tab.element),
+);
 const lobby = h("div.stack");
 const alertBanners = h("div", { role: "alert" });
 frame(t("Responder"), [h("main", calloutCards, lobby, tabPanels), tabBar]);
 const kept = waitingList();
-banners.append(kept.notices, alertBanners);
+banners.append(closureBanner, kept.notices, noticeBanners, triage.reminders, alertBanners);
 
 device.show = (chosen, subject) => {
   remember("tab", chosen);
@@ -55,6 +72,7 @@ device.show = (chosen, subject) => {
   for (const [name, tab] of Object.entries(tabs)) tab.element.hidden = name !== chosen;
   for (const control of tabButtons) control.ariaCurrent = String(control.value === chosen);
   if (subject) tabs[chosen].open?.(subject);
+  triage.drawReminders();
   drawTab();
   device.refresh();
 };
@@ -65,33 +83,33 @@ async function drawTab() {
   if (device.state?.is_member) await tabs[recall("tab", "next")].update(device.state);
 }
 
-async function requestSupport() {
-  if (!(await confirmed(t("Alert the nearest colleagues that you need help?"), t("Request support")))) return;
-  await device.act("support", { at: device.fix });
-}
-
 /** Turns to an incident, once the node has agreed. @param {string} id @param {Promise<unknown>} request */
 async function enter(id, request) {
   await request;
+  remember("lingering", null);
   remember("incident", id);
 }
 
-/** @param {Api.Incident} incident */
-const describe = (incident) => `${term(incident.kind)} · ${incident.summary || coordinates(incident)}`;
+/** @param {string} id */
+const dismissButton = (id) =>
+  button(t("Dismiss"), () => {
+    remember("dismissed", [...recall("dismissed", []).slice(-50), id]);
+    if (device.state) drawAlerts(device.state);
+  });
 
 /** @param {Api.Alert} alert @param {Api.Incident[]} incidents */
 function alertBanner(alert, incidents) {
-  const dismiss = button(t("Dismiss"), () => {
-    remember("dismissed", [...recall("dismissed", []).slice(-50), alert.id]);
-    return refresh();
-  });
+  const dismiss = dismissButton(alert.id);
   if (alert.kind === "warning") return warningBanner(alert.warning, dismiss);
   if (alert.kind === "support") {
-    const distance = alert.distance_m === null ? "" : ` (${alert.distance_m} m)`;
-    const where = coordinates(alert) + distance;
-    const plea = t("{name} needs support at {where}.", { name: alert.by, where });
-    const videoButton = button(t("Video call"), () => startVideo(alert.by));
-    return h("div.banner.bad", h("span.words", plea, ` ${alert.words}`), videoButton, dismiss);
+    const request = { ...alert, id: alert.request, text: alert.words, coming: alert.coming ?? [] };
+    const viewer = { incident: alert.incident, me: device.state?.name ?? null, distance: alert.distance_m };
+    return supportBanner(
+      request,
+      viewer,
+      button(t("Video call"), () => startVideo(alert.by)),
+      dismiss,
+    );
   }
   const incident = incidents.find(({ id }) => id === alert.incident);
   if (incident && alert.kind === "ratify") {
@@ -103,22 +121,26 @@ function alertBanner(alert, incidents) {
     const accept = () => enter(incident.id, ask("here", { at: device.fix }));
     return banner([t("You have been assigned:"), ` ${describe(incident)}`], button(t("Accept"), accept));
   }
-  return banner(alertWords(alert), dismiss);
+  return banner(
+    alertWords(alert),
+    alert.incident === device.current && alertButtons(alert, openRecord),
+    dismiss,
+  );
 }
 
 /** @type {Set<string> | undefined} */
 let knownAlerts;
 
 /** @param {Api.StaffState} state */
-function drawAlerts({ alerts, incidents, needs_support: needsSupport }) {
+function drawAlerts({ alerts, incidents, own_request: own }) {
   if (knownAlerts && alerts.some((alert) => !knownAlerts?.has(alert.id))) ring();
   knownAlerts = new Set(alerts.map((alert) => alert.id));
   const dismissed = recall("dismissed", []);
   const left = device.isCutOff ? ["message", "ratify", "assigned"] : ["message"]; // They cannot be answered.
   const shown = alerts.filter((alert) => !left.includes(alert.kind) && !dismissed.includes(alert.id));
-  const cancel = button(t("Cancel"), () => device.act("support", { cancel: true }));
-  paint(alertBanners, [shown, needsSupport], () => [
-    needsSupport && alarm(t("You have asked for support."), cancel),
+  const asked = own && !dismissed.includes(own.id) && own;
+  paint(alertBanners, [shown, asked], () => [
+    asked && ownRequestBanner(asked, dismissButton(asked.id)),
     shown.map((alert) => alertBanner(alert, incidents)),
   ]);
   const unread = alerts.filter((alert) => alert.kind === "message").length;
@@ -128,13 +150,18 @@ function drawAlerts({ alerts, incidents, needs_support: needsSupport }) {
 /** @param {Api.StaffState} state */
 function drawLobby(state) {
   const joinable = !state.is_member && state.incidents.filter((incident) => incident.state !== "inactive");
-  paint(lobby, joinable, () => joinable && [
-    h("h2", joinable.length ? t("Join an incident") : t("No incident is going on.")),
-    joinable.map((incident) => {
-      const join = () => enter(incident.id, device.act("join", { incident: incident.id }));
-      return h("div.card.row.ends", h("span", describe(incident)), button(t("Join"), join, "primary"));
-    }),
-  ]);
+  paint(
+    lobby,
+    joinable,
+    () =>
+      joinable && [
+        h("h2", joinable.length ? t("Join an incident") : t("No incident is going on.")),
+        joinable.map((incident) => {
+          const join = () => enter(incident.id, device.act("join", { incident: incident.id }));
+          return h("div.card.row.ends", h("span", describe(incident)), button(t("Join"), join, "primary"));
+        }),
+      ],
+  );
 }
 
 /** @type {Api.LatLon | undefined} */
@@ -156,9 +183,12 @@ function draw(state) {
   device.state = state;
   device.current = state.current;
   setWho(state.name, term(state.role));
-  drawAlerts(state);
+  steadily(tabPanels, () => {
+    drawClosure(state);
+    drawAlerts(state);
+    kept.draw();
+  });
   drawCallouts(state.callouts ?? []);
-  kept.draw();
   tabPanels.hidden = !state.is_member;
   tabBar.hidden = !state.is_member;
   drawLobby(state);
@@ -176,7 +206,7 @@ function keepState(state) {
 async function fetchState() {
   try {
     await sharePosition();
-    const state = await ask("state", { incident: recall("incident"), language });
+    const state = await stateOfOurIncident();
     device.isCutOff = false;
     return state;
   } catch (error) {
@@ -191,14 +221,18 @@ async function fetchState() {
   }
 }
 
-const { refresh } = keepFresh(async () => {
-  const state = await fetchState();
-  deliver();
-  keepState(state);
-  showTroubles(state);
-  if (state.is_member) followSignals(state);
-  await draw(state);
-}, 150, OUT_OF_RANGE);
+const { refresh } = keepFresh(
+  async () => {
+    const state = await fetchState();
+    deliver();
+    keepState(state);
+    showTroubles(state);
+    if (state.is_member) followSignals(state);
+    await draw(state);
+  },
+  150,
+  OUT_OF_RANGE,
+);
 device.refresh = refresh;
 
 let drawnItems = "";

@@ -1,18 +1,17 @@
 // Reading and writing tags, and the victim that one leads to.
 import { device } from "../common/device.js";
-import { fill, h, labelled, options, paint } from "../common/dom.js";
-import { evacuationQueue, nameField } from "../common/evacuation.js";
-import { button, confirmed, form } from "../common/frame.js";
+import { fill, h, labelled } from "../common/dom.js";
+import { evacuationQueue } from "../common/evacuation.js";
+import { button, form } from "../common/frame.js";
 import { fileButton } from "../common/media.js";
 import { draftInput } from "../common/memory.js";
-import { STAGES, categoryPill, detailWords, victimLine, victimPhoto } from "../common/victims.js";
-import { coordinates, dotted, t, term, timeOfDay } from "../common/words.js";
-import { detailFields } from "./details.js";
+import { categoryPill } from "../common/victims.js";
+import { t } from "../common/words.js";
 import { victimFinder } from "./finder.js";
-import { basisOf, keepVictim, knownVictim } from "./known.js";
 import { hasNfc, readChip, stopNfc, writeChip } from "./nfc.js";
+import { basisFor, transport } from "./observing.js";
 import { readPhoto, readTyped } from "./reading.js";
-import { enter, requireShort } from "./waiting.js";
+import { recordCard } from "./record.js";
 
 export const VERDICTS = {
   saved: { tone: "good", words: t("Saved. Make sure that the victim wears this id.") },
@@ -26,61 +25,27 @@ export const VERDICTS = {
   photo_waits: { tone: "", words: t("The photo will be read once you are in range. Type the id to go on.") },
 };
 
-/** A state that an earlier release kept has neither. @returns {Page.Transport} */
-const transport = () => ({ hospital_names: [], ambulance_names: [], ...device.state });
-
 /** @param {Page.KnownVictim} victim */
-async function addDetails(victim) {
-  const details = detailFields(victim.id);
-  if (!(await confirmed(victim.id, t("Save"), details.element))) return;
-  const given = details.read();
-  if (!Object.keys(given).length) return;
-  await enter({ route: "enter_victim", fields: { tag: victim.id, ...basisOf(victim), ...given, at: null } });
-  details.clear();
+async function assessAgain(victim) {
+  const basis = await basisFor(victim);
+  if (basis) device.show("triage", { victim: victim.id, basis });
 }
 
-/** @param {Page.KnownVictim} victim */
-async function changeStage(victim) {
-  const stage = h("select", options(STAGES, term));
-  stage.value = STAGES[STAGES.indexOf(victim.stage) + 1] ?? victim.stage;
-  const posts = device.state?.is_member ? device.state.posts : [];
-  const places = [...posts.map((post) => post.name), ...transport().hospital_names];
-  const goingTo = victim.stage === "evacuated" ? victim.place : null;
-  const { input: place, offers } = nameField("posts", places, goingTo ?? "");
-  const ambulance = nameField("ambulances", transport().ambulance_names);
-  const ride = h("div", labelled(t("Ambulance"), ambulance.input), ambulance.offers);
-  const offerRide = () => ride.toggleAttribute("hidden", stage.value !== "evacuated");
-  stage.onchange = offerRide;
-  offerRide();
-  const fields = [labelled(t("Stage"), stage), labelled(t("Post or hospital"), place), offers, ride];
-  if (!(await confirmed(victim.id, t("Save"), fields))) return;
-  requireShort(place.value, 100);
-  requireShort(ambulance.input.value, 100);
-  const observed = {
-    stage: STAGES[stage.selectedIndex], place: place.value, at: device.fix,
-    ambulance: ride.hidden ? undefined : ambulance.input.value,
-  };
-  await enter({ route: "enter_victim", fields: { tag: victim.id, ...basisOf(victim), ...observed } });
+/** @param {string} id */
+export async function openRecord(id) {
+  device.show("tags", await readTyped(id));
+  scrollTo(0, 0);
 }
-
-/** @param {Page.KnownEvent} event */
-const historyEntry = ({ at, by, assessment, stage, note, retracted, isWaiting, isRefused, ...more }) =>
-  h("li.row", [
-    h("span.soft", `${timeOfDay(at)} ${by}`),
-    retracted && h("span.pill.bad", t("Retracted")),
-    isRefused && h("span.pill.bad", t("Not accepted")),
-    isWaiting && !isRefused && h("span.pill.waiting", t("Waiting to be sent")),
-    assessment && categoryPill(assessment.category),
-    h("span.words", dotted(term(stage), more.place, more.ambulance, assessment?.reason, note)),
-    h("span.words", detailWords(more.details ?? {})),
-  ]);
 
 /** @returns {Page.Tab<"tags">} */
 export function tagsTab() {
   const notice = h("div.stack", { role: "status" });
-  const card = h("section.card.stack", { hidden: true });
+  const card = recordCard((victim) => [
+    button(t("Assess again"), () => assessAgain(victim)),
+    hasNfc && !victim.after.length && button(t("Write NFC chip"), () => write(victim.id), "primary"),
+  ]);
   const typed = draftInput("tag", { autocapitalize: "characters" });
-  let shownId = "";
+  let readings = 0;
 
   /** @type {<Result>(work: () => Promise<Result>) => Promise<Result>} */
   function atChip(work) {
@@ -93,23 +58,6 @@ export function tagsTab() {
   async function write(victimId) {
     if (!(await atChip(() => writeChip(victimId)))) return;
     fill(notice, h("p.note.good", t("The chip has been written.")));
-  }
-
-  function drawVictim() {
-    const victim = shownId ? knownVictim(shownId) : null;
-    card.hidden = !victim;
-    paint(card, victim, () => victim && [
-      victimLine(victim),
-      victimPhoto(victim, "card"),
-      h("p.soft", victim.lat === null ? t("No position") : coordinates(victim)),
-      h("div.pair", [
-        button(t("Assess again"), () => device.show("triage", { victim: victim.id, basis: basisOf(victim) })),
-        button(t("Change stage"), () => changeStage(victim)),
-      ]),
-      button(t("Add name, age or photo"), () => addDetails(victim)),
-      hasNfc && !victim.after.length && button(t("Write NFC chip"), () => write(victim.id), "primary"),
-      h("ol.list", victim.history.map(historyEntry)),
-    ]);
   }
 
   /** For a tag whose victim this phone does not know. @param {Page.Claim} tag @param {boolean} isChecked */
@@ -129,13 +77,13 @@ export function tagsTab() {
   /** @param {Page.TagNews | null} news */
   function open(news) {
     stopNfc();
-    shownId = news?.tag?.id ?? "";
-    drawVictim();
+    readings += 1;
+    card.show(news?.tag?.id ?? "");
     if (!news) return fill(notice);
     const { tag, verdict } = news;
     const { tone, words } = VERDICTS[verdict];
     const caveat = tag?.form === "qr" && ` ${t("A QR tag cannot reveal a copy.")}`;
-    const isFree = card.hidden && tag && ["genuine", "unverified", "unchecked"].includes(verdict);
+    const isFree = card.element.hidden && tag && ["genuine", "unverified", "unchecked"].includes(verdict);
     const finding = tag?.form !== "typed" && h(`p.note.${tone}`, words, caveat);
     return fill(notice, finding, isFree && offer(tag, verdict !== "unchecked"));
   }
@@ -143,37 +91,30 @@ export function tagsTab() {
   /** @param {() => Promise<Page.TagNews | null>} getNews */
   async function read(getNews) {
     open(null);
+    const ours = readings;
     const news = await getNews();
-    if (news) open(news);
+    if (!news || ours !== readings) return; // A slow answer must not replace a tag that was read since.
+    open(news);
+    scrollTo(0, 0);
   }
   const find = () => typed.spend((text) => read(() => readTyped(text)));
 
-  /** @param {string} id */
-  async function choose(id) {
-    await read(() => readTyped(id));
-    scrollTo(0, 0);
-  }
-  const queue = evacuationQueue(transport);
+  const queue = evacuationQueue(transport, openRecord);
   const queuePart = h("details", h("summary", t("Evacuation queue")), queue.element);
   queuePart.ontoggle = () => queuePart.open && queue.update();
 
-  const element = h("div.stack", notice, card, [
+  const element = h("div.stack", notice, card.element, [
     h("h2", t("Read a tag")),
     hasNfc && button(t("Read NFC chip"), () => read(() => atChip(readChip)), "large"),
     fileButton(t("Photo of a QR tag"), "image/*", (file) => read(() => readPhoto(file)), "large"),
     form("line", find, labelled(t("Tag id"), typed), h("button", t("Find"))),
-    victimFinder(choose),
+    victimFinder(openRecord),
     queuePart,
   ]);
 
-  async function update() {
-    drawVictim();
+  function update() {
     if (queuePart.open) queue.update();
-    if (!shownId || device.isCutOff) return;
-    const incident = device.current ?? "";
-    const victim = await device.ask("victim", { victim: shownId }).catch(() => null);
-    if (victim) keepVictim(incident, victim);
-    drawVictim();
+    card.update();
   }
   return { element, open, update };
 }

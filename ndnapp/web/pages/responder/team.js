@@ -20,6 +20,7 @@ export function teamPanel() {
   const incidentChoice = h("select");
   incidentChoice.onchange = () => {
     remember("incident", incidentChoice.value);
+    remember("lingering", null);
     device.refresh();
   };
   const nearCard = h("section.card.stack", h("h2", t("Who is near")), nearList);

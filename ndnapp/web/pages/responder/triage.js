@@ -1,25 +1,24 @@
 // Triage, one question to a screen and one tap to a question. It needs no node.
+import { oneOf } from "../common/choosing.js";
 import { device } from "../common/device.js";
-import { fill, h, labelled, options } from "../common/dom.js";
-import { button, confirmed, form } from "../common/frame.js";
-import { draftInput, recall, remember } from "../common/memory.js";
-import { categoryName } from "../common/victims.js";
+import { fill, h, labelled, options, paint } from "../common/dom.js";
+import { PROTOCOLS } from "../common/findings.js";
+import { banner, button, confirmed, form } from "../common/frame.js";
+import { remember } from "../common/memory.js";
+import { CATEGORIES, categoryName, categoryPill, victimLine } from "../common/victims.js";
 import { t, term } from "../common/words.js";
-import { detailFields } from "./details.js";
-import { basisOf, knownVictim } from "./known.js";
+import { detailFields, drafted, hasDetails } from "./details.js";
+import { knownVictim } from "./known.js";
+import { basisFor, personMeant } from "./observing.js";
 import { assess } from "./protocols.js";
 import { readTyped } from "./reading.js";
 import { newId, readId } from "./tag_id.js";
+import { finish, hasBegun, keyOf, setAside, turnTo, turnToNewVictim, underWay } from "./unfinished.js";
 import { enter } from "./waiting.js";
 
 /** @type {Rules.Book} */
 const book = await (await fetch("/rules.json")).json();
 
-/** @type {Record<string, string>} */
-const PROTOCOLS = {
-  start: "START", "start-jp": t("START (Japan)"), jumpstart: t("JumpSTART (children)"),
-  sieve: "Sieve", salt: "SALT", rts: t("Second triage (RTS)"),
-};
 const DOUBLE_TAP_MS = 300;
 
 /** @param {number} first @param {number} last @param {number} step */
@@ -27,66 +26,110 @@ const steps = (first, last, step) =>
   [...Array((last - first) / step + 1).keys()].map((index) => String(first + index * step));
 /** What a count over 30 s, or of the pulse over 6 s, can give. Any other value is typed. */
 const USUAL_NUMBERS = new Map([
-  ["rr", steps(4, 50, 2)], ["hr", steps(30, 200, 10)], ["sbp", steps(40, 210, 10)], ["gcs", steps(3, 15, 1)],
+  ["rr", steps(4, 50, 2)],
+  ["hr", steps(30, 200, 10)],
+  ["sbp", steps(40, 210, 10)],
+  ["gcs", steps(3, 15, 1)],
 ]);
 
 /** @param {Page.Subject} subject */
-function tagLine({ victim, tag }) {
+function subjectLine({ victim, tag, basis = {} }) {
+  const known = victim && knownVictim(victim);
+  if (known) return h("div.note", h("strong", t("Assess again")), victimLine(personMeant(known, basis)));
   const id = victim ?? tag;
   return id && h("p", victim ? t("Assess again") : t("Tag"), " ", h("span.id", id));
 }
 
-/** @param {Rules.Outcome} outcome */
-function grounds({ step, score, warnings }) {
+/** @param {Page.Verdict} verdict */
+const verdictName = ({ category, label }) => (label ? term(label) : categoryName(category));
+
+/** @param {string} protocol @param {Rules.Outcome} outcome */
+function grounds(protocol, { category, step, score, warnings, label }) {
   const basis = score === null ? t("Decided at step {step}", { step }) : t("Trauma score {score}", { score });
-  return [h("p.soft", basis), warnings.map((warning) => h("p.note", t(warning)))];
+  const { blind_spot: blindSpot } = book.protocols[protocol];
+  const caveat = blindSpot && ["yellow", "green"].includes(category) && t(blindSpot);
+  return [
+    h("p.soft", `${PROTOCOLS[protocol]} · ${basis}`, caveat && h("strong.caveat", caveat)),
+    label && h("p.note.bad", t("They count as red until a clinician has assessed them.")),
+    warnings.map((warning) => h("p.note.bad", t(warning))),
+  ];
+}
+
+/** Where a new victim is. @returns {Api.LatLon | null} */
+function here() {
+  const shared = device.state?.position;
+  return device.fix ?? (shared ? [shared.lat, shared.lon] : null);
 }
 
 function positionNote() {
-  const words = device.state?.position
+  const words = here()
     ? t("This phone cannot find itself, so your last shared position will be used.")
-    : t("No position");
+    : t("No position. You can give one afterwards, under Details.");
   return !device.fix && h("p.note", words);
 }
 
-/** @returns {Page.Tab<"triage">} */
+/** Who a new victim turns out to be, by the id that was typed. @returns {Promise<Page.Subject | null>} */
+async function subjectByTag() {
+  const typed = drafted(keyOf({}), "tag").trim();
+  if (!typed) return { tag: newId() };
+  const tag = readId(typed);
+  await readTyped(tag).catch(() => {}); // Only to learn whether it is taken.
+  const known = knownVictim(tag);
+  if (!known) return { tag };
+  const question = t("The tag {tag} is already on a victim. Is this the same person?", { tag });
+  const answers = { yes: t("Same person"), no: t("Another person") };
+  if (!(await confirmed(question, answers, victimLine(known)))) return { tag: newId() };
+  const basis = await basisFor(known);
+  return basis && { victim: known.id, basis };
+}
+
 export function triageTab() {
   const lastSaved = h("div.stack", { role: "status" });
   const screen = h("div.stack");
-  const protocolChoice = h("select", options(Object.keys(PROTOCOLS), (protocol) => PROTOCOLS[protocol]));
-  const typedTag = draftInput("victim tag", { required: false });
-  const typedTagField = labelled(t("Id on a printed tag (optional)"), typedTag);
-  const details = detailFields("victim");
+  const reminders = h("div", { role: "status" });
+  const details = detailFields(keyOf(underWay()));
+  const outright = button(t("Copy the category from a paper tag"), saveOutright);
   const extras = h("details", h("summary", t("Name, tag, photo or note")));
-  extras.append(h("div.stack", typedTagField, details.element));
+  extras.append(h("div.stack", details.tagField, details.element, outright));
+  const element = h("div.stack", lastSaved, screen, extras);
+  let shownKey = "";
 
-  /** @param {Page.Triage | null} given */
-  function show(given) {
-    const protocol = given?.protocol ?? recall("protocol", "start");
-    /** @type {Page.TriageUnderWay} */
-    const triage = { ...given, protocol, answers: given?.answers ?? {} };
-    const result = assess(book, protocol, triage.answers);
+  function drawReminders() {
+    const others = [...setAside(), ...(element.hidden ? [underWay()] : [])].filter(hasBegun);
+    const nameOf = (/** @type {Page.Subject} */ each) =>
+      each.victim ?? each.tag ?? (drafted(keyOf(each), "name") || t("a new victim"));
+    paint(reminders, [others, others.map(nameOf)], () =>
+      others.map((each) => {
+        const resume = button(t("Go on"), () => device.show("triage", each));
+        return banner(t("Not saved yet: {name}", { name: nameOf(each) }), resume);
+      }),
+    );
+  }
+
+  function draw() {
+    const triage = underWay();
     const isNamed = Boolean(triage.victim ?? triage.tag);
-    const hasBegun = Object.keys(triage.answers).length > 0;
-    remember("triage", triage);
-    if (hasBegun || isNamed) fill(lastSaved);
-    typedTagField.hidden = isNamed;
-    protocolChoice.value = protocol;
-    protocolChoice.onchange = () => {
-      remember("protocol", protocolChoice.value);
-      show({ ...triage, protocol: protocolChoice.value, answers: {} });
-    };
+    const hasAnswers = Object.keys(triage.answers).length > 0;
+    if (hasAnswers || isNamed) fill(lastSaved);
+    if (shownKey !== keyOf(triage)) extras.open = hasDetails(keyOf(triage));
+    shownKey = keyOf(triage);
+    details.show(shownKey);
+    details.tagField.hidden = isNamed;
+    outright.hidden = Boolean(triage.victim);
+    drawReminders();
+    const result = assess(book, triage.protocol, triage.answers);
     fill(screen, [
-      tagLine(triage),
+      subjectLine(triage),
       result.question ? questionScreen(triage, result.next, result.question) : outcomeScreen(triage, result),
-      hasBegun && !triage.victim && positionNote(),
-      !hasBegun && labelled(t("Protocol"), protocolChoice),
-      (hasBegun || isNamed) && h("div.pair", [
-        hasBegun && button(t("Back"), () => goBack(triage)),
-        button(t("Cancel"), startAfresh),
-      ]),
+      hasAnswers && !triage.victim && positionNote(),
+      !hasAnswers && protocolChoice(triage),
+      (hasBegun(triage) || isNamed) &&
+        h("div.pair", [
+          hasAnswers && button(t("Back"), () => goBack(triage), "", { "data-in-a-run": true }),
+          button(t("Cancel"), () => cancel(triage)),
+        ]),
     ]);
-    // A gloved double tap must not answer the next question too.
+    // A gloved second touch may land beside the first, where the shield is not.
     for (const choice of screen.querySelectorAll(".answers > button")) {
       choice.toggleAttribute("disabled", true);
       setTimeout(() => choice.toggleAttribute("disabled", false), DOUBLE_TAP_MS);
@@ -94,103 +137,167 @@ export function triageTab() {
     screen.querySelector("h2")?.focus({ preventScroll: true });
   }
 
-  /** What was typed of one victim must not pass to the next. */
-  function startAfresh() {
-    details.clear();
-    typedTag.put("");
-    extras.open = false;
-    show(null);
+  /** @param {Page.Triage} triage */
+  function show(triage) {
+    turnTo(triage);
+    draw();
+  }
+
+  /** @param {Page.TriageUnderWay} triage */
+  function protocolChoice(triage) {
+    const choice = h(
+      "select",
+      options(Object.keys(PROTOCOLS), (protocol) => PROTOCOLS[protocol]),
+    );
+    choice.value = triage.protocol;
+    choice.onchange = () => {
+      remember("protocol", choice.value);
+      show({ ...triage, protocol: choice.value });
+    };
+    return [labelled(t("Protocol"), choice), h("p.soft", t(book.protocols[triage.protocol].edition))];
+  }
+
+  function drawAfresh() {
+    shownKey = "";
+    draw();
     scrollTo(0, 0);
+  }
+
+  /** @param {Page.TriageUnderWay} triage */
+  async function cancel(triage) {
+    const answers = { yes: t("Discard"), no: t("Go on") };
+    const question = t("Discard this? Nobody else will ever see it.");
+    if (hasDetails(keyOf(triage)) && !(await confirmed(question, answers))) return;
+    finish(triage);
+    drawAfresh();
   }
 
   /** @param {Page.TriageUnderWay} triage */
   const goBack = (triage) =>
     show({ ...triage, answers: Object.fromEntries(Object.entries(triage.answers).slice(0, -1)) });
 
-  /**
-   * The answer that decides also saves, unless it is the first: one stray touch must not make a victim.
-   * @param {Page.TriageUnderWay} triage @param {Api.Answers} answers
-   */
-  async function advance(triage, answers) {
-    const result = assess(book, triage.protocol, answers);
-    if (!result.question && Object.keys(answers).length > 1) await save({ ...triage, answers }, result);
-    else show({ ...triage, answers });
-  }
-
   /** @param {Page.TriageUnderWay} triage @param {string} name @param {Rules.Question} question */
   function questionScreen(triage, name, { text, choices = [], span }) {
-    /** @param {string} value */
-    const answer = (value) => advance(triage, { ...triage.answers, [name]: value });
     const number = Object.keys(triage.answers).length + 1;
+    /** The answer that decides also saves, unless it is the first: one stray touch must not make a victim. */
+    function outcomeOf(/** @type {string} */ value) {
+      const result = assess(book, triage.protocol, { ...triage.answers, [name]: value });
+      return result.question || number === 1 ? null : result;
+    }
+    /** @param {string} value */
+    function answer(value) {
+      const answered = { ...triage, answers: { ...triage.answers, [name]: value } };
+      const outcome = outcomeOf(value);
+      return outcome ? saveOutcome(answered, outcome) : show(answered);
+    }
+    const answerButton = (/** @type {string} */ value) =>
+      button(
+        term(value),
+        () => answer(value),
+        span ? "" : "large",
+        outcomeOf(value) ? {} : { "data-in-a-run": true },
+      );
     const measure = h("input", { inputMode: "decimal", required: true, "aria-label": t(text) });
-    const numberButtons = USUAL_NUMBERS.get(name)?.map((value) => button(value, () => answer(value)));
-    const choiceButtons = choices.map((choice) => button(term(choice), () => answer(choice), "large"));
     return [
       h("p.soft", PROTOCOLS[triage.protocol], ` · ${t("Question {number}", { number })}`),
       h("h2.question", { tabIndex: -1 }, t(text)),
-      span ? h("div.answers.numbers", numberButtons) : h("div.answers.stack", choiceButtons),
+      h(
+        span ? "div.answers.numbers" : "div.answers.stack",
+        (USUAL_NUMBERS.get(name) ?? choices).map(answerButton),
+      ),
       span && form("pair", () => answer(measure.value), measure, h("button.primary", t("Continue"))),
     ];
   }
 
-  /** Null if the id that was typed is taken, and was a slip. */
-  async function chosenTag() {
-    if (!typedTag.value.trim()) return newId();
-    const tag = readId(typedTag.value);
-    await readTyped(tag).catch(() => {}); // Only to learn whether it is taken.
-    const question = t("The tag {tag} is already on a victim. Is this the same person?", { tag });
-    return !knownVictim(tag) || (await confirmed(question, t("Same person"))) ? tag : null;
-  }
-
-  /** @param {string} id @param {Rules.Outcome} outcome */
-  function showSaved(id, outcome) {
-    function assessAgain() {
-      const victim = knownVictim(id);
-      show({ victim: id, basis: victim ? basisOf(victim) : undefined });
-    }
+  /** @param {string} id @param {Page.Verdict} verdict @param {Page.Child} basis */
+  function showSaved(id, verdict, basis) {
     const open = () => device.show("tags", { verdict: "saved", tag: { id, form: "saved" } });
     fill(lastSaved, [
-      h(`div.saved.${outcome.category}`, [
-        h("p.row.ends", h("strong", categoryName(outcome.category)), h("span.id", id)),
-        h("p", t("Saved. Make sure that the victim wears this id.")),
+      h(`div.saved.${verdict.category}`, [
+        h("p.row.ends", h("strong", verdictName(verdict)), h("span.id", id)),
+        h(
+          "div.line",
+          h("p", t("Saved. Make sure that the victim wears this id.")),
+          button(t("Details"), open),
+        ),
       ]),
-      grounds(outcome),
-      h("div.pair", button(t("Assess again"), assessAgain), button(t("Details"), open)),
+      basis,
     ]);
   }
 
-  /** @param {Page.TriageUnderWay} triage @param {Rules.Outcome} outcome */
-  async function save({ protocol, answers, victim, tag, basis }, outcome) {
-    if (screen.inert) return;
+  /**
+   * Gives the id that it was saved under, if it was.
+   * @param {Page.Subject} subject @param {Partial<Api.Observed>} found @param {Page.Verdict} verdict
+   */
+  async function save(subject, found, { category, warnings, label }) {
+    if (screen.inert) return null;
     screen.toggleAttribute("inert", true); // Each answer is a button of its own, and two must not both save.
+    const incident = subject.incident ?? device.current;
+    const place = here();
     try {
-      const given = details.read();
-      const id = victim ?? tag ?? (await chosenTag());
-      if (!id) return;
-      const shared = victim ? null : device.state?.position;
-      /** @type {Api.LatLon | null} */
-      const at = device.fix ?? (shared ? [shared.lat, shared.lon] : null);
-      const fields = { tag: id, ...basis, protocol, answers, ...given, at };
-      await enter({ route: "enter_victim", fields, category: outcome.category });
-      startAfresh();
-      showSaved(id, outcome);
-      // Whoever came by a tag goes on to the next tag, unless there is a warning to read.
-      const isByTag = (victim ?? tag) && !outcome.warnings.length;
-      if (isByTag) device.show("tags", { verdict: "saved", tag: { id, form: "saved" } });
+      const given = await details.read();
+      const whose = (subject.victim ?? subject.tag) ? subject : await subjectByTag();
+      if (!whose) return null;
+      // Someone may be assessed again from afar, so only a first record takes the phone's position.
+      const fields = {
+        tag: keyOf(whose),
+        ...whose.basis,
+        ...found,
+        ...given,
+        at: whose.victim ? null : place,
+      };
+      await enter({ route: "enter_victim", fields, category, warnings, label }, incident, () =>
+        finish(subject),
+      );
+      drawAfresh();
+      return fields.tag;
     } finally {
       screen.toggleAttribute("inert", false);
     }
   }
 
   /** @param {Page.TriageUnderWay} triage @param {Rules.Outcome} outcome */
+  async function saveOutcome(triage, outcome) {
+    const { protocol, answers } = triage;
+    const id = await save(triage, { protocol, answers }, outcome);
+    if (!id) return;
+    if (!Object.keys(underWay().answers).length) showSaved(id, outcome, grounds(protocol, outcome));
+    // Whoever came by a tag goes back to its record.
+    if (triage.victim ?? triage.tag) device.show("tags", { verdict: "saved", tag: { id, form: "saved" } });
+  }
+
+  async function saveOutright() {
+    const subject = underWay();
+    const choice = oneOf(CATEGORIES.map((each) => [each, categoryPill(each)]));
+    if (!(await confirmed(t("Category"), t("Save"), choice.element))) return;
+    const category = choice.read();
+    const id = await save(subject, { category }, { category });
+    if (id) showSaved(id, { category }, null);
+  }
+
+  /** @param {Page.TriageUnderWay} triage @param {Rules.Outcome} outcome */
   const outcomeScreen = (triage, outcome) => [
-    h(`h2.verdict.${outcome.category}`, { tabIndex: -1 }, categoryName(outcome.category)),
-    grounds(outcome),
-    h("div.answers", button(t("Save"), () => save(triage, outcome), "primary.large")),
+    h(`h2.verdict.${outcome.category}`, { tabIndex: -1 }, verdictName(outcome)),
+    grounds(triage.protocol, outcome),
+    h(
+      "div.answers",
+      button(t("Save"), () => saveOutcome(triage, outcome), "primary.large"),
+    ),
   ];
 
+  addEventListener("storage", ({ key }) => {
+    if (key === "triage" || key === "set aside") draw();
+    else if (key?.startsWith(`draft ${shownKey} `)) details.show(shownKey);
+  });
+
   function update() {
-    if (!screen.firstChild) show(recall("triage"));
+    if (!screen.firstChild) draw();
   }
-  return { element: h("div.stack", lastSaved, screen, extras), open: show, update };
+
+  /** Someone who turns to Triage has a new victim before them, whoever they were looking at. */
+  function openNew() {
+    turnToNewVictim();
+    draw();
+  }
+  return { element, open: show, openNew, update, reminders, drawReminders };
 }

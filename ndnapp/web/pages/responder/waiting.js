@@ -3,6 +3,7 @@
 import { device } from "../common/device.js";
 import { randomToken } from "../common/memory.js";
 import { Refused, askUnchecked, coalesced } from "../common/node.js";
+import { tellOf } from "../common/notices.js";
 import { shelf } from "../common/shelf.js";
 import { refusal } from "./refusal.js";
 
@@ -39,6 +40,7 @@ async function send({ id, by, incident, madeAt, route, fields }) {
   const origin = route.startsWith("enter_") ? { id, by, age_s: (Date.now() - madeAt) / 1000 } : undefined;
   const result = await askUnchecked(route, { ...fields, incident, origin });
   if (result.victim) waiting.onVictim(incident, result.victim);
+  tellOf(result);
   return result;
 }
 
@@ -74,15 +76,20 @@ export const deliver = coalesced(async () => {
   }
 });
 
-/** Settles once it is safe on the phone. @param {Page.Deed} deed */
-export async function enter(deed) {
+/**
+ * Settles once it is safe on the phone. `onKept` runs at that very moment, so that no reload can come
+ * between.
+ * @param {Page.Deed} deed
+ */
+export async function enter(deed, incident = device.current, onKept = () => {}) {
   const by = device.state?.name ?? "";
-  const item = { ...deed, id: randomToken(12), by, incident: device.current ?? "", madeAt: Date.now() };
+  const item = { ...deed, id: randomToken(12), by, incident: incident ?? "", madeAt: Date.now() };
   try {
     await shelf.add(item);
   } catch {
     await send(item); // Where the browser keeps nothing, it goes now or fails in plain sight.
   }
+  onKept();
   navigator.storage?.persist?.().catch(() => {});
   await changed();
   deliver().then(device.refresh);
