@@ -51,6 +51,10 @@ class Member(Monkey):
         super().__init__(web, f"{seed} {name}")
         self.name, self.victims = name, victims
 
+    async def open(self, url, script=None, **options):
+        await super().open(url, script, **options)
+        self.url = url.partition("#")[0]  # The link is spent.
+
     async def texts(self, selector):
         return await self.page.evaluate(_TEXTS, selector)
 
