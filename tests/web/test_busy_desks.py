@@ -127,7 +127,7 @@ async def test_a_transfer_shows_its_outcome_and_each_message_once():
         await eventually(
             lambda: call.record.answer.office == "East" and all(e.delivered for e in call.messages())
         )
-        await expect(east.get_by_text("By the river")).to_have_count(1)
+        await expect(east.locator(".thread").get_by_text("By the river")).to_have_count(1)
         await east.locator(".thread").focus()
         await east.keyboard.press("Tab")
         await east.keyboard.press("Enter")
@@ -202,7 +202,7 @@ async def test_a_place_is_shown_with_its_town_before_it_is_saved_and_can_be_corr
         await shows(desk, "2.7 km outside your area. It lies in the area of East.")
         await desk.keyboard.press("Enter")
         await shows(desk, "Choose the place from the list")
-        await place.fill("School")
+        await place.fill("Harbour Avenue")
         await expect(desk.get_by_role("radio")).to_have_count(2)
         await is_sound(desk)
         await place.fill("12 Plum Street")
