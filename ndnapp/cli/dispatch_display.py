@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from ndnapp.call.conversation.transcript import Message
 from ndnapp.call.messages.body import NOWHERE, Mark
 from ndnapp.call.office.call_log import Act
-from ndnapp.call.office.store import StoredCall
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import alert_of, outcome_of, unshown_history
 from ndnapp.cli.common import local_time
 from ndnapp.geo.location import Location

@@ -22,7 +22,8 @@ from ndnapp.web.sign_ins import SignIns, sign_ins_path
 
 if TYPE_CHECKING:
     from ndnapp.call.office.office import Office
-    from ndnapp.call.office.store import OfficeStore, StoredCall
+    from ndnapp.call.office.store import OfficeStore
+    from ndnapp.call.office.stored_call import StoredCall
     from ndnapp.responder.sending import Sending
     from ndnapp.web.dispatcher import DispatcherServer
 

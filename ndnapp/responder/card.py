@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from ndnapp.base.typed import Json
 from ndnapp.base.wire import shortened
 from ndnapp.call.conversation.transcript import Message, MessageKind
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import call_fields, circle_fields, latest_place
 from ndnapp.liveplan.callouts import LATER
 from ndnapp.maps.addresses import whereabouts

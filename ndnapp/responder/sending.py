@@ -12,7 +12,8 @@ from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
 from ndnapp.call.office.call_log import Act
 from ndnapp.call.office.dispatch import Dispatcher
-from ndnapp.call.office.store import OfficeStore, Sent
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import Sent
 from ndnapp.call.office.views import incident_fields, latest_place
 from ndnapp.geo.location import Location
 from ndnapp.maps.addresses import Whereabouts, whereabouts

@@ -7,7 +7,8 @@ from ndnapp.base.troubles import Trouble
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.office.handing import owed
 from ndnapp.call.office.peers import Coverage, Peer
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import (
     SHOWN_KINDS,
     CallView,

@@ -16,7 +16,8 @@ from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.office import Office
 from ndnapp.call.office.peers import Surroundings, outlines_of
 from ndnapp.call.office.review import call_log_csv, matching
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import has_just_left, silent_calls
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import areas_of

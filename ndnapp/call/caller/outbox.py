@@ -12,6 +12,7 @@ from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.storage import Database, empty_the_log, open_database, transaction
 from ndnapp.base.wire import Reader, mended, shortened, split_text
 from ndnapp.call.caller.machine import CallState
+from ndnapp.call.conversation import schema as conversations
 from ndnapp.call.conversation import transcript
 from ndnapp.call.conversation.transcript import Transcript
 from ndnapp.call.messages.answer import Answer
@@ -45,7 +46,7 @@ CREATE TABLE attempts (
     publication BLOB NOT NULL,
     PRIMARY KEY (call, audience, key_id)
 );
-{transcript.SCHEMA}
+{conversations.SCHEMA}
 """
 _ADD_VIA = "ALTER TABLE calls ADD COLUMN via TEXT NOT NULL DEFAULT ''"
 _ADD_LACKS_PARTS = "ALTER TABLE calls ADD COLUMN lacks_parts INTEGER NOT NULL DEFAULT 0"
@@ -144,12 +145,12 @@ MIGRATIONS = [
     _ADD_CHOSEN_AFTER,
     _ADD_RELEASED,
     _ADD_MARKS,
-    transcript.ADD_MESSAGE_IDS,
+    conversations.ADD_MESSAGE_IDS,
     _ADD_UNSEEN_FROM,
     _ADD_WAY_BACK,
     _ADD_LATE_NEWS,
     _ADD_WRITTEN,
-    transcript.ADD_VIA,
+    conversations.ADD_VIA,
 ]
 
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple, Self
 
 from ndnapp.base.errors import InputError
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 
 _MOST_AT_ONCE, _BEYOND_ALL = 200, 1 << 62
 

@@ -13,7 +13,8 @@ from ndnapp.call.conversation.transcript import MessageKind, Transcript
 from ndnapp.call.office import erasure
 from ndnapp.call.office.bookkeeping import Change
 from ndnapp.call.office.ownership import Standing
-from ndnapp.call.office.store import OfficeStore, Sent
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import Sent
 
 Row: TypeAlias = dict[str, Any]
 _MOST_CHANGES, _ENOUGH_BYTES = 200, 100_000

@@ -15,7 +15,8 @@ from ndnapp.call.office import ownership
 from ndnapp.call.office.call_log import DETAILS, OFF_THE_NETWORK, PRIORITIES, Act
 from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.peers import Surroundings
-from ndnapp.call.office.store import OfficeStore, Sent, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import Sent, StoredCall
 from ndnapp.call.office.views import SHOWN_KINDS, crew_fields, unread_words
 from ndnapp.geo.location import Location
 from ndnapp.net.names import check_name

@@ -11,7 +11,8 @@ from ndnapp.base.errors import NdnappError
 from ndnapp.base.salvage import files_set_aside, remove_database
 from ndnapp.base.storage import empty_the_log, insert
 from ndnapp.call.office.ownership import Standing
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 
 DAY = 24 * 3600
 

@@ -13,7 +13,8 @@ from ndnapp.call.messages.frames import Frame
 from ndnapp.call.messages.record import Record, Said
 from ndnapp.call.office import call_log
 from ndnapp.call.office.call_log import Act
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.copss.book import Book
 from ndnapp.copss.client import Client
 from ndnapp.copss.last_hop import Delivery

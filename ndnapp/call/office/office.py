@@ -35,7 +35,8 @@ from ndnapp.call.office.ownership import Offered, OpenedAsUnseen, Standing
 from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.peers import outlines_of
 from ndnapp.call.office.standby import Pairing, make_standby
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.copss.client import Busy, Client
 from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import Reply

@@ -24,7 +24,8 @@ from ndnapp.call.office import call_log, ownership
 from ndnapp.call.office.handing import Handing, owed
 from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.rota import Rota
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import unshown_history
 from ndnapp.copss.book import Progress
 from ndnapp.copss.client import Client

@@ -15,7 +15,8 @@ from ndnapp.call.office import ownership
 from ndnapp.call.office.call_log import Act
 from ndnapp.call.office.early import Early
 from ndnapp.call.office.ownership import Standing
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.copss.publication import Reply
 from ndnapp.net.trust import Trust
 

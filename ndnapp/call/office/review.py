@@ -7,7 +7,8 @@ from typing import Any
 
 from ndnapp.base.typed import Json
 from ndnapp.call.office.call_log import handlers
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import call_fields, outcome_of
 from ndnapp.exchange.spreadsheets import write_csv
 

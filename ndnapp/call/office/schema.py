@@ -1,6 +1,6 @@
 """The tables of an office's database, as each release has left them."""
 
-from ndnapp.call.conversation import transcript
+from ndnapp.call.conversation import schema as conversations
 
 KIND = "office"
 _SCHEMA = f"""
@@ -30,7 +30,7 @@ CREATE TABLE calls (
 );
 CREATE INDEX calls_by_touch ON calls (touched_at);
 CREATE INDEX open_calls ON calls (number) WHERE closed_at IS NULL;
-{transcript.SCHEMA}
+{conversations.SCHEMA}
 """
 _ADD_PART_TAG = """
 ALTER TABLE calls ADD COLUMN part_tag BLOB;
@@ -127,9 +127,9 @@ MIGRATIONS = [
     _ADD_ESCALATION,
     _ADD_SENDING,
     _ADD_REVISION,
-    transcript.ADD_MESSAGE_IDS,
+    conversations.ADD_MESSAGE_IDS,
     _ADD_CHANGES,
     "ALTER TABLE calls ADD COLUMN withdrawn_at REAL",
-    transcript.ADD_VIA,
+    conversations.ADD_VIA,
     _ADD_LOG,
 ]

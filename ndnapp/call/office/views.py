@@ -11,7 +11,7 @@ from ndnapp.call.conversation.transcript import Message, MessageKind, Transcript
 from ndnapp.call.messages.body import Kind, Mark
 from ndnapp.call.office.call_log import Act, handlers
 from ndnapp.call.office.ownership import Alert, Standing
-from ndnapp.call.office.store import Sent, StoredCall
+from ndnapp.call.office.stored_call import Sent, StoredCall
 from ndnapp.geo.location import Location
 
 _INCIDENT_NOTE_BYTES, _NEARLY_FULL_HISTORY = 4000, 2990

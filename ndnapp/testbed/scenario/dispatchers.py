@@ -9,7 +9,8 @@ from ndnapp.base.errors import NdnappError
 from ndnapp.call.office.damage import damage_in
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.standby import promote
-from ndnapp.call.office.store import OfficeStore, StoredCall
+from ndnapp.call.office.store import OfficeStore
+from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import CallView, call_fields
 from ndnapp.testbed.scenario.callers import next_body, shown
 from ndnapp.testbed.scenario.checker.story import DeskRow, Said, Story
