@@ -158,6 +158,8 @@ def _of_victims(kit: Kit, incident: Incident) -> Iterator[Alert]:
     yield from _about("unread", incident, [each for each in flagged if each.unread], text)
     text = "The tag of {} may be on two people. Look at both, then `triage split` or `triage merge`."
     yield from _about("shared_tag", incident, [each for each in flagged if each.sightings], text)
+    text = "{} have one paper tag's number. Merge them if they are one person, or correct the number."
+    yield from _about("same_paper_tag", incident, register.sharing_paper_tags(), text)
     if kit.device.me.role in (*CLINICIANS, "commander"):
         text = "A clinician must assess {}, found not breathing."
         yield from _about(

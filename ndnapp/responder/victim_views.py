@@ -58,6 +58,7 @@ class EventView(Place):
     place: str | None
     note: str | None
     same_as: str | None
+    lost: bool  # `same_as` replaces its tag.
     retracts: Sequence[str]
     retracted: bool
     from_tag: bool
@@ -148,6 +149,7 @@ def _event(event: Event, victim: Victim) -> EventView:
         **place_fields(event.location),
         "note": event.note or None,
         "same_as": event.same_as,
+        "lost": bool(event.is_lost),
         "retracts": event.retracts,
         "retracted": event.id in victim.retracted,
         "from_tag": bool(event.stands_for),

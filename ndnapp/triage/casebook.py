@@ -120,6 +120,13 @@ class Casebook:
         wrong = everything if record is None else [_standing_record(victim, record)]
         return self.write(incident, *self._retractions(wrong, reason))
 
+    def undo_merge(self, incident: Incident, victim: Victim, record: str) -> Victim | None:
+        """If that is the first record of someone who was merged in. They still wear their own tag."""
+        chosen = _standing_record(victim, record)
+        if not is_first(chosen) or not (merges := victim.merges_of(chosen)):
+            return None
+        return self.write(incident, *self._retractions(merges, "two people")).by_tag[chosen.tag]
+
     def split(self, incident: Incident, victim: Victim, record: str, tag: str) -> Register:
         """Give a tag of their own to the person of one record.
 

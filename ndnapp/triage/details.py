@@ -9,6 +9,7 @@ from ndnapp.exchange.numbers import plain
 
 SEXES = ("female", "male", "other")
 OLDEST = 130
+STRUCK_OUT = "-"  # As a name or a paper tag, it removes the one before. A device of 0.2.0 shows the dash.
 _SEX_WORDS = {"female": "f woman 女 女性", "male": "m man 男 男性", "other": "x その他"}
 _VOCABULARY = Vocabulary("sex", _SEX_WORDS)
 _AS_HIRAGANA = {code: code - 0x60 for code in range(ord("ァ"), ord("ヶ") + 1)}

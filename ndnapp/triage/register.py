@@ -27,6 +27,7 @@ class Register:
         self.events: dict[str, Event] = {}
         self.tally: Counter[tuple[str | None, str]] = Counter()  # By category and stage.
         self.records_read = self.unreadable = 0
+        self._paper_tags: dict[str, str] = {}  # By victim.
         self._about: dict[str, list[Event]] = defaultdict(list)  # By each tag that they name.
         self._retractions: dict[str, list[Event]] = defaultdict(list)
 
@@ -97,6 +98,11 @@ class Register:
         victim = fold_victim(list(events.values()), retracted, unheeded)
         if victim and (not self._is_ours or self._is_ours(victim)):
             self.victims[victim.id] = victim
+            self._paper_tags.pop(victim.id, None)
+            if any(e.details.get("paper_tag") for e in victim.history) and (
+                number := victim.details.get("paper_tag")
+            ):
+                self._paper_tags[victim.id] = folded(number)
             self.tally[victim.category, victim.stage] += 1
             self.by_tag.update(dict.fromkeys(victim.tags, victim))
         return tags
@@ -132,6 +138,11 @@ class Register:
             }
             found += filter(None, [fold_victim(records, earlier - set(last.retracts), set())])
         return sorted(found, key=lambda each: each.history[-1].order)
+
+    def sharing_paper_tags(self) -> list[Victim]:
+        numbered = {key: each for key, each in self._paper_tags.items() if key in self.victims}
+        counts = Counter(numbered.values())
+        return [self.victims[key] for key, number in numbered.items() if counts[number] > 1]
 
     def in_order(self) -> list[Victim]:
         """As they were found."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 from ndnapp.geo.location import Location
 from ndnapp.ledger.standing import Doubt
-from ndnapp.triage.details import Details, are_at_odds, matches
+from ndnapp.triage.details import STRUCK_OUT, Details, are_at_odds, matches
 from ndnapp.triage.events import Event
 from ndnapp.triage.protocols import result_of
 from ndnapp.triage.vocabulary import CATEGORIES, CLINICIANS, STAGES
@@ -85,7 +85,8 @@ class Victim:
     def details(self) -> Details:
         """The latest of each."""
         given = (pair for each in self._most_trusted_last for pair in each.details.items())
-        return cast(Details, {name: value for name, value in given if value is not None})
+        latest = {name: value for name, value in given if value is not None}
+        return cast(Details, {name: value for name, value in latest.items() if value != STRUCK_OUT})
 
     @property
     def age_months(self) -> int | None:
@@ -110,6 +111,13 @@ class Victim:
             if not any(self.seen_by([each]) >= {e.id for e in alike} for each in self.assessed):
                 return alike
         return []
+
+    def merges_of(self, first: Event) -> list[Event]:
+        """The records that made one victim of this first record's person and of someone with another tag."""
+        standing, tags = [each for each in self.standing if each.same_as], {first.tag}
+        for each in standing:
+            tags |= {each.same_as} if each.same_as and each.is_lost and each.tag in tags else set()
+        return [e for e in standing if not e.is_lost and (e.tag in tags) != (e.same_as in tags)]
 
     def line_of(self, first: Event) -> list[Event]:
         """A first record, and what was then recorded by those who knew of no other."""

@@ -307,3 +307,24 @@ def test_a_device_of_the_last_release_keeps_all_this_in_view(tmp_path):
     assert ask("hospital", "list")["hospitals"][0]["beds"]["red"] == 2
     assert "Position unknown" in ask("chat", "requests")["requests"][0]["text"]
     assert ask("chat", "save", note)["file"].endswith(".m4a")
+
+
+@pytest.mark.parametrize("new", [None, id_of(9)])
+def test_parting_two_who_were_merged_leaves_each_tag_on_its_wearer(new):
+    (doc,) = team("doc")
+    doc("add_victim", tag=A, at=SCENE, **start("yellow"))
+    (red,) = doc("add_victim", tag=B, at=SCENE, **start("red"))["history"]
+    doc("merge_victims", victim=A, other=B)
+    doc("split_victim", victim=A, record=red["record"], tag=new)
+    assert shown(doc) == {A: "yellow", new or B: "red"}
+    assert doc("victim", victim=B)["category"] == "red"
+
+
+def test_one_paper_tag_on_two_victims_raises_an_alert_until_it_is_struck_out():
+    ann, doc = team("ann", "doc")
+    for person, tag in ((ann, A), (doc, B)):
+        person("add_victim", tag=tag, at=SCENE, paper_tag="102", name="Taro", **start("red"))
+    meet(ann, doc)
+    assert "same_paper_tag" in alerted(ann)
+    mended = ann("update_victim", victim=B, paper_tag="-", name="-")
+    assert (mended["paper_tag"], mended["name"], "same_paper_tag" in alerted(ann)) == (None, None, False)

@@ -194,9 +194,12 @@ def merge_victims(kit: Kit, victim: str, other: str, incident: str | None = None
 def split_victim(
     kit: Kit, victim: str, record: str, tag: str | None = None, incident: str | None = None
 ) -> VictimDetail:
-    """Returns the person who has the new tag."""
+    """Returns the person of that record. One who was merged in gets their own tag back, unless given another."""
     found, register = _open(kit, incident)
-    tag = _free_tag(register, tag, "use another")
+    new = tag and _free_tag(register, tag, "use another")
+    if parted := kit.casebook.undo_merge(found, register.find(victim), record):
+        return replace_tag(kit, parted.id, new, incident) if new else _detail(kit, parted)
+    tag = new or new_id()
     return _detail(kit, kit.casebook.split(found, register.find(victim), record, tag).by_tag[tag])
 
 

@@ -71,7 +71,10 @@ def keeping_the_key_after_a_removal():
 
 def leaving_photos_at_the_old_office():
     """Promise 3: a photo that one office acknowledged never reaches the next, though it still shows as received."""
+    from itertools import islice
+
     from ndnapp.call.conversation.transcript import MessageKind, Transcript
+    from ndnapp.call.office.handing import Handing
 
     def move_to(self, conversation):
         query = (
@@ -80,7 +83,10 @@ def leaving_photos_at_the_old_office():
         query += "WHERE call = ? AND outgoing"
         self._database.execute(query, (conversation, MessageKind.PHOTO, self._call))
 
-    Transcript.move_to = move_to
+    def only_the_words(self, call, records=Handing._records):
+        return islice(records(self, call), 1)
+
+    Transcript.move_to, Handing._records = move_to, only_the_words
 
 
 def hiding_victims_recorded_by_a_removed_member():

@@ -24,6 +24,7 @@ export function alertWords(alert) {
     case "report": return t("A report from another place has joined this incident.");
     case "doubted": return t("Assess {victims} again: someone who was removed wrote of them.", values);
     case "unread": return t("Assess {victims} again: part of their record cannot be read here.", values);
+    case "same_paper_tag": return t("{victims} have one paper tag number. Merge or correct them.", values);
     case "shared_tag": return t("The tag {victims} may be on two people.", values);
     case "not_breathing": return t("A clinician must assess {victims}, found not breathing.", values);
     case "after_close": return t("News of {victims} came after the incident was closed.", values);

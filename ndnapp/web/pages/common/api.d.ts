@@ -65,7 +65,7 @@ declare namespace Api {
   type VictimEvent = {
     record: string; at: number; by: string; stage: Stage | null; note: string | null; retracted: boolean;
     assessment: (Findings & { category: Category; reason: string | null }) | null;
-    tag?: string; same_as?: string | null; retracts?: string[]; has_photo?: boolean;
+    tag?: string; same_as?: string | null; lost?: boolean; retracts?: string[]; has_photo?: boolean;
     lat?: number | null; lon?: number | null; level?: number | null; age_months?: number | null;
     place?: string | null; ambulance?: string | null; details?: Partial<Person>;
   };
@@ -142,6 +142,7 @@ declare namespace Api {
     | { kind: "revoked" | "strangers" | "removed" | "report" }
     | { kind: "callout_news" | "recalled"; call: number }
     | { kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned" | "not_breathing"; victims: string[] }
+    | { kind: "same_paper_tag"; victims: string[] }
     | { kind: "unreadable"; count: number }
     | { kind: "post_full"; post: string; count: number }
     | { kind: "warning"; warning: Warning }
@@ -219,7 +220,7 @@ declare namespace Api {
     restore_victim: [{ victim: string }, unknown];
     retract: [{ victim: string; reason: string } & ({ record: string } | { seen: string[] }), unknown];
     merge_victims: [{ victim: string; other: string }, unknown];
-    split_victim: [{ victim: string; record: string; tag: string }, unknown];
+    split_victim: [{ victim: string; record: string; tag?: string }, unknown];
     replace_tag: [{ victim: string; tag: string }, unknown];
     fhir: [{ victim: string }, unknown];
     export: [Nothing, File];

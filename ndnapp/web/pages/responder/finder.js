@@ -12,7 +12,7 @@ const SHOWN = 20;
 const PATIENCE_MS = 4000;
 
 /** @param {(id: string) => unknown} choose */
-export function victimFinder(choose) {
+export function victimFinder(choose, leftOut = "") {
   const wanted = h("input", { type: "search", autocomplete: "off" });
   const withPhoto = h("input", { type: "checkbox" });
   const results = h("div.stack");
@@ -29,20 +29,26 @@ export function victimFinder(choose) {
     const asked = device.isCutOff ? null : device.ask("find_victims", query).catch(() => null);
     const told = asked && (await Promise.race([asked, sleep(PATIENCE_MS)]));
     const onPhone = () =>
-      knownVictims().filter(matcher(query.text)).filter((each) => each.photo_record || !query.with_photo);
+      knownVictims()
+        .filter(matcher(query.text))
+        .filter((each) => each.photo_record || !query.with_photo);
     const victims = told ? told.victims : onPhone();
     const count = told ? told.count : victims.length;
     return paint(results, [victims, count, !told], () => [
       !told && h("p.note", t("Out of range, so only victims known to this phone are searched.")),
       h("p.soft", { role: "status" }, t("Matches: {count}", { count })),
-      victims.slice(0, SHOWN).map(choice),
+      victims
+        .filter((/** @type {Api.Victim} */ { id }) => id !== leftOut)
+        .slice(0, SHOWN)
+        .map(choice),
     ]);
   });
   wanted.oninput = search;
   withPhoto.onchange = search;
-  return h("div.stack", [
+  const element = h("div.stack", [
     labelled(t("Search by name, age, sex or paper tag"), wanted),
     h("label.check", withPhoto, t("Only those with a photo")),
     results,
   ]);
+  return Object.assign(element, { update: search });
 }

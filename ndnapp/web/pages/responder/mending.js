@@ -44,6 +44,19 @@ export async function retractRecord(victim, record, shown) {
 /** @param {Page.KnownVictim} victim @param {string} record @param {Page.Child} shown */
 export async function giveOwnTag(victim, record, shown) {
   const act = actingHere();
+  const { tag: worn } = victim.history.find((each) => each.record === record) ?? {};
+  const firstOf = victim.history.find((each) => each.tag === worn);
+  const isMerge = (/** @type {Page.KnownEvent} */ each) =>
+    !each.retracted &&
+    !each.lost &&
+    each.same_as &&
+    each.same_as !== each.tag &&
+    [each.tag, each.same_as].includes(worn);
+  if (firstOf?.record === record && victim.history.some(isMerge)) {
+    if (!(await confirmed(t("Undo the merge? Each keeps the tag that they wear."), t("Save"), shown))) return;
+    await act("split_victim", { victim: victim.id, record });
+    return;
+  }
   const tag = await askTag(t("Record this as another person, with a tag of their own?"), shown);
   if (!tag) return;
   await act("split_victim", { victim: victim.id, record, tag });
@@ -70,7 +83,7 @@ export async function merge(victim) {
   const finder = victimFinder((id) => {
     other.value = id;
     fill(chosen, h("p.note", t("Chosen: {id}", { id })));
-  });
+  }, victim.id);
   const fields = [victimLine(victim), labelled(t("The other tag's id"), other), chosen, finder];
   if (!(await confirmed(t("Which other record is of this same person?"), t("Continue"), fields))) return;
   const second = await device.ask("victim", { victim: readId(other.value) });

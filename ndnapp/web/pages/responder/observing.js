@@ -32,10 +32,7 @@ export async function basisFor(victim) {
   /** @param {Api.Sighting} person @returns {[Api.Basis, Page.Child]} */
   function choiceOf(person) {
     const theirs = waiting.items.filter(({ fields }) => fields.seen?.includes(person.records[0]));
-    return [
-      { seen: person.records, after: theirs.map(({ id }) => id) },
-      personLine(person),
-    ];
+    return [{ seen: person.records, after: theirs.map(({ id }) => id) }, personLine(person)];
   }
   const choice = oneOf([
     ...victim.sightings.map(choiceOf),
@@ -65,7 +62,11 @@ async function observe(victim, ask, onKept = () => {}) {
 /** @param {Page.KnownVictim} victim */
 export function addDetails(victim) {
   const details = detailFields(victim.id);
-  const ask = async () => ((await confirmed(victim.id, t("Save"), details.element)) ? details.read() : null);
+  const hint =
+    (victim.name || victim.paper_tag) &&
+    h("p.soft", t("An empty field changes nothing. Type - to remove a name or a number."));
+  const content = [victimLine(victim), details.element, hint];
+  const ask = async () => ((await confirmed(victim.id, t("Save"), content)) ? details.read() : null);
   return observe(victim, ask, () => forgetDetails(victim.id));
 }
 
@@ -111,7 +112,8 @@ async function askStage(victim) {
     );
   stage.onchange = offer;
   offer();
-  const fields = [victimLine(victim), labelled(t("Stage"), stage), more];
+  const hint = hasLeft && h("p.soft", t("If they never left, retract that record under Correct a mistake."));
+  const fields = [victimLine(victim), labelled(t("Stage"), stage), more, hint];
   if (!(await confirmed(t("Change stage"), t("Save"), fields))) return null;
   const names = needed[STAGES[stage.selectedIndex]].map(({ read }) => read());
   for (const name of names) requireShort(name, 100);

@@ -103,18 +103,20 @@ export function tagsTab() {
   const queuePart = h("details", h("summary", t("Evacuation queue")), queue.element);
   queuePart.ontoggle = () => queuePart.open && queue.update();
 
+  const finder = victimFinder(openRecord);
   const element = h("div.stack", notice, card.element, [
     h("h2", t("Read a tag")),
     hasNfc && button(t("Read NFC chip"), () => read(() => atChip(readChip)), "large"),
     fileButton(t("Photo of a QR tag"), "image/*", (file) => read(() => readPhoto(file)), "large"),
     form("line", find, labelled(t("Tag id"), typed), h("button", t("Find"))),
-    victimFinder(openRecord),
+    finder,
     queuePart,
   ]);
 
   function update() {
     if (queuePart.open) queue.update();
     card.update();
+    finder.update();
   }
   return { element, open, update };
 }

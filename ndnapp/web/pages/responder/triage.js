@@ -89,7 +89,8 @@ export function triageTab() {
   const reminders = h("div", { role: "status" });
   const details = detailFields(keyOf(underWay()));
   const outright = button(t("Copy the category from a paper tag"), saveOutright);
-  const extras = h("details", h("summary", t("Name, tag, photo or note")));
+  const whose = h("strong");
+  const extras = h("details", h("summary", whose, t("Name, tag, photo or note")));
   extras.append(h("div.stack", details.tagField, details.element, outright));
   const element = h("div.stack", lastSaved, screen, extras);
   let shownKey = "";
@@ -110,7 +111,7 @@ export function triageTab() {
     const triage = underWay();
     const isNamed = Boolean(triage.victim ?? triage.tag);
     const hasAnswers = Object.keys(triage.answers).length > 0;
-    if (hasAnswers || isNamed) fill(lastSaved);
+    if (hasAnswers || isNamed) for (const each of [lastSaved, whose]) fill(each);
     if (shownKey !== keyOf(triage)) extras.open = hasDetails(keyOf(triage));
     shownKey = keyOf(triage);
     details.show(shownKey);
@@ -212,6 +213,7 @@ export function triageTab() {
   /** @param {string} id @param {Page.Verdict} verdict @param {Page.Child} basis */
   function showSaved(id, verdict, basis) {
     const open = () => device.show("tags", { verdict: "saved", tag: { id, form: "saved" } });
+    fill(whose, t("For the next victim:"), " "); // The last one's card is above these fields.
     fill(lastSaved, [
       h(`div.saved.${verdict.category}`, [
         h("p.row.ends", h("strong", verdictName(verdict)), h("span.id", id)),
@@ -236,15 +238,15 @@ export function triageTab() {
     const place = here();
     try {
       const given = await details.read();
-      const whose = (subject.victim ?? subject.tag) ? subject : await subjectByTag();
-      if (!whose) return null;
+      const person = (subject.victim ?? subject.tag) ? subject : await subjectByTag();
+      if (!person) return null;
       // Someone may be assessed again from afar, so only a first record takes the phone's position.
       const fields = {
-        tag: keyOf(whose),
-        ...whose.basis,
+        tag: keyOf(person),
+        ...person.basis,
         ...found,
         ...given,
-        at: whose.victim ? null : place,
+        at: person.victim ? null : place,
       };
       await enter({ route: "enter_victim", fields, category, warnings, label }, incident, () =>
         finish(subject),
