@@ -13,7 +13,6 @@ from ndnapp.geo.location import Location
 PRIORITIES = ("urgent", "normal", "low")
 OFF_THE_NETWORK = ("phone", "radio", "foot")  # How a call that a dispatcher entered came.
 DETAILS = ("name", "address", "floor")
-_MOST_ENTRIES = 2000
 
 
 class Act(StrEnum):
@@ -86,8 +85,7 @@ def _is_sound(entry: Entry) -> bool:
 def united(ours: Sequence[Entry], theirs: Iterable[Entry]) -> list[Entry]:
     known = {each.id: each for each in ours}
     for each in filter(_is_sound, theirs):
-        if len(known) < _MOST_ENTRIES:
-            known.setdefault(each.id, each)
+        known.setdefault(each.id, each)
     return sorted(known.values(), key=lambda each: (each.epoch, each.turn, each.id))
 
 

@@ -18,6 +18,7 @@ from ndnapp.call.office.store import OfficeStore
 log = logging.getLogger(__name__)
 # A blank page at the end of a long row is no fault to SQLite. This column is kept there.
 _BLANKED = f"priority NOT IN {PRIORITIES}"
+_GARBLED_LOG = "log != '' AND NOT json_valid(log)"
 _SAMPLED = 50
 
 
@@ -44,7 +45,9 @@ def damage_in(path: Path, *, thorough: bool = False) -> str:
                 return ""
             query = "SELECT signed_body FROM calls ORDER BY number DESC LIMIT ?"
             bodies = (row[0] for row in database.execute(query, (-1 if thorough else _SAMPLED,)))
-            is_blanked = database.execute(f"SELECT 1 FROM calls WHERE {_BLANKED}").fetchone()
+            is_blanked = database.execute(
+                f"SELECT 1 FROM calls WHERE {_BLANKED} OR {_GARBLED_LOG}"
+            ).fetchone()
             return "a call in it is wrong" if is_blanked or not all(map(_is_genuine, bodies)) else ""
     except (sqlite3.Error, UnicodeError) as error:
         return str(error) if is_damage(error) else ""
@@ -56,6 +59,7 @@ def _tidy(saved: sqlite3.Connection, owner: tuple[str, str]) -> None:
             saved.execute("DELETE FROM calls WHERE number = ?", (number,))
     for statement in (
         f"DELETE FROM calls WHERE {_BLANKED}",  # Its standing is unknown. Its caller sends it again.
+        f"UPDATE calls SET log = '' WHERE {_GARBLED_LOG}",
         "DELETE FROM messages WHERE call NOT IN (SELECT id FROM calls)",
         "DELETE FROM sent WHERE NOT json_valid(times) OR call NOT IN (SELECT number FROM calls)",
         "DELETE FROM units WHERE staff NOT LIKE '[%]'",

@@ -24,7 +24,7 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.net.names import Name
 from ndnapp.net.trust import Trust
 
-_CALLS_AT_ONCE, _PIECES_AT_ONCE = 40, 8
+_CALLS_AT_ONCE, _PIECES_AT_ONCE, _MOST_ENTRIES = 40, 8, 2000
 
 
 def owed(store: OfficeStore, call: StoredCall) -> tuple[bytes, int] | None:
@@ -55,7 +55,7 @@ class Handing:
         self._listening: dict[Name, asyncio.TimerHandle] = {}
 
     async def give(self, call: StoredCall) -> None:
-        """The other office may be dead, or of a release that takes no record, so it rests between tries."""
+        """The other office may be dead, so it rests between tries."""
         if not (debt := owed(self._store, call)):
             return
         rest, records = timers.RECORD_REST.first, self._records(call)
@@ -158,7 +158,7 @@ class Handing:
         store, transcript, now = self._store, self._store.transcript(call), clock.now()
         before, has_news = call.facts, False
         call = store.unite_log(
-            store.note_earlier_arrival(call, given.received_at), call_log.decode(given.log)
+            store.note_earlier_arrival(call, given.received_at), call_log.decode(given.log)[-_MOST_ENTRIES:]
         )
         for each in given.said:
             if each.kind not in (*WORDS, MessageKind.POSITION) or not 0 < each.number < 1 << 32:

@@ -70,7 +70,8 @@ let mapShows = "";
 let clockOffset = 0;
 let rangAt = 0;
 let hintedAt = 0;
-let announced = new Set();
+/** Each unread call's id, with how many of its words were unread. @type {Map<string, number>} */
+let announced = new Map();
 await signIn();
 
 const queueHeading = h("h2");
@@ -320,9 +321,9 @@ async function load() {
   showTroubles(fresh);
   clockOffset = fresh.now - Date.now() / 1000;
   setWho(`${fresh.office} ${fresh.service}`, fresh.name);
-  const news = fresh.calls.filter((call) => call.unread).map((call) => `${call.id} ${call.unread_words}`);
-  if (news.some((id) => !announced.has(id))) ringNow();
-  announced = new Set(news);
+  const news = fresh.calls.filter((call) => call.unread);
+  if (news.some((call) => call.unread_words > (announced.get(call.id) ?? -1))) ringNow();
+  announced = new Map(news.map((call) => [call.id, call.unread_words]));
   draw();
   // A reload may have come in the middle of a sentence.
   if (isFirst && replyField.value && document.activeElement === document.body) replyField.focus();
