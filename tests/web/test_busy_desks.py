@@ -206,7 +206,7 @@ async def test_a_place_is_shown_with_its_town_before_it_is_saved_and_can_be_corr
         await expect(desk.get_by_role("radio")).to_have_count(2)
         await is_sound(desk)
         await place.fill("12 Plum Street")
-        await expect(desk.locator("dialog .tick")).to_contain_text("Misaki")
+        await expect(desk.locator("dialog .tick")).to_have_text([re.compile("12.*Misaki")])
         assert not office.store.by_number(1).facts.has_place
         await desk.keyboard.press("Enter")
         await shows(desk, "Desk 1 set this place.")

@@ -75,7 +75,7 @@ async def test_with_no_secure_context_the_responder_s_page_still_works():
             assert not await page.evaluate("isSecureContext")
             await press(page, "Triage")
             await assess(page, "Yes")
-            await shows(await web.open("chief", url=web.showcase.link("chief")), "1 victims")
+            await shows(await web.open("chief", url=web.showcase.link("chief")), "1 victim.")
 
 
 async def test_files_are_compressed_and_validated_and_stay_in_their_folder():

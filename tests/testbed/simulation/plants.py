@@ -140,7 +140,9 @@ def never_standing_down():
 
 def never_telling_the_caller_of_a_close():
     append = Transcript.append
-    Transcript.append = lambda self, kind, *rest: kind == MessageKind.CLOSE or append(self, kind, *rest)
+    Transcript.append = lambda self, kind, *rest, **named: (
+        kind == MessageKind.CLOSE or append(self, kind, *rest, **named)
+    )
 
 
 def never_turning_to_the_backups():

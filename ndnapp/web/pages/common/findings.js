@@ -58,7 +58,7 @@ export function findingWords({ protocol, answers = {}, score, level }) {
 export function briefing(victim, shownIn) {
   const { assessed_at: at, assessed_by: by, cautions = [] } = victim;
   return [
-    victimLine(victim),
+    victimLine(victim, shownIn === "next"),
     victimPhoto(victim, shownIn),
     victim.note && h("p.note.words", victim.note),
     cautions.map((caution) => h("p.note.bad", t(caution))),

@@ -67,11 +67,11 @@ export function detailWords(details) {
 }
 
 /** @param {Api.Victim} victim */
-export function victimLine(victim) {
+export function victimLine(victim, isNamedAbove = false) {
   const ride = victim.stage === "evacuated" ? victim.ambulance : null;
   const whereabouts = h("span", dotted(term(victim.stage), victim.place, ride));
   const pills = flags(victim).map((flag) => h("span.pill.bad", flag));
-  const identity = [h("span.id", victim.id), categoryPill(victim.category)];
+  const identity = [!isNamedAbove && h("span.id", victim.id), categoryPill(victim.category)];
   const who = detailWords(victim);
   return h("div.row", identity, who && h("strong", who), whereabouts, pills, nearestLine(victim));
 }

@@ -180,7 +180,7 @@ function callChooser(calls, isTicked) {
     button(t("All"), () => setAll(true)),
     button(t("None"), () => setAll(false)),
   );
-  return { fields: [calls.length > 1 && all, list], numbers: () => ticked(list).map(Number) };
+  return { fields: [all, list], numbers: () => ticked(list).map(Number) };
 }
 
 /** @param {Desk.DeskCall[]} calls @param {(call: Desk.DeskCall) => boolean} isTicked */

@@ -112,9 +112,11 @@ function entry(call) {
   const clock = call.is_open
     ? h("span.clock", { "data-since": madeAt(call) })
     : h("span.soft", new Date(call.received_at * 1000).toLocaleString(document.documentElement.lang, WHEN));
-  const latest = call.is_open &&
+  const latest =
+    call.is_open &&
     call.unread_words > 0 &&
-    call.last_words && [h("strong.latest", inOwnWords(call.last_words)), " ← "];
+    call.last_words &&
+    h("strong.latest", inOwnWords(call.last_words), " ← ");
   const where = call.address ? h("span.words", call.address) : nearestLine(call);
   return h(
     isWaiting(call) ? "button.waiting" : "button",
@@ -180,8 +182,12 @@ export function drawQueue(groups) {
 
 /** @param {number | null} number */
 export function markSelected(number) {
-  queue.querySelector("[aria-current=true]")?.setAttribute("aria-current", "false");
+  const before = entries.get(Number(queue.querySelector("[aria-current=true]")?.getAttribute("data-key")));
+  before?.element.setAttribute("aria-current", "false");
   const element = entries.get(number ?? 0)?.element;
+  // The conversation shows the selected call's latest words. The next drawing puts them back in the row.
+  element?.querySelector(".latest")?.remove();
+  if (before && before.element !== element) before.signature = "";
   element?.setAttribute("aria-current", "true");
   return element;
 }
