@@ -5,6 +5,7 @@ import shlex
 import socket
 import subprocess
 import urllib.request
+from collections import Counter
 from contextlib import redirect_stdout
 from pathlib import Path
 from unittest import mock
@@ -46,6 +47,19 @@ def network_of(forwarder, links):
 
 def bed_of(forwarder, links, offices=None, rendezvous=("r",), **plan):
     return Bed(network_of(forwarder, links), Plan(rendezvous, offices or {}, **plan))
+
+
+def heard_by_offices(bed):
+    """Gives what they are delivered from now on. An office's own beacon, sent as it starts, may come at any time."""
+    beacons, before = Counter(), {name: each.counters["received"] for name, each in bed.offices.items()}
+    for name, office in bed.offices.items():
+
+        def on_beacon(content, name=name, real=office._pairing.on_beacon):
+            beacons[name] += 1
+            real(content)
+
+        office._pairing.on_beacon = on_beacon
+    return lambda: [n for n, e in bed.offices.items() if e.counters["received"] - beacons[n] > before[n]]
 
 
 def draft(text="help", at=IN_POSTER, service="119", **more):

@@ -28,7 +28,7 @@ from ndnapp.net.names import name_of
 from ndnapp.testbed.scenario.keys import REVOKED
 from ndnapp.testbed.scenario.schedule import links
 from tests.call.parties import Tap
-from tests.support import EAST, PNG, bed_of, draft, eventually, site
+from tests.support import EAST, PNG, bed_of, draft, eventually, heard_by_offices, site
 from tests.virtual import town, virtually
 
 SERVICE = name_of("119")
@@ -60,7 +60,7 @@ def offices_in(route):
 async def test_a_trace_finds_the_slow_link_and_no_dispatcher_sees_it(forwarder):
     async with bed_of(forwarder, "c:r r:m m:a r:b", {"A": site("a"), "B": site("b", EAST)}) as bed:
         bed.network.link("m", "a").shape = Shape(delay=0.5)
-        heard = bed.tally("received", "dropped_malformed")
+        heard, refused = heard_by_offices(bed), bed.tally("dropped_malformed")
         route = await trace_from(bed.network, "c", bed.office_bundle("B"))
         assert [(each.way, each.source, each.target, each.depth) for each in route.hops] == [
             ("up", "this host", "c", 0),
@@ -71,7 +71,8 @@ async def test_a_trace_finds_the_slow_link_and_no_dispatcher_sees_it(forwarder):
             ("down", "m", "a", 1),
             ("down", "a", "A", 2),
         ]
-        assert route.is_complete and route.top == "r" and offices_in(route) == ["A", "B"] and not heard()
+        assert route.is_complete and route.top == "r" and offices_in(route) == ["A", "B"]
+        assert not heard() and not refused()
         assert hop_to(route, "A").total_ms >= hop_to(route, "a").round_trip_ms >= 1000
         if forwarder == "virtual":  # A busy machine can make any hop slow.
             assert route.slowest == hop_to(route, "a") and route.slowest.round_trip_ms < 1010

@@ -1,5 +1,6 @@
 """Public warnings on the dispatcher's page."""
 
+import asyncio
 import re
 from contextlib import closing
 
@@ -184,6 +185,7 @@ async def test_a_lost_answer_issues_one_warning_and_a_colleague_s_update_spoils_
             async with desk.expect_event("requestfailed", lambda each: each.url.endswith("/warn")):
                 await press(dialog, "Issue the warning")
             await shows(desk, "No answer came, so it may have gone out.")
+            await asyncio.sleep(0.8)  # Or the page takes the next for a double click.
         await desk.unroute_all(behavior="wait")
         await desk.reload()
         await open_list(desk)

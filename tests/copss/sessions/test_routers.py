@@ -31,7 +31,18 @@ from ndnapp.triage.tag_id import id_of
 from tests.call.conversation.test_conversations import at_office, bodies
 from tests.call.test_capture import spellings
 from tests.staff import start
-from tests.support import EAST, PNG, ROOT, bed_of, confirmed, draft, eventually, ndnapp, site
+from tests.support import (
+    EAST,
+    PNG,
+    ROOT,
+    bed_of,
+    confirmed,
+    draft,
+    eventually,
+    heard_by_offices,
+    ndnapp,
+    site,
+)
 
 R = from_uri("/ndn/one/r")
 
@@ -211,7 +222,7 @@ async def test_a_stranger_with_a_session_gets_no_signed_hello_sends_nothing_down
         bed_of(forwarder, "r:x", {"A": site("r")}, **plan) as bed,
         bed.network.connect("x") as connection,
     ):
-        trust, heard = bed.public.new_trust(), bed.tally("received")
+        trust, heard = bed.public.new_trust(), heard_by_offices(bed)
         face = SessionLink(connection, (await dial(connection, trust, R))[0], R)
         with pytest.raises(NoAnswer):
             await hello.Greeter(face.pipe, trust).greet(b"state")
