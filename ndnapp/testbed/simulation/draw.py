@@ -258,7 +258,7 @@ class _Drawing:
             f"{self._seed} {caller} leaves"
         )  # Its own, so that each seed keeps its other steps.
         if (times := [each.at for each in steps if each.verb == "say"]) and rng.random() < 0.25:
-            yield step(at := rng.choice(times) + rng.uniform(0.5, 3), "leave", caller)
+            yield step(at := max(times) + rng.uniform(0.5, 3), "leave", caller)
             if rng.random() < 0.6:
                 yield step(at + rng.uniform(0, 5), "transfer", caller, rng.choice(list(self._offices)))
 

@@ -65,8 +65,8 @@ export function shieldTaps() {
   addEventListener("click", onClick, true);
   // The focus stays where it is.
   for (const each of [shield, cover]) each.addEventListener("mousedown", (event) => event.preventDefault());
-  // Someone who scrolls has seen the new screen. A finger that only wobbles is not cancelled.
-  for (const type of ["wheel", "pointercancel"]) addEventListener(type, lower, { passive: true });
+  // Someone who scrolls or types has seen the new screen. A finger that only wobbles is not cancelled.
+  for (const type of ["wheel", "pointercancel", "input"]) addEventListener(type, lower, { passive: true });
 }
 
 /** A modal dialog covers everything outside itself. @param {HTMLDialogElement} dialog */
