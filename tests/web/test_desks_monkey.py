@@ -97,6 +97,7 @@ class Desk(Monkey):
     async def urgent(self):
         if call := await self.choose():
             call.may_be.add("urgent")
+            call.touched_by.add(self.name)
             await self.tap("Urgent1")
 
     async def close(self):
@@ -218,7 +219,7 @@ class Shift:
                 if not (differences := await self.differences()):
                     break
                 await asyncio.sleep(0.2)
-            assert not differences, (seed, differences, story)
+            assert not differences, f"seed {seed}: {differences}, after {story}"
         await self.tidy()
 
     async def differences(self):
