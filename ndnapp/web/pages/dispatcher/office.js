@@ -60,13 +60,16 @@ async function deliver({ route, fields, at }) {
 function enqueue(action) {
   const lane = action.fields.number ?? action.fields.action;
   const before = lanes.get(lane) ?? Promise.resolve();
-  const answered = before.then(() => deliver(action));
+  // Words that are stuck ahead of it must not make it wait for ever.
+  const turn = WORDS.includes(action.route) ? before : Promise.race([before, sleep(PATIENCE_MS + RETRY_MS)]);
+  const answered = turn.then(() => deliver(action));
   const settled = answered.catch(() => {});
-  lanes.set(lane, settled);
+  const last = Promise.all([before, settled]);
+  lanes.set(lane, last);
+  last.then(() => lanes.get(lane) === last && lanes.delete(lane));
   pending.push(action);
   keep();
   settled.then(async () => {
-    if (lanes.get(lane) === settled) lanes.delete(lane);
     await listeners.onDone();
     pending.splice(pending.indexOf(action), 1);
     keep();
