@@ -7,6 +7,8 @@ from pathlib import Path
 import click
 
 from ndnapp.base import clock
+from ndnapp.base.errors import InputError
+from ndnapp.base.spelling import as_listed
 from ndnapp.base.storage import write_atomically
 from ndnapp.base.typed import Json
 from ndnapp.cli.common import (
@@ -26,12 +28,15 @@ from ndnapp.cli.kgc_common import (
     warn_of_no_last_resort,
 )
 from ndnapp.cli.kgc_enrol import enrol
+from ndnapp.cli.kgc_locking import lock, unlock
+from ndnapp.cli.kgc_opening import open_centre, out_option, share_option, warn_if_unwritten
 from ndnapp.cli.reach import Prefix
 from ndnapp.credentials.standing import NOTICE_SECONDS
 from ndnapp.kgc import web_authority
 from ndnapp.kgc.centre import DEFAULT_DAYS, Centre, Member
 from ndnapp.kgc.dates import why_clock_is_wrong
 from ndnapp.kgc.renewal import renew_all
+from ndnapp.kgc.vault import lock_of
 from ndnapp.net.names import Name, to_uri
 
 log = logging.getLogger(__name__)
@@ -42,7 +47,8 @@ def kgc() -> None:
     """The key generation centre. It could open any call, so keep it offline."""
 
 
-kgc.add_command(enrol)
+for _command in (enrol, lock, unlock):
+    kgc.add_command(_command)
 
 
 @kgc.command()
@@ -64,7 +70,11 @@ def init(folder: Path, services: tuple[str, ...], trust_clock: bool) -> None:
 @dir_option
 @click.argument("names", type=Prefix(), nargs=-1)
 @click.option("--clear", is_flag=True, help="List none.")
-def via(folder: Path, names: tuple[Name, ...], clear: bool) -> None:
+@share_option
+@out_option
+def via(
+    folder: Path, shares: tuple[Path, ...], out: Path | None, names: tuple[Name, ...], clear: bool
+) -> None:
     """List in the public parameters, best first, the nodes for callers who have none beside them.
 
     With no NAMES, show the list.
@@ -75,7 +85,7 @@ def via(folder: Path, names: tuple[Name, ...], clear: bool) -> None:
     """
     if names and clear:
         raise click.UsageError("give NAMES or --clear, not both")
-    with closing(Centre(folder)) as centre:
+    with open_centre(folder, shares, out=out) as centre:
         if names or clear:
             centre.list_via(names)
         say(f"{centre.public_path} lists: {' '.join(map(to_uri, centre.public.via)) or 'no node'}")
@@ -84,9 +94,10 @@ def via(folder: Path, names: tuple[Name, ...], clear: bool) -> None:
 @kgc.command("list")
 @dir_option
 @json_option
-def list_members(folder: Path, as_json: bool) -> None:
+@share_option
+def list_members(folder: Path, shares: tuple[Path, ...], as_json: bool) -> None:
     """Show who is enrolled and until when, and the live generations of the master key."""
-    with closing(Centre(folder)) as centre:
+    with open_centre(folder, shares) as centre:
         warn_of_no_last_resort(centre)
         generations, wrong_clock = list(centre.generations), why_clock_is_wrong(centre.newest_issue)
         ends = {member: each.not_after for member, each in centre.certificates().items()}
@@ -117,26 +128,40 @@ def _expiry(end: float) -> str:
 @renewal_days_option
 @trust_clock_option
 @json_option
-def renew(folder: Path, days: int | None, trust_clock: bool, as_json: bool) -> None:
+@share_option
+@out_option
+def renew(
+    folder: Path,
+    shares: tuple[Path, ...],
+    out: Path | None,
+    days: int | None,
+    trust_clock: bool,
+    as_json: bool,
+) -> None:
     """Give everyone's certificate new dates. Keys and powers stay, and old bundles go on working.
 
     \b
     Example:
       ndnapp kgc renew --days 1825
     """
-    with closing(Centre(folder, trust_clock=trust_clock)) as centre:
+    with open_centre(folder, shares, trust_clock=trust_clock, out=out) as centre:
         members = [member_fields(centre, each) for each in renew_all(centre, days)]
-    words = f"Renewed {len(members)} bundles in {folder / 'bundles'}. Restart each program with its new one."
+        warn_if_unwritten(centre)
+    where = f" in {centre.outlets[0] / 'bundles'}" if centre.outlets else ""
+    words = f"Renewed {len(members)} bundles{where}. Restart each program with its new one."
     report({"members": members}, as_json, words)
 
 
 @kgc.command()
 @dir_option
-def rotate(folder: Path) -> None:
+@share_option
+@out_option
+def rotate(folder: Path, shares: tuple[Path, ...], out: Path | None) -> None:
     """Start a new generation of the master key. Callers on older ones still get through."""
-    with closing(Centre(folder)) as centre:
+    with open_centre(folder, shares, out=out) as centre:
         with progress_bar() as new_bar:
             centre.rotate(new_bar("Issuing keys"))
+        warn_if_unwritten(centre)
         _say_how_to_roll_out(centre)
 
 
@@ -153,10 +178,13 @@ def _say_how_to_roll_out(centre: Centre) -> None:
 @kgc.command()
 @dir_option
 @click.argument("generation", type=int)
-def retire(folder: Path, generation: int) -> None:
+@share_option
+@out_option
+def retire(folder: Path, shares: tuple[Path, ...], out: Path | None, generation: int) -> None:
     """Destroy an old GENERATION. Callers who still hold it will no longer get through."""
-    with closing(Centre(folder)) as centre:
+    with open_centre(folder, shares, out=out) as centre:
         centre.retire(generation)
+        warn_if_unwritten(centre)
     say(f"Generation {generation} is gone from the centre. Restart every office with its new bundle.")
 
 
@@ -166,7 +194,11 @@ def retire(folder: Path, generation: int) -> None:
 @click.option("--service", help="The office's. By default, the centre's first.")
 @click.option("--node", metavar="NAME")
 @click.option("--staff", metavar="ID", help="Also remove them from their incidents: this does not.")
-def revoke(folder: Path, service: str | None, **names: str | None) -> None:
+@share_option
+@out_option
+def revoke(
+    folder: Path, shares: tuple[Path, ...], out: Path | None, service: str | None, **names: str | None
+) -> None:
     """Withdraw an office, a node or a member of staff. For an office, this also rotates the master key.
 
     \b
@@ -177,12 +209,13 @@ def revoke(folder: Path, service: str | None, **names: str | None) -> None:
     if len(named) != 1:
         raise click.UsageError("name one --office, one --node or one --staff")
     ((role, name),) = named
-    with closing(Centre(folder)) as centre:
+    with open_centre(folder, shares, out=out) as centre:
         member = centre.find(
             Member(role, service or centre.public.services[0] if role == "office" else "", name)
         )
         with progress_bar() as new_bar:
             centre.revoke(member, new_bar("Issuing keys"))
+        warn_if_unwritten(centre)
         if role == "staff":
             say(
                 f"Revoked {name}. Restart any one responder with its new bundle, and it will tell the others."
@@ -196,11 +229,24 @@ def revoke(folder: Path, service: str | None, **names: str | None) -> None:
 
 @kgc.command()
 @dir_option
-def reissue(folder: Path) -> None:
-    """Write the public parameters and every bundle again."""
-    with closing(Centre(folder)) as centre:
-        centre.reissue()
-    say(f"Wrote them in {folder}")
+@click.argument("names", nargs=-1)
+@share_option
+@out_option
+def reissue(folder: Path, names: tuple[str, ...], shares: tuple[Path, ...], out: Path | None) -> None:
+    """Write the public parameters again, and the bundles of NAMES, or else of everyone."""
+    _require_outlet(folder, out)
+    with open_centre(folder, shares, out=out) as centre:
+        enrolled = centre.members()
+        wanted = {as_listed(name, [each.name for each in enrolled]) for name in names}
+        if unknown := wanted - {each.name for each in enrolled}:
+            raise InputError(f"nobody called {min(unknown)!r} is enrolled; see `ndnapp kgc list`")
+        centre.reissue([each for each in enrolled if each.name in wanted] if names else None)
+    say(f"Wrote them in {out or folder}")
+
+
+def _require_outlet(folder: Path, out: Path | None) -> None:
+    if lock_of(folder) and not out:
+        raise InputError("the centre is locked, so it keeps no key in clear; name a folder with --out")
 
 
 @kgc.command()
@@ -208,18 +254,28 @@ def reissue(folder: Path) -> None:
 @click.argument("hosts", nargs=-1, required=True)
 @click.option("--days", type=click.IntRange(1, web_authority.MOST_SERVER_DAYS), default=DEFAULT_DAYS)
 @trust_clock_option
-def https(folder: Path, hosts: tuple[str, ...], days: int, trust_clock: bool) -> None:
+@share_option
+@out_option
+def https(
+    folder: Path,
+    shares: tuple[Path, ...],
+    out: Path | None,
+    hosts: tuple[str, ...],
+    days: int,
+    trust_clock: bool,
+) -> None:
     """Certify a server of pages, by its local names and private addresses.
 
     \b
     Example:
       ndnapp kgc https van.internal 192.168.4.1
     """
-    with closing(Centre(folder, trust_clock=trust_clock)) as centre:
+    _require_outlet(folder, out)
+    with open_centre(folder, shares, trust_clock=trust_clock, out=out) as centre:
         centre.check_clock()
         authority = centre.web_authority()
-    pem = web_authority.certify_server(authority, list(hosts), days)
-    path = folder / "https" / f"{hosts[0]}.pem"
-    write_atomically(path, pem)
-    write_atomically(folder / "authority.crt", web_authority.public_part(authority), 0o644)
+        centre.keep_server(hosts[0], web_authority.certify_server(authority, list(hosts), days))
+    for each in {folder, out or folder}:
+        write_atomically(each / "authority.crt", web_authority.public_part(authority), 0o644)
+    path = (out or folder) / "https" / f"{hosts[0]}.pem"
     say(f"Wrote {path}, for --web-tls. Browsers must trust {folder / 'authority.crt'}.")

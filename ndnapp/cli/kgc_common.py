@@ -36,7 +36,8 @@ trust_clock_option = click.option(
 
 
 def member_fields(centre: Centre, member: Member) -> dict[str, str | None]:
-    return {**member._asdict(), "service": member.service or None, "bundle": str(centre.bundle_path(member))}
+    bundle = str(centre.bundle_path(member)) if centre.outlets else None
+    return {**member._asdict(), "service": member.service or None, "bundle": bundle}
 
 
 def warn_of_no_last_resort(centre: Centre) -> None:

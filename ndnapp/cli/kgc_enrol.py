@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable, Collection, Mapping
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +27,7 @@ from ndnapp.cli.kgc_common import (
     warn_if_coarsened,
     warn_of_no_last_resort,
 )
+from ndnapp.cli.kgc_opening import open_centre, out_option, share_option, warn_if_unwritten
 from ndnapp.credentials.area_key import DEFAULT_GATE, DEFAULT_LEVEL
 from ndnapp.credentials.attributes import check_service
 from ndnapp.credentials.roles import ROLES
@@ -152,6 +152,8 @@ class _Request:
     multiple=True,
     help="With --renew, leave this power out.",
 )
+@share_option
+@out_option
 @trust_clock_option
 @json_option
 @click.pass_context
@@ -160,6 +162,8 @@ def enrol(
     /,
     folder: Path,
     drop: tuple[str, ...],
+    shares: tuple[Path, ...],
+    out: Path | None,
     trust_clock: bool,
     as_json: bool,
     **given: Any,
@@ -177,7 +181,7 @@ def enrol(
     typed = {name for name in given if context.get_parameter_source(name) != ParameterSource.DEFAULT}
     roles = [role for role, names in _OPTIONS_FOR.items() if typed & names]
     if not roles and "agency" in typed:
-        with closing(Centre(folder, trust_clock=trust_clock)) as centre:
+        with open_centre(folder, shares, trust_clock=trust_clock, out=out) as centre:
             centre.agency(agency := given["agency"])
         report({"members": []}, as_json, f"The agency {agency} is enrolled.")
         return
@@ -187,16 +191,17 @@ def enrol(
         )
     if drop and not (given["renew"] and set(drop) <= set(_POWERS.get(roles[0], ()))):
         raise click.UsageError("--drop goes with --renew, and names a power of that kind of member")
-    with closing(Centre(folder, trust_clock=trust_clock)) as centre:
+    with open_centre(folder, shares, trust_clock=trust_clock, out=out) as centre:
         members = _ENROL[roles[0]](_Request(centre, given, typed, drop))
         paths = [centre.bundle_path(member) for member in members]
         listed = [member_fields(centre, member) for member in members]
+        warn_if_unwritten(centre)
     if drop:
         log.warning(
             "an old bundle keeps its powers, even once it has expired; only `ndnapp kgc revoke` ends them"
         )
     words = f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths)} bundles in {paths[0].parent}"
-    report({"members": listed}, as_json, words)
+    report({"members": listed}, as_json, words if centre.outlets else f"Enrolled {len(members)}.")
 
 
 def _enrol_node(request: _Request) -> list[Member]:

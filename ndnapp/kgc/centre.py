@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+import sqlite3
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +38,8 @@ from ndnapp.ibsc import Generator
 from ndnapp.kgc import dates, withdrawing
 from ndnapp.kgc.issuing import issue_all, staff_fields
 from ndnapp.kgc.peers import peers_of_offices
+from ndnapp.kgc.shares import Share
+from ndnapp.kgc.vault import Vault, lock_of
 from ndnapp.kgc.web_authority import new_authority
 from ndnapp.log.replica import GUEST_MARK
 from ndnapp.net.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
@@ -72,6 +75,7 @@ _MIGRATIONS = [
     "ALTER TABLE generations ADD COLUMN compact INTEGER NOT NULL DEFAULT 0",
     "CREATE TABLE last_resorts (service TEXT NOT NULL, name TEXT NOT NULL, PRIMARY KEY (service, name))",
     withdrawing.SCHEMA,
+    "CREATE TABLE servers (name TEXT PRIMARY KEY, pem BLOB NOT NULL)",
 ]
 _NEW_GENERATION = "INSERT INTO generations (master, compact) VALUES (?, 1)"
 _MOST_VIA = 16
@@ -118,19 +122,50 @@ class OfficePlan(NamedTuple):
 
 
 class Centre:
-    def __init__(self, folder: Path, *, trust_clock: bool = False) -> None:
-        """Unless told to `trust_clock`, it issues nothing while the clock is before its newest certificate."""
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        trust_clock: bool = False,
+        shares: Sequence[Share] = (),
+        out: Path | None = None,
+    ) -> None:
+        """Unless told to `trust_clock`, it issues nothing while the clock is before its newest certificate.
+
+        It writes its files into `out`, and also into its own folder unless it is locked.
+        """
         if not (folder / "kgc.db").exists():
             raise InputError(f"there is no key generation centre in {folder}; run `ndnapp kgc init` first")
-        self.folder = folder
-        self._database = open_database(folder / "kgc.db", "KGC", _MIGRATIONS)
+        if out and lock_of(folder) and out.resolve().is_relative_to(folder.resolve()):
+            raise InputError(
+                "bundles must not lie beside a locked centre; name another folder, such as a stick"
+            )
+        self.folder, self._out, self._trust_clock = folder, out, trust_clock
+        self.vault = Vault(folder, _MIGRATIONS, shares)
         self._anchor = Identity.from_bytes(self._deployment("anchor"))
-        self._trust_clock = trust_clock
+
+    @property
+    def _database(self) -> sqlite3.Connection:
+        return self.vault.database
+
+    @property
+    def is_locked(self) -> bool:
+        return self.vault.lock is not None
+
+    @property
+    def outlets(self) -> list[Path]:
+        """The folders into which it writes secrets."""
+        return [*filter(None, [self._out]), *([] if self.is_locked else [self.folder])]
+
+    def hand_out_to(self, folder: Path) -> None:
+        self._out = folder
 
     @classmethod
     def create(cls, folder: Path, services: Sequence[str] = ("119",), *, trust_clock: bool = False) -> Self:
         if not trust_clock:
             dates.check_clock(clock.EARLIEST)
+        if lock_of(folder):
+            raise InputError(f"{folder} already holds a key generation centre; its keys were kept")
         listed = json.dumps(list(dict.fromkeys(map(check_service, services))))
         database = open_database(folder / "kgc.db", "KGC", _MIGRATIONS)
         try:
@@ -148,7 +183,7 @@ class Centre:
         return centre
 
     def close(self) -> None:
-        self._database.close()
+        self.vault.close()
 
     def certificates(self) -> dict[Member, Certificate]:
         return {Member(*key): each for key, each in dates.members_certificates(self._database).items()}
@@ -204,7 +239,7 @@ class Centre:
         """Name, in the public parameters, the nodes that a caller with none beside it tries, best first."""
         if len(listed := dict.fromkeys(map(to_uri, nodes))) > _MOST_VIA:
             raise InputError(f"the public parameters can list at most {_MOST_VIA} nodes")
-        with transaction(self._database):
+        with self.vault.changing():
             self._database.execute("DELETE FROM via")
             self._database.executemany("INSERT INTO via VALUES (?)", zip(listed))
         self.reissue()
@@ -214,6 +249,14 @@ class Centre:
         return self.folder / "public.json"
 
     def bundle_path(self, member: Member) -> Path:
+        """A locked centre with no `out` writes nothing there. `bundle_bytes` works for any."""
+        return (self._out or self.folder) / self._file_of(member)
+
+    def bundle_path_within(self, member: Member) -> Path:
+        return self.folder / self._file_of(member)
+
+    @staticmethod
+    def _file_of(member: Member) -> Path:
         # Names come from users' files, so none may steer the path.
         safe = re.sub(
             r"[^\w\-]", lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), member.name
@@ -226,7 +269,7 @@ class Centre:
             UnicodeEncodeError
         ):  # In a locale that lacks these letters, it is the file that UTF-8 would name.
             safe = os.fsdecode(safe.encode())
-        return self.folder / "bundles" / (member.service or member.role) / f"{safe}.bundle"
+        return Path("bundles", member.service or member.role, f"{safe}.bundle")
 
     def members(self) -> list[Member]:
         query = "SELECT role, service, name FROM members ORDER BY role, service, name"
@@ -248,28 +291,44 @@ class Centre:
     def _save(self, member: Member, fields: Mapping[str, Any]) -> None:
         self._database.execute("REPLACE INTO members VALUES (?, ?, ?, ?)", (*member, json.dumps(fields)))
 
-    def _write(self, members: Iterable[Member]) -> None:
-        public, of_staff = self.public, withdrawing.bundle_fields(self._database)
-        write_atomically(self.public_path, public.to_bytes(), 0o644)
-        members, earlier = list(members), [to_text(each.wire) for each in self._call_keys()[:-1]]
+    def bundles(self, members: Iterable[Member]) -> Iterator[tuple[Member, bytes]]:
+        """The files that they would be given now."""
+        public, of_staff, members = self.public, withdrawing.bundle_fields(self._database), list(members)
+        earlier = [to_text(each.wire) for each in self._call_keys()[:-1]]
         peers = peers_of_offices(self._database) if any(each.role == "office" for each in members) else {}
-        written = {each[1:] for each in members if each.role == "office"}
-        # An office's neighbours learn of it too.
-        members += [
-            Member("office", *office)
-            for office, names in peers.items()
-            if office not in written and any((office[0], name) in written for name in names)
-        ]
         for member in members:
             fields = {"name": member.name, "public": public.to_fields(), **self.fields(member)}
             fields |= of_staff if member.role in ("staff", "keygen") else {}
             fields |= {"earlier_call_keys": earlier} if earlier and member.role in ("node", "office") else {}
             fields |= {"peers": peers[member.service, member.name]} if member.role == "office" else {}
-            write_atomically(self.bundle_path(member), encode_document(f"{member.role} bundle", fields))
+            yield member, encode_document(f"{member.role} bundle", fields)
 
-    def reissue(self) -> None:
-        """Write the public parameters and every bundle again, from the database."""
-        self._write(self.members())
+    def bundle_bytes(self, member: Member) -> bytes:
+        return next(self.bundles([member]))[1]
+
+    def _write(self, members: Iterable[Member]) -> None:
+        for folder in {self.folder, *self.outlets}:
+            write_atomically(folder / "public.json", self.public.to_bytes(), 0o644)
+        for member, bundle in self.bundles(members) if self.outlets else ():
+            for folder in self.outlets:
+                write_atomically(folder / self._file_of(member), bundle)
+
+    def _with_neighbours(self, offices: Collection[Member]) -> list[Member]:
+        """An office's neighbours learn of it too."""
+        return [
+            office
+            for (service, name), peers in peers_of_offices(self._database).items()
+            if (office := Member("office", service, name)) in offices
+            or any(Member("office", service, each) in offices for each in peers)
+        ]
+
+    def reissue(self, members: Iterable[Member] | None = None) -> None:
+        """Write the public parameters and these bundles again, from the database. By default, every file."""
+        self._write(self.members() if members is None else members)
+        for name, pem in self.servers().items() if members is None else ():
+            for path in (folder / "https" / f"{name}.pem" for folder in self.outlets):
+                if not path.exists():
+                    write_atomically(path, pem)
 
     def _agency_called(self, name: str) -> str:
         known = [row[0] for row in self._database.execute("SELECT name FROM agencies")]
@@ -283,16 +342,29 @@ class Centre:
         self.check_clock()
         subject = (*self._anchor.certificate.subject, *name_of("agency", name))
         agency = Identity.create(subject, self._anchor, _AUTHORITY_DAYS)
-        self._database.execute("INSERT INTO agencies VALUES (?, ?)", (name, agency.to_bytes()))
+        with self.vault.changing():
+            self._database.execute("INSERT INTO agencies VALUES (?, ?)", (name, agency.to_bytes()))
         return agency
 
     def web_authority(self) -> bytes:
         """Made on first use."""
-        with transaction(self._database):
+        with self.vault.changing():
             if not (row := self._database.execute("SELECT pem FROM web_authority").fetchone()):
                 row = (new_authority(self._anchor.certificate.holder),)
                 self._database.execute("INSERT INTO web_authority VALUES (?)", row)
         return bytes(row[0])
+
+    def servers(self) -> dict[str, bytes]:
+        """The key and certificate of each server of pages, by its first host."""
+        kept = dict(map(tuple, self._database.execute("SELECT name, pem FROM servers")))
+        return kept | {each.stem: each.read_bytes() for each in sorted(self.folder.glob("https/*.pem"))}
+
+    def keep_server(self, name: str, pem: bytes) -> None:
+        if self.is_locked:
+            with self.vault.changing():
+                self._database.execute("REPLACE INTO servers VALUES (?, ?)", (name, pem))
+        for folder in self.outlets:
+            write_atomically(folder / "https" / f"{name}.pem", pem)
 
     def _as_enrolled(self, members: Sequence[Member]) -> list[Member]:
         """Files are read with ordinary spaces, but an older release kept no-break ones in a name."""
@@ -343,7 +415,7 @@ class Centre:
         member = Member("node", "", name)
         if rendezvous is not None and not 0 <= rendezvous < ORDINARY_RANK:
             raise InputError(f"a rendezvous priority is from 0 to {ORDINARY_RANK - 1}")
-        with transaction(self._database):
+        with self.vault.changing():
             self._check_unlike([member])
             self._check_new(member, terms)
             details = {} if rendezvous is None else {RANK_DETAIL: str(rendezvous)}
@@ -386,7 +458,7 @@ class Centre:
         members = [
             Member("staff", "", check_name(each.name, "a staff id", staff.NAME_BYTES)) for each in recruits
         ]
-        with transaction(self._database):
+        with self.vault.changing():
             self._check_unlike(members := self._as_enrolled(members))
             enrolled = set(self.members())
             query = "SELECT name FROM certified WHERE revoked AND role = 'staff'"
@@ -412,7 +484,7 @@ class Centre:
 
     def enrol_key_generator(self, name: str, terms: Terms) -> Member:
         member = Member("keygen", "", name)
-        with transaction(self._database):
+        with self.vault.changing():
             self._check_unlike([member])
             self._enrol_signcrypter(member, terms, {})
         self._write([member])
@@ -434,7 +506,7 @@ class Centre:
     ) -> list[Member]:
         """All of these offices, or none."""
         offices = {}
-        with transaction(self._database):
+        with self.vault.changing():
             members = self._as_enrolled(
                 [Member("office", check_service(each.options.service), name) for name, each in plans.items()]
             )
@@ -464,13 +536,13 @@ class Centre:
             known = json.loads(self._deployment("services"))
             services = list(dict.fromkeys([*known, *(each.service for each in members)]))
             self._database.execute("UPDATE deployment SET services = ?", (json.dumps(services),))
-        self._write(offices)
+        self._write(self._with_neighbours(offices))
         return list(offices)
 
     def recertify(self, days: float | None) -> list[Member]:
         """New dates for everyone. Keys and powers stay, so old and new bundles work side by side."""
         self.check_clock()
-        with transaction(self._database):
+        with self.vault.changing():
             for name, identity in self._database.execute("SELECT name, identity FROM agencies").fetchall():
                 renewed = Identity.from_bytes(identity).recertified(self._anchor, _AUTHORITY_DAYS)
                 self._database.execute(
@@ -514,13 +586,13 @@ class Centre:
 
     def rotate(self, progress: Progress | None = None) -> None:
         """Start a new generation. Offices keep the older ones, for callers who have not updated."""
-        with transaction(self._database):
+        with self.vault.changing():
             self._new_generation(progress)
         self.reissue()
 
     def retire(self, generation: int) -> None:
         """Destroy an old master key. Callers who still hold its parameters can no longer get through."""
-        with transaction(self._database):
+        with self.vault.changing():
             if generation not in sorted(self.generations)[:-1]:
                 raise InputError(f"generation {generation} is not an old, live one; see `ndnapp kgc list`")
             self._database.execute("PRAGMA secure_delete = ON")
@@ -542,12 +614,13 @@ class Centre:
 
     def revoke(self, member: Member, progress: Progress | None = None) -> None:
         """Withdraw every certificate that it ever had. For an office, also rotate, as it keeps its keys."""
-        with transaction(self._database):
+        with self.vault.changing():
             self.fields(member)
             self._database.execute(f"DELETE FROM members WHERE {_IS_MEMBER}", member)
             self._database.execute("DELETE FROM last_resorts WHERE service = ? AND name = ?", member[1:])
             self._revoke_certificates([member])
             if member.role == "office":
                 self._new_generation(progress)
-        self.bundle_path(member).unlink(missing_ok=True)
+        for folder in {self.folder, *self.outlets}:
+            (folder / self._file_of(member)).unlink(missing_ok=True)
         self.reissue()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ndnapp.base.storage import from_text, write_atomically
+from ndnapp.base.storage import from_text
 from ndnapp.copss.tree.election import RANK_DETAIL
 from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.coverage import coverage_of
@@ -66,8 +66,6 @@ def _office(fields: Mapping[str, Any], terms: Terms) -> OfficePlan:
 def renew_all(centre: Centre, days: float | None = None) -> list[Member]:
     """Every member, and every server of pages. With no `days`, each lasts as long as it did before."""
     members = centre.recertify(days)
-    for path in sorted(centre.folder.glob("https/*.pem")):
-        write_atomically(
-            path, web_authority.recertify_server(centre.web_authority(), path.read_bytes(), days)
-        )
+    for name, pem in centre.servers().items():
+        centre.keep_server(name, web_authority.recertify_server(centre.web_authority(), pem, days))
     return members
