@@ -49,10 +49,10 @@ class Person(Commands):
 
 def carry(source, target):
     for device, chain in source.replica.store.writers().items():
-        target.replica.add_writer(device, chain)
+        target.replica.logs.add_writer(device, chain)
     for chunk in source.replica.store.chunks():
         target.replica.store.add_chunk(*chunk)
-    target.replica.take(
+    target.replica.logs.take(
         [wire for name, wire in source.replica.store.entries() if name not in target.replica.graph.held]
     )
 

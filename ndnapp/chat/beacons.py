@@ -13,8 +13,8 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.base.fairness import RateLimit
 from ndnapp.base.tasks import Service, nap
 from ndnapp.base.wire import Reader, counted
-from ndnapp.log.replica import Replica
-from ndnapp.net.certificates import KEY_ID_BYTES, statement
+from ndnapp.log.logs import Logs
+from ndnapp.net.certificates import KEY_ID_BYTES, Identity, statement
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.names import INCIDENTS, LOCALHOP, name_of, random_component
 from ndnapp.net.packets import Frame, make_interest
@@ -47,11 +47,14 @@ class _Echo(NamedTuple):
 
 
 class Beacons(Service):
-    def __init__(self, connection: Connection, replica: Replica, on_arrival: Callable[[], None]) -> None:
+    def __init__(
+        self, connection: Connection, logs: Logs, identity: Identity, on_arrival: Callable[[], None]
+    ) -> None:
         """`on_arrival` is called when a device is heard after a silence, or first answers on a face."""
         super().__init__(connection.counters)
-        self._connection, self._replica, self._on_arrival = connection, replica, on_arrival
-        self._key = sealing.derive(replica.credentials.staff_key, "beacon")
+        self._connection, self._logs, self._on_arrival = connection, logs, on_arrival
+        self._identity, self._device = identity, identity.certificate.key_id
+        self._key = sealing.derive(logs.staff_key, "beacon")
         self._own_nonces: dict[bytes, float] = {}  # With when each was sent.
         self._heard: dict[bytes, _Heard] = {}
         self._echoes: dict[bytes, _Echo] = {}
@@ -74,9 +77,9 @@ class Beacons(Service):
         """Those who have echoed us lately, and since the last roll call that is over."""
         self._check_signatures()
         since = self._earlier_roll_at if self._is_calling_roll() else self._roll_called_at
-        revoked = self._replica.credentials.trust.revocations.key_ids
+        revoked = self._logs.trust.revocations.key_ids
         return {
-            self._replica.writers[device].holder
+            self._logs.writers[device].holder
             for device, echo in self._echoes.items()
             if echo.until > clock.steady() and echo.sent_at >= since and device not in revoked
         }
@@ -139,8 +142,8 @@ class Beacons(Service):
     def _send(self, now: float) -> None:
         self._own_nonces[nonce := chance.token(_NONCE_BYTES)] = now
         echoes = [each.nonce for device, each in self._heard.items() if not self._is_awaited(device)]
-        body = _HEADER + self._replica.device + nonce + counted(echoes[:_MOST_ECHOES])
-        sealed = sealing.seal(self._key, body + self._replica.credentials.identity.sign(_PURPOSE, body))
+        body = _HEADER + self._device + nonce + counted(echoes[:_MOST_ECHOES])
+        sealed = sealing.seal(self._key, body + self._identity.sign(_PURPOSE, body))
         self._connection.send(Frame(make_interest((*BEACONS, random_component()), sealed, lifetime=0.5)[1]))
 
     def _is_awaited(self, device: bytes) -> bool:
@@ -159,10 +162,10 @@ class Beacons(Service):
         reader.header(_HEADER)
         device, nonce = reader.take(KEY_ID_BYTES), reader.take(_NONCE_BYTES)
         echoes = reader.counted(lambda: reader.take(_NONCE_BYTES))
-        body, signature, writer = plaintext[: reader.offset], reader.rest(), self._replica.writers.get(device)
+        body, signature, writer = plaintext[: reader.offset], reader.rest(), self._logs.writers.get(device)
         if writer and not writer.verifies(signature, statement(_PURPOSE, body)):
             raise reader.fail("has a wrong signature")
-        if device == self._replica.device:
+        if device == self._device:
             return
         lapse, before = _LAPSE_PERIODS * _period(max(len(echoes), len(self._heard))), self._heard.get(device)
         is_new = not before or before.until <= now
@@ -190,7 +193,7 @@ class Beacons(Service):
         self._echoes[device] = max(echo, self._echoes.get(device, echo))
 
     def _check_signatures(self) -> None:
-        for device in self._unchecked.keys() & self._replica.writers.keys():
+        for device in self._unchecked.keys() & self._logs.writers.keys():
             echo, body, signature = self._unchecked.pop(device)
-            if self._replica.writers[device].verifies(signature, statement(_PURPOSE, body)):
+            if self._logs.writers[device].verifies(signature, statement(_PURPOSE, body)):
                 self._note_echo(device, echo)

@@ -85,11 +85,13 @@ def _origin(record: Record, fields: Fields) -> tuple[int, str]:
 
 
 class Chat:
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, withheld: Collection[bytes] = ()) -> None:
+        """It acts as though the entries `withheld` were for someone else."""
+        self._withheld = withheld
         self._device, self._store = device, device.replica.store
         self._parameters = device.keyring.signcryption.parameters
         # Opening takes pairings, so what it gave is kept. For others' messages, that is the number of keys tried.
-        self._opened = self._store.private("opened")
+        self._opened = device.replica.private("opened")
 
     def _keys(self, incident: Incident) -> list[PrivateKey]:
         keyring = self._device.keyring
@@ -113,7 +115,10 @@ class Chat:
         body = signcrypt(
             self._parameters, self._keys(incident)[0], recipients, encode_fields(fields), incident.logs[0]
         )
-        return self._device.write(incident, "chat", body, attachment=attachment)[0]
+        (entry,) = self._device.write(incident, "chat", body, attachment=attachment)
+        if (logs := self._device.replica.logs).is_shared:
+            logs.addressed[entry.hash] = frozenset((self._device.me.name, *names))
+        return entry
 
     def send(
         self,
@@ -159,15 +164,19 @@ class Chat:
     def plaintexts(self, incident: Incident) -> list[tuple[Record, Fields]]:
         keys, records, known = self._keys(incident), self._device.records(incident).of_kind, self._opened
         not_ours = bytes([0, min(len(keys), 255)])
-        unopened = [each for each in records["chat"] if not known.get(each.entry.hash, b"\x00")[0]]
+        me, addressed = self._device.me.name, self._device.replica.logs.addressed
+        sealed = [
+            each
+            for each in records["chat"]
+            if me in addressed.get(each.entry.hash, (me,)) and each.entry.hash not in self._withheld
+        ]
+        unopened = [each for each in sealed if not known.get(each.entry.hash, b"\x00")[0]]
         if untried := [each for each in unopened if known.get(each.entry.hash) != not_ours]:
             with self._store.atomically():
                 for record in untried:
                     known[record.entry.hash] = self._open(record, keys) or not_ours
-                    self._store.keep_private("opened", record.entry.hash, known[record.entry.hash])
-        readable = [
-            (r, Fields.decode(known[r.entry.hash][1:])) for r in records["chat"] if known[r.entry.hash][0]
-        ]
+                    self._device.replica.keep_private("opened", record.entry.hash, known[record.entry.hash])
+        readable = [(r, Fields.decode(known[r.entry.hash][1:])) for r in sealed if known[r.entry.hash][0]]
         readable += [(r, r.fields) for r in records["broadcast"] if r.fields.values.get("to") == "everyone"]
         return sorted(readable, key=lambda each: each[0].entry.order)
 
@@ -182,6 +191,7 @@ class Chat:
     def messages(self, incident: Incident) -> list[Message]:
         """Those that we sent or were sent. A reply comes after its question, and waits while that is locked."""
         messages: dict[str, Message] = {}
+        entered: dict[tuple[str, str], Message] = {}  # A phone may send one to two sites that are cut off.
         waiting = {each.hex() for each in self._device.records(incident).locked}
         for record, fields in self.plaintexts(incident):
             with suppress(InputError):
@@ -196,17 +206,19 @@ class Chat:
                     waiting.add(record.id)
                 elif "to" in fields:
                     media = fields.choice("media", ("image", "audio")) if "media" in fields else None
-                    messages[record.id] = Message(
+                    message = Message(
                         record,
                         fields.text("to"),
                         fields.text("text"),
-                        question or None,
+                        messages[question].record.id if question in messages else question or None,
                         media,
                         key,
                         *_origin(record, fields),
                         b"".join(fields.hashes("brand")),
                     )
-        return list(messages.values())
+                    origin = record.author.name, message.once or record.id
+                    messages[record.id] = entered.setdefault(origin, message)
+        return list(entered.values())
 
     def find(self, incident: Incident, wanted: str) -> Message:
         found = [each for each in self.messages(incident) if each.record.id.startswith(wanted.lower())]

@@ -73,7 +73,7 @@ def responder(
 
     async def serve(commands: Commands) -> None:
         connection, credentials = Connection(), commands.device.replica.credentials
-        running = Responder(commands, Uplink(connection, commands.device.replica), show, retention_days)
+        running = Responder(commands, Uplink.of(connection, commands.device.replica), show, retention_days)
 
         async def perform(command: str, arguments: dict[str, Any]) -> dict[str, Any]:
             result = await commands.perform(command, arguments)
@@ -112,7 +112,7 @@ def keygen(bundle: Path, db: Path | None, strict_dates: bool) -> None:
     loaded, database = load_service_bundle(bundle, "keygen"), database_of(bundle, db)
 
     async def serve(replica: Replica) -> None:
-        async with Connection() as connection, Uplink(connection, replica):
+        async with Connection() as connection, Uplink.of(connection, replica):
             KeyGenerator(connection, replica, Generator.from_bytes(loaded.secret("signcryption_secret")))
             log.info("the key generator is running")
             await keep_reporting(partial(standing_troubles, loaded.identity, replica.credentials.trust))

@@ -15,6 +15,7 @@ _WORDS = {
     "police": "policeofficer policeman policewoman constable policeconstable 警察 警察官 警官",
     "rescuer": "rescue rescueworker rescueteam searchandrescue sar 救助隊員 救助隊 救助員 レスキュー レスキュー隊員",
     "stretcher": "stretcherbearer stretcherteam bearer litterbearer porter 担架 担架班 担架隊 担架隊員 搬送班 搬送員",
+    "volunteer": "helper communityvolunteer cert ボランティア 防災士 自主防災組織 自主防災 協力員",
 }
 ROLES = tuple(_WORDS)
 _VOCABULARY = Vocabulary("role", _WORDS)

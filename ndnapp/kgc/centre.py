@@ -41,7 +41,7 @@ from ndnapp.kgc.peers import peers_of_offices
 from ndnapp.kgc.shares import Share
 from ndnapp.kgc.vault import Vault, lock_of
 from ndnapp.kgc.web_authority import new_authority
-from ndnapp.log.replica import GUEST_MARK
+from ndnapp.log.logs import GUEST_MARK
 from ndnapp.net.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
 from ndnapp.net.certificates import Certificate, Identity
 from ndnapp.net.names import Name, check_name, from_uri, name_of, to_uri

@@ -25,7 +25,7 @@ from ndnapp.ledger.incident import (
 from ndnapp.ledger.withdrawals import Withdrawn
 from ndnapp.log.entry import DIRECTORY
 from ndnapp.log.graph import Graph
-from ndnapp.log.replica import GUEST_MARK
+from ndnapp.log.logs import GUEST_MARK
 from ndnapp.net.names import check_name
 
 ADMISSIONS = ("join", "ratify", "assign", "guest")

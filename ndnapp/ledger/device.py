@@ -42,12 +42,12 @@ class Device:
 
     @property
     def position(self) -> Location | None:
-        kept = self.replica.store.private("position").get(b"")
+        kept = self.replica.private("position").get(b"")
         return Location.read(Reader(kept, "the position")) if kept else None
 
     @position.setter
     def position(self, location: Location) -> None:
-        self.replica.store.keep_private("position", b"", location.to_bytes())
+        self.replica.keep_private("position", b"", location.to_bytes())
 
     def mine(self) -> list[Incident]:
         return [each for each in self.ledger.incidents.values() if self.me.name in each.members]
@@ -104,6 +104,15 @@ class Device:
     def announce_key(self, report: str) -> None:
         """From now on, others signcrypt to our identity for this report."""
         self._append([{"verb": "keyed", "incident": report}])
+
+    def note(self, verb: str, **given: object) -> Entry:
+        """An act that is about the staff and no incident, so the contract does not judge it."""
+        return self._append([{"verb": verb, **given}])[0]
+
+    @property
+    def duty_notes(self) -> list[Act]:
+        _ = self.ledger
+        return self._directory.duty_notes
 
     def _append(self, acts: Sequence[Mapping[str, object]]) -> list[Entry]:
         _, seal = self.ledger, self.withdrawals.seal

@@ -11,6 +11,8 @@ from ndnapp.ledger.withdrawals import Withdrawals
 from ndnapp.log.entry import DIRECTORY, HASH_BYTES, Entry, Stream
 from ndnapp.log.replica import Replica
 
+DUTY = "duty"
+
 
 class Directory:
     def __init__(
@@ -18,6 +20,7 @@ class Directory:
     ) -> None:
         self._replica, self._withdrawals, self._on_act = replica, withdrawals, on_act
         self.acts: list[Act] = []
+        self.duty_notes: list[Act] = []
         self._read_so_far = 0
         self._locked: list[Entry] = []
         self._folder, self._settled = Folder(replica.graph), Settled()
@@ -38,7 +41,8 @@ class Directory:
             if has_new_key := held != self._withdrawals.held:
                 self._locked = self._read(self._locked)
                 self._folder = Folder(self._replica.graph)  # What it had judged, it judged without those.
-            self._fold(self.acts[known:], afresh=has_new_key)
+            if has_new_key or self.acts[known:] or self._withdrawals.withdrawn is not self._ledger.withdrawn:
+                self._fold(self.acts[known:], afresh=has_new_key)
         return self._ledger
 
     def _fold(self, new: list[Act], afresh: bool) -> None:
@@ -65,7 +69,10 @@ class Directory:
             if (device := entry.stream.device) not in self._staff:
                 self._staff[device] = Staff.of(self._replica.author(entry))
             act = Act(entry, self._staff[device], Fields.decode(payload))
-            self.acts += [act] * (act.author.role != "keygen")
+            if act.verb == DUTY:  # There are many, and each would slow every later fold.
+                self.duty_notes.append(act)
+            elif act.author.role != "keygen":
+                self.acts.append(act)
             self._withdrawals.take(act)
             self._on_act(act)
         return locked

@@ -83,7 +83,7 @@ def obey(device: Device, incidents: Iterable[Incident]) -> list[Incident]:
             is_erased(device, incident) and not incident.ended_by
         ):  # Someone who had not heard has reopened it.
             for log in replica.erased.intersection(incident.logs):
-                replica.take_back(log)
+                replica.logs.take_back(log)
         elif incident.erased_by and not is_erased(device, incident):
             related = _related(device, incident)
             if all(each.erased_by for each in related) and is_due(device, incident, LEAST_DAYS_CLOSED):
@@ -102,5 +102,6 @@ def _erase(device: Device, related: list[Incident]) -> None:
         for each in related:
             for report in each.reports:
                 device.forget_records(
-                    each, device.replica.erase(bytes.fromhex(report), uint(int(device.replica.clock()), 8))
+                    each,
+                    device.replica.logs.erase(bytes.fromhex(report), uint(int(device.replica.clock()), 8)),
                 )

@@ -9,7 +9,7 @@ from ndnapp.credentials.staff import AGENCY_BYTES, AGENCY_DETAIL, ROLE_DETAIL, g
 from ndnapp.ibsc import Generator
 from ndnapp.ledger.device import Device
 from ndnapp.ledger.incident import Incident
-from ndnapp.log.replica import GUEST_MARK
+from ndnapp.log.logs import GUEST_MARK
 from ndnapp.net.certificates import Identity
 from ndnapp.net.names import check_name, name_of
 

@@ -25,17 +25,19 @@ def _context(report: str) -> bytes:
 
 class Keyring:
     def __init__(self, replica: Replica, signcryption: Signcryption) -> None:
-        self._store, self.signcryption = (store := replica.store), signcryption
+        self._replica, self.signcryption = replica, signcryption
         self.withdrawals = Withdrawals(replica.credentials, self._open_staff_key)
         self.name = name_in(signcryption.standing_key.identity)
         self.epochs: dict[str, dict[bytes, bytes]] = defaultdict(dict)  # By report.
         self._unopened: dict[str, list[Act]] = defaultdict(
             list
         )  # Each takes a pairing, so it waits to be needed.
-        self.identities = {k.decode(): PrivateKey.from_bytes(v) for k, v in store.private("identity").items()}
+        self.identities = {
+            k.decode(): PrivateKey.from_bytes(v) for k, v in replica.private("identity").items()
+        }
 
     def keep_identity(self, report: str, key: PrivateKey) -> None:
-        self._store.keep_private("identity", report.encode(), key.to_bytes())
+        self._replica.keep_private("identity", report.encode(), key.to_bytes())
         self.identities[report] = key
 
     def keys_of(self, incident: Incident) -> dict[bytes, bytes]:

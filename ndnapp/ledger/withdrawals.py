@@ -18,7 +18,8 @@ from ndnapp.ledger.incident import Act
 from ndnapp.log.entry import Content, Entry
 from ndnapp.log.replica import Credentials
 
-IN_THE_OPEN = ("here", "notice", "staff_key")  # Acts that a device must be able to read with the first key.
+# Acts that must be readable with the first key: by a device that has been away, or by a site with nobody there.
+IN_THE_OPEN = ("here", "notice", "staff_key", "withdraw", "restore")
 KEY_CONTEXT = b"the staff key"
 _RECIPIENTS_AT_ONCE = 30
 

@@ -7,6 +7,7 @@ from ndnapp.ledger.device import Device
 from ndnapp.ledger.incident import Incident
 from ndnapp.ledger.records import CLINICAL, Record
 from ndnapp.triage.events import Event
+from ndnapp.triage.vocabulary import BEARERS
 
 LAPSE_SECONDS = 30 * 60
 
@@ -43,8 +44,8 @@ class Attendance:
         return has_begun and _state_after(visit, self._breaks[name]) is None
 
     def gave_care(self, visit: Event) -> bool:
-        """Not a stretcher team, nor someone who went away, or fell silent, in the middle of it."""
-        if visit.author.role == "stretcher":
+        """Not a bearer, nor someone who went away, or fell silent, in the middle of it."""
+        if visit.author.role in BEARERS:
             return False
         name = visit.author.name
         if _state_after(visit, self._presences[name]) != "treating":

@@ -11,10 +11,10 @@ from ndnapp.liveplan.care import needs_care
 from ndnapp.liveplan.records import claims, given_up, open_posts
 from ndnapp.planning.field import Casualty, Post
 from ndnapp.triage.casebook import Casebook
-from ndnapp.triage.vocabulary import CLINICIANS
+from ndnapp.triage.vocabulary import BEARERS, CLINICIANS
 
 CARE, CARRY = "care", "carry"
-JOBS = {**dict.fromkeys(("doctor", "nurse", "paramedic", "firefighter", "rescuer"), CARE), "stretcher": CARRY}
+JOBS = dict.fromkeys((*CLINICIANS, "firefighter", "rescuer"), CARE) | dict.fromkeys(BEARERS, CARRY)
 
 
 class Worker(NamedTuple):

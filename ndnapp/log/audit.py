@@ -8,7 +8,8 @@ from ndnapp.base.errors import DecodeError
 from ndnapp.log.attachments import chunk_hash
 from ndnapp.log.entry import Entry
 from ndnapp.log.graph import Graph
-from ndnapp.log.replica import Credentials, check_signature, check_writer
+from ndnapp.log.logs import check_signature, check_writer
+from ndnapp.log.replica import Credentials
 from ndnapp.log.store import LogStore
 from ndnapp.net.certificates import Certificate
 

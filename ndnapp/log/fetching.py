@@ -14,8 +14,8 @@ from ndnapp.base.tasks import Service
 from ndnapp.log import serving
 from ndnapp.log.attachments import chunk_hash, missing_chunks
 from ndnapp.log.entry import HASH_BYTES, MAX_ENTRY_BYTES, Entry, Stream
+from ndnapp.log.logs import Logs, UnknownWriter
 from ndnapp.log.pacing import Pacer, Path
-from ndnapp.log.replica import Replica, UnknownWriter
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer
 from ndnapp.net.names import Name, component, random_component
@@ -31,9 +31,9 @@ _LONGEST_PAUSE_SECONDS, _PARENT_PATIENCE_SECONDS = 2, 60
 
 
 class Fetcher(Service):
-    def __init__(self, connection: Connection, replica: Replica) -> None:
+    def __init__(self, connection: Connection, logs: Logs) -> None:
         super().__init__(connection.counters)
-        self._pacer, self._replica, self._graph = Pacer(connection), replica, replica.graph
+        self._pacer, self._logs, self._graph = Pacer(connection), logs, logs.graph
         self._known: dict[Stream, int] = {}
         # By kind, so that attachments that never come cannot crowd out entries.
         self._jobs: dict[str, set[Hashable]] = defaultdict(set)
@@ -47,8 +47,8 @@ class Fetcher(Service):
 
     async def _start(self) -> None:
         self._on_entries(list(self._graph.entries.values()))
-        self._replica.listeners.append(self._on_entries)
-        self._cleanup.callback(self._replica.listeners.remove, self._on_entries)
+        self._logs.listeners.append(self._on_entries)
+        self._cleanup.callback(self._logs.listeners.remove, self._on_entries)
         self._tasks.keep_running(self._look_for_gaps)
 
     def has_slow_way(self) -> bool:
@@ -169,23 +169,23 @@ class Fetcher(Service):
             raise
 
     async def _unseal(self, data: Data) -> bytes:
-        return sealing.unseal(self._replica.envelope_key, data.content)
+        return sealing.unseal(self._logs.envelope_key, data.content)
 
     async def _take(self, wires: list[bytes]) -> list[Entry]:
         while True:
             try:
-                return self._replica.take(wires)
+                return self._logs.take(wires)
             except UnknownWriter as unknown:
                 await self._fetch_writer(unknown.device)
 
     async def _fetch_writer(self, device: bytes) -> None:
         async def accept(data: Data) -> None:
-            if device not in self._replica.writers:
-                self._replica.add_writer(device, await self._unseal(data))
+            if device not in self._logs.writers:
+                self._logs.add_writer(device, await self._unseal(data))
 
         try:
             async with self._asking_for_writer[device]:
-                if device not in self._replica.writers:
+                if device not in self._logs.writers:
                     path = device if device in self._paths else b""
                     await self._get((*serving.WRITER, component(device)), accept, path, _CHAIN_BYTES)
         finally:
@@ -235,7 +235,7 @@ class Fetcher(Service):
         await self._get(name, accept, path, is_needed=partial(self._lacks, entry_hash))
 
     async def _fill(self, root: bytes) -> None:
-        store, (log, writer, _), arrived = self._replica.store, self._attachments[root], {}
+        store, (log, writer, _), arrived = self._logs.store, self._attachments[root], {}
 
         async def accept(name: bytes, data: Data) -> None:
             if chunk_hash(data.content) != name:
@@ -246,7 +246,7 @@ class Fetcher(Service):
             chunk = (
                 *serving.CHUNK,
                 component(name),
-                *[serving.ASKED_FOR] * (root in self._replica.asked_for),
+                *[serving.ASKED_FOR] * (root in self._logs.asked_for),
             )
             await self._get(
                 chunk,
@@ -254,17 +254,17 @@ class Fetcher(Service):
                 writer,
                 MAX_ENTRY_BYTES,
                 is_bulk=True,
-                is_needed=lambda: (root in self._replica.asked_for) == (serving.ASKED_FOR in chunk),
+                is_needed=lambda: (root in self._logs.asked_for) == (serving.ASKED_FOR in chunk),
             )
 
-        if not (missing := [] if log in self._replica.erased else missing_chunks(store, root)):
+        if not (missing := [] if log in self._logs.erased else missing_chunks(store, root)):
             del self._attachments[root]
         for start in range(0, len(missing), _CHUNKS_AT_ONCE):
             try:
                 await _all([fetch(name) for name in missing[start : start + _CHUNKS_AT_ONCE]])
             finally:
                 with store.atomically():
-                    while arrived and log not in self._replica.erased:
+                    while arrived and log not in self._logs.erased:
                         store.add_chunk(*arrived.popitem())
 
 

@@ -9,7 +9,7 @@ from ndnapp.base.tasks import Service
 from ndnapp.log import serving
 from ndnapp.log.entry import Entry, Stream, group_name, node_name
 from ndnapp.log.fetching import Fetcher
-from ndnapp.log.replica import Replica
+from ndnapp.log.logs import Logs
 from ndnapp.log.svs import Vector
 from ndnapp.log.sync_group import SyncGroup
 from ndnapp.net.certificates import KEY_ID_BYTES
@@ -20,12 +20,12 @@ _ENDED_AWAKE, _TURN_SECONDS, _CATCHING_UP_SECONDS = 20, 15, 1
 
 
 class Replication(Service):
-    def __init__(self, connection: Connection, replica: Replica) -> None:
+    def __init__(self, connection: Connection, logs: Logs) -> None:
         """The caller sees to it that the prefix INCIDENTS reaches this connection."""
         super().__init__(connection.counters)
-        self._connection, self._replica = connection, replica
-        self._sync_key = sealing.derive(replica.credentials.staff_key, "sync")
-        self._fetcher = Fetcher(connection, replica)
+        self._connection, self._logs = connection, logs
+        self._sync_key = sealing.derive(logs.staff_key, "sync")
+        self._fetcher = Fetcher(connection, logs)
         self._groups: dict[bytes, SyncGroup] = {}
         self._ended: dict[bytes, None] = {}
         self._dormant: deque[bytes] = deque()
@@ -33,16 +33,16 @@ class Replication(Service):
         self._disputed: dict[bytes, bytes] = {}  # By log: our summary when another's last differed.
 
     async def _start(self) -> None:
-        serving.serve(self._connection, self._replica)
+        serving.serve(self._connection, self._logs)
         await self._cleanup.enter_async_context(self._fetcher)
-        self._replica.listeners.append(self._on_entries)
-        self._cleanup.callback(self._replica.listeners.remove, self._on_entries)
+        self._logs.listeners.append(self._on_entries)
+        self._cleanup.callback(self._logs.listeners.remove, self._on_entries)
         self._cleanup.push_async_callback(self._unfollow_all)
         self._tasks.keep_running(self._give_turns)
 
     async def follow(self, log: bytes, *, idle: bool = False) -> None:
         if log not in self._groups:
-            graph = self._replica.graph
+            graph = self._logs.graph
             streams = (each for each in graph.streams_of[log] if graph.unbroken[each])
             vector = {(node_name(each.device), each.boot): graph.unbroken[each] for each in streams}
             on_heard, summary = partial(self._on_heard, log), partial(self._summary, log)
@@ -111,12 +111,12 @@ class Replication(Service):
         return self._fetcher.is_behind(log)
 
     def _summary(self, log: bytes) -> bytes:
-        return b"" if self.is_behind(log) else serving.summary(self._replica, log)
+        return b"" if self.is_behind(log) else serving.summary(self._logs, log)
 
     def _on_entries(self, entries: list[Entry]) -> None:
         for stream in {entry.stream for entry in entries}:
             if group := self._groups.get(stream.log):
-                group.publish((node_name(stream.device), stream.boot), self._replica.graph.unbroken[stream])
+                group.publish((node_name(stream.device), stream.boot), self._logs.graph.unbroken[stream])
 
     def _on_heard(self, log: bytes, news: Vector, summary: bytes) -> None:
         for (name, boot), seq in news.items():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ndnapp.base import sealing
 from ndnapp.log.entry import HASH_BYTES, MAX_ENTRY_BYTES, parse_entry_name
-from ndnapp.log.replica import Replica
+from ndnapp.log.logs import Logs
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.names import INCIDENTS, Name, component, value_of
 from ndnapp.net.packets import Frame
@@ -18,20 +18,20 @@ RUN_LENGTH = 24
 ENTRY_NAME_LENGTH = 6
 
 
-def summary(replica: Replica, log: bytes) -> bytes:
+def summary(logs: Logs, log: bytes) -> bytes:
     """Differs between replicas with equal vectors only if a writer has forked."""
-    return replica.graph.digests[log].to_bytes(HASH_BYTES, "big")[:8]
+    return logs.graph.digests[log].to_bytes(HASH_BYTES, "big")[:8]
 
 
-def serve(connection: Connection, replica: Replica) -> None:
+def serve(connection: Connection, logs: Logs) -> None:
     def sealed(content: bytes | None) -> bytes | None:
-        return sealing.seal(replica.envelope_key, content) if content else None
+        return sealing.seal(logs.envelope_key, content) if content else None
 
     def heads(log_and_summary: bytes) -> bytes | None:
         log = log_and_summary[:-8]
-        if log not in replica.graph.logs or log + summary(replica, log) != log_and_summary:
+        if log not in logs.graph.logs or log + summary(logs, log) != log_and_summary:
             return None
-        return sealed(b"".join(sorted(replica.graph.heads[log])[:350]))
+        return sealed(b"".join(sorted(logs.graph.heads[log])[:350]))
 
     def by_key(prefix: Name, look_up: Callable[[bytes], bytes | None]) -> None:
         async def answer(request: Request) -> bytes | None:
@@ -45,9 +45,9 @@ def serve(connection: Connection, replica: Replica) -> None:
         if len(name) < ENTRY_NAME_LENGTH:  # Another group's Sync Interest.
             return None
         stream, first = parse_entry_name(b"".join(name[:ENTRY_NAME_LENGTH]))
-        held, run = replica.graph.streams.get(stream, {}), b""
+        held, run = logs.graph.streams.get(stream, {}), b""
         for seq in range(first, run_end(first) + 1):
-            wire = replica.store.wire(held[seq]) if seq in held else None
+            wire = logs.store.wire(held[seq]) if seq in held else None
             if not wire or len(run) + len(wire) > MAX_ENTRY_BYTES:
                 break
             if len(name) == ENTRY_NAME_LENGTH:
@@ -55,9 +55,9 @@ def serve(connection: Connection, replica: Replica) -> None:
             run += wire
         return run or None
 
-    by_key(BY_HASH, replica.store.wire)
-    by_key(WRITER, lambda device: sealed(replica.store.chain(device)))
-    by_key(CHUNK, replica.store.chunk)
+    by_key(BY_HASH, logs.store.wire)
+    by_key(WRITER, lambda device: sealed(logs.store.chain(device)))
+    by_key(CHUNK, logs.store.chunk)
     by_key(HEADS, heads)
     connection.handle(INCIDENTS, by_name)
 

@@ -155,6 +155,12 @@ class LogStore:
             "DELETE FROM private WHERE topic = ? AND key = ?", ((topic, e) for e in keys)
         )
 
+    def drop_everyone_s(self, topic: str, keys: Iterable[bytes]) -> None:
+        """Also what each member of a site keeps under that topic."""
+        query, keys = "SELECT DISTINCT topic FROM private WHERE topic = ? OR topic LIKE ?", list(keys)
+        for (each,) in self._all(query, topic, f"{topic}/%"):
+            self.drop_private(each, keys)
+
     def drop(self, entries: Iterable[bytes], chunks: Iterable[bytes]) -> None:
         self._database.executemany("DELETE FROM entries WHERE hash = ?", zip(entries))
         self._database.executemany("DELETE FROM chunks WHERE hash = ?", zip(chunks))

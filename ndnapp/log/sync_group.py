@@ -11,7 +11,7 @@ from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.fairness import RateLimit
 from ndnapp.base.tasks import Service, nap
-from ndnapp.log.replica import LATEST_BOOT
+from ndnapp.log.logs import LATEST_BOOT
 from ndnapp.log.svs import Page, Sync, Vector, Writer, decode_vector, encode_vector
 from ndnapp.net import packets, tlv
 from ndnapp.net.connection import Connection, Request

@@ -15,7 +15,7 @@ from ndnapp.responder.commands.by_name import Commands
 from ndnapp.responder.duties import Duties
 from ndnapp.responder.retention import keep_erasing
 from ndnapp.responder.uplink import Uplink
-from ndnapp.triage.lookup import Lookup
+from ndnapp.triage.lookup import VICTIMS, Lookup
 from ndnapp.warning.watcher import Watcher
 
 
@@ -54,6 +54,7 @@ class Responder(Service):
         self.commands.call_roll = self._uplink.beacons.call_roll
         self.commands.hears_strangers = self._uplink.beacons.hears_strangers
         self.commands.lookup = Lookup.over(self._uplink.connection, self.commands.casebook)
+        self._uplink.connection.handle(VICTIMS, self.commands.lookup.answer)
 
     def _on_warnings(self, _: bool) -> None:
         if self.commands.warnings.parts:

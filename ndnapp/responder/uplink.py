@@ -1,10 +1,14 @@
 """A replica on the network: routes, replication and beacons."""
 
+from typing import Self
+
 from ndnapp.base.tasks import Service
 from ndnapp.chat.beacons import BEACONS, Beacons
 from ndnapp.log.entry import DIRECTORY
+from ndnapp.log.logs import Logs
 from ndnapp.log.replica import Replica
 from ndnapp.log.replication import Replication
+from ndnapp.net.certificates import Identity
 from ndnapp.net.connection import Connection
 from ndnapp.net.flooding import Flooding
 from ndnapp.net.management import CAPTURE, CHILD_INHERIT, Management
@@ -12,11 +16,12 @@ from ndnapp.net.names import INCIDENTS, Name
 
 
 class Uplink(Service):
-    def __init__(self, connection: Connection, replica: Replica) -> None:
+    def __init__(self, connection: Connection, logs: Logs, identity: Identity) -> None:
+        """`identity` signs the beacons."""
         super().__init__(connection.counters)
         self.connection, self._management = connection, Management(connection)
-        self.replication = Replication(connection, replica)
-        self.beacons = Beacons(connection, replica, self._on_arrival)
+        self.replication = Replication(connection, logs)
+        self.beacons = Beacons(connection, logs, identity, self._on_arrival)
         self._flooding = Flooding(
             connection,
             [INCIDENTS, BEACONS],
@@ -24,6 +29,10 @@ class Uplink(Service):
             on_shared=self._prefixes_for_shared,
             on_new_way=self._on_new_way,
         )
+
+    @classmethod
+    def of(cls, connection: Connection, replica: Replica) -> Self:
+        return cls(connection, replica.logs, replica.credentials.identity)
 
     async def _start(self) -> None:
         await self._join_network()

@@ -48,7 +48,7 @@ class Crew(Service):
             stack = self._running[name] = await self._cleanup.enter_async_context(AsyncExitStack())
             commands = stack.enter_context(opened(self.bundle(name), self.database(name)))
             connection = await stack.enter_async_context(self.network.connect(self.staff[name].node))
-            responder = Responder(commands, Uplink(connection, commands.device.replica))
+            responder = Responder(commands, Uplink.of(connection, commands.device.replica))
             self.responders[name] = await stack.enter_async_context(responder)
 
     async def stop(self, name: str) -> None:

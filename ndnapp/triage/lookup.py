@@ -11,7 +11,7 @@ from ndnapp.ledger.incident import Incident
 from ndnapp.ledger.keyring import epoch_id
 from ndnapp.ledger.records import CLINICAL
 from ndnapp.log.entry import HASH_BYTES, Entry
-from ndnapp.log.replica import UnknownWriter, check_signature
+from ndnapp.log.logs import UnknownWriter, check_signature
 from ndnapp.log.serving import BY_HASH, WRITER
 from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.names import INCIDENTS, Name, component, value_of
@@ -42,16 +42,14 @@ class Lookup:
 
     @classmethod
     def over(cls, connection: Connection, casebook: Casebook) -> Self:
-        """One that also answers others."""
+        """To answer others too, have the connection handle VICTIMS with `answer`."""
 
         async def get(name: Name, fresh: bool) -> bytes:
             return (await connection.express(name, lifetime=1.5, resend=0.4, must_be_fresh=fresh)).content
 
-        lookup = cls(casebook, get)
-        connection.handle(VICTIMS, lookup._answer)
-        return lookup
+        return cls(casebook, get)
 
-    async def _answer(self, request: Request) -> bytes | None:
+    async def answer(self, request: Request) -> bytes | None:
         name = request.interest.name
         if len(name) != len(VICTIMS) + 2:
             return None
@@ -71,7 +69,7 @@ class Lookup:
             check_signature(entry, wire, replica.writers)
         except UnknownWriter as unknown:
             chain = await self._get((*WRITER, component(unknown.device)), False)
-            replica.add_writer(unknown.device, sealing.unseal(replica.envelope_key, chain))
+            replica.logs.add_writer(unknown.device, sealing.unseal(replica.envelope_key, chain))
             check_signature(entry, wire, replica.writers)
         if entry.hash != entry_hash:
             raise DecodeError("another entry came than the one asked for")

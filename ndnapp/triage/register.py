@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import folded
@@ -17,6 +18,29 @@ def labelled_so(victims: Iterable[Victim], label: str) -> list[Victim]:
     key = folded(label)
     alike = [each for each in victims if each.label and folded(each.label) == key]
     return [each for each in alike if each.label == label] or alike
+
+
+def _entered_once(events: list[Event], retracted: set[str]) -> tuple[list[Event], set[str]]:
+    """A phone may send one record to two sites that are cut off. The first copy stands for both."""
+    firsts: dict[tuple[str, str], str] = {}
+    same = {
+        each.id: firsts.setdefault((each.author.name, each.once), each.id)
+        for each in sorted((e for e in events if e.once), key=lambda each: each.order)
+    }
+    if len(firsts) == len(same):
+        return events, retracted
+
+    def first(name: str) -> str:
+        return same.get(name, name)
+
+    kept = [
+        replace(
+            e, seen=[*map(first, e.seen)], retracts=[*map(first, e.retracts)], stands_for=first(e.stands_for)
+        )
+        for e in events
+        if first(e.id) == e.id
+    ]
+    return kept, set(map(first, retracted))
 
 
 class Register:
@@ -95,7 +119,7 @@ class Register:
                         pending += [each.tag, each.same_as]
         retracted = {name for name, each in events.items() if self._is_retracted(each)}
         unheeded = {name for name, each in events.items() if each.doubt and self._is_unheeded(each)}
-        victim = fold_victim(list(events.values()), retracted, unheeded)
+        victim = fold_victim(*_entered_once(list(events.values()), retracted), unheeded)
         if victim and (not self._is_ours or self._is_ours(victim)):
             self.victims[victim.id] = victim
             self._paper_tags.pop(victim.id, None)

@@ -10,6 +10,7 @@ from ndnapp.base.spelling import Vocabulary, folded
 CATEGORIES = ("red", "yellow", "green", "grey", "black")  # The most urgent first, as SALT orders them.
 STAGES = ("found", "in_care", "at_post", "evacuated", "at_hospital")
 CLINICIANS = ("doctor", "nurse", "paramedic")
+BEARERS = ("stretcher", "volunteer")  # They carry and guide, and their visit is no treatment.
 _RANK = "p{0} t{0} priority{0} prio{0} category{0} cat{0} 優先度{0} 優先順位{0} 第{0}順位 区分{0} "
 _NUMERAL = "{0} priority{0} category{0} cat{0} 区分{0} カテゴリー{0} カテゴリ{0} "
 

@@ -1,4 +1,4 @@
-"""The responder's and the commander's pages, on a member of staff's device."""
+"""The responder's and the commander's pages, on one member's device or at a site."""
 
 import asyncio
 import tempfile
@@ -81,10 +81,11 @@ class _Record(TypedDict):
     payload: str
 
 
-class StaffServer(WebServer):
-    def __init__(self, options: WebOptions, sign_ins: SignIns, commands: Commands) -> None:
+class StaffPages(WebServer):
+    """The routes. Whose device each visitor works on is for a subclass to say."""
+
+    def __init__(self, options: WebOptions, sign_ins: SignIns) -> None:
         super().__init__(options, {"/": "responder", "/commander": "commander"}, sign_ins)
-        self._commands, self._device = commands, commands.device
         self.routes = {
             **{name_of(each): Route(self._forward(each), ROLES) for each in _OF_ALL_STAFF},
             **{name_of(each): Route(self._forward(each), ("commander",)) for each in _OF_COMMANDERS},
@@ -110,31 +111,22 @@ class StaffServer(WebServer):
             "plan": Route(self._forward(plans.plan), _OVERSEEING),
         }
 
-    async def _start(self) -> None:
-        await super()._start()
-        assert self.sign_ins
-        role = self._device.me.role
-        self.sign_ins.announce(f"{self.address}/{'commander' * (role == 'commander')}", role)
-        self._device.replica.listeners.append(lambda _: self.changed())
-
-    def troubles(self) -> Iterator[Trouble]:
-        credentials = self._device.replica.credentials
-        yield from standing_troubles(credentials.identity, credentials.trust)
-        yield from super().troubles()
+    def _kit(self, visitor: Visitor) -> Commands:
+        raise NotImplementedError
 
     def _forward(self, command: Callable[..., object]) -> Callable[..., object]:
-        return wraps(command)(lambda _, /, **fields: command(self._commands, **fields))
+        return wraps(command)(lambda visitor, /, **fields: command(self._kit(visitor), **fields))
 
-    def _current(self, wanted: str | None, even_closed: bool = True) -> str | None:
+    def _current(self, visitor: Visitor, wanted: str | None, even_closed: bool = True) -> str | None:
         """The incident that the page chose, or else our latest that is going on."""
-        if (chosen := self._device.ledger.by_report.get(wanted or "")) and (
+        if (chosen := self._kit(visitor).device.ledger.by_report.get(wanted or "")) and (
             even_closed or not chosen.ended_by
         ):
             return chosen.id
-        return next((each.id for each in reversed(self._device.going_on())), None)
+        return next((each.id for each in reversed(self._kit(visitor).device.going_on())), None)
 
     def _basics(self, visitor: Visitor, current: str | None) -> Json:
-        me = self._device.me
+        me = self._kit(visitor).device.me
         return {
             "name": me.name,
             "role": visitor.role,
@@ -142,51 +134,56 @@ class StaffServer(WebServer):
             "troubles": list(self.troubles()),
             "current": current,
             "has_map": bool(self.map),
-            "is_member": bool(current) and me.name in self._device.incident(current).members,
-            **incidents.list_(self._commands, everything=True),
+            "is_member": bool(current) and me.name in self._kit(visitor).device.incident(current).members,
+            **incidents.list_(self._kit(visitor), everything=True),
         }
 
     def _state(
         self, visitor: Visitor, incident: str | None = None, language: str = "en", even_closed: bool = False
     ) -> Json:
-        current = self._current(incident, even_closed)
-        commands, state = self._commands, self._basics(visitor, current)
+        current = self._current(visitor, incident, even_closed)
+        commands, state = self._kit(visitor), self._basics(visitor, current)
         state |= {**incidents.alerts(commands, language), "has_route": visitor.role in JOBS}
         state["callouts"] = callouts.callouts(commands)["callouts"]
-        state["position"] = self._device.position and place_fields(self._device.position)
+        state["position"] = self._kit(visitor).device.position and place_fields(
+            self._kit(visitor).device.position
+        )
         if state["is_member"]:
-            found = self._device.incident(current)
-            asked = None if found.ended_by else self._own_request(found)
+            found = self._kit(visitor).device.incident(current)
+            asked = None if found.ended_by else self._own_request(visitor, found)
             ambulances = transport.ambulances(commands, current)["ambulances"]
             state |= {
                 **chat.messages(commands, current, mark_read=False),
                 **(chat.near(commands, current) if commands.near else {"near": [], "not_on_the_roster": []}),
                 **plans.posts(commands, current),
                 **streets.blocks(commands, current),
-                "hospital_names": list(open_hospitals(self._device, found)),
+                "hospital_names": list(open_hospitals(self._kit(visitor).device, found)),
                 "ambulance_names": [e["name"] for e in ambulances if e["in_service"] and not e["aboard"]],
-                "roster": views.roster(self._device, found),
+                "roster": views.roster(self._kit(visitor).device, found),
                 "needs_support": bool(asked and not asked["cleared_by"]),
                 "own_request": asked,
                 "signals": video.latest_signals(commands.chat, found),
             }
         return state
 
-    def _own_request(self, incident: Incident) -> chat.Request | None:
+    def _own_request(self, visitor: Visitor, incident: Incident) -> chat.Request | None:
         """With everyone whom it alerts, who are not listed if they are all who are free."""
-        for each in support.latest_requests(self._device, incident):
-            if each.record.author.name == self._device.me.name:
-                alerted = each.alerted or support.able_to_help(self._device, incident)
+        for each in support.latest_requests(self._kit(visitor).device, incident):
+            if each.record.author.name == self._kit(visitor).device.me.name:
+                alerted = each.alerted or support.able_to_help(self._kit(visitor).device, incident)
                 return {**chat.request_view(each), "alerted": alerted}
         return None
 
     def _overview(self, visitor: Visitor, incident: str | None = None, language: str = "en") -> Json:
-        commands, state = self._commands, self._basics(visitor, current := self._current(incident))
+        commands, state = (
+            self._kit(visitor),
+            self._basics(visitor, current := self._current(visitor, incident)),
+        )
         # A viewer's screen may be on a wall.
         state["alerts"] = [
             each for each in incidents.alerts(commands, language)["alerts"] if each["kind"] != "message"
         ]
-        state["staff"] = sorted(self._device.ledger.staff)
+        state["staff"] = sorted(self._kit(visitor).device.ledger.staff)
         if current:
             state["incident"] = incidents.show(commands, current)
             state["near"] = sorted(commands.near()) if commands.near else []
@@ -203,9 +200,9 @@ class StaffServer(WebServer):
         return state
 
     def _find_victims(
-        self, _: Visitor, text: str, with_photo: bool = False, incident: str | None = None
+        self, visitor: Visitor, text: str, with_photo: bool = False, incident: str | None = None
     ) -> Json:
-        everyone = self._commands.casebook.register(self._commands.joined(incident)).in_order()
+        everyone = self._kit(visitor).casebook.register(self._kit(visitor).joined(incident)).in_order()
         found = [
             each for each in everyone if (each.photographed or not with_photo) and each.is_found_by(text)
         ]
@@ -214,12 +211,14 @@ class StaffServer(WebServer):
             "victims": [victim_summary(v, clock.now()) for v in found[::-1][:_MATCHES_SHOWN]],
         }
 
-    def _export(self, _: Visitor, incident: str | None = None) -> Json:
-        return {"data": to_text(write_victims(triage.victims(self._commands, incident)["victims"], "csv"))}
+    def _export(self, visitor: Visitor, incident: str | None = None) -> Json:
+        return {
+            "data": to_text(write_victims(triage.victims(self._kit(visitor), incident)["victims"], "csv"))
+        }
 
     async def _import(
         self,
-        _: Visitor,
+        visitor: Visitor,
         data: str,
         form: Literal["csv", "xlsx", "geojson", "json"],
         update: bool = False,
@@ -229,7 +228,7 @@ class StaffServer(WebServer):
             (path := Path(folder, f"victims.{form}")).write_bytes(from_text(data))
             try:
                 rows = await asyncio.to_thread(read_victims, path)
-                return triage.import_victims(self._commands, rows, update, incident)
+                return triage.import_victims(self._kit(visitor), rows, update, incident)
             except InputError as error:
                 cause = str(error).replace(str(path), "the file")
                 raise InputError(cause, code="bad_table", cause=cause) from None
@@ -241,20 +240,20 @@ class StaffServer(WebServer):
         question = name and {**QUESTIONS[name]._asdict(), "text": question_text(result.protocol, name)}
         return {**result._asdict(), "question": question, "new_tag": new_id()}
 
-    async def _read_photo(self, _: Visitor, photo: str, incident: str | None = None) -> tags.TagReading:
+    async def _read_photo(self, visitor: Visitor, photo: str, incident: str | None = None) -> tags.TagReading:
         data = await asyncio.to_thread(scan_photo, from_text(photo))
-        return tags.read_tag(self._commands, to_text(data), incident=incident)
+        return tags.read_tag(self._kit(visitor), to_text(data), incident=incident)
 
-    def _read_code(self, _: Visitor, text: str, incident: str | None = None) -> tags.TagReading:
+    def _read_code(self, visitor: Visitor, text: str, incident: str | None = None) -> tags.TagReading:
         """A QR tag that the browser has decoded."""
-        return tags.read_tag(self._commands, to_text(mended(text).encode()), incident=incident)
+        return tags.read_tag(self._kit(visitor), to_text(mended(text).encode()), incident=incident)
 
     def _read_chip(
-        self, _: Visitor, media_type: str, payload: str, chip: str, incident: str | None = None
+        self, visitor: Visitor, media_type: str, payload: str, chip: str, incident: str | None = None
     ) -> tags.TagReading:
         """Web NFC gives and takes records, not whole messages."""
         message = tag_forms.wrap(mended(media_type).encode(), from_text(payload))
-        return tags.read_tag(self._commands, to_text(message), chip=chip, incident=incident)
+        return tags.read_tag(self._kit(visitor), to_text(message), chip=chip, incident=incident)
 
     def _require_own_chip(self, holds: _Record, own_tags: list[str]) -> None:
         """Another id is refused even if it cannot be verified: its victim may be unknown only to us."""
@@ -268,18 +267,51 @@ class StaffServer(WebServer):
             raise InputError(f"this chip is on {held}, so it was not written", code="chip_in_use", tag=held)
 
     def _chip_record(
-        self, _: Visitor, victim: str, chip: str, holds: _Record | None = None, incident: str | None = None
+        self,
+        visitor: Visitor,
+        victim: str,
+        chip: str,
+        holds: _Record | None = None,
+        incident: str | None = None,
     ) -> Json:
         if holds:
-            self._require_own_chip(holds, triage.victim(self._commands, victim, incident)["tags"])
-        made = tags.write_tag(self._commands, victim, chip=chip, incident=incident)
+            self._require_own_chip(holds, triage.victim(self._kit(visitor), victim, incident)["tags"])
+        made = tags.write_tag(self._kit(visitor), victim, chip=chip, incident=incident)
         media_type, payload = tag_forms.unwrap(from_text(made["ndef"]))
         return {"media_type": media_type.decode(), "payload": to_text(payload)}
 
     def _signal(
-        self, _: Visitor, to: str, call: str, step: str, sdp: str = "", incident: str | None = None
+        self, visitor: Visitor, to: str, call: str, step: str, sdp: str = "", incident: str | None = None
     ) -> Json:
         video.send_signal(
-            self._commands.chat, self._device.incident(incident), to, call=call, step=step, sdp=sdp
+            self._kit(visitor).chat,
+            self._kit(visitor).device.incident(incident),
+            to,
+            call=call,
+            step=step,
+            sdp=sdp,
         )
         return {}
+
+
+class StaffServer(StaffPages):
+    """On one member's own device."""
+
+    def __init__(self, options: WebOptions, sign_ins: SignIns, commands: Commands) -> None:
+        super().__init__(options, sign_ins)
+        self._commands, self._device = commands, commands.device
+
+    def _kit(self, visitor: Visitor) -> Commands:
+        return self._commands
+
+    async def _start(self) -> None:
+        await super()._start()
+        assert self.sign_ins
+        role = self._device.me.role
+        self.sign_ins.announce(f"{self.address}/{'commander' * (role == 'commander')}", role)
+        self._device.replica.listeners.append(lambda _: self.changed())
+
+    def troubles(self) -> Iterator[Trouble]:
+        credentials = self._device.replica.credentials
+        yield from standing_troubles(credentials.identity, credentials.trust)
+        yield from super().troubles()

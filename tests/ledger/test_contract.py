@@ -278,7 +278,7 @@ def test_someone_who_joined_without_knowing_of_the_end_keeps_their_records():
 def test_a_member_can_be_removed_after_any_number_of_restarts():
     chief, ann = team("chief", "ann")
     for boot in range(1, 200):
-        ann.replica.boot = boot
+        ann.replica.logs.boot = boot
         ann("send", text=str(boot))
     meet(chief, ann)
     assert chief("remove", staff="ann")["participants"] == ["chief"]

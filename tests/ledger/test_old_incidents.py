@@ -171,7 +171,7 @@ def test_an_erased_incident_leaves_nothing_to_open_and_does_not_come_back(tmp_pa
             later(who, days)("erase", incident=incident)
     later(chief, 31)("erase", incident=incident)
     later(away, 31)
-    chief.replica.take([wire for _, wire in away.replica.store.entries()])
+    chief.replica.logs.take([wire for _, wire in away.replica.store.entries()])
     assert shown(chief, incident) == {} != shown(away, incident)
     for each in (ann, away):
         carry(chief, each)

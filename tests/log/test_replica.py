@@ -22,7 +22,7 @@ def faults(person):
 def fork(person, text):
     """A second entry under the name of this device's first."""
     replica = person.replica
-    name = Stream(DIRECTORY, replica.device, replica.boot).name(1)
+    name = Stream(DIRECTORY, replica.device, replica.logs.boot).name(1)
     return make_entry(replica.credentials.identity, replica.envelope_key, name, [], 0, Content(text))
 
 
@@ -30,7 +30,7 @@ def test_an_entry_is_an_ordinary_signed_data_packet():
     ann = Person("ann")
     ((_, wire),) = ann.replica.store.entries()
     name, _, _, signature = encoding.parse_data(wire)
-    assert encoding.Name.to_str(name).endswith(f"/t={ann.replica.boot}/seq=1")
+    assert encoding.Name.to_str(name).endswith(f"/t={ann.replica.logs.boot}/seq=1")
     certificate = bundles()["ann"].identity.certificate
     assert certificate.verifies(
         bytes(signature.signature_value_buf), b"".join(signature.signature_covered_part)
@@ -39,15 +39,15 @@ def test_an_entry_is_an_ordinary_signed_data_packet():
 
 def test_no_altered_entry_is_taken():
     ann, ben = Person("ann"), Person("ben")
-    ben.replica.add_writer(ann.replica.device, ann.replica.store.chain(ann.replica.device))
+    ben.replica.logs.add_writer(ann.replica.device, ann.replica.store.chain(ann.replica.device))
     ((_, wire),) = ann.replica.store.entries()
     for altered in mutations(wire, random.Random(1), 1000):
         with pytest.raises(DecodeError):
-            ben.replica.take([altered])
+            ben.replica.logs.take([altered])
     name = Stream(DIRECTORY, ann.replica.device, 5).name(1)
     in_anns_name = make_entry(bundles()["ben"].identity, ben.replica.envelope_key, name, [], 0, Content(b""))
     with pytest.raises(DecodeError, match="signature"):
-        ben.replica.take([in_anns_name])
+        ben.replica.logs.take([in_anns_name])
 
 
 def test_a_device_restored_from_an_old_copy_reuses_no_name(tmp_path):
@@ -70,7 +70,7 @@ def test_a_fork_is_kept_shown_and_named_by_the_audit():
     ann, ben = Person("ann"), Person("ben")
     ben.found()
     carry(ann, ben)
-    ben.replica.take([fork(ann, b"{}")])
+    ben.replica.logs.take([fork(ann, b"{}")])
     assert [each["writer"] for each in ben("show")["forks"]] == ["ann"]
     assert [each["kind"] for each in ben("alerts")["alerts"]] == ["fork"]
     assert "fork" in faults(ben)[0].problem

@@ -180,13 +180,13 @@ async def test_near_is_passive_for_pages_and_a_roll_call_finds_who_has_gone():
 @virtually
 async def test_beacons_of_another_deployment_are_noticed_while_they_last():
     async with scene("no nodes", Shape()) as (world, _), Connection(world.transport("there")) as ours:
-        uplink = Uplink(ours, Person("ann").replica)  # Of a centre of its own.
+        uplink = Uplink.of(ours, Person("ann").replica)  # Of a centre of its own.
         for name in (*MEDICS, "chief"):
             world.programs[name].kill()
         async with (
             uplink,
             Connection(world.transport("here")) as theirs,
-            Uplink(theirs, Person("ben").replica),
+            Uplink.of(theirs, Person("ben").replica),
         ):
             await asyncio.sleep(60)
             assert uplink.beacons.faces() and not uplink.beacons.hears_strangers()

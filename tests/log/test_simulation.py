@@ -75,7 +75,7 @@ class World:
         commands.device.replica.clock = lambda: 1.7e9 + error + asyncio.get_running_loop().time()
         stack = self.stacks[name] = AsyncExitStack()
         radio = self.radios[name] = await stack.enter_async_context(Radio(self, name))
-        await stack.enter_async_context(Responder(commands, RadioUplink(radio, commands.device.replica)))
+        await stack.enter_async_context(Responder(commands, RadioUplink.of(radio, commands.device.replica)))
         self.people[name] = commands
 
     async def stop(self, name):
@@ -185,8 +185,8 @@ def test_a_fork_that_state_vectors_cannot_see_is_found():
         forker = Person("cop")
         for name, text in (("ann", b"{}"), ("doc", b"{ }")):
             replica = world.people[name].device.replica
-            replica.add_writer(forker.replica.device, forker.replica.store.chain(forker.replica.device))
-            replica.take([fork(forker, text)])
+            replica.logs.add_writer(forker.replica.device, forker.replica.store.chain(forker.replica.device))
+            replica.logs.take([fork(forker, text)])
         world.side["ann"] = 0
         await asyncio.sleep(60)
         assert [len(world.people[name].device.replica.graph.forks) for name in ("ann", "doc")] == [1, 1]

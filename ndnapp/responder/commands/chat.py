@@ -159,6 +159,6 @@ def attachment(kit: Kit, message: str, incident: str | None = None, by_radio: bo
     """With `by_radio`, one that has not come may cross a radio from now on."""
     found = kit.chat.find(kit.device.incident(incident), message)
     if by_radio:
-        kit.device.replica.asked_for.add(found.record.entry.attachment)
+        kit.device.replica.logs.asked_for.add(found.record.entry.attachment)
     data = kit.chat.attachment(found)
     return {"data": to_text(data), "suffix": media_of(data)[1]}

@@ -13,6 +13,7 @@ from ndnapp.ledger import erasure
 from ndnapp.ledger.device import Device
 from ndnapp.ledger.incident import Incident
 from ndnapp.ledger.watch import Watch
+from ndnapp.log.logs import Logs
 from ndnapp.log.replica import Replica
 from ndnapp.log.store import LogStore
 from ndnapp.maps.map_file import MapFile
@@ -35,7 +36,7 @@ def command(function: Command) -> Command:
 
 
 class Kit:
-    def __init__(self, bundle: Bundle, store: LogStore) -> None:
+    def __init__(self, bundle: Bundle, store: LogStore | Logs) -> None:
         self.device = Device(Replica(store, credentials_of(bundle)), Signcryption.of(bundle))
         self.bundle = bundle
         erasure.obey(self.device, list(self.device.ledger.incidents.values()))

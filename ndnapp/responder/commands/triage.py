@@ -256,7 +256,7 @@ def victim_photo(kit: Kit, victim: str, incident: str | None = None, by_radio: b
     if not (record := _open(kit, incident)[1].find(victim).photographed):
         raise InputError(f"there is no photo of {victim}")
     if by_radio:
-        kit.device.replica.asked_for.add(record.attachment)
+        kit.device.replica.logs.asked_for.add(record.attachment)
     data = read_attachment(kit.device.replica.store, record.attachment, record.photo_key)
     return {"data": to_text(data), "suffix": media_of(data)[1]}
 

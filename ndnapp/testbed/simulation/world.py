@@ -168,7 +168,7 @@ class World(Stage):
         connection = Connection(self.transport(self.schedule.staff[name]))
         with closing(LogStore(self.database(name))) as store:
             commands = Commands(_load_bundle(self.bundle(name)), store)
-            async with connection, Responder(commands, Uplink(connection, commands.device.replica)):
+            async with connection, Responder(commands, Uplink.of(connection, commands.device.replica)):
                 self._devices[name] = commands
                 try:
                     await asyncio.Event().wait()

@@ -1117,4 +1117,5 @@ export default {
   "Is there severe bleeding? If so, stop it first.": "大量出血はありますか？あれば先に止血してください。",
   "Open the airway if need be. Are they breathing?": "必要なら気道を確保してください。呼吸はありますか？",
   "Is there catastrophic bleeding? If so, stop it first.": "致死的な出血はありますか？あれば先に止血してください。",
+  "Volunteer": "ボランティア",
 };

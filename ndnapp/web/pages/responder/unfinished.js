@@ -10,7 +10,7 @@ export const hasBegun = (triage) => Object.keys(triage.answers).length > 0 || ha
 /** @param {Page.Triage} given @returns {Page.TriageUnderWay} */
 const whole = (given) => ({
   ...given,
-  protocol: given.protocol ?? recall("protocol", "start"),
+  protocol: given.protocol ?? recall("protocol", device.state?.role === "volunteer" ? "tst" : "start"),
   answers: given.answers ?? {},
 });
 
