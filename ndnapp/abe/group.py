@@ -20,6 +20,11 @@ def pairing(p: G1, q: G2) -> GT:
     return pymcl.pairing(p, q)
 
 
+def idle_pairing() -> None:
+    """Only to be timed, so it counts as no work."""
+    pymcl.pairing(pymcl.g1, pymcl.g2)
+
+
 def random_scalar() -> Fr:
     return Fr(str(1 + chance.source().randrange(r - 1)))
 

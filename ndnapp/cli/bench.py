@@ -14,6 +14,7 @@ from ndnapp.cli.common import FILE, json_option, name_options, print_json, print
 from ndnapp.cli.testbed import allow_many_files, forwarder_option
 from ndnapp.exchange.boundaries import read_areas
 from ndnapp.testbed.bench.call import bench_call, bench_every_row
+from ndnapp.testbed.bench.delay import bench_delay
 from ndnapp.testbed.bench.full_desk import bench_full_desk
 from ndnapp.testbed.bench.importing import bench_import
 from ndnapp.testbed.bench.incident import bench_chat, bench_log
@@ -144,6 +145,7 @@ def _sections(forwarder: str, is_short: bool) -> dict[str, Callable[[], object]]
         "round_trip": lambda: [
             run(bench_round_trip(forwarder, n, sized(30, 2))) for n in (1, 3, 6)[: sized(3, 1)]
         ],
+        "delay": lambda: [run(bench_delay(forwarder, sized(80, 2), hides)) for hides in (False, True)],
         "start": lambda: run(bench_start(forwarder, sized(11, 1))),
         "links": lambda: run(bench_links(forwarder, (10, 70, 700)[: sized(3, 1)])),
         "thin": lambda: run(bench_thin(forwarder, is_short)),

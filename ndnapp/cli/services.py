@@ -93,6 +93,11 @@ async def _serve_dispatchers(
 @click.option("--standby", is_flag=True, help="Follow the machine that has the same bundle, until promoted.")
 @click.option("--backups", type=FOLDER, help="Make a backup in this folder each hour, and keep the latest.")
 @retention_option("Erase calls that ended longer ago than this.")
+@click.option(
+    "--answer-at-once",
+    is_flag=True,
+    help="Answer a little sooner. The delay then tells an observer about where in the area a caller is.",
+)
 @strict_dates_option
 @metrics_option
 @web_options("the dispatcher's page")
@@ -106,6 +111,7 @@ def office(
     standby: bool,
     backups: Path | None,
     retention_days: float | None,
+    answer_at_once: bool,
     strict_dates: bool,
     metrics: str | None,
     web: WebOptions | None,
@@ -146,6 +152,7 @@ def office(
             on_call=announce,
             keeping=Keeping(backups, retention_days),
             standby=standby,
+            hides_delay=not answer_at_once,
         )
 
         def gauges() -> dict[str, float]:

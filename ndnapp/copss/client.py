@@ -68,6 +68,7 @@ class Client(Service):
             connection, self._seeds.copy, identity, Authority.CERTIFICATE, timing, self.attachment.greet_again
         )
         self.greeted = Occasion()
+        self.may_reply: Callable[[Delivery], Awaitable[bool]] | None = None  # It may also take its time.
 
     async def _start(self) -> None:
         self.connection.handle((), self._on_delivery)
@@ -131,6 +132,8 @@ class Client(Service):
                 reply = await listener(delivery) or reply
             except DecodeError:
                 self.counters["dropped_malformed"] += 1
+        if reply and self.may_reply and not await self.may_reply(delivery):
+            return None
         return reply.wire if isinstance(reply, Signed) else publication.sign_reply(reply) if reply else None
 
     def new_book(self) -> Book:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from ndnapp.abe import Ciphertext, MasterKey, SecretKey, Trapdoor
 from ndnapp.abe.policy import Or
+from ndnapp.base import sealing
 from ndnapp.base.wire import Reader, counted, sized, uint
 from ndnapp.credentials.attributes import (
     CALL,
@@ -45,6 +47,11 @@ class _Test:
 
     def to_bytes(self) -> bytes:
         return sized(self.trapdoor.to_bytes(), 1) + sized(self.row, 1) + _encode(self.within)
+
+
+class Found(NamedTuple):
+    plaintext: bytes
+    tests_allowed: int  # At least as many as were made, and a number that tells nothing of the cell.
 
 
 def _encode(tests: Iterable[_Test]) -> bytes:
@@ -104,24 +111,80 @@ class AreaKey:
         secret = SecretKey.issue(master, CALL, call_policy(service, audience, place))
         return cls(secret, covering.level, tuple(_tests_for(cells, COARSEST, gate or 0, test)))
 
-    def open(
-        self, ciphertext: Ciphertext, most_tests: float = math.inf, progress: tuple[int, ...] = (0,)
-    ) -> bytes | None:
-        """Raises Unfinished if it cannot be decided in so many tests, of a pairing each."""
+    def open(self, ciphertext: Ciphertext) -> bytes | None:
+        return found.plaintext if (found := self.search(ciphertext)) else None
+
+    def search(
+        self,
+        ciphertext: Ciphertext,
+        most_tests: float = math.inf,
+        progress: tuple[int, ...] = (0,),
+        call: bytes = b"",
+        matches: Callable[[Trapdoor, Ciphertext], bool] | None = None,
+    ) -> Found | None:
+        """Raises Unfinished if it cannot be decided in so many tests, of a pairing each.
+
+        The small cells of a border are many, and are tested from a start that is drawn in secret for each `call`.
+        So each is found after any number of those tests alike, and on average after half of them.
+        """
+        start, fraction = self._draw(call)
         tests, row, (*hits, next_test) = self._tests, "", progress
-        for hit in hits:
-            tests = tests[hit].within
+        quantile, replayed = fraction, iter(hits.copy())
         while tests:
-            if next_test == len(tests):
-                return None
-            if (most_tests := most_tests - 1) < 0:
-                raise Unfinished((*hits, next_test))
-            if (test := tests[next_test]).trapdoor.matches(ciphertext):
-                hits.append(next_test)
-                tests, row, next_test = test.within, test.row, 0
-            else:
-                next_test += 1
-        return self.secret.decrypt(ciphertext, known=row or None)
+            fixed, drawn = self._split(tests)
+            order = [*fixed, *drawn[(at := int(start * len(drawn))) :], *drawn[:at]]
+            if (hit := next(replayed, None)) is None:
+                for hit in range(next_test, len(order)):
+                    if (most_tests := most_tests - 1) < 0:
+                        raise Unfinished((*hits, hit))
+                    if (matches or Trapdoor.matches)(order[hit].trapdoor, ciphertext):
+                        break
+                else:
+                    return None
+                hits, next_test = [*hits, hit], 0
+            if hit >= len(fixed):
+                quantile = (hit - len(fixed) + fraction) / len(drawn)
+            tests, row = order[hit].within, order[hit].row
+        if (plaintext := self.secret.decrypt(ciphertext, known=row or None)) is None:
+            return None
+        # The quantile is uniform for every cell, and at any quantile no cell needs more tests than this.
+        longest = max(
+            (before + int(quantile * count) + 1 for count, before in self._dearest.items()), default=0
+        )
+        return Found(plaintext, longest)
+
+    def _draw(self, call: bytes) -> tuple[float, float]:
+        """Two fractions, which are the same at each turn of a search, and in each worker."""
+        drawn = sealing.digest("order of tests", self._seed, call)
+        return int.from_bytes(drawn[:4], "big") / 2**32, int.from_bytes(drawn[4:8], "big") / 2**32
+
+    @cached_property
+    def _seed(self) -> bytes:
+        return sealing.digest("seed of a key", self.secret.to_bytes())
+
+    def _split(self, tests: Sequence[_Test]) -> tuple[Sequence[_Test], Sequence[_Test]]:
+        """Those that hold most of the area stay first, so that most calls cost few tests."""
+        small, count = (f"cell{self.level}=", f"cell{self.level - 1}="), len(tests)
+        while count and tests[count - 1].row.startswith(small):
+            count -= 1
+        return tests[:count], tests[count:]
+
+    @cached_property
+    def _dearest(self) -> dict[int, int]:
+        """For each length of a run of drawn tests, the most that come before one. A fixed test is a run of one."""
+        dearest: dict[int, int] = {}
+
+        def walk(tests: Sequence[_Test], before: int) -> None:
+            fixed, drawn = self._split(tests)
+            count, ahead = (len(drawn), len(fixed)) if drawn else (1, len(fixed) - 1)
+            dearest[count] = max(dearest.get(count, 0), before + ahead)
+            for place, test in enumerate(fixed, 1):
+                if test.within:
+                    walk(test.within, before + place)
+
+        if self._tests:
+            walk(self._tests, 0)
+        return dearest
 
     def to_bytes(self) -> bytes:
         return _HEADER + uint(self.level, 1) + sized(self.secret.to_bytes(), 4) + _encode(self._tests)

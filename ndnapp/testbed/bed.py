@@ -58,6 +58,7 @@ class Plan:
     carry_incidents: bool = False
     settle_s: float = 60
     unseen_after: float = timers.UNSEEN  # Without `processes` only.
+    hides_delay: bool = True
     radios: Mapping[str, str] = field(default_factory=dict)  # Each node's, as `--link` takes it.
     in_earshot: Sequence[tuple[str, str]] = ()
 
@@ -168,12 +169,18 @@ class Bed(Service):
         self.stores[name] = self._cleanup.enter_context(closing(OfficeStore(database)))
         if self.plan.processes:
             command: list[str | Path] = [*NDNAPP, "office", "--bundle", path, "--db", database]
+            command += [] if self.plan.hides_delay else ["--answer-at-once"]
             self.office_processes[name] = self.network.launch(node, command)
             return
         own_store = self._cleanup.enter_context(closing(OfficeStore(database)))
         connection, plan = await self._connection(node), self.plan
         office = Office(
-            connection, Bundle.load(path), own_store, timing=plan.timing, unseen_after=plan.unseen_after
+            connection,
+            Bundle.load(path),
+            own_store,
+            timing=plan.timing,
+            unseen_after=plan.unseen_after,
+            hides_delay=plan.hides_delay,
         )
         self.offices[name] = await self._cleanup.enter_async_context(office)
 

@@ -39,10 +39,12 @@ def signed_body(keys: CallerKeys, place: Location, text: str = "Fire") -> bytes:
 
 
 def sealed_call(
-    key: PublicKey, place: Location, text: str = "Fire", compact: bool = True
+    key: PublicKey, place: Location, text: str = "Fire", compact: bool = True, epoch: int | None = 0
 ) -> tuple[CallerKeys, Publication]:
     keys = CallerKeys(sealing.new_secret())
-    return keys, seal_attempt(key, "119", Audience.FIRST, place, signed_body(keys, place, text), compact)
+    return keys, seal_attempt(
+        key, "119", Audience.FIRST, place, signed_body(keys, place, text), compact, epoch=epoch
+    )
 
 
 def sealed_packet(key: PublicKey, place: Location) -> bytes:

@@ -14,7 +14,6 @@ import networkx as nx
 import pytest
 import shapely
 
-from ndnapp.base import timers
 from ndnapp.call.caller import outbox
 from ndnapp.call.caller.call import State
 from ndnapp.call.caller.machine import Schedule
@@ -25,7 +24,7 @@ from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss.client import Busy, Client
 from ndnapp.copss.last_hop import Delivery
-from ndnapp.copss.order import INCARNATION_BYTES, Order, Report, Status
+from ndnapp.copss.order import INCARNATION_BYTES, Report, Status
 from ndnapp.copss.wire import ROUTED_ORDERS, Type
 from ndnapp.geo import Area, Location
 from ndnapp.kgc.centre import Centre, Terms
@@ -150,12 +149,13 @@ async def test_a_replay_makes_no_second_call_even_when_it_has_been_forgotten(for
         async with bed.call("r", draft(), schedule=TREE_ONLY) as call:
             await confirmed(call)
         attempt, office = bed.outbox.attempt(call.record.id, 0, bed.public.key.id), bed.offices["A"]
-        replay = Order.of(attempt, repeat=timers.REPEAT.longest)
-        first = await client.place(replay, bytes)
-        assert office.counters[Outcome.OURS] == 1 and office.counters["replays"]
-        office.intake._opened.clear()
-        assert await client.place(replay, bytes) == first
-        assert office.counters[Outcome.OURS] == 2
+        for times_opened in (1, 2):
+            await asyncio.sleep(1)
+            unanswered = office.counters["replays_unanswered"]
+            client.publish(attempt)
+            await eventually(lambda before=unanswered: office.counters["replays_unanswered"] > before)
+            assert office.counters[Outcome.OURS] == times_opened and office.counters["replays"]
+            office.intake._opened.clear()
         assert standings(bed) == {"A": [Standing.OWNED]}
 
 

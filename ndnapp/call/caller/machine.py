@@ -13,7 +13,7 @@ from ndnapp.call.caller import events, wants
 from ndnapp.call.caller.events import Choice, Event
 from ndnapp.call.caller.wants import Want
 from ndnapp.call.messages.answer import Answer
-from ndnapp.call.messages.envelope import Form
+from ndnapp.call.messages.envelope import ANY_EPOCH, Form
 from ndnapp.credentials.attributes import Audience
 
 _LAST_RESORT_TIMES = 3  # As long as the backups are waited for.
@@ -51,6 +51,7 @@ class CallState:
     is_sent: bool = False
     is_pressing: bool = False  # The further attempts are worth sealing, and handing to the node.
     may_be_held: bool = False
+    is_resumed: bool = False  # From what may be an old copy, and it has chosen no office since.
     is_by_radio: bool = False  # Then it asks less of the way.
     released: int = 0  # How often it has let nodes drop what it had sent.
     releases: tuple[tuple[Form, int], ...] = ()  # Those that no node has taken yet.
@@ -85,6 +86,11 @@ class CallState:
         return self.audiences == (Audience.LAST_RESORT,)
 
     @property
+    def sealing_epoch(self) -> int:
+        """Offices do not answer an attempt of an earlier epoch than they know the caller to have confirmed."""
+        return ANY_EPOCH if self.is_resumed and self.answer else self.epoch
+
+    @property
     def first_ping_gap(self) -> float:
         return timers.RADIO_PING if self.is_by_radio else timers.PING.first
 
@@ -116,7 +122,9 @@ def wanted(state: CallState) -> list[Want]:
     withdrawal: list[Want] = [wants.Withdraw()] if state.withdrawn == "asked" else []
     if state.is_revoked:
         return [*releases, *withdrawal, *_replacements(state, None)]
-    relocation: list[Want] = [wants.Relocate(state.released)] if state.is_relocating else []
+    relocation: list[Want] = (
+        [wants.Relocate(state.released, state.sealing_epoch)] if state.is_relocating else []
+    )
     return [*releases, *withdrawal, *_with_office(state), *relocation]
 
 
@@ -136,7 +144,9 @@ def _audiences(state: CallState) -> tuple[Audience, ...]:
 def _attempt(state: CallState, audience: Audience, hold_after: float | None) -> wants.Attempt:
     place = state.audiences.index(audience)
     give_way = timers.GIVE_WAY * (place + 1) if place else 0
-    return wants.Attempt(audience, state.epoch, state.released, state.is_placeless, hold_after, give_way)
+    return wants.Attempt(
+        audience, state.sealing_epoch, state.released, state.is_placeless, hold_after, give_way
+    )
 
 
 def _search(state: CallState) -> list[Want]:
@@ -150,6 +160,13 @@ def _search(state: CallState) -> list[Want]:
         )
         for each in others
     ]
+    if state.is_resumed:
+        # It may have forgotten an answer. What it sealed before stays too, since a vehicle may bring the reply.
+        wait = timers.BACKUPS * _LAST_RESORT_TIMES
+        later += [
+            replace(each, epoch=ANY_EPOCH, hold_after=None, behind=first, after=each.after + wait)
+            for each in (first, *later)
+        ]
     return [first, *later] if state.is_pressing else [first]
 
 
@@ -279,7 +296,7 @@ def _resume(state: CallState, now: float) -> CallState:
     is_waiting = state.confirmed and state.unseen_at is not None and not state.is_unseen(now)
     seconds = math.ceil((state.unseen_at or 0) - now)
     watch = Watch(seconds) if is_waiting and seconds > 0 and state.schedule.backup_after is not None else None
-    state = _after_word(state, state.first_ping_gap, now)
+    state = replace(_after_word(state, state.first_ping_gap, now), is_resumed=True)
     return replace(state, may_be_held=True, holds_confirmation=True, has_receipt=state.confirmed, watch=watch)
 
 

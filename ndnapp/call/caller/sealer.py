@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ndnapp.base import clock, timers
 from ndnapp.base.errors import DecodeError
-from ndnapp.base.wire import Reader
+from ndnapp.base.wire import Reader, uint
 from ndnapp.call.caller import wants
 from ndnapp.call.caller.events import Choice
 from ndnapp.call.caller.machine import CallState
@@ -73,23 +73,34 @@ class Sealer:
             self._keep(with_fix(self.signed, self._keys, fix, 0), fix)
 
     def _keep(self, signed: bytes, location: Location) -> None:
-        audience = audiences_of(location)[0]
-        attempt = self._seal_attempt(audience, location, signed, self._call.released)
-        self._outbox.set_body(self._call.id, signed, audience, self._public.key.id, attempt)
+        audience, epoch = audiences_of(location)[0], self._call.epoch
+        attempt = self._seal_attempt(audience, location, signed, self._call.released, epoch)
+        self._outbox.set_body(self._call.id, signed, audience, self._kept_as(epoch), attempt)
         self.signed, self.location = signed, location
 
     def _seal_attempt(
-        self, audience: Audience, location: Location, signed: bytes, released: int
+        self, audience: Audience, location: Location, signed: bytes, released: int, epoch: int
     ) -> Publication:
         public, release = self._public, self._keys.release(audience, released)
         return seal_attempt(
-            public.key, self._service, audience, location, signed, public.compact, release=release
+            public.key,
+            self._service,
+            audience,
+            location,
+            signed,
+            public.compact,
+            release=release,
+            epoch=epoch,
         )
 
-    def attempt(self, audience: Audience, released: int) -> Publication:
-        key_id = self._public.key.id
+    def _kept_as(self, epoch: int) -> bytes:
+        return self._public.key.id + (uint(epoch, 4) if epoch else b"")
+
+    def attempt(self, audience: Audience, released: int, epoch: int = 0) -> Publication:
+        """Offices ignore it once the caller has confirmed a later `epoch`."""
+        key_id = self._kept_as(epoch)
         if not (attempt := self._outbox.attempt(self._call.id, audience, key_id)):
-            attempt = self._seal_attempt(audience, self.location, self.signed, released)
+            attempt = self._seal_attempt(audience, self.location, self.signed, released, epoch)
             self._outbox.keep_attempt(self._call.id, audience, key_id, attempt)
         return attempt
 
@@ -106,7 +117,7 @@ class Sealer:
         match want:
             case wants.Attempt():
                 return Order.of(
-                    self.attempt(want.audience, want.released),
+                    self.attempt(want.audience, want.released, want.epoch),
                     self._parts(want.released),
                     unless=id_of(want.behind) if want.behind else None,
                     not_before=want.after,
@@ -114,9 +125,9 @@ class Sealer:
                     repeat=repeat,
                     hold_after=want.hold_after,
                 )
-            case wants.Relocate(released):
+            case wants.Relocate(released, epoch):
                 # It is not held: an office has the call, and a copy must not turn up after that has ended.
-                attempt = self.attempt(Audience.FIRST, released)
+                attempt = self.attempt(Audience.FIRST, released, epoch)
                 return Order.of(attempt, self._parts(released), repeat=timers.REPEAT_MESSAGE)
             case wants.Withdraw():
                 return Order.of(seal_withdrawal(keys, service), hold_after=0)

@@ -40,6 +40,7 @@ class Relocate:
     """Ask for the office that covers a late fix, while another may have the call."""
 
     released: int
+    epoch: int
 
 
 @dataclass(frozen=True)

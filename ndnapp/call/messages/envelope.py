@@ -7,7 +7,7 @@ from ndnapp.abe import Ciphertext, PublicKey, encrypt
 from ndnapp.abe.ciphertext import encrypt_folded
 from ndnapp.base import sealing
 from ndnapp.base.wire import Reader, uint
-from ndnapp.call.messages.body import split_body
+from ndnapp.call.messages.body import is_in_parts, split_body
 from ndnapp.copss.publication import Publication, releasable_seed
 from ndnapp.credentials.attributes import CALL, COMPACT, TRANSFER, Audience, call_attributes
 from ndnapp.geo.location import Location
@@ -15,6 +15,7 @@ from ndnapp.net.names import Name, encode_name, name_of
 
 _HEADER = b"E\x01"
 LABEL_BYTES = 36
+ANY_EPOCH = 255  # From a caller that cannot be sure that it has not chosen an office since.
 
 
 class Form(IntEnum):
@@ -44,6 +45,7 @@ class Form(IntEnum):
 class Opened(NamedTuple):
     reply_seed: bytes
     content: bytes
+    epoch: int | None = None  # In which an attempt was sealed, if its caller says.
 
 
 def wrap(service: str, form: Form, content: bytes, reply_key: bytes) -> Publication:
@@ -71,6 +73,7 @@ def seal_attempt(
     compact: bool = False,
     label: bytes = b"",
     release: bytes = b"",
+    epoch: int | None = None,
 ) -> Publication:
     """Of a body in parts, it carries the head. With a `label`, it is of a call that has gone unseen."""
     # Whoever can open it gets the one-time key, so a relay can check a reply without learning its author.
@@ -78,6 +81,8 @@ def seal_attempt(
     reply_key = sealing.verifying_key(seed)
     attributes, keywords = call_attributes(service, audience, location, compact)
     inside, context = seed + split_body(body)[0], context_of(name_of(service), form, reply_key)
+    if epoch is not None and is_in_parts(body):
+        inside += uint(min(epoch, ANY_EPOCH), 1)
     sealed = encrypt_folded(key, CALL, attributes, inside, keywords, context, COMPACT if compact else None)
     return wrap(service, form, label + sealed, reply_key)
 
@@ -85,7 +90,13 @@ def seal_attempt(
 def seal_transfer(key: PublicKey, service: str, office: str, inside: Opened) -> Publication:
     reply_key = sealing.verifying_key(inside.reply_seed)
     context = context_of(name_of(service), Form.TRANSFER, reply_key)
-    sealed = encrypt(key, TRANSFER, {"service": service, "office": office}, b"".join(inside), context=context)
+    sealed = encrypt(
+        key,
+        TRANSFER,
+        {"service": service, "office": office},
+        inside.reply_seed + inside.content,
+        context=context,
+    )
     return wrap(service, Form.TRANSFER, sealed, reply_key)
 
 
@@ -100,4 +111,7 @@ def split_opened(publication: Publication, plaintext: bytes) -> Opened:
     seed = reader.take(sealing.KEY_BYTES)
     if sealing.verifying_key(seed) != publication.reply_key:
         raise reader.fail("holds the wrong reply key")
-    return Opened(seed, reader.rest())
+    head, after = split_body(content := reader.rest())
+    if list(map(len, after)) != [1]:
+        return Opened(seed, content)
+    return Opened(seed, head, None if after[0][0] == ANY_EPOCH else after[0][0])

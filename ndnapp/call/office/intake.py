@@ -12,6 +12,7 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
+from ndnapp.base import clock, timers
 from ndnapp.base.fairness import FairQueue
 from ndnapp.base.tasks import Service
 from ndnapp.call.office.opener import Decision, Opener, Outcome, Step
@@ -26,6 +27,8 @@ _REMEMBERED, _REMEMBERED_OPENED = 50_000, 2000
 
 
 _TESTS_A_TURN, _TURNS_TOLD_APART = 12, 8
+# An answer leaves at a set time, which must also cover decrypting and storing (in tests' worth), and slow tests.
+_OTHER_WORK, _MARGIN = 10, 1.2
 
 
 @dataclass
@@ -34,6 +37,7 @@ class _Job:
     source: Hashable
     decision: asyncio.Future[Decision | None]
     turns: int = 0
+    began: float = 0  # Its first turn.
 
     @property
     def rank(self) -> tuple[bool, int]:
@@ -54,6 +58,8 @@ class Intake(Service):
         # By digest, not by time. A replay older than these is decrypted again, and found in the database.
         self._ignored: OrderedDict[bytes, Decision] = OrderedDict()
         self._opened: OrderedDict[bytes, Decision] = OrderedDict()
+        self._answer_at: dict[bytes, float] = {}  # For each of those.
+        self._pace: Callable[[], float] = lambda: max((each.pace for each in self.workers), default=0)
 
     @property
     def idle(self) -> bool:
@@ -66,6 +72,7 @@ class Intake(Service):
     async def _start(self) -> None:
         if not self.workers:
             opener = Opener(self._fields)
+            self._pace = lambda: opener.pace.seconds
 
             async def decide_here(steps: Sequence[Step]) -> list[Decision]:
                 await asyncio.sleep(0)
@@ -94,6 +101,11 @@ class Intake(Service):
         if decision := await asyncio.shield(job.decision):
             return decision
         raise Busy
+
+    async def wait_out(self, delivery: Delivery) -> None:
+        """Until the time at which an answer tells nothing of where in the area its caller is."""
+        if (left := self._answer_at.get(delivery.publication.digest, 0) - clock.steady()) > 0:
+            await asyncio.sleep(left)
 
     def _put(self, job: _Job) -> None:
         displaced = self._queues[job.rank].put(job.source, job)
@@ -125,6 +137,8 @@ class Intake(Service):
         self, jobs: list[_Job], decide: Callable[[Sequence[Step]], Awaitable[list[Decision]]]
     ) -> None:
         decisions = list[Decision]()
+        for each in jobs:
+            each.began = each.began if each.turns else clock.steady()
         try:
             decisions = await decide([each.step for each in jobs])
             self.counters.update(each.outcome.value for each in decisions)
@@ -147,5 +161,8 @@ class Intake(Service):
                 (self._opened, _REMEMBERED_OPENED) if decision.opened else (self._ignored, _REMEMBERED)
             )
             memory[digest] = decision
+            if decision.tests_allowed:
+                allowed = (decision.tests_allowed + _OTHER_WORK) * self._pace() * _MARGIN
+                self._answer_at[digest] = job.began + min(allowed, timers.HIDING)
             if len(memory) > limit:
-                memory.popitem(last=False)
+                self._answer_at.pop(memory.popitem(last=False)[0], None)

@@ -34,6 +34,7 @@ from ndnapp.call.office.outgoing import Outgoing
 from ndnapp.call.office.ownership import Offered, OpenedAsUnseen, Standing
 from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.peers import outlines_of
+from ndnapp.call.office.reticence import Reticence
 from ndnapp.call.office.standby import Pairing, make_standby
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.stored_call import StoredCall
@@ -70,6 +71,7 @@ class Office(Service):
         on_call: Callable[[StoredCall], None] = lambda _: None,
         keeping: Keeping | None = None,
         standby: bool = False,
+        hides_delay: bool = True,
     ) -> None:
         super().__init__(connection.counters)
         self.name, self.service, self.store = bundle.name, bundle.service, store
@@ -78,6 +80,7 @@ class Office(Service):
         self.transport = connection.transport.uri
         self._client = Client(connection, self._identity, self.trust, timing)
         self._client.upstream.call_keys = bundle.call_keys
+        self._client.may_reply, self._hides_delay = Reticence(self.counters).may_reply, hides_delay
         self.intake = Intake(bundle.fields, workers, self.counters)
         self._bundle, self._starts_as_standby = bundle, standby
         self._way_back = bundle.identity.secret("way back")
@@ -282,7 +285,10 @@ class Office(Service):
         if form == Form.UNSEEN:
             self._on_unseen(opened, content)
             return None
-        return self._on_transfer(opened) if form == Form.TRANSFER else self._on_attempt(form, opened)
+        reply = self._on_transfer(opened) if form == Form.TRANSFER else self._on_attempt(form, opened)
+        if reply and self._hides_delay:  # The dispatchers have the call already.
+            await self.intake.wait_out(delivery)
+        return reply
 
     def _on_unseen(self, opened: Opened, label: bytes) -> None:
         body = Body.verified(opened.content)
@@ -294,7 +300,7 @@ class Office(Service):
         if not call.finished and (not known or known.finished):
             self._announce(call)
 
-    def _on_attempt(self, form: Form, opened: Opened) -> Reply:
+    def _on_attempt(self, form: Form, opened: Opened) -> Reply | None:
         body = Body.verified(opened.content)
         if not (call := self.store.by_id(body.caller.call_id)):
             with self.store.atomically():
@@ -304,6 +310,10 @@ class Office(Service):
             # A carrier, or a late fix, has since placed the caller.
             signed, body = with_parts(placed, Body.verified(placed), self._parts.of)
             self._tell(self.store.grow(call, signed, assess(body, self.trust, clock.now())))
+        if opened.epoch is not None and opened.epoch < call.chosen_epoch:
+            # Its caller has since chosen an office, and would seal anew. An answer would show a replayer where we are.
+            self.counters["replays_unanswered"] += 1
+            return None
         return Reply(call.answer, opened.reply_seed)
 
     def _add(self, body: Body, signed: bytes, form: Form, first_received_at: float) -> StoredCall:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ndnapp.base.errors import DecodeError
 from ndnapp.call.messages.body import Body
 from ndnapp.call.messages.envelope import Opened, ciphertext_of, split_opened
+from ndnapp.call.office.pace import Pace
 from ndnapp.copss.publication import Publication
 from ndnapp.credentials.area_key import Unfinished
 from ndnapp.credentials.attributes import NEAR, Audience
@@ -30,6 +31,7 @@ class Decision(NamedTuple):
     outcome: Outcome
     opened: Opened | None = None
     progress: tuple[int, ...] = (0,)  # Of one that is put off.
+    tests_allowed: int = 0  # Its answer waits as long as they would take.
 
 
 class Step(NamedTuple):
@@ -43,6 +45,7 @@ class Step(NamedTuple):
 class Opener:
     def __init__(self, bundle_fields: Mapping[str, Any]) -> None:
         self.keys = OfficeKeys.from_fields(bundle_fields)
+        self.pace = Pace()
 
     def decide(
         self, publication: Publication, most_tests: float = math.inf, progress: tuple[int, ...] = (0,)
@@ -60,19 +63,23 @@ class Opener:
             return Decision(Outcome.MALFORMED)
         if ciphertext.key_id not in self.keys.transfers:
             return Decision(Outcome.UNKNOWN_GENERATION)
-        audience = form.audience
+        audience, tests = form.audience, 0
         if audience is None:
             plaintext = self.keys.transfers[ciphertext.key_id].decrypt(ciphertext)
         else:
             key = self.keys.calls.get((audience, ciphertext.key_id))
-            plaintext = key.open(ciphertext, most_tests, progress) if key else None
+            found = key and key.search(
+                ciphertext, most_tests, progress, publication.digest, self.pace.matches
+            )
+            plaintext, tests = found or (None, 0)
         if plaintext is None:
             return Decision(Outcome.NOT_OURS)
         opened = split_opened(publication, plaintext)
         # A key reaches up to a cell beyond the border. What lies there goes no further than this.
         if audience is not None and not self._is_ours(audience, Body.verified(opened.content).location):
             return Decision(Outcome.OUTSIDE)
-        return Decision(Outcome.OURS, opened)
+        self.pace.prime()
+        return Decision(Outcome.OURS, opened, (0,), tests)
 
     def _is_ours(self, audience: Audience, location: Location) -> bool:
         if audience in NEAR:

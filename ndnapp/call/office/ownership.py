@@ -37,6 +37,7 @@ class Ownership:
 
     standing: str = Standing.PROVISIONAL
     epoch: int = 0
+    chosen_epoch: int = 0  # The highest that the caller has confirmed, whichever office it chose.
     rank: bytes = b""  # Of the claim that decided its epoch.
     must_claim: bool = False  # The others have yet to be told that it is ours.
     escalated_epoch: int = -1  # The last in which it went to the backups as unseen.
@@ -204,6 +205,7 @@ def transition(call: Ownership, event: Event, own_key: bytes) -> Ownership:
     """`own_key` is the key in this office's answer to the call."""
     match event:
         case Confirmation():
+            call = replace(call, chosen_epoch=max(call.chosen_epoch, event.epoch))
             return _succeeded(call, _confirmed(call, event, own_key), event.office_key)
         case Claim():
             return _succeeded(

@@ -132,4 +132,5 @@ MIGRATIONS = [
     "ALTER TABLE calls ADD COLUMN withdrawn_at REAL",
     conversations.ADD_VIA,
     _ADD_LOG,
+    "ALTER TABLE calls ADD COLUMN chosen_epoch INTEGER NOT NULL DEFAULT 0",
 ]

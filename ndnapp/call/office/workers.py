@@ -26,6 +26,7 @@ class Worker:
         self._fields = bundle_fields
         self._process: asyncio.subprocess.Process | None = None
         self._starting, self._reading = asyncio.Lock(), asyncio.Lock()
+        self.pace = 0.0  # Seconds for a test, as of its last answer.
 
     @property
     def pid(self) -> int:
@@ -48,7 +49,7 @@ class Worker:
         """It may be asked again before it has answered, so that it never waits for us."""
         # Plain values, since unpickling a class looks it up each time.
         request = [((each.descriptor, each.payload, each.reply_key), *rest) for each, *rest in steps]
-        answer = await self._exchange(await self.start(), request)
+        answer, self.pace = await self._exchange(await self.start(), request)
         return [Decision(Outcome(outcome), *rest) for outcome, *rest in answer]
 
     async def _exchange(self, process: asyncio.subprocess.Process, request: object) -> Any:
@@ -83,7 +84,7 @@ def _serve() -> None:
             )
             result = [(each.outcome.value, *each[1:]) for each in decisions]
             opener = opener or Opener(request)
-            sink.write(sized(pickle.dumps(result), 4))
+            sink.write(sized(pickle.dumps((result, opener.pace.seconds)), 4))
             sink.flush()
 
 

@@ -7,7 +7,7 @@ import statistics
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Coroutine, Iterator, Mapping
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -21,6 +21,8 @@ from ndnapp.base import clock, timers
 from ndnapp.base.wire import Reader
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
+from ndnapp.call.messages.confirmation import Confirmation, seal_confirmation
+from ndnapp.call.office.store import OfficeStore
 from ndnapp.copss import wire as copss
 from ndnapp.copss.client import Client
 from ndnapp.copss.order import Order
@@ -50,7 +52,7 @@ _TREE = "core:spare core:relay spare:access spare:van relay:station relay:annex"
 _CHAIN = "access", "core", "relay", "station", "annex"
 _IN_TOWN = Location(lat=34.49, lon=135.31)
 _RATE, _DELAYS, _JITTERS, _ROUNDS = 10e6, (0.002, 0.015), (0.002, 0.01), (1, 5)
-_SETTLE_SECONDS, _MEND_SECONDS = 20, 90
+_SETTLE_SECONDS, _MEND_SECONDS, _PATIENCE_SECONDS = 20, 90, 10
 
 
 class _Heard(NamedTuple):
@@ -107,19 +109,31 @@ async def _issue(keys: Keys) -> None:
     keys.issue()
 
 
-async def _time_replays(schedule: Schedule, keys: Keys) -> dict[str, list[float]]:
-    async def timed(node: str) -> float:
-        async with world.client(node) as client, asyncio.timeout(30):
+async def _time_replays(schedule: Schedule, keys: Keys) -> tuple[dict[str, list[float]], int]:
+    """Of an attempt that is not confirmed. Then how many are answered, one at each node, once it is."""
+
+    async def timed(node: str, publication: Publication) -> float:
+        async with world.client(node) as client, asyncio.timeout(_PATIENCE_SECONDS):
             await asyncio.sleep(1)
             began = clock.steady()
-            await client.place(Order.of(attempt, repeat=timers.REPEAT.longest), bytes)
+            await client.place(Order.of(publication, repeat=timers.REPEAT.longest), bytes)
             return clock.steady() - began
 
     async with _Tapped(schedule, keys) as world:
         await asyncio.sleep(_SETTLE_SECONDS)
-        attempt = sealed_call(keys.public[ENROLLED].key, _IN_TOWN)[1]
-        await timed("access")  # The call itself.
-        return {node: [await timed(node) for _ in range(max(_ROUNDS))] for node in world.nodes}
+        caller, attempt = sealed_call(keys.public[ENROLLED].key, _IN_TOWN)
+        await timed("access", attempt)  # The call itself.
+        times = {node: [await timed(node, attempt) for _ in range(max(_ROUNDS))] for node in world.nodes}
+        with closing(OfficeStore(world.database("Town"))) as store:
+            await timed(
+                "access", seal_confirmation(caller, "119", Confirmation(1, store.calls()[0].office_key))
+            )
+        answered = 0
+        for node in world.nodes:
+            with suppress(TimeoutError):
+                await timed(node, attempt)
+                answered += 1
+        return times, answered
 
 
 def _likeliest_host(schedule: Schedule, times: Mapping[str, float]) -> str:
@@ -136,13 +150,14 @@ def _likeliest_host(schedule: Schedule, times: Mapping[str, float]) -> str:
 
 
 def _replays(keys: Keys, trees: int, jitter: float) -> Iterator[dict[str, float]]:
-    found = Counter[int]()
+    found, answered = Counter[int](), 0
     for seed in range(trees):
         rng = random.Random(seed)
         shapes = {ends: Shape(_RATE, rng.uniform(*_DELAYS), jitter=jitter) for ends in links(_TREE)}
         nodes = sorted({node for ends in shapes for node in ends})
         schedule = Schedule(seed, shapes, {"Town": (host := nodes[seed % len(nodes)])}, [])
-        times = _virtually(seed, _time_replays(schedule, keys))
+        times, late = _virtually(seed, _time_replays(schedule, keys))
+        answered += late
         for rounds in _ROUNDS:
             usual = {node: statistics.median(each[:rounds]) for node, each in times.items()}
             found[rounds] += _likeliest_host(schedule, usual) == host
@@ -152,6 +167,7 @@ def _replays(keys: Keys, trees: int, jitter: float) -> Iterator[dict[str, float]
             "replays": rounds * len(nodes),
             "trees": trees,
             "found": found[rounds],
+            "answered_once_confirmed": answered,
             "by_chance": round(trees / len(nodes), 1),
         }
 

@@ -44,10 +44,13 @@ def _answer_of(call: Call) -> object:
 
 
 async def bench_round_trip(forwarder: str, hops: int, calls: int) -> dict[str, float]:
-    """Nodes and the office are processes. The caller is connected, and the rendezvous node is halfway."""
+    """Nodes and the office are processes. The caller is connected, and the rendezvous node is halfway.
+
+    The office answers at once. The section `delay` has what its usual wait adds.
+    """
     nodes, rng, watch = [f"n{number}" for number in range(hops + 1)], random.Random(1), Stopwatch()
     network = Network(topology_of([f"{a}:{b}" for a, b in pairwise(nodes)]), forwarder)
-    plan = Plan([nodes[(hops + 1) // 2]], {"A": Site(nodes[-1], TOWN)}, processes=True)
+    plan = Plan([nodes[(hops + 1) // 2]], {"A": Site(nodes[-1], TOWN)}, processes=True, hides_delay=False)
     async with (
         Bed(network, plan) as bed,
         network.connect(nodes[0]) as near,

@@ -29,7 +29,7 @@ _PLACE = Schema(
 
 class _Sealer(Sealer):
     def _seal_attempt(
-        self, audience: Audience, location: Location, signed: bytes, released: int
+        self, audience: Audience, location: Location, signed: bytes, released: int, epoch: int
     ) -> Publication:
         seed, form = releasable_seed(self._keys.release(audience, released)), Form(audience)
         reply_key, place = sealing.verifying_key(seed), {"x": location.lon, "y": location.lat}

@@ -260,7 +260,7 @@ export class SealedCall {
         return { publication, companions: parts(want.released), isShown: true, ...terms };
       }
       case "Relocate": {
-        const publication = this.#attempt({ audience: FORMS.first, released: want.released }, key);
+        const publication = this.#attempt({ ...want, audience: FORMS.first }, key);
         return { publication, companions: parts(want.released), repeat: SECONDS.repeatMessage };
       }
       case "Withdraw":
@@ -303,16 +303,16 @@ export class SealedCall {
 
   /**
    * Kept, so that a reply which a vehicle brings is still known.
-   * @param {{ audience: number, released: number }} want @param {Deployment["key"]} key
+   * @param {{ audience: number, released: number, epoch: number }} want @param {Deployment["key"]} key
    */
-  #attempt({ audience: form, released }, key) {
+  #attempt({ audience: form, released, epoch }, key) {
     const audience = /** @type {Page.Audience} */ (
       Object.entries(FORMS).find(([, each]) => each === form)?.[0]
     );
-    const name = `${audience} ${toText(key.id)}`;
+    const name = `${audience} ${toText(key.id)}${epoch ? ` ${epoch}` : ""}`;
     const { attempts, place, body } = this.shelf.read();
     const wire =
-      attempts[name] ?? toText(this.messages.attempt(key, audience, place, fromText(body), released));
+      attempts[name] ?? toText(this.messages.attempt(key, audience, place, fromText(body), released, epoch));
     this.shelf.edit((call) => Object.assign(call.attempts, { [name]: wire }));
     return fromText(wire);
   }

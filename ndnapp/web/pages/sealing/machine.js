@@ -9,6 +9,8 @@ const FIRST_PING_SECONDS = 20;
 const LAST_RESORT_TIMES = 3;
 const EPOCHS_RELEASED = 4;
 const MOST_RELEASES = 16;
+const ANY_EPOCH = 255;
+const FORGOTTEN_ANSWER_SECONDS = 15;
 
 /** @param {boolean} isPractice @returns {Page.CallState} */
 export const newState = (isPractice) => ({
@@ -18,6 +20,7 @@ export const newState = (isPractice) => ({
   isSent: false,
   isPressing: false,
   mayBeHeld: false,
+  isResumed: false,
   isByRadio: false,
   released: 0,
   releases: [],
@@ -56,6 +59,9 @@ export const isGivenUp = ({ withdrawn, answer }) => Boolean(withdrawn) && !answe
 /** @param {Page.CallState} state */
 const firstPingGap = ({ isByRadio }) => (isByRadio ? SECONDS.radioPing : FIRST_PING_SECONDS);
 
+/** @param {Page.CallState} state */
+const sealingEpoch = ({ isResumed, answer, epoch }) => (isResumed && answer ? ANY_EPOCH : epoch);
+
 /** No dispatcher is known to have seen it in time. @param {Page.CallState} state @param {number} now */
 export const isUnseen = ({ unseenFrom, unseenAt, isRead }, now, secondsEarly = 0) =>
   unseenAt !== null && !isRead && !(unseenFrom <= now && now < unseenAt - secondsEarly);
@@ -76,7 +82,11 @@ export function wanted(state) {
     return [...onlyIf(isPlaceless(state), { type: "AskCarrier" }), ...search(state), ...releases];
   const withdrawal = onlyIf(state.withdrawn === "asked", { type: "Withdraw" });
   if (state.isRevoked) return [...releases, ...withdrawal, ...replacements(state, null)];
-  const relocation = onlyIf(state.isRelocating, { type: "Relocate", released: state.released });
+  const relocation = onlyIf(state.isRelocating, {
+    type: "Relocate",
+    released: state.released,
+    epoch: sealingEpoch(state),
+  });
   return [...releases, ...withdrawal, ...withOffice(state), ...relocation];
 }
 
@@ -106,7 +116,7 @@ const attempts = (state, holdAfter) =>
   audiencesAsked(state).map((audience, place) => ({
     type: "Attempt",
     audience,
-    epoch: state.epoch,
+    epoch: sealingEpoch(state),
     released: state.released,
     isPlaceless: isPlaceless(state),
     holdAfter,
@@ -124,7 +134,14 @@ function search(state) {
     behind: first,
     after: after * (each.audience === LAST_RESORT ? LAST_RESORT_TIMES : 1),
   }));
-  return state.isPressing ? [first, ...later] : [first];
+  const anew = (state.isResumed ? [first, ...later] : []).map((each) => ({
+    ...each,
+    epoch: ANY_EPOCH,
+    holdAfter: null,
+    behind: first,
+    after: each.after + FORGOTTEN_ANSWER_SECONDS,
+  }));
+  return state.isPressing ? [first, ...later, ...anew] : [first];
 }
 
 /**
@@ -167,8 +184,13 @@ export function apply(before, event, now) {
 }
 
 /** @param {Page.CallState} state @param {number} pingGap @param {number} now */
-const afterWord = (state, pingGap, now) =>
-  ({ ...state, quietSince: now, pingGap, isPinging: false, isUnanswered: false });
+const afterWord = (state, pingGap, now) => ({
+  ...state,
+  quietSince: now,
+  pingGap,
+  isPinging: false,
+  isUnanswered: false,
+});
 
 /**
  * @param {Page.CallState} state @param {Page.CallEvent} event @param {number} now
@@ -262,7 +284,8 @@ const watchOf = ({ schedule }, seconds) =>
 function resume(state, now) {
   const isWaiting = state.confirmed && state.unseenAt !== null && !isUnseen(state, now);
   const watch = isWaiting ? watchOf(state, Math.ceil((state.unseenAt ?? 0) - now)) : null;
-  return { ...state, mayBeHeld: true, holdsConfirmation: true, hasReceipt: state.confirmed, watch };
+  const held = { mayBeHeld: true, holdsConfirmation: true };
+  return { ...state, ...held, isResumed: true, hasReceipt: state.confirmed, watch };
 }
 
 /** @param {Page.CallState} state @param {Page.Choice} choice @returns {Page.CallState} */

@@ -2,7 +2,15 @@
 import { encrypt } from "./abe.js";
 import { HEAD_BYTES, PART_BYTES, STATEMENT_ROOM, partDigest } from "./body.js";
 import {
-  agree, derive, exchangeKey, randomBytes, sealRepeatably, sign, unseal, unsealRepeatable, verifyingKey,
+  agree,
+  derive,
+  exchangeKey,
+  randomBytes,
+  sealRepeatably,
+  sign,
+  unseal,
+  unsealRepeatable,
+  verifyingKey,
 } from "./primitives.js";
 import { lockFor, publication, releasableSeed } from "./publication.js";
 import { Malformed, NOTHING, Reader, components, element, header, join, toText, uint } from "./wire.js";
@@ -68,8 +76,9 @@ export class Messages {
    * `count` is of the releases so far; or, for the copy of a call that has gone unseen, its epoch.
    * @param {Parameters<typeof encrypt>[0]} key @param {Page.Audience | "unseen"} form
    * @param {Api.Place} place @param {Uint8Array} body @param {number} count
+   * @param {number} [epoch] Offices ignore it once the caller has confirmed a later one.
    */
-  attempt(key, form, place, body, count) {
+  attempt(key, form, place, body, count, epoch) {
     const seed = releasableSeed(this.keys.release(FORMS[form], count));
     const replyKey = verifyingKey(seed);
     const context = join(element(7, components(this.service)), uint(FORMS[form], 1), replyKey);
@@ -79,7 +88,8 @@ export class Messages {
       audience,
       place: form === "last_resort" ? LAST_RESORT_POINT : place,
     };
-    const sealed = encrypt(key, address, join(seed, body.slice(0, HEAD_BYTES)), context);
+    const sealedIn = epoch === undefined ? NOTHING : uint(Math.min(epoch, 255), 1);
+    const sealed = encrypt(key, address, join(seed, body.slice(0, HEAD_BYTES), sealedIn), context);
     return this.#wrap(FORMS[form], join(form === "unseen" ? this.#label(count) : NOTHING, sealed), replyKey);
   }
 
