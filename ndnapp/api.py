@@ -22,6 +22,7 @@ from ndnapp.copss.attachment import Via
 from ndnapp.copss.client import Client
 from ndnapp.credentials.attributes import check_service
 from ndnapp.credentials.bundle import Bundle
+from ndnapp.credentials.files import database_beside
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import Connection
@@ -188,6 +189,6 @@ def read_victims(
     bundle: _File, database: _File | None = None, incident: str | None = None
 ) -> list[VictimSummary]:
     """As `triage list --json` gives them: from the running responder, or else from its database."""
-    if not (path := Path(database or Path(bundle).with_suffix(".db"))).exists():
+    if not (path := Path(database or database_beside(Path(bundle)))).exists():
         raise InputError(f"there is no database {path}")
     return Remote(Path(bundle), path).ask(triage.victims, incident)["victims"]

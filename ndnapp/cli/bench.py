@@ -30,6 +30,7 @@ from ndnapp.testbed.bench.simulation import bench_simulation
 from ndnapp.testbed.bench.streets import bench_streets
 from ndnapp.testbed.bench.surge import bench_surge
 from ndnapp.testbed.bench.thin import bench_thin
+from ndnapp.testbed.bench.town import bench_town
 from ndnapp.testbed.bench.triage import bench_triage
 
 
@@ -205,3 +206,18 @@ def everything(
         started, figures[name] = time.monotonic(), sections[name]()
         click.echo(f"{name} ({time.monotonic() - started:.0f} s): {json.dumps(figures[name])}", err=True)
     _print_figures(figures, as_json)
+
+
+@bench.command("town")
+@click.option("--osm", type=FILE, required=True, help="The town's extract.")
+@click.option("--volunteers", type=click.IntRange(1, 200), default=50)
+@json_option
+def town_costs(osm: Path, volunteers: int, as_json: bool) -> None:
+    """Measure the memory of a whole town, idle and with every volunteer at work in one incident.
+
+    \b
+    Example:
+      ndnapp bench town --osm monaco.osm.pbf
+    """
+    figures = run(bench_town(osm, volunteers))
+    print_json(figures) if as_json else print_table(["Figure", "Value"], map(list, figures.items()))

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from ndnapp.credentials.files import database_beside
+
 if TYPE_CHECKING:
     from ndnapp.warning.board import InForce
 
@@ -48,7 +50,7 @@ def optional_bundle(help_text: str) -> Callable[[Callable[..., None]], Callable[
 
 
 def database_of(bundle: Path | None, db: Path | None) -> Path:
-    if not (database := db or (bundle and bundle.with_suffix(".db"))):
+    if not (database := db or (bundle and database_beside(bundle))):
         raise click.UsageError("give --db or --bundle")
     return database
 

@@ -39,6 +39,7 @@ from ndnapp.cli.dispatch_common import (
 from ndnapp.cli.maps import chosen_map, map_option
 from ndnapp.cli.output import write_output
 from ndnapp.cli.places import read_place
+from ndnapp.credentials.files import database_beside
 from ndnapp.geo.location import Location
 from ndnapp.maps.addresses import nearest_words, whereabouts
 
@@ -52,7 +53,7 @@ def _through_device(store: OfficeStore, method: str, *arguments: object) -> Json
 
     if not (bundle := store.staff_bundle):
         raise InputError("start the office with --staff-bundle to send staff and open incidents")
-    device = Remote(bundle, bundle.with_suffix(".db"))
+    device = Remote(bundle, database_beside(bundle))
     result = asyncio.run(getattr(Sending(store, device.perform, chosen_map()), method)(*arguments))
     if not device.was_running:
         log.warning("`ndnapp responder` is not running on %s, so staff neither hear nor are heard", bundle)

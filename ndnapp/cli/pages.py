@@ -14,6 +14,7 @@ from ndnapp.base.storage import is_database_of
 from ndnapp.cli.common import FILE, database_of, db_option, json_option, optional_bundle, report, say
 from ndnapp.cli.maps import chosen_map, map_option
 from ndnapp.cli.output import write_output
+from ndnapp.credentials.files import SITE_BUNDLE
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sign_ins import LINK_SECONDS, SignIns, sign_ins_path
 
@@ -78,6 +79,16 @@ def _free_calls(database: Path, name: str) -> list[int]:
         return Dispatcher(store).release_all(name)
 
 
+def _member_of(bundle: Path | None) -> dict[str, str]:
+    from ndnapp.credentials.bundle import Bundle
+    from ndnapp.credentials.staff import role_of
+
+    if not bundle or bundle.name == SITE_BUNDLE or not bundle.with_name(SITE_BUNDLE).exists():
+        return {}
+    member = Bundle.load(bundle, "staff")
+    return {"member": member.name, "role": role_of(member)}
+
+
 @click.command("sign-in")
 @click.argument("name")
 @optional_bundle("Of the office or responder that serves it.")
@@ -104,7 +115,7 @@ def sign_in(
             words = f"Links and sign-ins ended: {ended}" + f". Calls freed: {len(freed)}" * bool(freed)
             report({"ended": ended, "freed": freed}, as_json, words)
             return
-        link = sign_ins.new_link(name, view_only=view_only)
+        link = sign_ins.new_link(name, view_only=view_only, **_member_of(bundle))
     report({"link": link}, as_json, link)
     if qr and not as_json:
         import segno

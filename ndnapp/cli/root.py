@@ -21,6 +21,7 @@ _MODULES = {
     "dispatch": "dispatch",
     "warning": "warning",
     "responder": "responder",
+    "site": "site",
     "callout": "callouts",
     "incident": "incident",
     "chat": "chat",

@@ -51,7 +51,7 @@ async def _start_sending(stack: AsyncExitStack, database: Path, staff: Path) -> 
 
     Bundle.load(staff, "staff")
     store = stack.enter_context(closing(OfficeStore(database)))
-    device = Remote(staff, staff.with_suffix(".db"), chosen_map())
+    device = Remote(staff, database_of(staff, None), chosen_map())
     return await stack.enter_async_context(Sending(store, device.perform, chosen_map()))
 
 

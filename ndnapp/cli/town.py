@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import shlex
-from contextlib import closing
 from pathlib import Path
 
 import click
@@ -23,16 +22,22 @@ from ndnapp.cli.common import (
     say,
 )
 from ndnapp.cli.kgc_common import renewal_days_option, trust_clock_option
-from ndnapp.kgc.centre import DEFAULT_AGENCY, Centre
+from ndnapp.cli.kgc_locking import NEEDED, SHARES, lock_and_advise
+from ndnapp.cli.kgc_opening import open_centre
+from ndnapp.cli.town_cards import card_advice, card_fields, cards_
+from ndnapp.cli.town_common import centre_of, centre_options
+from ndnapp.kgc.centre import DEFAULT_AGENCY
+from ndnapp.kgc.shares import Split
+from ndnapp.kgc.vault import lock_of
 
 log = logging.getLogger(__name__)
 
 
 def _warn_of_centre(folder: Path) -> None:
-    if (folder / "kgc/kgc.db").exists():
+    if (folder / "kgc/kgc.db").exists() and not lock_of(folder / "kgc"):
         log.warning(
             "%s holds the centre's secrets, which open every call. Move it off this machine and keep it "
-            "offline: the town runs without it.",
+            "offline: the town runs without it. `ndnapp kgc lock` encrypts it.",
             folder / "kgc",
         )
 
@@ -47,6 +52,9 @@ def town() -> None:
     """Set up a whole town from its map, and run it."""
 
 
+town.add_command(cards_)
+
+
 @town.command()
 @click.argument("folder", type=FOLDER)
 @click.option("--osm", type=FILE, required=True, help="An OpenStreetMap extract (.osm.pbf or .osm).")
@@ -56,6 +64,13 @@ def town() -> None:
 @click.option("--service", default="119", help="The number that callers call.")
 @click.option(
     "--port", type=click.IntRange(0, 65000), default=8119, help="Of the caller's page; the others follow it."
+)
+@click.option(
+    "--web-name", metavar="NAME", help="Serve phones under this name at every site, such as sos.internal."
+)
+@click.option("--web-tls", type=FILE, help="A public certificate for that name, with its key.")
+@click.option(
+    "--lock", type=FOLDER, help="Lock the centre, and write its three shares here. Any two open it."
 )
 @json_option
 def create(
@@ -67,9 +82,12 @@ def create(
     roster: Path | None,
     service: str,
     port: int,
+    web_name: str | None,
+    web_tls: Path | None,
+    lock: Path | None,
     as_json: bool,
 ) -> None:
-    """Make FOLDER: keys, a map, a node, an office for each municipality, and one of last resort.
+    """Make FOLDER: keys, a map, a node, an office for each municipality, one of last resort, and the staff's cards.
 
     \b
     Example:
@@ -78,18 +96,34 @@ def create(
     from ndnapp.exchange.boundaries import read_areas
     from ndnapp.kgc.roster import read_roster
     from ndnapp.town.founding import Wishes, found_town
+    from ndnapp.town.pages_certificate import check_web_name
     from ndnapp.town.settings import FILE_NAME
 
     if (name_field or unnamed) and not areas:
         raise click.UsageError("--name-field and --unnamed go with --areas")
+    if web_tls and not web_name:
+        raise click.UsageError("--web-tls goes with --web-name")
+    split = Split(SHARES, NEEDED, lock) if lock else None
+    if lock and lock.resolve().is_relative_to(folder.resolve()):
+        raise InputError("the shares must not lie beside the centre; name a folder outside the town's")
     named = read_areas(areas, name_field, unnamed=unnamed) if areas else None
-    wishes = Wishes(osm, service, port, named, read_roster(roster, DEFAULT_AGENCY) if roster else None)
+    recruits = read_roster(roster, DEFAULT_AGENCY) if roster else None
+    wishes = Wishes(osm, service, port, named, recruits, web_name and check_web_name(web_name), web_tls)
     with progress_bar() as new_bar:
-        programs = found_town(folder, wishes, new_bar)
-    offices = [each.name for each in programs if each.command == "office"]
-    fields = {"folder": str(folder), "settings": str(folder / FILE_NAME), "offices": offices}
+        settings, cards = found_town(folder, wishes, new_bar)
+    offices = [each.name for each in settings.program if each.command == "office"]
+    fields: dict[str, object] = {
+        "folder": str(folder),
+        "settings": str(folder / FILE_NAME),
+        "offices": offices,
+    }
+    fields |= card_fields(folder / "cards", settings, cards)
     report(fields, as_json, f"Made {len(offices)} offices: {', '.join(offices)}.")
+    if split:
+        with open_centre(folder / "kgc", ()) as centre:
+            log.warning("%s", lock_and_advise(centre, split))
     if not as_json:
+        say(card_advice(folder / "cards", settings, cards))
         say(
             f"Its settings are in {folder / FILE_NAME}. Start it with: ndnapp town run {shlex.quote(str(folder))}"
         )
@@ -98,12 +132,17 @@ def create(
 
 @town.command()
 @click.argument("folder", type=FOLDER)
-@click.option("--dir", "centre_folder", type=FOLDER, help="The centre's folder, if it has left FOLDER/kgc.")
+@centre_options
 @renewal_days_option
 @trust_clock_option
 @json_option
 def renew(
-    folder: Path, centre_folder: Path | None, days: int | None, trust_clock: bool, as_json: bool
+    folder: Path,
+    centre_folder: Path | None,
+    shares: tuple[Path, ...],
+    days: int | None,
+    trust_clock: bool,
+    as_json: bool,
 ) -> None:
     """Give every certificate of the town in FOLDER new dates. Keys, areas and powers stay.
 
@@ -113,13 +152,9 @@ def renew(
     """
     from ndnapp.town.renewing import renew_town
 
-    if not ((centre_folder := centre_folder or folder / "kgc") / "kgc.db").exists():
-        raise InputError(
-            f"the town's centre is not in {centre_folder}; bring it, and name its folder with --dir"
-        )
-    with closing(Centre(centre_folder, trust_clock=trust_clock)) as centre:
+    with centre_of(folder, centre_folder, shares, trust_clock) as centre:
         files = renew_town(folder, centre, days)
-    words = f"Renewed. Restart `ndnapp town run`. Other machines' bundles are in {centre_folder / 'bundles'}."
+    words = "Renewed. Restart `ndnapp town run`."
     report({"files": list(map(str, files))}, as_json, words)
 
 
@@ -136,7 +171,7 @@ def run_town(folder: Path, as_json: bool) -> None:
     from ndnapp.town.running import Town
     from ndnapp.web.sign_ins import LINK_SECONDS
 
-    pages = {"node": "Callers", "office": "Dispatcher", "responder": "Staff"}
+    pages = {"node": "Callers", "office": "Dispatcher", "site": "Cards", "responder": "Staff"}
     for handler in logging.root.handlers:
         handler.addFilter(_with_time)
 
@@ -151,7 +186,7 @@ def run_town(folder: Path, as_json: bool) -> None:
                 rows = (
                     [pages[str(each["command"])], each["name"], each["link"]]
                     for each in programs
-                    if each["link"]
+                    if each["link"] and each.get("role") in (None, "commander", "dispatcher")
                 )
                 for page, name, link in rows:
                     say(f"{page}, {name}: {link}")
@@ -163,7 +198,7 @@ def run_town(folder: Path, as_json: bool) -> None:
                 )
                 say(f"  export NDN_CLIENT_TRANSPORT={shlex.quote(running.transport)}")
                 say(f"  ndnapp call Help --params {shlex.quote(str(folder / 'public.json'))} --at LAT,LON")
-            for each in (each for each in programs if not each["up"]):
+            for each in (each for each in programs if not each["up"] and "role" not in each):
                 log.warning("%s is NOT working yet; see %s", each["name"], folder / "logs")
             _warn_of_centre(folder)
             await asyncio.Event().wait()

@@ -45,6 +45,10 @@ def name_in(identity: str) -> str:
     return identity.partition("\n")[0]
 
 
+def role_of(bundle: Bundle) -> str:
+    return bundle.identity.certificate.details[ROLE_DETAIL]
+
+
 def credentials_of(bundle: Bundle, *, strict_dates: bool = False) -> Credentials:
     keys = bundle.secret("staff_key"), bundle.secrets("staff_notices"), bundle.secret("newest_staff_key")
     return Credentials(bundle.identity, bundle.public.new_trust(strict_dates=strict_dates), *keys)

@@ -44,6 +44,14 @@ def _general_name(host: str) -> x509.GeneralName:
     raise InputError(f"{host!r} must be a private address, or a name under {', '.join(_DOMAINS)}")
 
 
+def is_local(host: str) -> bool:
+    """Whether it is one that this authority can vouch for."""
+    try:
+        return _general_name(host) is not None
+    except InputError:
+        return False
+
+
 def _start(key: ec.EllipticCurvePrivateKey, subject: str, days: float) -> x509.CertificateBuilder:
     now = datetime.datetime.fromtimestamp(clock.now(), datetime.UTC)
     return (
@@ -98,6 +106,17 @@ def certify_server(authority: bytes, hosts: list[str], days: float) -> bytes:
         )
     )
     return _pem(key, certificate.sign(issuer_key, hashes.SHA256()))
+
+
+def stand_in(host: str) -> bytes:
+    """A key and a certificate that it signs itself, which no browser trusts."""
+    key, name = sealing.new_ecdsa_key(), "ndnapp stand-in"
+    certificate = (
+        _start(key, name, _AUTHORITY_DAYS)
+        .issuer_name(x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, name)]))
+        .add_extension(x509.SubjectAlternativeName([x509.DNSName(host)]), critical=False)
+    )
+    return _pem(key, certificate.sign(key, hashes.SHA256()))
 
 
 def _hosts(certificate: x509.Certificate) -> list[str]:

@@ -8,6 +8,7 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.wire import Reader
 from ndnapp.credentials.staff import Signcryption
 from ndnapp.geo.location import Location
+from ndnapp.ledger.bans import Bans
 from ndnapp.ledger.directory import Directory
 from ndnapp.ledger.fields import encode_fields
 from ndnapp.ledger.fold import Ledger
@@ -28,6 +29,7 @@ class Device:
         self.keyring = Keyring(replica, signcryption)
         self.withdrawals = self.keyring.withdrawals
         self._directory = Directory(replica, self.withdrawals, self._on_act)
+        self.bans = Bans(replica.logs)
         self.watchers = self._directory.watchers
         self._records: dict[str, tuple[Hashable, Records]] = {}
         self._opened: dict[bytes, tuple[str, bytes]] = {}

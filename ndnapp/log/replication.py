@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 
 from ndnapp.base import sealing
@@ -26,6 +27,10 @@ class Replication(Service):
         self._connection, self._logs = connection, logs
         self._sync_key = sealing.derive(logs.staff_key, "sync")
         self._fetcher = Fetcher(connection, logs)
+        self.has_slow_way = self._fetcher.has_slow_way
+        self.on_other_log: Callable[[bytes], None] = lambda _: (
+            None
+        )  # Told of those that it hears and does not follow.
         self._groups: dict[bytes, SyncGroup] = {}
         self._ended: dict[bytes, None] = {}
         self._dormant: deque[bytes] = deque()
@@ -33,7 +38,7 @@ class Replication(Service):
         self._disputed: dict[bytes, bytes] = {}  # By log: our summary when another's last differed.
 
     async def _start(self) -> None:
-        serving.serve(self._connection, self._logs)
+        serving.serve(self._connection, self._logs, lambda log: self.on_other_log(log))
         await self._cleanup.enter_async_context(self._fetcher)
         self._logs.listeners.append(self._on_entries)
         self._cleanup.callback(self._logs.listeners.remove, self._on_entries)
@@ -62,6 +67,9 @@ class Replication(Service):
             self._groups[log].is_dormant = False
             if idle:
                 self._note_end(log)
+
+    def follows(self, log: bytes) -> bool:
+        return log in self._groups
 
     def _note_end(self, log: bytes) -> None:
         """All but the last few to end only listen, and speak when their turn comes."""

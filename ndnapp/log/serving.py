@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ndnapp.base import sealing
-from ndnapp.log.entry import HASH_BYTES, MAX_ENTRY_BYTES, parse_entry_name
+from ndnapp.log.entry import HASH_BYTES, LOG_ID_BYTES, MAX_ENTRY_BYTES, parse_entry_name
 from ndnapp.log.logs import Logs
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.names import INCIDENTS, Name, component, value_of
@@ -23,7 +23,7 @@ def summary(logs: Logs, log: bytes) -> bytes:
     return logs.graph.digests[log].to_bytes(HASH_BYTES, "big")[:8]
 
 
-def serve(connection: Connection, logs: Logs) -> None:
+def serve(connection: Connection, logs: Logs, on_other_log: Callable[[bytes], None]) -> None:
     def sealed(content: bytes | None) -> bytes | None:
         return sealing.seal(logs.envelope_key, content) if content else None
 
@@ -43,6 +43,8 @@ def serve(connection: Connection, logs: Logs) -> None:
     async def by_name(request: Request) -> bytes | Frame | None:
         name = request.interest.name
         if len(name) < ENTRY_NAME_LENGTH:  # Another group's Sync Interest.
+            if len(name) > len(INCIDENTS) and len(log := value_of(name[len(INCIDENTS)])) == LOG_ID_BYTES:
+                on_other_log(log)
             return None
         stream, first = parse_entry_name(b"".join(name[:ENTRY_NAME_LENGTH]))
         held, run = logs.graph.streams.get(stream, {}), b""

@@ -13,10 +13,10 @@ import socket
 import sqlite3
 import tempfile
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar, overload
+from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar, overload
 
 from ndnapp.base import clock
 from ndnapp.base.errors import InputError, NdnappError, ServerFault
@@ -29,6 +29,7 @@ from ndnapp.responder.commands.kit import Kit, name_of
 log = logging.getLogger(__name__)
 P = ParamSpec("P")
 R = TypeVar("R")
+Perform: TypeAlias = Callable[[str, Json], Awaitable[Json]]
 _MAX_REQUEST_BYTES, _MOST_ADDRESS_BYTES = 64_000_000, 100
 _PATIENCE_SECONDS = 20
 
@@ -94,22 +95,29 @@ def _refusal(error: Exception, command: str) -> Json:
 
 
 def _owner(bundle: Path) -> str:
-    fields = read_document(bundle, "staff bundle")
+    return owner_of(read_document(bundle, "staff bundle"))
+
+
+def owner_of(fields: Mapping[str, Any]) -> str:
     return f"{fields['name']} {fields['public']['anchor']}"
 
 
 @asynccontextmanager
-async def serving(
-    bundle: Path, database: Path, run: Callable[[str, Json], Awaitable[Json]]
-) -> AsyncIterator[None]:
-    owner = _owner(bundle)
+async def serving(bundle: Path, database: Path, run: Perform) -> AsyncIterator[None]:
+    async with serving_all(database, {_owner(bundle): run}.get):
+        yield
+
+
+@asynccontextmanager
+async def serving_all(database: Path, find: Callable[[str], Perform | None]) -> AsyncIterator[None]:
+    """`find` is given what `owner_of` gives for the asker's bundle."""
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         response: Json
         command = ""
         try:
             asker, command, arguments = json.loads(await reader.readline())
-            if asker != owner:
+            if not (run := find(asker)):
                 raise InputError(f"{database} belongs to someone else, or to another deployment")
             response = {"result": await run(command, arguments)}
         except Exception as error:

@@ -8,6 +8,8 @@ from pathlib import Path
 from ndnapp.base.locks import SERVICE_PATIENCE_SECONDS, exclusive
 from ndnapp.base.tasks import Service
 from ndnapp.credentials.bundle import Bundle
+from ndnapp.credentials.files import SITE_BUNDLE
+from ndnapp.log.logs import Logs
 from ndnapp.log.store import LogStore
 from ndnapp.responder.alerts import Alert
 from ndnapp.responder.commands import incidents
@@ -25,7 +27,11 @@ def opened(bundle: Path, database: Path, patience: float = SERVICE_PATIENCE_SECO
     with exclusive(database, patience), closing(LogStore(database)) as store:
         if patience:  # A service reads its file through. A command would take too long.
             store.check()
-        yield Commands(loaded, store)
+        is_a_site_s = (
+            database.with_suffix(".bundle").name == SITE_BUNDLE
+        )  # Even before the site has first run.
+        trust, staff_key = loaded.public.new_trust(), loaded.secret("staff_key")
+        yield Commands(loaded, Logs(store, trust, staff_key) if is_a_site_s else store)
 
 
 class Responder(Service):

@@ -17,12 +17,24 @@ from ndnapp.kgc.centre import DEFAULT_AGENCY, Centre, Member, OfficeOptions, Pro
 from ndnapp.maps.importing import import_extract
 from ndnapp.maps.map_file import MapFile, open_map
 from ndnapp.maps.municipalities import municipalities
-from ndnapp.town.settings import FILE_NAME, MAP_NAME, Program, settings_text
+from ndnapp.site.cards import Printed
+from ndnapp.town.pages_certificate import given_certificate, own_certificate
+from ndnapp.town.settings import (
+    FILE_NAME,
+    MAP_NAME,
+    PAGES_PEM,
+    Program,
+    Settings,
+    WiFi,
+    read_settings,
+    settings_text,
+)
+from ndnapp.town.staff_cards import issue_cards
 
 log = logging.getLogger(__name__)
 LAST_RESORT = "Regional centre"
 _BACKUP_M, _REGION_M = 3000, 10_000
-_MOST_OFFICES, _MOST_STAFF_RUN = 60, 8  # Each is a process on one machine.
+_MOST_OFFICES = 60  # Each is a process on one machine.
 _FIRST_STAFF = [Recruit(role, role, DEFAULT_AGENCY) for role in ("commander", "dispatcher", "paramedic")]
 
 
@@ -32,6 +44,13 @@ class Wishes(NamedTuple):
     first_port: int
     areas: Mapping[str, Area] | None = None
     roster: Sequence[Recruit] | None = None
+    web_name: str | None = None
+    tls: Path | None = None
+
+
+class Founded(NamedTuple):
+    settings: Settings
+    cards: list[Printed]
 
 
 @contextmanager
@@ -63,16 +82,6 @@ def _areas(town: MapFile, wishes: Wishes) -> Mapping[str, Area]:
     return areas
 
 
-def _staff_to_run(roster: Sequence[Recruit]) -> list[Recruit]:
-    """One of each role before a second of any, and those who lead before the rest."""
-    by_role: dict[str, list[Recruit]] = {"commander": [], "dispatcher": []}
-    for each in roster:
-        by_role.setdefault(each.role, []).append(each)
-    return [each for turn in itertools.zip_longest(*by_role.values()) for each in turn if each][
-        :_MOST_STAFF_RUN
-    ]
-
-
 def _enrol(centre: Centre, town: MapFile, wishes: Wishes, progress: Progress) -> list[Program]:
     ports = itertools.count(wishes.first_port, 1 if wishes.first_port else 0)
 
@@ -93,25 +102,30 @@ def _enrol(centre: Centre, town: MapFile, wishes: Wishes, progress: Progress) ->
     offices += centre.enrol_offices({name: region}, options, terms)
     centre.reissue()  # So that every bundle's public parameters tell of the last resort.
 
-    staff = {Member("staff", "", each.name): each.role for each in _staff_to_run(roster)}
-    desks = [("--staff-bundle", bundle(each)) for each, role in staff.items() if role == "dispatcher"]
+    desks = [
+        ("--staff-bundle", bundle(Member("staff", "", e.name))) for e in roster if e.role == "dispatcher"
+    ]
     office_options = ("--workers", "0", *next(iter(desks), ()))
     return [
         Program(node.name, "node", bundle(node), next(ports)),
         *(Program(each.name, "office", bundle(each), next(ports), office_options) for each in offices),
-        *(Program(each.name, "responder", bundle(each), next(ports)) for each in staff),
         Program(keys.name, "keygen", bundle(keys)),
     ]
 
 
-def found_town(folder: Path, wishes: Wishes, new_bar: Callable[[str], Progress]) -> list[Program]:
+def found_town(folder: Path, wishes: Wishes, new_bar: Callable[[str], Progress]) -> Founded:
     """What runs has its own copies of its bundles, so that the centre can leave the machine."""
+    pem = wishes.web_name and wishes.tls and given_certificate(wishes.tls, wishes.web_name)
     with _filling(folder):
         import_extract(wishes.extract, folder / MAP_NAME, new_bar("Reading the extract"))
         with closing(Centre.create(folder / "kgc", [wishes.service])) as centre:
             programs = _enrol(centre, open_map(folder / MAP_NAME), wishes, new_bar("Issuing keys"))
-            for each in programs:
-                write_atomically(folder / each.bundle, (centre.folder / each.bundle).read_bytes())
+            for member, data in centre.bundles(centre.members()):
+                write_atomically(folder / centre.bundle_path(member).relative_to(centre.folder), data)
             write_atomically(folder / "public.json", centre.public_path.read_bytes(), 0o644)
-        write_atomically(folder / FILE_NAME, settings_text(programs).encode(), 0o644)
-    return programs
+            if wishes.web_name:
+                write_atomically(folder / PAGES_PEM, pem or own_certificate(centre, wishes.web_name, folder))
+        settings = Settings(programs, map=MAP_NAME, wifi=WiFi(wishes.web_name) if wishes.web_name else None)
+        write_atomically(folder / FILE_NAME, settings_text(settings).encode(), 0o644)
+        cards = issue_cards(folder, folder / "cards")
+    return Founded(read_settings(folder), cards)

@@ -7,42 +7,70 @@ from pathlib import Path
 from ndnapp.base.errors import InputError
 from ndnapp.base.storage import write_atomically
 from ndnapp.credentials.bundle import Bundle
+from ndnapp.credentials.files import SITE_BUNDLE
 from ndnapp.kgc.centre import Centre, Member
 from ndnapp.kgc.renewal import renew_all
-from ndnapp.kgc.web_authority import is_same_server
+from ndnapp.kgc.web_authority import is_same_server, recertify_server
 from ndnapp.town.settings import read_settings
+from ndnapp.town.staff_cards import STAFF_BUNDLE, resealed_cards
 
 log = logging.getLogger(__name__)
 
 
-def _replace(path: Path, source: Path) -> None:
+def _replace(path: Path, data: bytes, mode: int = 0o600) -> None:
     """It keeps its owner, since the town may run as another user than the centre."""
     path, before = path.resolve(), path.stat() if path.exists() else None
-    write_atomically(path, source.read_bytes(), source.stat().st_mode & 0o777)
+    write_atomically(path, data, mode)
     if before and before.st_uid != path.stat().st_uid:
         os.chown(path, before.st_uid, before.st_gid)
 
 
-def renew_town(folder: Path, centre: Centre, days: float | None) -> list[Path]:
-    """Gives the files of the town that it replaced."""
-    settings, holders = read_settings(folder), dict[Path, Member]()
-    for path in sorted({*folder.glob("bundles/**/*.bundle"), *(folder / e.bundle for e in settings.program)}):
-        bundle = Bundle.load(path)
-        if bundle.public.anchor.key_id != centre.public.anchor.key_id:
-            raise InputError(
-                f"{path} was not issued by the centre in {centre.folder}, so nothing was renewed"
+def _holders(folder: Path, centre: Centre) -> dict[Path, Member]:
+    holders, programs = dict[Path, Member](), read_settings(folder).program
+    for path in sorted({*folder.glob("bundles/**/*.bundle"), *(folder / each.bundle for each in programs)}):
+        if path.name != SITE_BUNDLE:
+            bundle = Bundle.load(path)
+            if bundle.public.anchor.key_id != centre.public.anchor.key_id:
+                raise InputError(
+                    f"{path} was not issued by the centre in {centre.folder}, so nothing was changed"
+                )
+            holders[path] = Member(
+                bundle.role, bundle.service if bundle.role == "office" else "", bundle.name
             )
-        holders[path] = Member(bundle.role, bundle.service if bundle.role == "office" else "", bundle.name)
-    enrolled, sources = set(renew_all(centre, days)), dict[Path, Path]()
+    return holders
+
+
+def take_from_centre(folder: Path, centre: Centre) -> list[Path]:
+    """Give the folder the newest of each bundle that it has. Gives the files that it replaced."""
+    holders, enrolled, replaced = _holders(folder, centre), set(centre.members()), [folder / "public.json"]
+    newest = dict(centre.bundles(enrolled.intersection(holders.values())))
+    in_use = {folder / each.bundle for each in read_settings(folder).program}
     for path, member in holders.items():
-        if member in enrolled:
-            sources[path] = centre.bundle_path(member)
+        if member in newest:
+            _replace(path, newest[member])
+            replaced.append(path)
+        elif member.role == "staff" and path not in in_use:
+            path.unlink()
+            log.warning("%s has been revoked, so their keys and their card were withdrawn", member.name)
         else:
             log.warning("the %s %s has been revoked, so %s was left as it is", member.role, member.name, path)
-    for pem in centre.folder.glob("https/*.pem") if settings.tls else ():
-        if is_same_server(pem.read_bytes(), (folder / settings.tls).read_bytes()):
-            sources[folder / settings.tls] = pem
-    sources[folder / "public.json"] = centre.public_path
-    for path, source in sources.items():
-        _replace(path, source)
-    return list(sources)
+    _replace(folder / "public.json", centre.public.to_bytes(), 0o644)
+    if resealed := resealed_cards(folder):
+        _replace(folder / STAFF_BUNDLE, resealed)
+        replaced.append(folder / STAFF_BUNDLE)
+    return replaced
+
+
+def renew_town(folder: Path, centre: Centre, days: float | None) -> list[Path]:
+    """Gives the files of the town that it replaced."""
+    settings = read_settings(folder)
+    _holders(folder, centre)
+    renew_all(centre, days)
+    replaced = take_from_centre(folder, centre)
+    for path in {folder / each for each in (settings.tls, settings.wifi and settings.wifi.tls) if each}:
+        old = path.read_bytes()
+        kept = (each for each in centre.servers().values() if is_same_server(each, old))
+        if (new := next(kept, None) or recertify_server(centre.web_authority(), old, days)) != old:
+            _replace(path, new)
+            replaced.append(path)
+    return replaced

@@ -6,7 +6,7 @@ import math
 import os
 import socket
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -15,9 +15,11 @@ from ndnapp.base.locks import exclusive
 from ndnapp.base.storage import why_unwritable
 from ndnapp.base.tasks import Service, until
 from ndnapp.base.troubles import ATTENTION
+from ndnapp.credentials.staff import role_of
 from ndnapp.emulator.processes import NDNAPP, Process, stop_all
 from ndnapp.net.connection import Connection
 from ndnapp.net.transport import Transport, configured_transport
+from ndnapp.site.keys import held_bundles
 from ndnapp.town.journal import Journal
 from ndnapp.town.settings import FILE_NAME, Program, read_settings
 from ndnapp.web.sign_ins import SignIns, sign_ins_path
@@ -136,26 +138,22 @@ class Town(Service):
         settings, words = self.settings, []
         if settings.backups and program.command == "office":
             words.append(f"--backups={Path(settings.backups, Path(program.bundle).parent.name)}")
-        if settings.retention_days and program.command in ("office", "responder"):
+        if settings.retention_days and program.command in ("office", "responder", "site"):
             words.append(f"--retention-days={settings.retention_days}")
-        return words
+        return words + [f"--name={settings.name}"] * (program.command == "site")
 
     def _page_options(self, program: Program) -> list[str]:
         settings, port = self.settings, program.port
         words = ["--map", settings.map] if settings.map and program.command != "keygen" else []
         if port is None:
             return words
-        if port and not _is_free(
-            settings.host, port
-        ):  # A page's port must not keep an office from its calls.
+        wifi = settings.wifi if program.command in ("node", "site") else None
+        host, tls = (wifi.host, wifi.tls) if wifi else (settings.host, settings.tls)
+        if port and not _is_free(host, port):  # A page's port must not keep an office from its calls.
             log.warning("port %d cannot be had, so %s serves its page at another", port, program.name)
             port = 0
-        return [
-            *words,
-            "--web",
-            f"[{settings.host}]:{port}",
-            *["--web-tls", settings.tls] * bool(settings.tls),
-        ]
+        words += ["--web", f"[{host}]:{port}", *["--web-tls", tls] * bool(tls)]
+        return words + ([f"--web-name={wifi.web_name}"] if wifi else [])
 
     def _address(self, program: Program) -> str | None:
         found = self._kept[program].said(r"serving (https?://[^/\s]+)/")
@@ -169,20 +167,39 @@ class Town(Service):
         )
 
     def _link(self, program: Program) -> str | None:
-        if not (address := self._address(program)) or program.command == "node":
+        if not (address := self._address(program)) or program.command in ("node", "site"):
             return address and f"{address}/"
         with closing(SignIns(sign_ins_path((self._folder / program.bundle).with_suffix(".db")))) as sign_ins:
             return sign_ins.new_link("Desk 1" if program.command == "office" else program.name)
 
-    def report(self) -> list[dict[str, object]]:
-        return [
-            {
-                "name": each.name,
-                "command": each.command,
-                "bundle": str(self._folder / each.bundle),
-                "pid": kept.process.pid,
-                "up": self._is_up(each),
-                "link": self._link(each),
+    def _row(self, program: Program) -> dict[str, object]:
+        return {
+            "name": program.name,
+            "command": program.command,
+            "bundle": str(self._folder / program.bundle),
+            "pid": self._kept[program].process.pid,
+            "up": self._is_up(program),
+            "link": self._link(program),
+        }
+
+    def _members_at(self, site: Program) -> Iterator[dict[str, object]]:
+        """Those whose keys this machine holds. Each is listed as a responder, with a link for this machine's screen."""
+        bundle, row = self._folder / site.bundle, self._row(site)
+        for path, member in held_bundles(bundle).items():
+            link, role = None, role_of(member)
+            if row["link"]:
+                with closing(SignIns(sign_ins_path(bundle.with_suffix(".db")))) as sign_ins:
+                    link = sign_ins.new_link(member.name, member=member.name, role=role)
+                if self.settings.wifi:  # Its name leads here only on the Wi-Fi.
+                    link = link.replace(f"https://{self.settings.wifi.web_name}", "http://localhost", 1)
+            yield row | {
+                "name": member.name,
+                "command": "responder",
+                "role": role,
+                "bundle": str(path),
+                "link": link,
             }
-            for each, kept in self._kept.items()
-        ]
+
+    def report(self) -> list[dict[str, object]]:
+        members = (row for each in self._kept if each.command == "site" for row in self._members_at(each))
+        return [*map(self._row, self._kept), *members]

@@ -50,7 +50,7 @@ def draw_sheets(texts: Sequence[str]) -> bytes:
     return document.getvalue()
 
 
-def scan_photo(photo: bytes) -> bytes:
+def codes_in(photo: bytes) -> set[bytes]:
     try:
         with warnings.catch_warnings(action="error", category=Image.DecompressionBombWarning):
             picture = Image.open(io.BytesIO(photo), formats=("JPEG", "PNG", "WEBP")).convert("L")
@@ -62,7 +62,11 @@ def scan_photo(photo: bytes) -> bytes:
         raise InputError(
             "the photo is damaged, or is not a JPEG, PNG or WebP image", code="not_a_photo"
         ) from None
-    found = {bytes(code.bytes) for code in zxingcpp.read_barcodes(picture) if code.text.startswith("NDT")}
+    return {bytes(code.bytes) for code in zxingcpp.read_barcodes(picture)}
+
+
+def scan_photo(photo: bytes) -> bytes:
+    found = {each for each in codes_in(photo) if each.startswith(b"NDT")}
     if len(found) != 1:
         raise InputError(
             f"the photo shows {len(found) or 'no'} tags; take one tag from close by, or type its id",

@@ -6,7 +6,7 @@ from ndnapp.base import chance
 from ndnapp.base.errors import InputError
 from ndnapp.exchange.numbers import plain
 
-_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
 _LOOKALIKES = str.maketrans("OIL", "011", "-ー")
 _DIGITS = 9
 ID_BITS = 5 * _DIGITS
@@ -23,14 +23,14 @@ def _check(digits: Iterable[int]) -> int:
 
 def id_of(number: int) -> str:
     digits = [number >> 5 * place & 31 for place in reversed(range(_DIGITS))]
-    text = "".join(_ALPHABET[each] for each in (*digits, _check(digits)))
+    text = "".join(ALPHABET[each] for each in (*digits, _check(digits)))
     return f"{text[:5]}-{text[5:]}"
 
 
 def number_of(tag_id: str) -> int:
     number = 0
     for each in tag_id.replace("-", "")[:_DIGITS]:
-        number = number << 5 | _ALPHABET.index(each)
+        number = number << 5 | ALPHABET.index(each)
     return number
 
 
@@ -38,11 +38,16 @@ def new_id() -> str:
     return id_of(chance.source().getrandbits(ID_BITS))
 
 
+def as_meant(typed: str) -> str:
+    """Without spaces and dashes, and with each lookalike letter as its digit."""
+    return "".join(plain(typed).split()).upper().translate(_LOOKALIKES)
+
+
 def read_id(text: str) -> str:
-    bare = "".join(plain(text).split()).upper().translate(_LOOKALIKES)
-    if len(bare) != _DIGITS + 1 or bare.strip(_ALPHABET):
+    bare = as_meant(text)
+    if len(bare) != _DIGITS + 1 or bare.strip(ALPHABET):
         raise InputError(f"{text!r} is no tag id: one has ten letters and digits", code="not_a_tag_id")
-    if _check(map(_ALPHABET.index, bare)):
+    if _check(map(ALPHABET.index, bare)):
         raise InputError(
             f"the tag id {text} is mistyped: its check character does not match", code="tag_id_mistyped"
         )

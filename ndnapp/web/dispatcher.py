@@ -94,7 +94,7 @@ class DispatcherServer(WebServer):
                 self.changed()
             await asyncio.sleep(_POLL_SECONDS)
 
-    def _on_sign_out(self, person: Person) -> None:
+    def _on_sign_out(self, person: Person, token: str) -> None:
         if (
             self.sign_ins
             and person.role in ACTING

@@ -13,6 +13,7 @@ from ndnapp.base.tasks import Service
 
 _WANTED_FILES, _KEPT_BACK_FILES = 20_000, 128  # Kept back for databases, the forwarder and the pages' files.
 _BACKLOG, _HANDSHAKE_SECONDS, _PAUSE_SECONDS = 1024, 20, 0.1
+_TLS_HANDSHAKE = b"\x16"
 _OUT_OF_FILES = errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM
 
 
@@ -27,6 +28,21 @@ def _room_for_connections() -> int:
             resource.setrlimit(resource.RLIMIT_NOFILE, (hard, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
             soft = hard
     return soft - min(_KEPT_BACK_FILES, soft // 2)
+
+
+async def _first_byte(accepted: socket.socket) -> bytes:
+    """It is left to be read. If none comes, the socket is closed."""
+    loop, readable = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(accepted, readable.set)
+    try:
+        try:
+            await asyncio.wait_for(readable.wait(), _HANDSHAKE_SECONDS)
+        finally:
+            loop.remove_reader(accepted)
+        return accepted.recv(1, socket.MSG_PEEK)
+    except BaseException:
+        accepted.close()
+        raise
 
 
 class _Watched(asyncio.Protocol):
@@ -75,9 +91,15 @@ class Doorway(Service):
         pass
 
     def listen(
-        self, host: str, port: int, protocol: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+        self,
+        host: str,
+        port: int,
+        protocol: Callable[[], asyncio.Protocol],
+        tls: ssl.SSLContext | None,
+        *,
+        plain_too: bool = False,
     ) -> int:
-        """Gives the port. Raises OSError."""
+        """Gives the port. Raises OSError. With `plain_too`, a connection's first byte says whether it is TLS."""
         listeners: list[socket.socket] = []
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         try:
@@ -97,7 +119,7 @@ class Doorway(Service):
             raise
         for each in listeners:
             self._cleanup.enter_context(each).setblocking(False)
-            self._tasks.spawn(self._accept(each, protocol, tls))
+            self._tasks.spawn(self._accept(each, protocol, tls, plain_too))
         return port
 
     @contextmanager
@@ -118,7 +140,11 @@ class Doorway(Service):
             self._by_silence.move_to_end(quietest)
 
     async def _accept(
-        self, listener: socket.socket, protocol: Callable[[], asyncio.Protocol], tls: ssl.SSLContext | None
+        self,
+        listener: socket.socket,
+        protocol: Callable[[], asyncio.Protocol],
+        tls: ssl.SSLContext | None,
+        plain_too: bool,
     ) -> None:
         while True:
             try:
@@ -132,12 +158,16 @@ class Doorway(Service):
             for _ in range(len(self._by_silence) + 1 - self.room):
                 self._shed()
             self._by_silence[watched := _Watched(protocol(), self._by_silence)] = None
-            watched.opening = self._tasks.spawn(self._open(watched, accepted, tls))
+            watched.opening = self._tasks.spawn(self._open(watched, accepted, tls, plain_too))
             await asyncio.sleep(0)  # Lets what was shed close, and calls be served during a rush.
 
     @staticmethod
-    async def _open(watched: _Watched, accepted: socket.socket, tls: ssl.SSLContext | None) -> None:
+    async def _open(
+        watched: _Watched, accepted: socket.socket, tls: ssl.SSLContext | None, plain_too: bool
+    ) -> None:
         try:
+            if tls and plain_too and await _first_byte(accepted) != _TLS_HANDSHAKE:
+                tls = None
             await asyncio.get_running_loop().connect_accepted_socket(
                 lambda: watched, accepted, ssl=tls, ssl_handshake_timeout=_HANDSHAKE_SECONDS if tls else None
             )

@@ -1,16 +1,10 @@
 """What every request must pass, and what every response carries."""
 
 import ipaddress
-import ssl
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Callable
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
-from cryptography import x509
-
-from ndnapp.base.errors import InputError
-from ndnapp.base.storage import read_bytes
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; "
@@ -36,7 +30,11 @@ def is_address(host: str) -> bool:
         return False
 
 
-def same_site_only(names: Collection[str]) -> Middleware:
+def is_loopback(address: str) -> bool:
+    return is_address(address) and ipaddress.ip_address(address).is_loopback
+
+
+def same_site_only(is_ours: Callable[[str], bool]) -> Middleware:
     """A name must be one of ours, or a stranger's DNS could point it here. An address cannot be so turned."""
 
     @web.middleware
@@ -45,7 +43,7 @@ def same_site_only(names: Collection[str]) -> Middleware:
             host = request.url.host or ""
         except ValueError:
             host = ""
-        if host not in names and not is_address(host):
+        if not is_ours(host) and not is_address(host):
             raise web.HTTPMisdirectedRequest(text="This server does not answer to that name; see --web-name.")
         if (
             request.path.startswith("/api/")
@@ -55,16 +53,3 @@ def same_site_only(names: Collection[str]) -> Middleware:
         return await handler(request)
 
     return guard
-
-
-def load_tls(path: Path) -> tuple[ssl.SSLContext, list[str], float]:
-    """With the names and addresses that the certificate is for, and when it expires."""
-    pem = read_bytes(path, "the certificate", 1 << 20)
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(path, password=b"")
-        certificate = x509.load_pem_x509_certificate(pem)
-        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
-    except (ssl.SSLError, ValueError, x509.ExtensionNotFound):
-        raise InputError(f"{path} must hold a key and its certificate; see `ndnapp kgc https`") from None
-    return context, [str(each.value) for each in names.value], certificate.not_valid_after_utc.timestamp()

@@ -8,7 +8,6 @@ import asyncio
 import inspect
 import json
 import logging
-import math
 import os
 import socket
 import sqlite3
@@ -18,6 +17,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -31,10 +31,11 @@ from ndnapp.credentials.standing import NOTICE_SECONDS
 from ndnapp.maps.map_file import open_map
 from ndnapp.web.address_index import AddressIndex
 from ndnapp.web.captive import captive_answers
+from ndnapp.web.certificate import ServerCertificate
 from ndnapp.web.doorway import Doorway
 from ndnapp.web.feeds import Feeds
 from ndnapp.web.files import LEAFLET, PAGES, folder_handler
-from ndnapp.web.guards import add_headers, load_tls, same_site_only
+from ndnapp.web.guards import add_headers, is_loopback, same_site_only
 from ndnapp.web.installing import installing_routes, shell_of
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sign_ins import Person, SignIns
@@ -49,12 +50,16 @@ class Visitor(NamedTuple):
     address: str
     name: str = ""
     role: str = ""
+    member: str = ""
+    is_private: bool = False  # Nobody else on the network can read what it sends.
+    host: str = ""  # By which it asked for us.
 
 
 class Route(NamedTuple):
     run: Callable[..., object]  # Given the visitor, then the fields that its signature declares.
     roles: Collection[str] = ()  # On a server with sign-ins, only these may use it.
     max_bytes: int = 32_000
+    is_open: bool = False  # Also to those who are not signed in.
 
 
 def upload_bytes(limit: int) -> int:
@@ -73,6 +78,8 @@ async def _moved_file(request: web.Request) -> web.Response:
 
 
 class WebServer(Service):
+    takes_plain_http = False  # On the same port as HTTPS, for phones that do not trust its certificate.
+
     def __init__(
         self,
         options: WebOptions,
@@ -87,7 +94,8 @@ class WebServer(Service):
         self._doorway = Doorway(self.counters)
         self.feeds = Feeds(self._doorway, self._person)
         self._unbound: dict[int, str] = {}  # Why each such port cannot be had.
-        self._tls_expires_at = math.inf
+        self._certificate: ServerCertificate | None = None
+        self._names: list[str] = []
         self._tiles: Tiles | None = None
         self.map = open_map(options.map) if options.map else None
         self.address = ""
@@ -95,17 +103,17 @@ class WebServer(Service):
     async def _start(self) -> None:
         if (options := self.options).port is None:
             return
-        context, certified, self._tls_expires_at = (
-            load_tls(options.tls) if options.tls else (None, [], math.inf)
-        )
-        names = [each.lower() for each in (*options.names, *certified)]
+        self._certificate = certificate = ServerCertificate(options.tls) if options.tls else None
+        context = certificate.context if certificate else None
+        if certificate:
+            self._tasks.keep_running(certificate.keep_fresh)
+        certified = [each for each in (certificate.names if certificate else ()) if "*" not in each]
+        self._names = names = [each.lower() for each in (*options.names, *certified)]
         self._tiles = open_tiles(options.tiles, self.map, self._cleanup.enter_context(ExitStack()))
         is_public = self._pages["/"] == "caller"
         answers = partial(captive_answers, lambda: self.address, is_named=bool(names))
         captive, of_probes = ([answers()], [answers(has_no_page=True)]) if is_public else ([], [])
-        app = web.Application(
-            middlewares=[*captive, same_site_only({"localhost", options.host.lower(), *names})]
-        )
+        app = web.Application(middlewares=[*captive, same_site_only(self._answers_to)])
         app.add_routes(web.get(path, self._page) for path in self._pages)
         app.add_routes(installing_routes(self._pages))
         app.router.add_get("/pages/{name:.+}", folder_handler(PAGES))
@@ -133,6 +141,18 @@ class WebServer(Service):
         if options.probe_port is not None:  # Probes come by plain HTTP, whatever the page is served by.
             self.probe_port = self._listen(options.probe_port, probes, None, lambda _: None)
 
+    def _answers_to(self, host: str) -> bool:
+        is_named = host in ("localhost", self.options.host.lower(), *self._names)
+        return is_named or bool(self._certificate and self._certificate.covers(host))
+
+    def strangers_address(self, reached_at: str) -> str:
+        """Where a phone that has installed nothing of ours meets no warning. With no name, it is `reached_at`."""
+        page, certificate = urlsplit(self.address), self._certificate
+        host = next(iter(self._names), reached_at)
+        is_trusted = certificate and certificate.is_public and certificate.covers(host)
+        scheme = "https" if is_trusted or (certificate and not self.takes_plain_http) else "http"
+        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{page.port}"
+
     async def _protocol_of(self, app: web.Application) -> Callable[[], asyncio.Protocol]:
         app.on_response_prepare.append(add_headers)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2, keepalive_timeout=_IDLE_SECONDS)
@@ -153,7 +173,9 @@ class WebServer(Service):
 
         def attempt() -> int | None:
             try:
-                then(bound := self._doorway.listen(host, port, protocol, tls))
+                then(
+                    bound := self._doorway.listen(host, port, protocol, tls, plain_too=self.takes_plain_http)
+                )
             except (OSError, UnicodeError) as error:
                 if not port or not isinstance(error, OSError) or isinstance(error, socket.gaierror):
                     raise InputError(f"cannot serve pages at {host}:{port}: {error}") from None
@@ -179,12 +201,12 @@ class WebServer(Service):
                 else "free it, or choose another"
             )
             yield trouble("pages", f"cannot serve pages at {self.options.host}:{port}: {cause}; {mend}")
-        if (end := self._tls_expires_at) < clock.now() + NOTICE_SECONDS:
+        if self._certificate and (end := self._certificate.expires_at) < clock.now() + NOTICE_SECONDS:
             day = clock.day_of(end)
             mend = "`ndnapp kgc renew` or `kgc https` makes a new one"
             yield trouble("pages", f"browsers refuse {self.options.tls} after {day}; {mend}", day)
 
-    def _on_sign_out(self, person: Person) -> None:
+    def _on_sign_out(self, person: Person, token: str) -> None:
         """For a server on which people hold things."""
 
     def changed(self, token: str | None = None) -> None:
@@ -229,24 +251,27 @@ class WebServer(Service):
                 if signed_in
                 else _refusal(401, "the link is spent", code="signed_out")
             )
-        if not (person := self._person(token)):
+        route, person = self.routes.get(name), self._person(token)
+        is_open = bool(route and route.is_open)
+        if not (person := person or (Person("", "") if is_open else None)):
             return _refusal(401, "sign in first", code="signed_out")
         if self.sign_ins and name == "sign_out":
             self.sign_ins.end(token)
-            self._on_sign_out(person)
+            self._on_sign_out(person, token)
             return web.json_response({})
-        if not (route := self.routes.get(name)):
+        if not route:
             return _refusal(404, "there is no such command", code="malformed")
-        if self.sign_ins and person.role not in route.roles:
+        if self.sign_ins and not is_open and person.role not in route.roles:
             return _refusal(403, f"a {person.role} may not do that", code="wrong_role")
         if request.content_length is None or request.content_length > route.max_bytes:
             return _refusal(
                 413, f"that is larger than the limit of {route.max_bytes * 3 // 4:,} bytes", code="too_large"
             )
-        fields, visitor = (
-            await _read_json(request, request.content_length),
-            Visitor(token, request.remote or "", *person),
-        )
+        fields, address = await _read_json(request, request.content_length), request.remote or ""
+        host = request.url.host or ""
+        # A proxy on this machine also comes from loopback, but its visitors ask for another name.
+        is_private = request.secure or (is_loopback(address) and (host == "localhost" or is_loopback(host)))
+        visitor = Visitor(token, address, *person, is_private, host)
         return web.json_response(await self.perform(name, visitor, fields))
 
     async def perform(self, name: str, visitor: Visitor, fields: object) -> object:

@@ -24,6 +24,7 @@ CREATE TABLE tokens (
 class Person(NamedTuple):
     name: str
     role: str
+    member: str = ""  # At a site: whose device it works on.
 
 
 def sign_ins_path(database: Path) -> Path:
@@ -36,7 +37,9 @@ def _hash(token: str) -> bytes:
 
 class SignIns:
     def __init__(self, path: Path | None) -> None:
-        self._database = open_database(path, "sign-in", [_SCHEMA])
+        self._database = open_database(
+            path, "sign-in", [_SCHEMA, "ALTER TABLE tokens ADD member TEXT NOT NULL DEFAULT ''"]
+        )
 
     def close(self) -> None:
         self._database.close()
@@ -52,16 +55,23 @@ class SignIns:
         expires = now + (LINK_SECONDS if is_link else _SIGN_IN_SECONDS)
         self._database.execute("DELETE FROM tokens WHERE expires BETWEEN ? AND ?", (clock.EARLIEST, now))
         self._database.execute(
-            "INSERT INTO tokens VALUES (?, ?, ?, ?, ?)", (_hash(token), is_link, *person, expires)
+            "INSERT INTO tokens (hash, is_link, name, role, member, expires) VALUES (?, ?, ?, ?, ?, ?)",
+            (_hash(token), is_link, *person, expires),
         )
         return token
 
-    def new_link(self, name: str, *, view_only: bool = False) -> str:
-        """The token is in the fragment, so no server logs it and no preview spends it."""
+    def new_link(self, name: str, *, view_only: bool = False, member: str = "", role: str = "") -> str:
+        """The token is in the fragment, so no server logs it and no preview spends it.
+
+        A site serves many, so a link to one must name the `member` and their `role`.
+        """
         if not (server := self._database.execute("SELECT address, role FROM server").fetchone()):
             raise InputError("nothing has served pages from this database; start it with --web first")
-        person = Person(check_name(name), VIEWER if view_only else server["role"])
-        return f"{server['address']}#sign-in={self._issue(person, is_link=True)}"
+        if not (role := server["role"] or role):
+            raise InputError("a site serves many members; name one's bundle with --bundle")
+        page = "commander" if role == "commander" and not server["role"] else ""
+        person = Person(check_name(name), VIEWER if view_only else role, member)
+        return f"{server['address']}{page}#sign-in={self._issue(person, is_link=True)}"
 
     def _holder(self, token: str, *, is_link: bool) -> Person | None:
         if (
@@ -70,7 +80,7 @@ class SignIns:
             query = "UPDATE tokens SET expires = ? + iif(is_link, ?, ?) WHERE expires < ?"
             with suppress(sqlite3.OperationalError):
                 self._database.execute(query, (now, LINK_SECONDS, _SIGN_IN_SECONDS, clock.EARLIEST))
-        query = "SELECT name, role FROM tokens WHERE hash = ? AND is_link = ? AND expires > ?"
+        query = "SELECT name, role, member FROM tokens WHERE hash = ? AND is_link = ? AND expires > ?"
         row = self._database.execute(query, (_hash(token), is_link, clock.now())).fetchone()
         return Person(*row) if row else None
 
@@ -86,7 +96,7 @@ class SignIns:
 
     def is_signed_in(self, person: Person) -> bool:
         query = "SELECT 1 FROM tokens WHERE name = ? AND role = ? AND NOT is_link AND expires > ?"
-        return bool(self._database.execute(query, (*person, clock.now())).fetchone())
+        return bool(self._database.execute(query, (*person[:2], clock.now())).fetchone())
 
     def end(self, token: str) -> None:
         self._database.execute("DELETE FROM tokens WHERE hash = ?", (_hash(token),))

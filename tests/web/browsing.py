@@ -46,7 +46,7 @@ def picture(name="p.png"):
 class Browsing:
     def __init__(self, showcase, browser):
         self.showcase, self.browser, self.faults = showcase, browser, []
-        self.do = showcase and showcase.crew.do
+        self.do = showcase.crew.do if hasattr(showcase, "crew") else None
 
     async def open(self, server, *, at=None, name="Desk 1", script=None, url=None, **options):
         url = url or self.showcase.link(server, name)

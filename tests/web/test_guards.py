@@ -136,7 +136,7 @@ def test_links_and_sign_ins_expire_and_can_be_revoked(monkeypatch):
     monkeypatch.setattr(time, "time", lambda: now + 16 * 60)
     assert (sign_ins.redeem(stale), sign_ins.person(first), sign_ins.person(second)) == (
         None,
-        ("a", "dispatcher"),
+        ("a", "dispatcher", ""),
         None,
     )
     monkeypatch.setattr(time, "time", lambda: now + 8 * 86_400)

@@ -8,6 +8,7 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed
 from ndnapp.chat.presence import Presence, presences
 from ndnapp.geo.location import Location
+from ndnapp.ledger.duty import on_duty
 from ndnapp.ledger.fields import Fields, Place, encode_fields, place_fields
 from ndnapp.ledger.incident import LARGEST_RADIUS_M, Incident
 from ndnapp.liveplan.callouts import (
@@ -188,11 +189,13 @@ def colleagues(kit: Kit) -> Colleagues:
         if not incident.ended_by and each.times.keys().isdisjoint(("clear", RECALLED))
         for name in each.staff
     }
-    gone = device.revoked()
+    gone, present = device.revoked(), on_duty(device)
 
     def colleague(name: str, role: str) -> Colleague:
         seen = latest.get(name)
-        state = "on_a_call" if name in out else seen.state if seen else "unknown"
+        state = (
+            "on_a_call" if name in out else seen.state if seen else "free" if name in present else "unknown"
+        )
         return {"name": name, "role": role, "state": state, **place_fields(seen.location if seen else None)}
 
     return {

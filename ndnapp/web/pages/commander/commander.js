@@ -3,7 +3,7 @@ import { fill, h, labelled, options, paint, table } from "../common/dom.js";
 import { banners, button, confirmed, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
 import { asTyped } from "../common/map.js";
 import { draftInput, recall, remember } from "../common/memory.js";
-import { ask, coalesced, signIn } from "../common/node.js";
+import { ask, coalesced } from "../common/node.js";
 import { noticeBanners } from "../common/notices.js";
 import { newBlocks } from "../common/streets.js";
 import { shieldTaps } from "../common/taps.js";
@@ -19,6 +19,7 @@ import {
   victimLine,
 } from "../common/victims.js";
 import { coordinates, language, t, term } from "../common/words.js";
+import { signInToSite } from "../responder/entrance.js";
 import { attention } from "./attention.js";
 import { confirmingButton, editor } from "./controls.js";
 import { conversationView } from "./conversation.js";
@@ -28,6 +29,7 @@ import { recordPanel } from "./record_panel.js";
 import { countsTable, historyTable, report, standing } from "./report.js";
 import { newScene } from "./scene.js";
 import { situationSheet } from "./situation.js";
+import { staffView } from "./staff.js";
 import { transportView } from "./transport.js";
 import { victimList } from "./victim_list.js";
 
@@ -51,7 +53,7 @@ const layers = recall("layers", { victims: true, routes: true, heat: false });
 let plan = NO_PLAN;
 /** @type {Api.Overview | undefined} */
 let overview;
-await signIn();
+await signInToSite();
 shieldTaps();
 
 const record = recordPanel();
@@ -151,11 +153,13 @@ const peoplePanel = h("section.panel.stack", { tabIndex: 0 }, [
 ]);
 const desk = h("main.desk", incidentPanel, h("div.field", mapElement, layerButtons), peoplePanel);
 const conversation = conversationView();
+const staff = staffView();
 const views = {
   scene: { element: desk, update: drawScene, title: t("Map") },
   victims: { ...victimList(record.open), title: t("Victim list") },
   transport: { ...transportView(record.open), title: t("Hospitals") },
   chat: { ...conversation, title: t("Chat") },
+  staff: { ...staff, title: t("Staff") },
 };
 const viewNames = /** @type {Page.View[]} */ (Object.keys(views));
 const viewButtons = Object.fromEntries(
@@ -170,7 +174,7 @@ const viewArea = h(
 );
 frame(t("Command"), [viewBar, viewArea, paper], signOutButton());
 document.body.append(conversation.dialog);
-banners.append(conversation.notices, noticeBanners, notices.requestBanners);
+banners.append(staff.requests, conversation.notices, noticeBanners, notices.requestBanners);
 for (const name of viewNames) views[name].element.hidden = name !== "scene";
 
 /** @type {Api.SituationReport | null} */
@@ -394,7 +398,14 @@ function draw() {
   if (!overview) return;
   const mayAct = mayEnterIn(overview) && overview.is_member;
   const mayChat = overview.role === "commander" && overview.is_member;
-  const offered = { scene: true, victims: overview.is_member, transport: overview.is_member, chat: mayChat };
+  const isAtSite = overview.role === "commander" && Boolean(overview.site);
+  const offered = {
+    staff: isAtSite,
+    scene: true,
+    victims: overview.is_member,
+    transport: overview.is_member,
+    chat: mayChat,
+  };
   const chosen = offered[recall("view", "scene")] ? recall("view", "scene") : "scene";
   for (const name of viewNames) {
     views[name].element.hidden = name !== chosen;
@@ -417,10 +428,11 @@ const { refresh } = keepFresh(async () => {
   overview = await ask("overview", { incident: recall("incident"), language });
   device.current = overview.current;
   showTroubles(overview);
-  setWho(overview.name, term(overview.role));
+  setWho(overview.name, term(overview.role), overview.site ?? "");
   draw();
   replan();
   if (overview.role !== "commander") return;
+  if (overview.site) await staff.load();
   badge("chat", await conversation.load());
   conversation.update();
 }, 400);

@@ -154,7 +154,7 @@ declare namespace Api {
   };
   type Basics = {
     name: string; role: string; now: number; current: string | null; incidents: Incident[]; has_map: boolean;
-    troubles?: Trouble[];
+    troubles?: Trouble[]; site?: string;
   };
   type AnyStaffState = Basics & { alerts: Alert[]; has_route: boolean; position: Place | null }
     & { callouts?: Callout[] };
@@ -167,6 +167,31 @@ declare namespace Api {
     is_member: boolean; alerts: Alert[]; staff: string[]; incident?: IncidentDetail; near?: string[];
     victims?: Victim[]; posts?: Post[]; counts?: Counts; hospitals?: Hospital[]; ambulances?: Ambulance[];
     requests?: Request[]; at_unlisted_posts?: Record<string, number>;
+  };
+
+  // A site's staff
+  type SignedIn = { token: string; pass: string | null; name: string; role: string };
+  type Entrance = Pick<SignedIn, "name" | "role">
+    & { site: string; is_private: boolean; secure_address: string | null; state: "in" | "asking" | "out" };
+  type StaffPhone = { id: string; kind: string; site: string; at: number }
+    & { approved_by: string; withdrawn_by: string | null };
+  type StaffMember = {
+    name: string; role: string; is_walk_in: boolean; site: string | null; since: number | null;
+    has_card: boolean; card_withdrawn_by: string | null; phones: StaffPhone[];
+  };
+  type SignInRequest = { id: string; name: string; kind: string; is_member: boolean; is_held: boolean };
+  type Invitation = { name: string; code: string; link: string; qr: string[]; minutes: number };
+  type SiteRoutes = Record<"withdraw" | "restore", [{ staff: string; phone?: string }, unknown]> & {
+    entrance: [Nothing, Entrance];
+    present_card: [{ code: string; pin: string; kind: string }, SignedIn];
+    scan_card: [{ photo: Base64 }, { fragment: string }];
+    resume: [{ sealed: string }, SignedIn];
+    accept_invitation: [{ code: string; kind: string }, SignedIn];
+    ask_to_sign_in: [{ name: string; kind: string }, Page.Asking];
+    roll: [Nothing, { staff: StaffMember[]; requests: SignInRequest[] }];
+    approve: [{ request: string; number: string; code: string; pin: string; incident: string | null }, unknown];
+    refuse: [{ request: string }, unknown];
+    invite: [{ name: string; role: string; incident: string | null }, Invitation];
   };
 
   // Each server's routes, as `name: [request, result]`. A result that no page reads is `unknown`.
@@ -255,6 +280,6 @@ declare namespace Api {
     <Name extends keyof Routes & string>(route: Name, ...rest: Arguments<Routes[Name][0], More>) =>
       Promise<Routes[Name][1]>;
   /** Where servers share a route's name, the request's fields tell which is meant. */
-  type Ask = Asker<CommonRoutes, [token: string]> & Asker<CallerRoutes>
+  type Ask = Asker<CommonRoutes & SiteRoutes, [token: string]> & Asker<CallerRoutes>
     & Asker<StaffRoutes> & Asker<SealedRoutes>;
 }

@@ -19,8 +19,25 @@ export class Refused extends Error {
 /** @param {number} delayMs */
 export const sleep = (delayMs) => new Promise((resolve) => setTimeout(resolve, delayMs));
 
-/** Only for building typed functions such as `ask`. @param {string} route @param {object} fields */
-export async function askUnchecked(route, fields = {}, token = recall("token", "")) {
+/** A page that can sign in again by itself sets `recover`, which says whether that worked. */
+export const session = { recover: async () => false };
+
+/**
+ * Only for building typed functions such as `ask`.
+ * @param {string} route @param {object} fields @param {string} [token]
+ */
+export async function askUnchecked(route, fields = {}, token) {
+  try {
+    return await post(route, fields, token ?? recall("token", ""));
+  } catch (error) {
+    const isSignedOut = token === undefined && error instanceof Refused && error.status === 401;
+    if (!isSignedOut || !(await session.recover())) throw error;
+    return post(route, fields, recall("token", ""));
+  }
+}
+
+/** @param {string} route @param {object} fields @param {string} token */
+async function post(route, fields, token) {
   const body = JSON.stringify(fields);
   const giveUp = new AbortController();
   const timer = setTimeout(() => giveUp.abort(), 20000 + body.length / 20);
@@ -53,6 +70,7 @@ export async function signIn() {
     try {
       const { token } = await ask("sign_in", {}, link);
       remember("token", token);
+      remember("pass", null);
       break;
     } catch (error) {
       if (!(error instanceof Unreachable)) break;

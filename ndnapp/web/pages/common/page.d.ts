@@ -29,7 +29,7 @@ declare namespace Page {
   /** A tile, where it lies on a canvas. */
   type LaidTile = { tile: Tile; left: number; top: number; side: number };
   type Layers = { victims: boolean; routes: boolean; heat: boolean };
-  type View = "scene" | "victims" | "transport" | "chat";
+  type View = "scene" | "victims" | "transport" | "chat" | "staff";
   type Column = {
     title: string;
     key: (victim: Api.Victim) => string | number | null;
@@ -305,9 +305,13 @@ declare namespace Page {
     act: Api.Asker<Api.IncidentRoutes>;
   };
 
+  type Asking = { token: string; number: string };
   /** What common/memory.js keeps under each key. */
   type Stored = CallersStored & {
     token: string;
+    pass: string;
+    member: string;
+    asking: Asking;
     language: string;
     kind: string;
     unsent: Unsent;

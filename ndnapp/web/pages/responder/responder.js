@@ -1,10 +1,10 @@
 import { alertButtons, alertWords } from "../common/alerts.js";
 import { device } from "../common/device.js";
 import { h, icon, paint } from "../common/dom.js";
-import { banner, banners, button, frame, keepFresh, setWho } from "../common/frame.js";
+import { banner, banners, button, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
 import { ring } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
-import { Refused, Unreachable, ask, signIn } from "../common/node.js";
+import { Refused, Unreachable, ask } from "../common/node.js";
 import { noticeBanners } from "../common/notices.js";
 import { supportBanner } from "../common/support.js";
 import { shieldTaps, steadily } from "../common/taps.js";
@@ -14,6 +14,7 @@ import { t, term } from "../common/words.js";
 import { calloutCards, drawCallouts } from "./callouts.js";
 import { chatTab } from "./chat.js";
 import { closureBanner, describe, drawClosure, stateOfOurIncident } from "./closure.js";
+import { signInToSite } from "./entrance.js";
 import { nextTab } from "./next.js";
 import { stopNfc } from "./nfc.js";
 import { ownRequestBanner, requestSupport } from "./own_support.js";
@@ -29,7 +30,7 @@ const MESSAGES_KEPT = 50;
 const MOVED_M = 15;
 const LEAST_GAP_MS = 10_000;
 const MOST_GAP_MS = 120_000;
-await signIn();
+await signInToSite();
 shieldTaps();
 
 const triage = triageTab();
@@ -61,8 +62,9 @@ const tabPanels = h(
   Object.values(tabs).map((tab) => tab.element),
 );
 const lobby = h("div.stack");
+const toCommand = h("a", { href: "/commander", hidden: true }, t("Command"));
 const alertBanners = h("div", { role: "alert" });
-frame(t("Responder"), [h("main", calloutCards, lobby, tabPanels), tabBar]);
+frame(t("Responder"), [h("main", calloutCards, lobby, tabPanels), tabBar], toCommand);
 const kept = waitingList();
 banners.append(closureBanner, kept.notices, noticeBanners, triage.reminders, alertBanners);
 
@@ -160,6 +162,7 @@ function drawLobby(state) {
           const join = () => enter(incident.id, device.act("join", { incident: incident.id }));
           return h("div.card.row.ends", h("span", describe(incident)), button(t("Join"), join, "primary"));
         }),
+        signOutButton(),
       ],
   );
 }
@@ -182,13 +185,14 @@ async function sharePosition() {
 function draw(state) {
   device.state = state;
   device.current = state.current;
-  setWho(state.name, term(state.role));
+  setWho(state.name, term(state.role), state.site ?? "");
   steadily(tabPanels, () => {
     drawClosure(state);
     drawAlerts(state);
     kept.draw();
   });
   drawCallouts(state.callouts ?? []);
+  toCommand.hidden = state.role !== "commander";
   tabPanels.hidden = !state.is_member;
   tabBar.hidden = !state.is_member;
   drawLobby(state);

@@ -8,6 +8,8 @@ import { shelf } from "../common/shelf.js";
 import { refusal } from "./refusal.js";
 
 const SMALL_BYTES = 10_000;
+// A site that is cut off may not know of an incident, of its members, or of a victim.
+const NOT_HEARD_HERE_YET = ["no_incident", "not_a_member", "no_victim", "no_recipient"];
 const otherTabs = new BroadcastChannel("shelf");
 
 export const waiting = {
@@ -57,7 +59,8 @@ async function deliverOne(item) {
   } catch (error) {
     if (!(error instanceof Refused) || error.status === 401) throw error;
     const { code, values, status } = error;
-    await shelf.amend(item.number, { refusal: { code, values }, isPassing: status >= 500 });
+    const isPassing = status >= 500 || NOT_HEARD_HERE_YET.includes(code);
+    await shelf.amend(item.number, { refusal: { code, values }, isPassing });
   }
   await changed();
 }
