@@ -42,12 +42,19 @@ class FairQueue(Generic[T]):
         self._lanes.move_to_end(source)
         return self._take(source, newest)
 
+    def remove(self, source: Hashable, item: T) -> None:
+        self._lanes[source].remove(item)
+        self._note_gone(source)
+
     def _take(self, source: Hashable, newest: bool = False) -> T:
-        self._size -= 1
         item = self._lanes[source].pop() if newest else self._lanes[source].popleft()
+        self._note_gone(source)
+        return item
+
+    def _note_gone(self, source: Hashable) -> None:
+        self._size -= 1
         if not self._lanes[source]:
             del self._lanes[source]
-        return item
 
 
 class RateLimit:
@@ -60,6 +67,9 @@ class RateLimit:
     def _tokens(self, source: Hashable, now: float) -> float:
         tokens, then = self._buckets.get(source, (self._burst, now))
         return min(self._burst, tokens + (now - then) * self._rate)
+
+    def left(self, source: Hashable) -> float:
+        return self._tokens(source, self._clock())
 
     def allows(self, source: Hashable) -> bool:
         now = self._clock()

@@ -97,6 +97,7 @@ STRANGER_SILENCE = 60  # Then a caller's session ends.
 STRANGER_DEPARTED = 10  # When sessions run out, those silent for so long go first.
 OPENING_MEMORY = 30  # How long a puzzle, or the answer to an opening, is good for.
 PREFIX_TRIAL = Backoff(1, 600, 3)  # Between tests of whether our own routes have spread yet.
+FACE_ADDRESS = 0.25  # A busy node waits this long for its forwarder to say whose a new face is.
 FIRST_CHOICE = 2  # A program waits this long for a node, and for its revocations, before going on without.
 LOOK_ELSEWHERE = Backoff(3, 48)  # Allowed for opening a session at another node. A thin link needs the most.
 

@@ -96,6 +96,7 @@ class OldCallers(Service):
         if not parameters.startswith(b"U"):
             return await self._agent.relay.on_published(request)
         publication = formats.read_parameters(wire.check_published(name[1:-2]), parameters)
+        await self._agent.shares.locate(request.link)
         if not (admitted := self._agent.shares.admit(request.link, publication)):
             return None
         self._agent.relay.submit(admitted, request.link)
@@ -121,6 +122,7 @@ class OldCallers(Service):
 
     async def _on_hold(self, request: Request) -> bytes | None:
         publication = Publication.from_bytes(request.interest.parameters[4:])
+        await self._agent.shares.locate(request.link)
         if not (admitted := self._agent.shares.admit(request.link, publication)):
             return None
         self._agent.custody.keep(admitted, request.link)

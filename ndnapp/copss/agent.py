@@ -15,6 +15,7 @@ from ndnapp.base.tasks import Service
 from ndnapp.base.timers import Timing
 from ndnapp.base.wire import counted, uint
 from ndnapp.copss import wire
+from ndnapp.copss.delivery.crowds import Crowds
 from ndnapp.copss.delivery.custody import Custody
 from ndnapp.copss.delivery.fates import Fates
 from ndnapp.copss.delivery.orders import Orders
@@ -78,7 +79,10 @@ class Agent(Service):
         self.generations = Generations(trust.anchor, call_keys)
         self.generations.on_change.append(self._keep_call_key)
         self.tree = tree = Membership(connection, identity, trust, timing, self.generations)
-        self.shares = shares = Shares(self.counters, self._is_known, lambda link: self._sessions.end(link))
+        crowds = Crowds(self.counters, Management(connection).faces)
+        self.shares = shares = Shares(
+            self.counters, self._is_known, lambda link: self._sessions.end(link), crowds
+        )
         pending, fates = PendingTable(), Fates(self.node_at)
         self.relay = Relay(connection, tree, pending, store, shares, fates)
         self.custody = Custody(connection, store, tree, pending, fates)
@@ -110,6 +114,7 @@ class Agent(Service):
             log.warning("ignoring the stored call key: it is damaged, or another deployment's")
         connection, management = self._connection, Management(self._connection)
         connection.admit = self.shares.allows_packet
+        connection.on_connect(self.shares.crowds.forget_faces)
         management.use_local_fields()
         connection.handle(wire.REVOCATIONS, partial(self._serve, lambda: self._trust.revocations.wire))
         management.serve(wire.STATUS, partial(self._serve, lambda: json.dumps(self.status()).encode()))

@@ -1,6 +1,7 @@
 """Publications, and replies that any relay can check."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -18,6 +19,18 @@ from ndnapp.net.urgency import Urgency
 MAX_PAYLOAD_BYTES = 7400
 ID_BYTES = LOCK_BYTES = 16
 _HEADER, _SURPLUS_HEADER = b"U\x01", b"U\x02"
+
+
+class Crowding(IntEnum):
+    """Which share a publication exceeded. It does not say at which node."""
+
+    NONE = 0
+    NEIGHBOUR = 1
+    ADDRESS = 2
+
+
+_CROWDED = {_HEADER: Crowding.NONE, b"U\x03": Crowding.NEIGHBOUR, b"U\x04": Crowding.ADDRESS}
+_HEADER_OF = {crowding: header for header, crowding in _CROWDED.items()}
 
 
 class Reply(NamedTuple):
@@ -39,6 +52,8 @@ class Publication:
     is_surplus: bool = field(default=False, compare=False)
     # A photo that someone wants even over a radio. That is no part of its digest either, and is not stored.
     is_asked_for: bool = field(default=False, compare=False)
+    # A milder mark than surplus, and likewise no part of its digest.
+    crowding: Crowding = field(default=Crowding.NONE, compare=False)
 
     def __post_init__(self) -> None:
         if len(self.payload) > MAX_PAYLOAD_BYTES:
@@ -51,6 +66,7 @@ class Publication:
         """All its elements but the descriptor, which an Interest may carry in its name."""
         keys = optional(Type.REPLY_KEY, self.reply_key) + optional(Type.LOCK, self.own_lock)
         marks = flag(Type.SURPLUS, self.is_surplus) + flag(Type.ASKED_FOR, self.is_asked_for)
+        marks += tlv.number(Type.CROWDING, self.crowding) if self.crowding else b""
         return keys + marks + tlv.element(Type.PAYLOAD, self.payload)
 
     def to_element(self) -> bytes:
@@ -64,12 +80,16 @@ class Publication:
     def from_fields(cls, fields: Fields, descriptor: Name | None = None) -> Self:
         key = fields.get(Type.REPLY_KEY, sealing.KEY_BYTES) or fields.get(Type.LOCK, LOCK_BYTES)
         descriptor = fields.name() if descriptor is None else descriptor
-        return cls._checked(
-            descriptor, fields.one(Type.PAYLOAD), key, Type.SURPLUS in fields, Type.ASKED_FOR in fields
+        crowding = Crowding(
+            min(fields.number(Type.CROWDING) if Type.CROWDING in fields else 0, max(Crowding))
         )
+        marks = Type.SURPLUS in fields, Type.ASKED_FOR in fields, crowding
+        return cls._checked(descriptor, fields.one(Type.PAYLOAD), key, marks)
 
     @classmethod
-    def _checked(cls, descriptor: Name, payload: bytes, key: bytes, *marks: bool) -> Self:
+    def _checked(
+        cls, descriptor: Name, payload: bytes, key: bytes, marks: tuple[bool, bool, Crowding]
+    ) -> Self:
         reply_key, own_lock = (b"", key) if len(key) == LOCK_BYTES else (key, b"")
         try:
             publication = cls(descriptor, payload, reply_key, own_lock, *marks)
@@ -82,7 +102,7 @@ class Publication:
         return publication
 
     def to_bytes(self) -> bytes:
-        return self._packed(_SURPLUS_HEADER if self.is_surplus else _HEADER)
+        return self._packed(_SURPLUS_HEADER if self.is_surplus else _HEADER_OF[self.crowding])
 
     def _packed(self, header: bytes) -> bytes:
         key = self.reply_key or self.own_lock
@@ -92,10 +112,11 @@ class Publication:
     def from_bytes(cls, data: bytes) -> Self:
         reader = Reader(data, "the publication")
         descriptor = decode_components(reader.sized())
-        is_surplus, key = reader.header(_HEADER, _SURPLUS_HEADER) == _SURPLUS_HEADER, reader.sized(1)
+        header, key = reader.header(_SURPLUS_HEADER, *_CROWDED), reader.sized(1)
         if len(key) not in (0, LOCK_BYTES, sealing.KEY_BYTES):
             raise reader.fail("has a malformed reply key")
-        return cls._checked(descriptor, reader.rest(), key, is_surplus)
+        marks = header == _SURPLUS_HEADER, False, _CROWDED.get(header, Crowding.NONE)
+        return cls._checked(descriptor, reader.rest(), key, marks)
 
     @cached_property
     def digest(self) -> bytes:
@@ -105,6 +126,11 @@ class Publication:
     @property
     def id(self) -> bytes:
         return self.digest[:ID_BYTES]
+
+    @property
+    def precedence(self) -> tuple[bool, Crowding]:
+        """By its marks. The lowest goes first."""
+        return self.is_surplus, self.crowding
 
     @property
     def urgency(self) -> Urgency:

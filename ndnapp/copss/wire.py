@@ -121,6 +121,8 @@ class Type(IntEnum):
     CENSUS = 259
     WARNING_IDS = 261
     RESPONDENTS = 263
+    # Shares.
+    CROWDING = 256
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

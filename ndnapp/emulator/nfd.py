@@ -19,6 +19,11 @@ face_system {{
   unix {{
     path "{socket}"
   }}
+  tcp {{
+    listen no
+    enable_v6 no
+    port {port}
+  }}
   udp {{
     listen no
     mcast no

@@ -11,6 +11,7 @@ class Link:
     """A way to a peer. Its `number` is for logs and status only."""
 
     number = 0
+    came_by: "Link | None" = None  # The face by which a stranger opened this session.
     is_radio = False  # Its time is dear, and shared with other stations.
 
     def lag(self, urgency: Urgency) -> float:

@@ -19,7 +19,7 @@ from ndnapp.call.caller.carrier_request import request_statement
 from ndnapp.copss.client import Client
 from ndnapp.copss.delivery.orders import Orders
 from ndnapp.copss.order import Declaration, Report
-from ndnapp.copss.publication import Publication
+from ndnapp.copss.publication import Crowding, Publication
 from ndnapp.copss.wire import KEY_ROOT
 from ndnapp.net.connection import NoAnswer
 from ndnapp.net.link import Local
@@ -120,7 +120,8 @@ class SealedCalls(Service):
         if publication.descriptor[0] != KEY_ROOT and publication.descriptor not in self._services:
             raise InputError("there is no such service")
         is_dear = publication.descriptor[0] != KEY_ROOT and bool(publication.reply_key)
-        return replace(publication, is_surplus=is_dear and not self._attempts.allows(visitor.address))
+        is_surplus = is_dear and not self._attempts.allows(visitor.address)
+        return replace(publication, is_surplus=is_surplus, crowding=Crowding.NONE)
 
     async def _on_orders(
         self, visitor: Visitor, declaration: str, listen: Listen, receipts: Receipts

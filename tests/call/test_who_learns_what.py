@@ -20,6 +20,7 @@ from ndnapp.call.office import erasure
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.opener import Opener, Outcome
 from ndnapp.call.office.views import call_fields
+from ndnapp.copss.delivery.crowds import Crowds
 from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.publication import lock_for
 from ndnapp.copss.wire import BACK, PROBE, RELEASE, Type
@@ -236,7 +237,10 @@ async def test_releases_tie_a_calls_parcels_together_and_tell_whether_its_fix_ha
 
 @pytest.mark.parametrize("entered_here", [True, False])
 def test_the_surplus_mark_tells_whether_a_replayed_call_entered_at_this_node(entered_here):
-    shares, call = Shares(Counter(), lambda _: False, lambda _: None), attempt(IN_POSTER)
+    shares, call = (
+        Shares(Counter(), lambda _: False, lambda _: None, Crowds(Counter(), None)),
+        attempt(IN_POSTER),
+    )
     if entered_here:
         shares.admit(Face(1), call)
     assert [shares.admit(Face(2), replace(call, payload=bytes([n]))) for n in range(8)][-1].is_surplus

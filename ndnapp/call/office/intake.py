@@ -1,7 +1,8 @@
 """The queue in front of an office's decryption: bounded, fair between faces, cheapest first, and deaf to replays.
 
 What a call will cost is not known until it is decided. So each gets a short turn, and the next always goes to
-one that has had least so far. What nodes have marked as surplus comes after all the rest.
+one that has had least so far. What nodes have marked as crowded, or as surplus, comes after all the rest. A flooder
+could keep any such order full ahead of some call, so part of the turns go by lot.
 """
 
 import asyncio
@@ -10,9 +11,9 @@ from collections.abc import Awaitable, Callable, Hashable, Iterator, Mapping, Se
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeAlias
 
-from ndnapp.base import clock, timers
+from ndnapp.base import chance, clock, timers
 from ndnapp.base.fairness import FairQueue
 from ndnapp.base.tasks import Service
 from ndnapp.call.office.opener import Decision, Opener, Outcome, Step
@@ -27,21 +28,24 @@ _REMEMBERED, _REMEMBERED_OPENED = 50_000, 2000
 
 
 _TESTS_A_TURN, _TURNS_TOLD_APART = 12, 8
+_LOT_EVERY = 8
+_Rank: TypeAlias = tuple[bool, int, int]
 # An answer leaves at a set time, which must also cover decrypting and storing (in tests' worth), and slow tests.
 _OTHER_WORK, _MARGIN = 10, 1.2
 
 
-@dataclass
+@dataclass(eq=False)
 class _Job:
     step: Step
     source: Hashable
     decision: asyncio.Future[Decision | None]
     turns: int = 0
     began: float = 0  # Its first turn.
+    is_waiting: bool = False
 
     @property
-    def rank(self) -> tuple[bool, int]:
-        return self.step.publication.is_surplus, min(self.turns, _TURNS_TOLD_APART)
+    def rank(self) -> _Rank:
+        return *self.step.publication.precedence, min(self.turns, _TURNS_TOLD_APART)
 
 
 class Intake(Service):
@@ -52,8 +56,10 @@ class Intake(Service):
         super().__init__(counters)
         self._fields = bundle_fields
         self.workers = [Worker(bundle_fields) for _ in range(workers)]
-        self._queues: dict[tuple[bool, int], FairQueue[_Job]] = defaultdict(partial(FairQueue, _QUEUE))
+        self._queues: dict[_Rank, FairQueue[_Job]] = defaultdict(partial(FairQueue, _QUEUE))
         self._has_work, self._takes_newest = asyncio.Event(), False
+        self._turns_given = 0
+        self._winner: _Job | None = None  # It has every turn of the lot until it is decided.
         self._in_hand: dict[bytes, _Job] = {}
         # By digest, not by time. A replay older than these is decrypted again, and found in the database.
         self._ignored: OrderedDict[bytes, Decision] = OrderedDict()
@@ -108,6 +114,7 @@ class Intake(Service):
             await asyncio.sleep(left)
 
     def _put(self, job: _Job) -> None:
+        job.is_waiting = True
         displaced = self._queues[job.rank].put(job.source, job)
         if not displaced and self.waiting > _QUEUE:
             displaced = self._queues[max(self._ranks_waiting())].shed()
@@ -116,7 +123,7 @@ class Intake(Service):
             self._finish(displaced, None)
         self._has_work.set()
 
-    def _ranks_waiting(self) -> Iterator[tuple[bool, int]]:
+    def _ranks_waiting(self) -> Iterator[_Rank]:
         return (rank for rank, queue in self._queues.items() if queue)
 
     async def _work(self, decide: Callable[[Sequence[Step]], Awaitable[list[Decision]]]) -> None:
@@ -124,7 +131,10 @@ class Intake(Service):
             if (rank := min(self._ranks_waiting(), default=None)) is None:
                 self._has_work.clear()
                 await self._has_work.wait()
-            elif (queue := self._queues[rank]) and any(rank):
+            elif winner := self._by_lot():
+                self._queues[winner.rank].remove(winner.source, winner)
+                await self._do([winner], decide)
+            elif (queue := self._queues[rank]) and (rank[0] or rank[-1]):
                 # The newest caller is likeliest to be waiting, and the oldest must not wait for ever.
                 self._takes_newest = not self._takes_newest
                 await self._do([queue.pop(newest=self._takes_newest)], decide)
@@ -133,12 +143,22 @@ class Intake(Service):
                 share = len(queue) // (_BATCHES_AHEAD * len(self.workers) + 1) if self.workers else 0
                 await self._do([queue.pop() for _ in range(min(max(share, 1), _BATCH))], decide)
 
+    def _by_lot(self) -> _Job | None:
+        self._turns_given += 1
+        if self._turns_given % _LOT_EVERY or self.waiting < 2:
+            return None
+        if not self._winner or self._winner.decision.done():
+            self._winner = chance.source().choice(
+                [each for each in self._in_hand.values() if each.is_waiting]
+            )
+        return self._winner if self._winner.is_waiting else None
+
     async def _do(
         self, jobs: list[_Job], decide: Callable[[Sequence[Step]], Awaitable[list[Decision]]]
     ) -> None:
         decisions = list[Decision]()
         for each in jobs:
-            each.began = each.began if each.turns else clock.steady()
+            each.is_waiting, each.began = False, each.began if each.turns else clock.steady()
         try:
             decisions = await decide([each.step for each in jobs])
             self.counters.update(each.outcome.value for each in decisions)

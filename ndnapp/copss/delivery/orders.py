@@ -76,6 +76,7 @@ class Orders(Service):
 
     async def _on_declaration(self, request: Request) -> bytes:
         declaration = Declaration.from_bytes(request.interest.parameters)
+        await self._shares.locate(request.link)
         return (await self.declare(self.source(request.link), declaration)).to_bytes()
 
     async def declare(self, source: Source, declaration: Declaration) -> Report:

@@ -120,8 +120,8 @@ class PendingTable:
         if not (entry := self._entries.get(key := publication.id)):
             entry = self._entries[key] = PendingEntry(publication)
             self._bytes += entry.size
-        elif entry.publication.is_surplus:  # Or a flooder could demote a call by sending a copy.
-            entry.publication = publication
+        elif entry.publication.is_surplus or publication.precedence < entry.publication.precedence:
+            entry.publication = publication  # Or a flooder could demote a call by sending a copy.
         elif publication.is_asked_for and not entry.publication.is_asked_for:
             entry.publication, entry.holders = publication, set()  # They have it without the mark.
         self._entries.move_to_end(key)

@@ -20,7 +20,7 @@ from ndnapp.copss.delivery.shares import Shares
 from ndnapp.copss.delivery.store import NodeStore
 from ndnapp.copss.delivery.wait import Wait
 from ndnapp.copss.last_hop import Deliver, Delivery, deliver
-from ndnapp.copss.publication import ID_BYTES, Publication
+from ndnapp.copss.publication import ID_BYTES, Crowding, Publication
 from ndnapp.copss.tree.table import SubscriberTable, Subscription
 from ndnapp.copss.wire import BACK, DOWN, KEY_ROOT, RENDEZVOUS, UP, Type
 from ndnapp.net import tlv
@@ -134,6 +134,7 @@ class Relay(Service):
         """With no order: it goes once, and nothing answers it."""
         descriptor = wire.check_published(request.interest.name[len(RENDEZVOUS) : -2])
         publication = Publication.from_parameters(descriptor, request.interest.parameters)
+        await self._shares.locate(request.link)
         if admitted := self._shares.admit(request.link, publication):
             self.submit(admitted, request.link)
         return None
@@ -181,6 +182,7 @@ class Relay(Service):
             publication = known.publication
         else:
             publication = Publication.from_fields(fields, wire.check_published(name[1:-1]))
+            publication = self._shares.crowds.from_neighbour(link, publication) if is_up else publication
         if is_up and not await self._gets_turn(publication, link):
             return None
         entry = self._pass_up(publication, link) if is_up else self._pass_down(publication, link)
@@ -363,7 +365,9 @@ def _hops(subscriptions: Iterable[Subscription]) -> dict[Link, Deliver]:
 
 
 def _sharer(publication: Publication, source: Link) -> Hashable:
-    return "surplus" if publication.is_surplus else source
+    if publication.is_surplus:
+        return "surplus"
+    return "crowded" if publication.crowding == Crowding.ADDRESS else source
 
 
 def _wake(waiting: asyncio.Future[None]) -> None:

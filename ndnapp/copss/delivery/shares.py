@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 from ndnapp.base import clock
 from ndnapp.base.fairness import RateLimit
 from ndnapp.copss.delivery import fates
+from ndnapp.copss.delivery.crowds import Crowds
 from ndnapp.copss.publication import Publication
 from ndnapp.copss.sessions.admission import Admission
 from ndnapp.copss.wire import KEY_ROOT, is_service
@@ -36,8 +37,13 @@ class Shares:
     """Admission control: token buckets for each stranger's link, and the surplus mark."""
 
     def __init__(
-        self, counters: Counter[str], is_known: Callable[[Link], bool], end_session: Callable[[Link], None]
+        self,
+        counters: Counter[str],
+        is_known: Callable[[Link], bool],
+        end_session: Callable[[Link], None],
+        crowds: Crowds,
     ) -> None:
+        self.crowds = crowds
         self._counters, self._is_known, self._end_session = counters, is_known, end_session
         self.admission = Admission(clock.steady)
         self._packets = RateLimit(_PACKETS_PER_SECOND, _PACKET_BURST, clock.steady)
@@ -57,6 +63,11 @@ class Shares:
             and (not isinstance(link, Tunnel) or self._sure.allows(link) or self._pool.allows(0))
         )
 
+    async def locate(self, link: Link) -> None:
+        """Before `admit`, which cannot wait."""
+        if not self.is_exempt(link):
+            await self.crowds.locate(link)
+
     def admit(self, link: Link, publication: Publication) -> Publication | None:
         """As it is to be passed on. One to a service costs every office work, so those have a smaller share.
 
@@ -75,6 +86,8 @@ class Shares:
         if is_surplus:
             self._counters["marked_surplus"] += 1
             fates.note(publication, "marked surplus")
+        else:
+            publication = self.crowds.from_stranger(link, publication)
         if is_surplus == publication.is_surplus:
             return publication
         return replace(publication, is_surplus=is_surplus)
@@ -105,5 +118,5 @@ class Shares:
         return allowed
 
     def forget_idle(self) -> None:
-        for limit in (self._packets, self._broadcasts, self._sure, self._fresh):
+        for limit in (self._packets, self._broadcasts, self._sure, self._fresh, self.crowds):
             limit.forget_idle()

@@ -136,7 +136,7 @@ class Sessions(Service):
         opened, answer = handshake.accept(key, self._identity, prefix)
         self._make_room()
         self.add(session := SessionLink(self._connection, opened))
-        session.came_by_prefix = prefix != LOCALHOP
+        session.came_by_prefix, session.pipe.came_by = prefix != LOCALHOP, request.link
         self.counters["sessions_accepted"] += 1
         self._openings[key] = HEADER + OPENED + answer
         asyncio.get_running_loop().call_later(timers.OPENING_MEMORY, self._openings.pop, key)

@@ -1,9 +1,10 @@
 """One office taking a surge of real calls, while a flooder sends the junk that costs it most."""
 
 import asyncio
+import os
 import random
 import statistics
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, closing, suppress
 from typing import Any
 
 from ndnapp.base import clock
@@ -18,7 +19,10 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.topology import topology_of
 from ndnapp.geo.location import Location
+from ndnapp.net.connection import Connection
+from ndnapp.net.management import Management
 from ndnapp.testbed.bed import Bed, Plan, Site
+from ndnapp.testbed.bench.addresses import connection_from
 from ndnapp.testbed.bench.network import TOWN
 from ndnapp.testbed.samples import random_place, sealed_call, signed_body
 
@@ -50,14 +54,21 @@ def _seal_ahead(bed: Bed, outbox: Outbox, place: Location) -> bytes:
 
 async def bench_surge(forwarder: str, seconds: int) -> dict[str, Any]:
     """Each connection has a share, so the flooder needs three. With a new one for each seven, none is surplus."""
-    return {
+    many = _JUNK_A_SECOND * seconds // 7
+    figures = {
         "three_connections": await _surge(forwarder, seconds, 3),
-        "ever_new_connections": await _surge(forwarder, seconds, _JUNK_A_SECOND * seconds // 7),
+        "ever_new_connections": await _surge(forwarder, seconds, many),
     }
+    if forwarder == "nfd":  # The embedded forwarder's clients have no addresses.
+        figures["ever_new_from_another_address"] = await _surge(forwarder, seconds, many, are_apart=True)
+    return figures
 
 
-async def _surge(forwarder: str, seconds: int, connections: int) -> dict[str, Any]:
-    """The calls are sealed beforehand and leave no watch, as one process stands for all the callers."""
+async def _surge(forwarder: str, seconds: int, connections: int, are_apart: bool = False) -> dict[str, Any]:
+    """The calls are sealed beforehand and leave no watch, as one process stands for all the callers.
+
+    Unless they `are_apart`, they all have the flooder's address.
+    """
     rng, waits = random.Random(1), list[float]()
     plan = Plan(["r"], {"A": Site("r", TOWN)}, processes=True)
     async with Bed(Network(topology_of(["c:r"]), forwarder), plan) as bed, AsyncExitStack() as stack:
@@ -65,9 +76,13 @@ async def _surge(forwarder: str, seconds: int, connections: int) -> dict[str, An
         calls = [_seal_ahead(bed, outbox, random_place(rng, TOWN)) for _ in range(_CALLS_A_SECOND * seconds)]
         tests, place = _dearest_place(bed, rng)
         junk = [sealed_call(bed.public.key, place)[1] for _ in range(_JUNK_A_SECOND * seconds)]
-        flooders = [
-            Client(await stack.enter_async_context(bed.network.connect("c"))) for _ in range(connections)
-        ]
+        management = Management(await stack.enter_async_context(bed.network.connect("c")))
+
+        async def connect(host: int) -> AbstractAsyncContextManager[Connection]:
+            return await connection_from(host, management) if are_apart else bed.network.connect("c")
+
+        flooders = [Client(await stack.enter_async_context(await connect(0))) for _ in range(connections)]
+        lines = [await connect(1 + number) for number in range(len(calls))]
 
         async def flood(number: int, publication: Publication) -> None:
             await asyncio.sleep(number / _JUNK_A_SECOND)
@@ -77,7 +92,7 @@ async def _surge(forwarder: str, seconds: int, connections: int) -> dict[str, An
             await asyncio.sleep(number / _CALLS_A_SECOND)
             began, schedule = clock.steady(), Schedule(backup_after=None)
             async with (
-                bed.network.connect("c") as connection,
+                lines[number] as connection,
                 Client(connection) as client,
                 Call(client, bed.public, trust, outbox, call_id, converse=False, schedule=schedule) as made,
             ):
@@ -92,6 +107,7 @@ async def _surge(forwarder: str, seconds: int, connections: int) -> dict[str, An
         )
     return {
         "tests_for_junk": tests,
+        "load_average": round(os.getloadavg()[0], 1),
         "calls": len(calls),
         "answered": len(waits),
         "answered_in_2_s": sum(each <= 2 for each in waits),
