@@ -12,6 +12,7 @@ from ndnapp.base.spelling import as_listed
 from ndnapp.base.storage import write_atomically
 from ndnapp.base.typed import Json
 from ndnapp.cli.common import (
+    FILE,
     json_option,
     print_json,
     print_table,
@@ -31,6 +32,7 @@ from ndnapp.cli.kgc_enrol import enrol
 from ndnapp.cli.kgc_locking import lock, unlock
 from ndnapp.cli.kgc_opening import open_centre, out_option, share_option, warn_if_unwritten
 from ndnapp.cli.reach import Prefix
+from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.standing import NOTICE_SECONDS
 from ndnapp.kgc import web_authority
 from ndnapp.kgc.centre import DEFAULT_DAYS, Centre, Member
@@ -225,6 +227,32 @@ def revoke(
             _say_how_to_roll_out(centre)
         else:
             say(f"Revoked {name}. Restart any one node with its new bundle, and it will tell the others.")
+
+
+@kgc.command("catch-up")
+@dir_option
+@click.argument("files", type=FILE, nargs=-1, required=True)
+@share_option
+@out_option
+def catch_up(folder: Path, files: tuple[Path, ...], shares: tuple[Path, ...], out: Path | None) -> None:
+    """After restoring the centre from a backup, learn whom it revoked since.
+
+    FILES are the newest public parameters or bundles that are in use.
+
+    \b
+    Example:
+      ndnapp kgc catch-up /media/stick/public.json
+    """
+    issued = list(map(PublicParameters.load, files))
+    with open_centre(folder, shares, out=out) as centre:
+        for each in centre.catch_up(issued):
+            say(f"The {each.role} {each.name} was revoked or renewed after the backup. Do that again.")
+        if (newest := max(each.generation for each in issued)) not in centre.generations:
+            say(
+                f"The centre lacks generation {newest}. Run `ndnapp kgc rotate` before you hand out any bundle."
+            )
+        warn_if_unwritten(centre)
+    say("Caught up. Whoever was enrolled after the backup is unknown to the centre, and cannot be revoked.")
 
 
 @kgc.command()

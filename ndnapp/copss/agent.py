@@ -117,6 +117,9 @@ class Agent(Service):
         connection.on_connect(self.shares.crowds.forget_faces)
         management.use_local_fields()
         connection.handle(wire.REVOCATIONS, partial(self._serve, lambda: self._trust.revocations.wire))
+        connection.handle(
+            wire.ALL_REVOCATIONS, partial(self._serve, lambda: self._trust.revocations.to_bytes())
+        )
         management.serve(wire.STATUS, partial(self._serve, lambda: json.dumps(self.status()).encode()))
         management.serve(THIN_LINKS, self._on_thin_links)
         for part in (
@@ -212,7 +215,7 @@ class Agent(Service):
             else len(tree.table.conversations),
             "orders": len(self.orders.core),
             "parcels": len(self.store),
-            "revocations": self._trust.revocations.serial,
+            "revocations": len(self._trust.revocations.key_ids),
             "generation": self.generations.served.generation,
             "counters": dict(sorted((+self.counters).items())),
             **{field: report() for field, report in self.reports.items()},

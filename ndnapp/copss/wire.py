@@ -16,6 +16,7 @@ STATUS = name_of("localhost", "copss", "status")
 AGENT = name_of("localhop", "copss")
 # Every release reads these two alike, so that any two nodes can tell whether they can work together.
 PROBE, REVOCATIONS = (*AGENT, component("hello")), (*AGENT, component("revocations"))
+ALL_REVOCATIONS = (*AGENT, component("revoked"))
 HELLO, SUBSCRIBE, ORDERS, INTRODUCE = (
     (*AGENT, _VERSION, component(verb)) for verb in ("hello", "subscribe", "orders", "introduce")
 )
@@ -123,6 +124,8 @@ class Type(IntEnum):
     RESPONDENTS = 263
     # Shares.
     CROWDING = 256
+    # Revocations.
+    REVOKED_DIGEST = 258
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

@@ -35,7 +35,7 @@ from ndnapp.credentials.warners import warner_details
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.ibsc import Generator
-from ndnapp.kgc import dates, withdrawing
+from ndnapp.kgc import dates, numbering, withdrawing
 from ndnapp.kgc.issuing import issue_all, staff_fields
 from ndnapp.kgc.peers import peers_of_offices
 from ndnapp.kgc.shares import Share
@@ -76,8 +76,9 @@ _MIGRATIONS = [
     "CREATE TABLE last_resorts (service TEXT NOT NULL, name TEXT NOT NULL, PRIMARY KEY (service, name))",
     withdrawing.SCHEMA,
     "CREATE TABLE servers (name TEXT PRIMARY KEY, pem BLOB NOT NULL)",
+    numbering.SCHEMA,
 ]
-_NEW_GENERATION = "INSERT INTO generations (master, compact) VALUES (?, 1)"
+_NEW_GENERATION = "INSERT INTO generations (number, master, compact) VALUES (?, ?, 1)"
 _MOST_VIA = 16
 _IS_MEMBER = "role = ? AND service = ? AND name = ?"
 
@@ -175,7 +176,8 @@ class Centre:
                 anchor = Identity.create(name_of("ndnapp", chance.token(4).hex()), None, _AUTHORITY_DAYS)
                 values = anchor.to_bytes(), listed, Generator.generate().to_bytes(), new_secret()
                 database.execute("INSERT INTO deployment VALUES (?, ?, ?, ?, x'')", values)
-                database.execute(_NEW_GENERATION, (MasterKey.generate().to_bytes(),))
+                numbering.note_state(database, folder)
+                database.execute(_NEW_GENERATION, (1, MasterKey.generate().to_bytes()))
         finally:
             database.close()
         centre = cls(folder, trust_clock=trust_clock)
@@ -580,8 +582,17 @@ class Centre:
             {each: self.fields(each) for each in self.members() if each.role == "office"}, progress
         )
 
+    @property
+    def _now(self) -> float:
+        """For what is never refused, whatever the clock says."""
+        return max(clock.now(), self.newest_issue)
+
+    def _next_after(self, last: int) -> int:
+        return numbering.next_after(last, self._database, self.folder, self._now)
+
     def _new_generation(self, progress: Progress | None) -> None:
-        self._database.execute(_NEW_GENERATION, (MasterKey.generate().to_bytes(),))
+        number = self._next_after(max(self.generations))
+        self._database.execute(_NEW_GENERATION, (number, MasterKey.generate().to_bytes()))
         self._update_offices(progress)
 
     def rotate(self, progress: Progress | None = None) -> None:
@@ -600,17 +611,39 @@ class Centre:
             self._update_offices()
         self.reissue()
 
+    def _list_revoked(self, more: Collection[bytes] = ()) -> None:
+        marked = (row[0] for row in self._database.execute("SELECT key_id FROM certified WHERE revoked"))
+        if revoked := self.public.new_trust().revocations.key_ids.union(marked, more):
+            revocations = Revocations.issue(self._anchor, len(revoked), revoked)
+            self._database.execute("UPDATE deployment SET revocations = ?", (revocations.wire,))
+
+    def catch_up(self, issued: Iterable[PublicParameters]) -> list[Member]:
+        """With what it issued after the backup that it was restored from. Gives whom that had revoked or renewed."""
+        trust = self.public.new_trust()
+        for each in issued:
+            if each.anchor.wire != trust.anchor.wire:
+                raise InputError("one of those files is of another deployment")
+            if each.revocations:
+                trust.learn_revocations(each.revocations)
+        revoked = trust.revocations.key_ids
+        with self.vault.changing():
+            self._list_revoked(revoked)
+            numbering.leap(self._database, self._now)
+        self.reissue()
+        return [member for member, each in self.certificates().items() if each.key_id in revoked]
+
     def _revoke_certificates(self, members: Sequence[Member], renewed: Collection[str] = ()) -> int:
         """Returns the new generation of the staff's key, if that needed one."""
         if not members:
             return 0
         self._database.executemany(f"UPDATE certified SET revoked = 1 WHERE {_IS_MEMBER}", members)
-        revoked = [row[0] for row in self._database.execute("SELECT key_id FROM certified WHERE revoked")]
-        revocations = Revocations.issue(self._anchor, len(revoked), revoked)
-        self._database.execute("UPDATE deployment SET revocations = ?", (revocations.wire,))
+        self._list_revoked()
         is_of_staff = members[0].role == "staff"
-        at = max(clock.now(), self.newest_issue)  # Revoking is never refused, whatever the clock says.
-        return withdrawing.withdraw_devices(self._database, self._anchor, at, renewed) if is_of_staff else 0
+        return (
+            withdrawing.withdraw_devices(self._database, self._anchor, self._now, renewed)
+            if is_of_staff
+            else 0
+        )
 
     def revoke(self, member: Member, progress: Progress | None = None) -> None:
         """Withdraw every certificate that it ever had. For an office, also rotate, as it keeps its keys."""

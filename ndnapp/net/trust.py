@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Self
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self
 
+from ndnapp.base import sealing
 from ndnapp.base.clock import day_of, now, steady
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.tasks import Occasion
-from ndnapp.base.wire import Reader, counted, uint
+from ndnapp.base.wire import Reader, counted, sized, uint
 from ndnapp.net.certificates import KEY_ID_BYTES, Certificate, Identity, statement
 from ndnapp.net.names import Name, name_of, to_uri
 from ndnapp.net.schema import may_sign
 from ndnapp.net.timekeeping import Timekeeping
 
 _REVOCATIONS = name_of("revocations")
-_HEADER = b"R\x01"
+_HEADER, _SEVERAL = b"R\x01", b"R\x02"
+DIGEST_BYTES = 8
 _MAX_CHAIN = 3
 _LAPSE_REMEMBERED_SECONDS = 300
 
@@ -26,27 +28,73 @@ class Untrusted(DecodeError):
 
 @dataclass(frozen=True)
 class Revocations:
-    """The anchor's list of withdrawn keys. A higher serial replaces a lower one."""
+    """The union of the anchor's lists of withdrawn keys.
 
-    serial: int = 0
-    key_ids: frozenset[bytes] = frozenset()
-    wire: bytes = b""
+    A centre that was restored from a backup has forgotten some keys, and repeats serials. So no list replaces
+    another, unless it has all of the other's keys.
+    """
+
+    lists: tuple["_List", ...] = ()  # Highest serial first.
 
     @classmethod
     def issue(cls, anchor: Identity, serial: int, key_ids: Iterable[bytes]) -> Self:
         listed = sorted(key_ids)
         signed = _HEADER + uint(serial, 4) + counted(listed, 4)
-        return cls(serial, frozenset(listed), signed + anchor.sign(_REVOCATIONS, signed))
+        return cls((_List(serial, frozenset(listed), signed + anchor.sign(_REVOCATIONS, signed)),))
 
     @classmethod
     def verified(cls, anchor: Certificate, wire: bytes) -> Self:
-        reader = Reader(wire, "the revocation list")
-        reader.header(_HEADER)
-        serial, key_ids = reader.uint(4), reader.counted(lambda: reader.take(KEY_ID_BYTES), 4)
-        signed = wire[: reader.offset]
-        if not anchor.verifies(reader.rest(), statement(_REVOCATIONS, signed)):
-            raise Untrusted("the revocation list is not signed by this deployment's anchor")
-        return cls(serial, frozenset(key_ids), wire)
+        """Of one list, or of several as `to_bytes` gives them."""
+        reader = Reader(wire, "the revocation lists")
+        if reader.header(_HEADER, _SEVERAL) == _HEADER:
+            return cls((_verified(anchor, wire),))
+        return cls().with_lists(_verified(anchor, each) for each in reader.counted(lambda: reader.sized(4)))
+
+    def with_lists(self, more: Iterable["_List"]) -> Self:
+        kept: list[_List] = []
+        for each in sorted((*self.lists, *more), key=lambda e: (len(e.key_ids), e.serial), reverse=True):
+            if not any(each.key_ids <= other.key_ids for other in kept):
+                kept.append(each)
+        return type(self)(tuple(sorted(kept, key=lambda each: each.serial, reverse=True)))
+
+    @cached_property
+    def key_ids(self) -> frozenset[bytes]:
+        return frozenset[bytes]().union(*(each.key_ids for each in self.lists))
+
+    @cached_property
+    def digest(self) -> bytes:
+        """Equal for all who refuse the same keys, and empty if those are none."""
+        return sealing.digest("revoked", *sorted(self.key_ids))[:DIGEST_BYTES] if self.key_ids else b""
+
+    @property
+    def serial(self) -> int:
+        """This and `wire` are of one list, for programs that keep only one."""
+        return self.lists[0].serial if self.lists else 0
+
+    @property
+    def wire(self) -> bytes:
+        return self.lists[0].wire if self.lists else b""
+
+    def to_bytes(self) -> bytes:
+        if len(self.lists) < 2:
+            return self.wire
+        return _SEVERAL + counted(sized(each.wire, 4) for each in self.lists)
+
+
+class _List(NamedTuple):
+    serial: int
+    key_ids: frozenset[bytes]
+    wire: bytes
+
+
+def _verified(anchor: Certificate, wire: bytes) -> _List:
+    reader = Reader(wire, "the revocation list")
+    reader.header(_HEADER)
+    serial, key_ids = reader.uint(4), reader.counted(lambda: reader.take(KEY_ID_BYTES), 4)
+    signed = wire[: reader.offset]
+    if not anchor.verifies(reader.rest(), statement(_REVOCATIONS, signed)):
+        raise Untrusted("the revocation list is not signed by this deployment's anchor")
+    return _List(serial, frozenset(key_ids), wire)
 
 
 class Trust:
@@ -57,19 +105,21 @@ class Trust:
     ) -> None:
         self.anchor, self.strict_dates = anchor, strict_dates
         self.revocations, self.time = Revocations(), Timekeeping(clock)
+        self.revocations_met = {b""}  # The digests of those that hold nothing new.
         self.new_revocations = Occasion()
         self._lapsed: dict[Name, tuple[Certificate, float]] = {}  # By subject, with when it was last shown.
         # Only what never changes is cached. Expiry and revocation are checked every time.
         self.check_signatures = lru_cache(maxsize=1024)(self._check_signatures)
 
     def learn_revocations(self, wire: bytes) -> bool:
-        """Take the list if it is newer than ours."""
+        """True if it had a key that we had not."""
         offered = Revocations.verified(self.anchor, wire)
-        newer = offered.serial > self.revocations.serial
-        if newer:
-            self.revocations = offered
+        if is_news := not offered.key_ids <= self.revocations.key_ids:
+            self.revocations = self.revocations.with_lists(offered.lists)
+        self.revocations_met |= {offered.digest, self.revocations.digest}
+        if is_news:
             self.new_revocations.announce()
-        return newer
+        return is_news
 
     def verify(self, purpose: Name, payload: bytes, attestation: bytes) -> Certificate:
         """The signer's certificate."""

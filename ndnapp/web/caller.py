@@ -204,7 +204,7 @@ class CallerServer(WebServer):
             "key": to_text(public.encoded_key) if public.compact else "",
             "generation": public.generation,
             "key_signature": to_text(public.key_signature) if public.compact else "",
-            "revocations": [to_text(wire)] if (wire := self._trust.revocations.wire) else [],
+            "revocations": [to_text(each.wire) for each in self._trust.revocations.lists],
             "services": list(public.services),
             "coverage": circle_fields(self._coverage) if self._coverage else None,
             "warnings": [public_warning(*each) for each in warnings],

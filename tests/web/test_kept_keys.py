@@ -10,6 +10,7 @@ from pymcl import G2
 from ndnapp.abe import MasterKey
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.kgc.centre import Centre, Terms
+from ndnapp.net.trust import Revocations
 from tests.support import mutations
 from tests.web.test_sealing_on_the_phone import js  # noqa: F401
 
@@ -98,3 +99,16 @@ def test_a_key_that_would_hide_nothing_is_refused(peer, offers):
         assert peer("begin", {**unsigned, "key": to_text(key)}, bytes(32), "119") == "malformed"
         assert peer("bestOf", None, {**unsigned, "key": to_text(key)})["key"] == ""
     assert peer("bestOf", None, {**unsigned, "key": to_text(good.to_bytes())})["key"]
+
+
+def test_a_list_from_a_restored_centre_adds_to_what_is_kept(peer, tmp_path):
+    with closing(Centre.create(tmp_path)) as centre:
+        lost, later, both = (
+            to_text(Revocations.issue(centre._anchor, len(ids), ids).wire)
+            for ids in ([b"a" * 8], [b"b" * 8, b"c" * 8], [b"a" * 8, b"b" * 8, b"c" * 8])
+        )
+        offered = offer(centre.public)
+    kept = None
+    for given, expected in ((lost, {lost}), (later, {lost, later}), (both, {both}), (lost, {both})):
+        kept = peer("bestOf", kept, {**offered, "revocations": [given]})
+        assert set(kept["revocations"]) == expected

@@ -12,7 +12,7 @@ from ndnapp.base.wire import Reader, sized
 from ndnapp.copss import wire
 from ndnapp.copss.tree.election import ORDINARY_RANK, RANK_DETAIL, Path
 from ndnapp.copss.tree.generations import FIRST
-from ndnapp.copss.wire import CHAIN, HELLO, REVOCATIONS, Type
+from ndnapp.copss.wire import ALL_REVOCATIONS, CHAIN, HELLO, Type
 from ndnapp.net import tlv
 from ndnapp.net.certificates import MAX_SIGNATURE_BYTES, Certificate, Identity, encode_chain
 from ndnapp.net.connection import Connection
@@ -20,7 +20,7 @@ from ndnapp.net.fields import Fields, flag, optional
 from ndnapp.net.link import ROUTES, Link, Tunnel
 from ndnapp.net.names import Name, name_of, random_component
 from ndnapp.net.segments import fetch_segments
-from ndnapp.net.trust import Trust
+from ndnapp.net.trust import DIGEST_BYTES, Trust
 from ndnapp.net.urgency import Turn, Urgency
 
 SESSION_BYTES = COOKIE_BYTES = 16
@@ -40,18 +40,23 @@ class Greeting(NamedTuple):
     time: int
     generation: int = FIRST  # Of the call key that the agent spreads.
     held: int = FIRST  # The highest that it has heard an office holds.
+    revoked_digest: bytes = b""
 
     def to_elements(self) -> bytes:
         keys = tlv.element(Type.SESSION, self.session) + tlv.element(Type.COOKIE, self.cookie)
         numbers = tlv.number(Type.REVOCATIONS, self.revocations) + tlv.number(Type.TIME, self.time)
         numbers += generation_element(Type.GENERATION, self.generation)
-        return keys + numbers + generation_element(Type.HELD_GENERATION, self.held)
+        numbers += generation_element(Type.HELD_GENERATION, self.held)
+        return keys + numbers + optional(Type.REVOKED_DIGEST, self.revoked_digest)
 
     @classmethod
     def from_fields(cls, fields: Fields) -> Self:
         session, cookie = fields.one(Type.SESSION, SESSION_BYTES), fields.one(Type.COOKIE, COOKIE_BYTES)
-        generations = (generation_in(fields, each) for each in (Type.GENERATION, Type.HELD_GENERATION))
-        return cls(session, cookie, fields.number(Type.REVOCATIONS), fields.number(Type.TIME), *generations)
+        generation, held = (generation_in(fields, each) for each in (Type.GENERATION, Type.HELD_GENERATION))
+        serial, time = fields.number(Type.REVOCATIONS), fields.number(Type.TIME)
+        return cls(
+            session, cookie, serial, time, generation, held, fields.get(Type.REVOKED_DIGEST, DIGEST_BYTES)
+        )
 
 
 def generation_element(kind: Type, generation: int) -> bytes:
@@ -190,9 +195,9 @@ def _chain_id(chain: bytes) -> bytes:
 
 
 async def catch_up(connection: Connection, trust: Trust, greeting: Greeting, link: Link = ROUTES) -> bool:
-    """Fetch the agent's revocation list if it is newer. True if it was."""
-    if greeting.revocations <= trust.revocations.serial:
+    """Fetch the agent's revocation lists if they may have more than ours. True if they had."""
+    if greeting.revoked_digest in trust.revocations_met:
         return False
     # Under a name that could be guessed, a cache could be poisoned.
-    name = (*REVOCATIONS, random_component())
+    name = (*ALL_REVOCATIONS, random_component())
     return trust.learn_revocations(await fetch_segments(connection, name, link))

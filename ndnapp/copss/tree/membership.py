@@ -87,7 +87,7 @@ class Membership(Service):
         )
         self._is_shaken, self._shaken = False, asyncio.Event()
         self._route_costs: dict[str, dict[int, int]] = {}
-        self._state, self._revocations_applied = chance.token(8), -1
+        self._state, self._revocations_applied = chance.token(8), b"none yet"
         self._own_state = chance.token(8)  # It changes with all news but that of the path.
         self._heartbeat_asked_at: WeakKeyDictionary[Link, float] = WeakKeyDictionary()
         self._has_had_other_way = False
@@ -175,7 +175,8 @@ class Membership(Service):
         time = time or self._trust.time.others_time() or clock.now()
         session, cookie = self.subscribers.session(link), self.subscribers.cookie(link)
         generations = self._generations.spread, self._generations.held
-        return Greeting(session, cookie, self._trust.revocations.serial, max(int(time), 0), *generations)
+        revoked = self._trust.revocations
+        return Greeting(session, cookie, revoked.serial, max(int(time), 0), *generations, revoked.digest)
 
     async def _on_hello(self, request: Request) -> bytes | None:
         link, asked = request.link, request.interest.parameters
@@ -272,11 +273,11 @@ class Membership(Service):
 
     def _apply_revocations(self) -> None:
         revocations = self._trust.revocations
-        if revocations.serial != self._revocations_applied:
+        if revocations.digest != self._revocations_applied:
             self.subscribers.drop_revoked()
             self._announce()
-            self._revocations_applied = revocations.serial
-            self.on_revocations(revocations.wire)
+            self._revocations_applied = revocations.digest
+            self.on_revocations(revocations.to_bytes())
 
     def _announce(self, *, is_of_path: bool = False) -> None:
         self._state = chance.token(8)

@@ -32,24 +32,29 @@ function betterKey({ anchor, key, generation, key_signature }, offered) {
 }
 
 /** @param {Page.KeptKeys} kept @param {unknown} offered */
-function newestRevocations({ anchor, revocations }, offered) {
+function allRevocations({ anchor, revocations }, offered) {
   const lists = Array.isArray(offered) ? offered.slice(0, MOST_LISTS).map(textIn) : [];
   if (lists.every((each) => revocations.includes(each))) return revocations;
   const trust = trustIn(anchor);
   const learn = (/** @type {string} */ list) => unlessMalformed(() => trust?.learnRevocations(bytesOf(list)));
-  return [...revocations, ...lists].filter(learn).slice(-1);
+  const valid = [...revocations, ...lists].map((list) => ({ list, keyIds: learn(list) || [] }));
+  const covered = new Set();
+  return valid
+    .sort((one, other) => other.keyIds.length - one.keyIds.length)
+    .filter(({ keyIds }) => keyIds.filter((each) => !covered.has(each) && covered.add(each)).length)
+    .map(({ list }) => list);
 }
 
 /**
- * The highest generation that the anchor signed, and its newest revocation list. An unsigned key is taken
- * only until a signed one has been seen. An offer from another deployment changes nothing.
+ * The highest generation that the anchor signed, and every revocation list that adds to the others.
+ * An unsigned key is taken only until a signed one has been seen. Another deployment's offer changes nothing.
  * @param {Page.KeptKeys | null} kept @param {Partial<Api.Deployment> | null} offered @returns {Page.KeptKeys}
  */
 export function bestOf(kept, offered) {
   const anchor = kept?.anchor ?? textIn(offered?.anchor);
   const ours = { anchor, key: "", generation: 0, key_signature: "", revocations: [], ...kept };
   if (offered?.anchor !== anchor) return ours;
-  return { anchor, ...betterKey(ours, offered), revocations: newestRevocations(ours, offered.revocations) };
+  return { anchor, ...betterKey(ours, offered), revocations: allRevocations(ours, offered.revocations) };
 }
 
 /** @param {Pick<Page.KeptKeys, "anchor" | "key" | "revocations">} kept */

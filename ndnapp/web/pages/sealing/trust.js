@@ -78,22 +78,20 @@ export class Trust {
   /** @param {Uint8Array} anchor */
   constructor(anchor) {
     this.anchor = readCertificate(anchor);
-    this.serial = -1;
     /** @type {Set<string>} */
     this.revoked = new Set();
   }
 
-  /** Takes the list if it is newer than ours, and says whether it was. @param {Uint8Array} wire */
+  /** Adds the list's keys to ours, and gives them. @param {Uint8Array} wire */
   learnRevocations(wire) {
     const reader = new Reader(wire).header("R", 1);
-    const serial = reader.uint(4);
-    if (serial <= this.serial) return false;
+    reader.uint(4); // Its serial.
     const listed = new Reader(reader.take(8 * reader.uint(4)));
     const signed = statement(["revocations"], wire.subarray(0, reader.offset));
     if (!this.anchor.verifies(reader.rest(), signed)) throw new Malformed("not the anchor's list");
-    this.serial = serial;
-    this.revoked = new Set(Array.from({ length: listed.remaining / 8 }, () => toHex(listed.take(8))));
-    return true;
+    const keyIds = Array.from({ length: listed.remaining / 8 }, () => toHex(listed.take(8)));
+    for (const each of keyIds) this.revoked.add(each);
+    return keyIds;
   }
 
   /**
