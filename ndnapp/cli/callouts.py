@@ -14,7 +14,10 @@ def _describe(result: callouts.Callouts) -> None:
     for each in result["callouts"]:
         state = each["step"].replace("_", " ") + ", RECALLED" * (RECALLED in each["times"])
         state += ", URGENT" if each["urgent"] else ""
-        say(f"Callout {each['id'][:8]}: call {each['number']}, {each['kind']}, from {each['by']}; {state}")
+        mark = "EXERCISE. " if each["exercise"] else ""
+        say(
+            f"{mark}Callout {each['id'][:8]}: call {each['number']}, {each['kind']}, from {each['by']}; {state}"
+        )
         radius = f" within {each['accuracy_m']:,.0f} m" if each["accuracy_m"] else ""
         say(f"  Place: lat {each['lat']:.6f}, lon {each['lon']:.6f}{radius}")
         if other := each["other_place"]:

@@ -93,7 +93,7 @@ def list_calls(
     unsent: bool,
     as_json: bool,
 ) -> None:
-    """List the office's open calls: by priority, and then the oldest first."""
+    """List the office's open calls: the real ones first, then by priority, and then the oldest first."""
     sent, map_file = store.sent(), chosen_map()
     listed = store.calls() if everything else store.open_calls()
     silent = silent_calls(store.crews_out())  # Closing a call does not stop that alarm.
@@ -106,7 +106,13 @@ def list_calls(
         and priority in (None, call.priority)
         and not (unsent and any(each.is_out or "arrived" in each.times for each in sent.get(call.number, ())))
     ]
-    calls.sort(key=lambda call: (PRIORITIES.index(call.priority), call.made_at or call.received_at))
+    calls.sort(
+        key=lambda call: (
+            bool(call.exercise),
+            PRIORITIES.index(call.priority),
+            call.made_at or call.received_at,
+        )
+    )
     crews = {call.number: crew_fields(sent.get(call.number, ())) for call in calls}
     unread = [call.read_up_to != store.transcript(call).received_without_gap() for call in calls]
     rows = [(call, new, whereabouts_of(call, map_file)) for call, new in zip(calls, unread, strict=True)]

@@ -39,6 +39,11 @@ def opened_office(path: Path) -> Iterator[OfficeStore]:
         raise InputError(f"{path} is damaged ({error}); {mend} saves what it can into a new file") from None
 
 
+def warn_if_stopped(database: Path) -> None:
+    if not is_in_use(database):
+        log.warning("`ndnapp office` is not running on %s, so nothing arrives or leaves", database)
+
+
 def at_office(command: Callable[..., None]) -> Callable[..., None]:
     """Adds --bundle and --db, and passes the office's store to the command."""
 
@@ -47,8 +52,7 @@ def at_office(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_store(bundle: Path | None, db: Path | None, **options: Any) -> None:
         with opened_office(database := database_of(bundle, db)) as store:
-            if not is_in_use(database):
-                log.warning("`ndnapp office` is not running on %s, so nothing arrives or leaves", database)
+            warn_if_stopped(database)
             if cause := why_unwritable(database):
                 log.warning("%s, so the office can take no call and record nothing", cause)
             if store.is_standby:

@@ -52,11 +52,12 @@ def whereabouts_of(call: StoredCall, map_file: MapFile | None) -> Whereabouts:
 
 
 def standing_words(call: StoredCall) -> str:
-    if Mark.PRACTICE in call.body.marks:
+    if Mark.PRACTICE in call.body.marks and not call.exercise:
         return "PRACTICE"
+    mark = "EXERCISE, " if call.exercise else ""
     if call.withdrawn_at is not None and call.is_open:
-        return f"{call.standing}, WITHDRAWN"
-    return "closed" if call.closed_at else call.standing
+        return f"{mark}{call.standing}, WITHDRAWN"
+    return mark + ("closed" if call.closed_at else call.standing)
 
 
 def describe_call(

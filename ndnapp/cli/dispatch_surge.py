@@ -13,6 +13,7 @@ from ndnapp.call.messages.body import NOWHERE, Kind
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.call_log import OFF_THE_NETWORK, PRIORITIES
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.peers import Surroundings, coverage_words, outlines_of
 from ndnapp.call.office.review import call_log, call_log_csv
 from ndnapp.call.office.store import OfficeStore
@@ -83,6 +84,7 @@ def _report_crews(store: OfficeStore, number: int, as_json: bool, words: str) ->
 @click.option("--note", default="", help="A medical note.")
 @click.option("--name", default="", help="The caller's, with any number to ring.")
 @click.option("--address", default="", help="As the caller gave it.")
+@click.option("--exercise", metavar="ID", help="It belongs to this exercise, and is not real.")
 @as_option
 @map_option
 @json_option
@@ -95,6 +97,7 @@ def add(
     note: str,
     name: str,
     address: str,
+    exercise: str | None,
     dispatcher: str,
     as_json: bool,
 ) -> None:
@@ -106,6 +109,7 @@ def add(
         Kind[kind.upper()],
         note,
         Details(name, address),
+        exercise,
     )
     report_call(store, call.number, as_json, f"Entered call {call.number}.")
 
@@ -265,13 +269,16 @@ def offices(bundle: Path, db: Path | None, number: int, as_json: bool) -> None:
 @click.command()
 @at_office
 @click.argument("file", type=FILE)
+@click.option("--exercise", metavar="ID", help="The calls of this exercise, in place of the real ones.")
 @json_option
-def export(store: OfficeStore, file: Path, as_json: bool) -> None:
-    """Write every call, with its times in UTC, to a .csv or .json FILE."""
+def export(store: OfficeStore, file: Path, exercise: str | None, as_json: bool) -> None:
+    """Write every real call, with its times in UTC, to a .csv or .json FILE."""
+    if exercise:
+        Exercises(store).named(exercise)
     if file.suffix.lower() == ".csv":
-        write_output(file, call_log_csv(store))
+        write_output(file, call_log_csv(store, exercise))
     elif file.suffix.lower() == ".json":
-        data = json.dumps({"call_log": call_log(store)}, ensure_ascii=False).encode()
+        data = json.dumps({"call_log": call_log(store, exercise)}, ensure_ascii=False).encode()
         write_output(file, data, is_ours=lambda start: start.startswith(b'{"call_log"'))
     else:
         raise InputError(f"{file} must end in .csv or .json")

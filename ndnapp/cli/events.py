@@ -16,6 +16,7 @@ subscriptions_refused subscriptions_stale traces_refused traces_taken unanswered
 _OFFICE = """
 calls_owned calls_provisional calls_stood_down calls_taken calls_transferred calls_transferring
 dropped_conversation_full dropped_store_failed dropped_erased dropped_unknown_generation
-dropped_worker_died frames_repeated not_for_us opened opened_outside_area put_off replays
+dropped_others_exercise dropped_worker_died exercise_calls_taken
+frames_repeated not_for_us opened opened_outside_area put_off replays
 """
 EVENTS = {"node": (_BOTH + _NODE).split(), "office": (_BOTH + _OFFICE).split()}

@@ -24,6 +24,9 @@ dispatch backup --db misaki.db /mnt/usb/misaki.db
 dispatch restore --db misaki.db /mnt/usb/misaki.db
 dispatch promote --db standby.db
 dispatch erase --db misaki.db --older-than 365 --yes
+exercise begin "Autumn drill" --bundle kgc/bundles/119/Misaki.bundle --with Hannan
+exercise end --bundle kgc/bundles/119/Misaki.bundle
+exercise list --bundle kgc/bundles/staff/chief.bundle
 callout list
 callout answer on-the-way
 dispatch release --db misaki.db 1

@@ -7,6 +7,7 @@ from typing import Final
 import click
 
 from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.exercises import require_alike
 from ndnapp.cli.common import FILE, Amount, local_time, print_table, say
 from ndnapp.cli.dispatch_common import opened_office
 from ndnapp.cli.output import write_output
@@ -60,6 +61,7 @@ def incident() -> None:
 @click.option(
     "--from-call", type=click.IntRange(min=1), metavar="NUMBER", help="Take the place and kind from a call."
 )
+@click.option("--exercise", metavar="ID", help="It belongs to this exercise, and is not real.")
 @click.option("--office-db", type=FILE, help="The database that holds that call.")
 def open_incident(
     device: Handle,
@@ -72,6 +74,7 @@ def open_incident(
     invite_only: bool,
     separate: bool,
     from_call: int | None,
+    exercise: str | None,
     office_db: Path | None,
 ) -> None:
     """Report an incident. If one of its kind is going on nearby, the report joins that one."""
@@ -85,6 +88,9 @@ def open_incident(
             called = incident_fields(store.by_number(from_call))
         at, kind, note = at or called["at"], kind or called["kind"], called["note"]
         radius_m = max(radius_m, called["radius_m"])
+        require_alike(
+            "a call and its incident", called["exercise"], exercise := exercise or called["exercise"]
+        )
     if not at or not kind:
         raise click.UsageError("give --kind and --at, or --from-call")
     opened = device.ask(
@@ -98,6 +104,7 @@ def open_incident(
         invite_only=invite_only,
         note=note,
         separate=separate,
+        exercise=exercise,
     )
     if from_call and office_db:
         with opened_office(office_db) as store:
@@ -114,7 +121,8 @@ def list_incidents(device: Handle, everything: bool) -> None:
 
     def rows(found: incidents.Incidents) -> Iterator[list[object]]:
         for each in found["incidents"]:
-            yield [each[c] for c in columns]
+            shown = {**each, "kind": f"EXERCISE {each['kind']}"} if each["exercise"] else dict(each)
+            yield [shown[c] for c in columns]
             for more in each["reported"][1:]:
                 yield [
                     f"+ {more['id']}",

@@ -20,6 +20,7 @@ _MODULES = {
     "office": "services",
     "dispatch": "dispatch",
     "warning": "warning",
+    "exercise": "exercise",
     "responder": "responder",
     "site": "site",
     "callout": "callouts",

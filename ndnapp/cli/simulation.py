@@ -24,9 +24,17 @@ log = logging.getLogger(__name__)
 @click.option("--trace", is_flag=True, help="Show each schedule and what happened in it, on standard error.")
 @click.option("--incidents", is_flag=True, help="Draw schedules of responders alone, with more partitions.")
 @click.option("--radios", is_flag=True, help="Draw schedules of a town and villages on one radio channel.")
+@click.option("--exercises", is_flag=True, help="Draw an exercise beside the real work of every schedule.")
 @json_option
 def simulate(
-    schedules: int, seed: int, shrink: bool, trace: bool, incidents: bool, radios: bool, as_json: bool
+    schedules: int,
+    seed: int,
+    shrink: bool,
+    trace: bool,
+    incidents: bool,
+    radios: bool,
+    exercises: bool,
+    as_json: bool,
 ) -> None:
     """Run the product through seeded schedules of calls, incidents and faults. Exits 1 if a promise breaks.
 
@@ -35,7 +43,7 @@ def simulate(
       ndnapp testbed simulate --schedules 100 --seed 1 --json
       ndnapp testbed simulate --schedules 1 --seed 42 --trace
     """
-    from ndnapp.testbed.simulation.draw import draw, draw_incident, draw_radios
+    from ndnapp.testbed.simulation.draw import draw, draw_exercise, draw_incident, draw_radios
     from ndnapp.testbed.simulation.expected import EXPECTED, is_expected
     from ndnapp.testbed.simulation.hunt import simulator
     from ndnapp.testbed.simulation.pages import can_run_pages
@@ -46,8 +54,9 @@ def simulate(
     totals, digest, failed, started = Counter[str](), hashlib.sha256(), [], clock.steady()
     with simulator() as simulating, progress_bar() as new_bar:
         progress = new_bar("Simulating")
+        of_calls = draw_exercise if exercises else draw
         drawn = map(
-            draw_radios if radios else draw_incident if incidents else draw, range(seed, seed + schedules)
+            draw_radios if radios else draw_incident if incidents else of_calls, range(seed, seed + schedules)
         )
         for done, result in enumerate(simulating.run(drawn), 1):
             totals.update(result.totals)

@@ -10,7 +10,7 @@ import click
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.typed import Json
-from ndnapp.cli.common import bundle_option, database_of, db_option, json_option, print_json
+from ndnapp.cli.common import bundle_option, database_of, db_option, json_option, print_json, say
 from ndnapp.cli.maps import chosen_map, map_option
 from ndnapp.cli.places import read_place
 from ndnapp.geo.location import Location
@@ -63,7 +63,13 @@ class Handle(Remote):
         return result
 
     def report(self, result: R, in_words: Callable[[R], object]) -> None:
-        print_json(result) if self.as_json else in_words(result)
+        if self.as_json:
+            print_json(result)
+            return
+        about = result.get("incident") if isinstance(result, dict) else None
+        if any(isinstance(each, dict) and each.get("exercise") for each in (result, about)):
+            say("EXERCISE")
+        in_words(result)
 
 
 def on_device(command: Callable[..., None]) -> Callable[..., None]:

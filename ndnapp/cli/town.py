@@ -26,6 +26,7 @@ from ndnapp.cli.kgc_locking import NEEDED, SHARES, lock_and_advise
 from ndnapp.cli.kgc_opening import open_centre
 from ndnapp.cli.town_cards import card_advice, card_fields, cards_
 from ndnapp.cli.town_common import centre_of, centre_options
+from ndnapp.cli.town_exercise import play_exercise, write_report
 from ndnapp.kgc.centre import DEFAULT_AGENCY
 from ndnapp.kgc.shares import Split
 from ndnapp.kgc.vault import lock_of
@@ -53,6 +54,8 @@ def town() -> None:
 
 
 town.add_command(cards_)
+town.add_command(play_exercise)
+town.add_command(write_report)
 
 
 @town.command()

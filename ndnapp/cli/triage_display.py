@@ -45,7 +45,8 @@ def print_result(result: Result) -> None:
 
 
 def _flags(victim: VictimSummary) -> str:
-    flags = [f"CONFLICT: {' or '.join(victim['conflict'])}"] if victim["conflict"] else []
+    flags = ["EXERCISE"] if victim["exercise"] else []
+    flags += [f"CONFLICT: {' or '.join(victim['conflict'])}"] if victim["conflict"] else []
     flags += [f"SENT TO: {' or '.join(sent)}"] if (sent := victim["disputed_hospitals"]) else []
     flags += ["NOT BREATHING: needs a clinician"] * victim["not_breathing"]
     flags += ["TAG MAY BE ON TWO PEOPLE"] * victim["shared_tag"]

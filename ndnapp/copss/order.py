@@ -1,7 +1,7 @@
 """The contract between a client and its node: the client declares orders, and the node reports on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from ndnapp.base import sealing, timers
@@ -46,6 +46,15 @@ class Order:
     def of(cls, publication: Publication, companions: Sequence[Publication] = (), **terms: Any) -> Self:
         named = tuple(each.id for each in companions)
         return cls(publication=publication.id, companions=named, contents=(publication, *companions), **terms)
+
+    def marked(self, is_exercise: bool) -> Self:
+        """If it is an exercise's, the same order with the mark on all that it publishes."""
+        if not is_exercise or not self.contents:
+            return self
+        first, *rest = marked = tuple(replace(each, is_exercise=True) for each in self.contents)
+        return replace(
+            self, publication=first.id, companions=tuple(each.id for each in rest), contents=marked
+        )
 
     @property
     def named(self) -> tuple[bytes, ...]:

@@ -18,7 +18,7 @@ from ndnapp.net.urgency import Urgency
 
 MAX_PAYLOAD_BYTES = 7400
 ID_BYTES = LOCK_BYTES = 16
-_HEADER, _SURPLUS_HEADER = b"U\x01", b"U\x02"
+_HEADER, _SURPLUS_HEADER, _EXERCISE_HEADER = b"U\x01", b"U\x02", b"U\x05"
 
 
 class Crowding(IntEnum):
@@ -54,6 +54,8 @@ class Publication:
     is_asked_for: bool = field(default=False, compare=False)
     # A milder mark than surplus, and likewise no part of its digest.
     crowding: Crowding = field(default=Crowding.NONE, compare=False)
+    # It goes after all real work. That is part of its digest, so a marked copy cannot hold back a real one.
+    is_exercise: bool = False
 
     def __post_init__(self) -> None:
         if len(self.payload) > MAX_PAYLOAD_BYTES:
@@ -67,7 +69,7 @@ class Publication:
         keys = optional(Type.REPLY_KEY, self.reply_key) + optional(Type.LOCK, self.own_lock)
         marks = flag(Type.SURPLUS, self.is_surplus) + flag(Type.ASKED_FOR, self.is_asked_for)
         marks += tlv.number(Type.CROWDING, self.crowding) if self.crowding else b""
-        return keys + marks + tlv.element(Type.PAYLOAD, self.payload)
+        return keys + marks + flag(Type.EXERCISE, self.is_exercise) + tlv.element(Type.PAYLOAD, self.payload)
 
     def to_element(self) -> bytes:
         return tlv.element(Type.PUBLICATION, encode_name(self.descriptor) + self.parameters)
@@ -83,12 +85,12 @@ class Publication:
         crowding = Crowding(
             min(fields.number(Type.CROWDING) if Type.CROWDING in fields else 0, max(Crowding))
         )
-        marks = Type.SURPLUS in fields, Type.ASKED_FOR in fields, crowding
+        marks = Type.SURPLUS in fields, Type.ASKED_FOR in fields, crowding, Type.EXERCISE in fields
         return cls._checked(descriptor, fields.one(Type.PAYLOAD), key, marks)
 
     @classmethod
     def _checked(
-        cls, descriptor: Name, payload: bytes, key: bytes, marks: tuple[bool, bool, Crowding]
+        cls, descriptor: Name, payload: bytes, key: bytes, marks: tuple[bool, bool, Crowding, bool]
     ) -> Self:
         reply_key, own_lock = (b"", key) if len(key) == LOCK_BYTES else (key, b"")
         try:
@@ -105,17 +107,22 @@ class Publication:
         return self._packed(_SURPLUS_HEADER if self.is_surplus else _HEADER_OF[self.crowding])
 
     def _packed(self, header: bytes) -> bytes:
-        key = self.reply_key or self.own_lock
+        key, header = self.reply_key or self.own_lock, _EXERCISE_HEADER if self.is_exercise else header
         return sized(b"".join(self.descriptor)) + header + sized(key, 1) + self.payload
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         reader = Reader(data, "the publication")
         descriptor = decode_components(reader.sized())
-        header, key = reader.header(_SURPLUS_HEADER, *_CROWDED), reader.sized(1)
+        header, key = reader.header(_SURPLUS_HEADER, _EXERCISE_HEADER, *_CROWDED), reader.sized(1)
         if len(key) not in (0, LOCK_BYTES, sealing.KEY_BYTES):
             raise reader.fail("has a malformed reply key")
-        marks = header == _SURPLUS_HEADER, False, _CROWDED.get(header, Crowding.NONE)
+        marks = (
+            header == _SURPLUS_HEADER,
+            False,
+            _CROWDED.get(header, Crowding.NONE),
+            header == _EXERCISE_HEADER,
+        )
         return cls._checked(descriptor, reader.rest(), key, marks)
 
     @cached_property
@@ -128,17 +135,26 @@ class Publication:
         return self.digest[:ID_BYTES]
 
     @property
-    def precedence(self) -> tuple[bool, Crowding]:
+    def precedence(self) -> tuple[bool, int]:
         """By its marks. The lowest goes first."""
-        return self.is_surplus, self.crowding
+        return (True, len(Crowding)) if self.is_exercise else (self.is_surplus, self.crowding)
 
     @property
     def urgency(self) -> Urgency:
-        return urgency_of(self.descriptor, len(self.payload), surplus=self.is_surplus)
+        return self.urgency_if(held=False)
+
+    def urgency_if(self, *, held: bool) -> Urgency:
+        if self.is_exercise:
+            return Urgency.EXERCISE
+        return urgency_of(self.descriptor, len(self.payload), held=held, surplus=self.is_surplus)
+
+    @property
+    def is_photo(self) -> bool:
+        return urgency_of(self.descriptor, len(self.payload), surplus=self.is_surplus) == Urgency.PHOTO
 
     def may_cross(self, link: Link) -> bool:
         """A photo waits for a better link than a radio, unless someone has asked for it."""
-        return not link.is_radio or self.is_asked_for or self.urgency != Urgency.PHOTO
+        return not link.is_radio or self.is_asked_for or not self.is_photo
 
     @property
     def lock(self) -> bytes:
@@ -159,7 +175,9 @@ class Publication:
     def carry_reply(self, signed: bytes) -> "Publication":
         """A reply as a publication of its own, which nodes can check without holding this one."""
         self.open_reply(signed)
-        return Publication(self.reply_descriptor, self.reply_key + self.digest + signed)
+        return Publication(
+            self.reply_descriptor, self.reply_key + self.digest + signed, is_exercise=self.is_exercise
+        )
 
     @property
     def answered_id(self) -> bytes:

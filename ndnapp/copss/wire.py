@@ -126,6 +126,8 @@ class Type(IntEnum):
     CROWDING = 256
     # Revocations.
     REVOKED_DIGEST = 258
+    # Exercises.
+    EXERCISE = 265
 
 
 _KNOWN = frozenset({tlv.NAME, *map(int, Type)})

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from ndnapp.base.errors import InputError
+from ndnapp.base.exercises import check_exercise_id, check_exercise_name, require_alike
 from ndnapp.base.storage import to_text
 from ndnapp.credentials.notices import Notice
 from ndnapp.credentials.staff import NAME_BYTES, name_in
@@ -17,6 +18,7 @@ from ndnapp.ledger.incident import (
     MAX_REPORTS,
     NEARBY_M,
     Act,
+    Exercise,
     Incident,
     Staff,
     State,
@@ -29,6 +31,7 @@ from ndnapp.log.logs import GUEST_MARK
 from ndnapp.net.names import check_name
 
 ADMISSIONS = ("join", "ratify", "assign", "guest")
+BEGIN_EXERCISE, END_EXERCISE = "begin_exercise", "end_exercise"
 # These go on after the end, or an entry that claims to be older could stop a removal.
 _AFTER_THE_END = ("remove", "expel", "keys", "keyed", "reopen", "erase")
 
@@ -68,6 +71,7 @@ class Contract:
         self._graph, self._hindsight = graph, hindsight
         self.incidents: dict[str, Incident] = {}
         self.by_report: dict[str, Incident] = {}
+        self.exercises: dict[str, Exercise] = {}
         self._intruded: dict[bytes, bool] = {}  # By admission.
         self._rules: dict[str, Callable[[Incident, Act], None]] = {
             "ratify": self._ratify,
@@ -89,6 +93,9 @@ class Contract:
         }
 
     def apply(self, act: Act) -> None:
+        if act.verb in (BEGIN_EXERCISE, END_EXERCISE):
+            self._exercise(act)
+            return
         if act.verb != "found" and act.verb not in self._rules:
             return  # It is not about an incident, or is of a later release.
         _require(
@@ -194,9 +201,35 @@ class Contract:
         """By the certificates that its author had seen, so that a later renewal undoes nothing."""
         return newest_of_each(self._hindsight.authors) | newest_of_each(self._hindsight.authors_before(act))
 
+    def _exercise(self, act: Act) -> None:
+        """Several offices' devices may begin the same one, and one that never heard of it may end it."""
+        _require(
+            act.author.may_dispatch,
+            "only a commander or a dispatcher may begin or end an exercise",
+            code="wrong_role",
+        )
+        key, name = (
+            check_exercise_id(act.fields.text("exercise")),
+            check_exercise_name(act.fields.text("name")),
+        )
+        known = self.exercises.setdefault(key, Exercise(key, name, act))
+        if act.verb == END_EXERCISE and not known.ended_by:
+            self.exercises[key] = known._replace(ended_by=act)
+            for incident in self.incidents.values():
+                self._end_with_exercise(incident)
+
+    def _end_of_exercise(self, incident: Incident) -> Act | None:
+        return known.ended_by if (known := self.exercises.get(incident.exercise or "")) else None
+
+    def _end_with_exercise(self, incident: Incident) -> None:
+        if end := self._end_of_exercise(incident):
+            incident.state, incident.ended_by = State.INACTIVE, incident.ended_by or end.entry
+
     def _found(self, act: Act) -> Incident:
         new, apart = reports.as_founded(act), self._hindsight.apart
         _require(new.id not in self.by_report, "that id is taken")
+        self._end_with_exercise(new)
+        _require(not self._knew_of_end(new, act), "the exercise has ended", code="exercise_ended")
         alike = (
             old
             for old in self.incidents.values()
@@ -237,6 +270,7 @@ class Contract:
         _require(
             other is not incident and other.state != State.INACTIVE, "name another incident that is going on"
         )
+        require_alike("incidents that are merged", incident.exercise, other.exercise)
         _require(all(each.is_managed_by(act.author) for each in (incident, other)), "you must manage both")
         _require(len(incident.reports) + len(other.reports) <= MAX_REPORTS, "they have too many reports")
         # The removal would put in doubt what they rightly wrote in the other.
@@ -281,7 +315,7 @@ class Contract:
         )
         self._join(incident, act)
         incident.ratified_by = incident.ratified_by or act.author.name
-        if incident.aborted or not incident.ended_by:
+        if (incident.aborted or not incident.ended_by) and not self._end_of_exercise(incident):
             incident.state, incident.aborted, incident.ended_by = State.VERIFIED, False, None
             incident.erased_by = None
 
@@ -419,6 +453,7 @@ class Contract:
     def _reopen(self, incident: Incident, act: Act) -> None:
         self._require_manager(incident, act)
         _require(self._knew_of_end(incident, act), "it has not ended", code="incident_not_ended")
+        _require(not self._end_of_exercise(incident), "the exercise has ended", code="exercise_ended")
         incident.state = State.VERIFIED if incident.ratified_by else State.CREATED
         incident.ended_by, incident.aborted, incident.erased_by = None, False, None
 
@@ -445,6 +480,7 @@ class Contract:
 
     def _link(self, incidents: list[Incident], act: Act) -> None:
         """Its author took them for one, and so did others. Each goes on showing its share of their work."""
+        require_alike("incidents that share a key", *(each.exercise for each in incidents))
         _require(served := self._hindsight.as_its_author_saw(act), "they were never one incident")
         believed = self._rightly_believed(act)
         for one in incidents:

@@ -10,14 +10,14 @@ from ndnapp.credentials.staff import Signcryption
 from ndnapp.geo.location import Location
 from ndnapp.ledger.bans import Bans
 from ndnapp.ledger.directory import Directory
-from ndnapp.ledger.fields import encode_fields
+from ndnapp.ledger.fields import Fields, encode_fields
 from ndnapp.ledger.fold import Ledger
 from ndnapp.ledger.incident import Act, Incident, Staff
 from ndnapp.ledger.keyring import Keyring, epoch_id
 from ndnapp.ledger.records import CLINICAL, Record, Records, seal_record
 from ndnapp.ledger.standing import Standing
 from ndnapp.ledger.withdrawals import IN_THE_OPEN
-from ndnapp.log.entry import DIRECTORY, LOG_ID_BYTES, Content, Entry
+from ndnapp.log.entry import DIRECTORY, Content, Entry
 from ndnapp.log.replica import Replica
 
 RECENTLY_ENDED = 20
@@ -148,7 +148,11 @@ class Device:
         fields = {"verb": verb, "incident": incident.id if incident else None, **given}
         self._check(fields)
         (entry,) = self._append([fields])
-        return self.ledger.by_report[incident.id if incident else entry.hash[:LOG_ID_BYTES].hex()]
+        return self.ledger.by_report[incident.id if incident else Act(entry, self.me, Fields(fields)).report]
+
+    def act_on_exercise(self, verb: str, exercise: str, name: str) -> None:
+        self._check(fields := {"verb": verb, "exercise": exercise, "name": name})
+        self._append([fields])
 
     def act_on_all(self, verb: str, incidents: Sequence[Incident]) -> None:
         """Where the contract takes the first, it must take them all."""

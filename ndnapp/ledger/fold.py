@@ -7,7 +7,7 @@ from functools import partial
 
 from ndnapp.base.errors import InputError
 from ndnapp.ledger.contract import ADMISSIONS, Contract, EndedApart, Hindsight
-from ndnapp.ledger.incident import Act, Incident, Staff, newest_of_each
+from ndnapp.ledger.incident import Act, Exercise, Incident, Staff, newest_of_each
 from ndnapp.ledger.withdrawals import Withdrawn
 from ndnapp.log.entry import DIRECTORY
 from ndnapp.log.graph import Graph
@@ -26,6 +26,7 @@ class Ledger:
     objections: dict[bytes, InputError]  # The contract's own refusals, with their codes.
     apart: frozenset[frozenset[str]]
     lively: dict[str, Incident]  # All that are going on, and any others that have yet to settle.
+    exercises: dict[str, Exercise]
 
 
 def fold(acts: Iterable[Act], graph: Graph) -> Ledger:
@@ -96,6 +97,7 @@ class Folder:
             objections,
             frozenset(apart),
             contract.incidents,
+            contract.exercises,
         )
 
 

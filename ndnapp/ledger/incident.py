@@ -9,6 +9,7 @@ from ndnapp.credentials.staff import AGENCY_DETAIL, ROLE_DETAIL
 from ndnapp.geo.location import Location
 from ndnapp.ledger.fields import Fields
 from ndnapp.log.entry import Entry
+from ndnapp.log.exercises import log_id
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.names import value_of
 
@@ -16,6 +17,8 @@ KINDS = ("fire", "weather", "earthquake", "volcano", "flood", "pollution", "acci
 MAX_MEMBERS, MAX_REPORTS = 250, 100
 LARGEST_RADIUS_M = 50_000
 NEARBY_M = 1000  # Beyond an incident's own radius.
+# How an exercise's founding is written. A release that knows no exercises skips it, and so has no such incident.
+FOUND_EXERCISE = "found_exercise"
 
 
 class State(StrEnum):
@@ -35,6 +38,11 @@ class Staff(NamedTuple):
     def seniority(self) -> tuple[bool, bytes, str]:
         """Lower is senior: commanders, then the longest enrolled. Nothing that a member writes can raise it."""
         return self.role != "commander", self.enrolled, self.name
+
+    @property
+    def may_dispatch(self) -> bool:
+        """To send staff, and to begin and end exercises."""
+        return self.role in ("dispatcher", "commander") and not self.is_guest
 
     @classmethod
     def of(cls, certificate: Certificate) -> "Staff":
@@ -60,11 +68,27 @@ class Act(NamedTuple):
 
     @property
     def verb(self) -> str:
-        return str(self.fields.values.get("verb", ""))
+        return "found" if self.founds_exercise else str(self.fields.values.get("verb", ""))
+
+    @property
+    def founds_exercise(self) -> bool:
+        return self.fields.values.get("verb") == FOUND_EXERCISE
+
+    @property
+    def report(self) -> str:
+        """The id of what it founds."""
+        return log_id(self.entry.hash, self.founds_exercise).hex()
 
     @property
     def device(self) -> bytes:
         return self.entry.stream.device
+
+
+class Exercise(NamedTuple):
+    id: str
+    name: str
+    begun_by: Act
+    ended_by: Act | None = None
 
 
 class Report(NamedTuple):
@@ -91,6 +115,7 @@ class Incident:
     invite_only: bool
     reports: dict[str, Report]
     members: dict[str, Act]  # With the act that admitted each.
+    exercise: str | None = None  # The id of the one that it, and all that is recorded in it, belongs to.
     state: State = State.CREATED
     aborted: bool = False
     ended_by: Entry | None = None

@@ -27,6 +27,7 @@ class Record:
     made_for: frozenset[str] = (
         frozenset()
     )  # The reports that its writer was working on, if the incident has kin.
+    exercise: str | None = None
 
     @cached_property
     def fields(self) -> Fields:
@@ -92,7 +93,9 @@ class Records:
             self.locked |= {entry.hash} if entry.payload and is_ours else set()
         elif opened := self._opened.get(entry.hash) or self._open(entry):
             if opened[0] == CLINICAL or (is_ours and doubt != Doubt.LATE):
-                self.of_kind[opened[0]].append(Record(entry, author, *opened, doubt, made_for))
+                self.of_kind[opened[0]].append(
+                    Record(entry, author, *opened, doubt, made_for, incident.exercise)
+                )
             else:
                 self.refused += [entry] * is_ours
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from ndnapp.base.exercises import check_exercise_id
 from ndnapp.ledger.fields import Fields
 from ndnapp.ledger.incident import KINDS, LARGEST_RADIUS_M, MAX_REPORTS, Act, Incident, Report, State
-from ndnapp.log.entry import LOG_ID_BYTES
 
 
 def policy_of(fields: Fields) -> tuple[frozenset[str] | None, bool]:
@@ -12,7 +12,7 @@ def policy_of(fields: Fields) -> tuple[frozenset[str] | None, bool]:
 
 
 def as_founded(act: Act) -> Incident:
-    fields, report_id = act.fields, act.entry.hash[:LOG_ID_BYTES].hex()
+    fields, report_id = act.fields, act.report
     report = Report(act, fields.location(), fields.number("radius_m", 1, LARGEST_RADIUS_M))
     return Incident(
         report_id,
@@ -25,6 +25,7 @@ def as_founded(act: Act) -> Incident:
         reports={report_id: report},
         members={act.author.name: act},
         served={act.author.name},
+        exercise=check_exercise_id(fields.text("exercise")) if act.founds_exercise else None,
     )
 
 
@@ -32,7 +33,7 @@ def is_same_incident(old: Incident, new: Incident) -> bool:
     """Only where each founder could have joined the other anyway, so a report is no way round a policy."""
     return (
         old.state != State.INACTIVE
-        and old.kind == new.kind
+        and (old.kind, old.exercise) == (new.kind, new.exercise)
         and len(old.reports) < MAX_REPORTS
         and old.is_near(new.location)
         and old.admits(new.generator)

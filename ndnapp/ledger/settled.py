@@ -11,7 +11,6 @@ from dataclasses import replace
 from ndnapp.base.errors import InputError
 from ndnapp.ledger.fold import Ledger, exposure
 from ndnapp.ledger.incident import Act, Incident, Staff, newest_of_each
-from ndnapp.log.entry import LOG_ID_BYTES
 
 _LAG = (
     16  # Entries. Acts that were written at about the same time are then seldom ordered before a settled one.
@@ -19,7 +18,7 @@ _LAG = (
 
 
 def _reports_named(act: Act) -> set[str]:
-    named = {act.entry.hash[:LOG_ID_BYTES].hex()} if act.verb == "found" else set()
+    named = {act.report} if act.verb == "found" else set()
     for value in map(act.fields.values.get, ("incident", "other", "report", "reports", "made_for")):
         named.update(
             each for each in (value if isinstance(value, list) else [value]) if isinstance(each, str)
@@ -86,6 +85,8 @@ class Settled:
 
     def _take(self, incident: Incident, acts: list[Act], lively: Ledger) -> None:
         self._incidents[incident.id] = incident
+        if incident.ended_by:  # The end of its exercise is no act of its own.
+            self._depth = max(self._depth, incident.ended_by.depth)
         self._by_report.update(dict.fromkeys(incident.reports, incident))
         for act in acts:
             self._authors.add(act.author)

@@ -8,7 +8,6 @@ from typing import Any
 from ndnapp.base.errors import InputError
 from ndnapp.geo.location import Location
 from ndnapp.ledger.fields import Fields, encode_fields
-from ndnapp.ledger.incident import Staff
 from ndnapp.ledger.records import Record, Records
 
 CALLOUT, STEP, REST = "callout", "callout_step", "callout_rest"
@@ -50,10 +49,6 @@ class Callout:
         return next((each for each in reversed(ANSWERS) if each in self.times), "dispatched")
 
 
-def may_send(staff: Staff) -> bool:
-    return staff.role in ("dispatcher", "commander") and not staff.is_guest
-
-
 def _clipped(text: str, limit: int) -> str:
     encoded = text.encode(errors="replace")
     return text if len(encoded) <= limit else encoded[: limit - 3].decode(errors="ignore") + "…"
@@ -82,7 +77,9 @@ def encode_callout(call: Mapping[str, Any], staff: list[str], unit: str) -> byte
 
 def encode_rest(call: Mapping[str, Any], callout: str, is_news: bool) -> bytes:
     """All that the card shows, as it now stands."""
-    facts = {name: value for name, value in call.items() if name not in ("id", "number", "received_at")}
+    facts = {
+        name: value for name, value in call.items() if name not in ("id", "number", "received_at", "exercise")
+    }
     return encode_fields({**facts, **words_of(call), "callout": callout, "is_news": is_news})
 
 
@@ -127,12 +124,12 @@ def callouts_in(records: Records) -> list[Callout]:
     found: dict[str, Callout] = {}
     for record in records.ordered(CALLOUT):
         with suppress(InputError):
-            if may_send(record.author):
+            if record.author.may_dispatch:
                 found[record.id] = _read(record)
     first_places = {key: each.location for key, each in found.items()}
     for record in records.ordered(REST):
         with suppress(InputError):
-            if may_send(record.author) and (key := record.fields.text("callout")) in found:
+            if record.author.may_dispatch and (key := record.fields.text("callout")) in found:
                 news = record.id if record.fields.flag("is_news") else found[key].news
                 card = replace(found[key], **_read_facts(record.fields), news=news)
                 found[key] = replace(card, moved_m=round(first_places[key].distance_m(card.location)))
@@ -141,7 +138,7 @@ def callouts_in(records: Records) -> list[Callout]:
             step = record.fields.choice("step", (*ANSWERS, RECALLED))
             callout = found.get(record.fields.text("callout"))
             if callout and (
-                may_send(record.author) if step == RECALLED else record.author.name in callout.staff
+                record.author.may_dispatch if step == RECALLED else record.author.name in callout.staff
             ):
                 callout.times[step] = min(record.entry.written_at, callout.times.get(step, float("inf")))
     return list(found.values())

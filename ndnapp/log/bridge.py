@@ -11,6 +11,7 @@ from typing import Protocol
 
 from ndnapp.base import clock
 from ndnapp.base.tasks import Service
+from ndnapp.log.exercises import is_of_exercise
 from ndnapp.log.origins import Origins
 from ndnapp.log.serving import ASKED_FOR, CHUNK
 from ndnapp.log.vector_memory import VectorMemory
@@ -32,6 +33,12 @@ _RESPONDER_SECONDS = 300  # An idle one says little.
 def _is_vector(interest: Interest) -> bool:
     """Nobody answers one."""
     return bool(interest.parameters) and interest.name[-2:][0][0] == tlv.VERSION_COMPONENT
+
+
+def _urgency_of(interest: Interest) -> Urgency:
+    if is_of_exercise(interest.name):
+        return Urgency.EXERCISE
+    return Urgency.PHOTO if is_prefix(CHUNK, interest.name) else Urgency.TRIAGE
 
 
 class Node(Protocol):
@@ -129,14 +136,14 @@ class Bridge(Service):
         lag = hop.lag(Urgency.CONTROL)
         if hop is ROUTES or self._vectors.is_due(meeting, interest.name, lag):
             self._vectors.note_offered(meeting, interest.name)
-            self._connection.send(Frame(interest.wire), hop, Turn(Urgency.TRIAGE, None, is_wanted))
+            self._connection.send(Frame(interest.wire), hop, Turn(_urgency_of(interest), None, is_wanted))
 
     def _ask(self, interest: Interest, hop: Link) -> asyncio.Task[Data | None]:
         """A pipe may take longer than the asker waits. A repeat joins what is crossing, or has just come."""
         if hop is ROUTES:
             interest = interest._replace(lifetime=min(interest.lifetime, _LONGEST_WAIT_SECONDS))
         lapses = clock.steady() + interest.lifetime
-        urgency = Urgency.PHOTO if is_prefix(CHUNK, interest.name) else Urgency.TRIAGE
+        urgency = _urgency_of(interest)
 
         async def ask() -> Data | None:
             with suppress(NoAnswer):

@@ -14,6 +14,7 @@ class Urgency(IntEnum):
     TRIAGE = 5
     PHOTO = 6
     UPKEEP = 7
+    EXERCISE = 8  # Whatever it is: all real work goes first.
 
 
 class Turn(NamedTuple):
@@ -31,6 +32,7 @@ _SHARES = {
     Urgency.TRIAGE: 1 / 4,
     Urgency.PHOTO: 1 / 8,
     Urgency.UPKEEP: 1 / 32,
+    Urgency.EXERCISE: 1 / 32,
 }
 
 

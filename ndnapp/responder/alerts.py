@@ -39,6 +39,7 @@ class Alert(Particulars):
     id: str
     kind: str
     incident: str | None
+    exercise: bool
     text: str
 
 
@@ -47,7 +48,10 @@ def _alert(kind: str, key: str, incident: Incident | None, text: str, **more: Un
         "id": f"{kind}/{key}",
         "kind": kind,
         "incident": incident.id if incident else None,
-        "text": text,
+        "exercise": bool(
+            more["warning"]["exercise"] if "warning" in more else incident and incident.exercise
+        ),
+        "text": f"EXERCISE. {text}" if incident and incident.exercise else text,
         **more,
     }
 
@@ -197,7 +201,7 @@ def _of_reports(incident: Incident) -> Iterator[Alert]:
 
 
 def _after_the_end(kit: Kit, incident: Incident) -> Iterator[Alert]:
-    if not (unseen := unseen_at_the_end(kit.device, incident)):
+    if incident.exercise or not (unseen := unseen_at_the_end(kit.device, incident)):
         return
     kit.alert_watch.again(incident)
     kinship = Kinship(incident, kit.device.ledger.by_report)
@@ -214,10 +218,11 @@ def _after_the_end(kit: Kit, incident: Incident) -> Iterator[Alert]:
 
 
 def alerts_for(kit: Kit, language: str) -> Iterator[Alert]:
-    """While a dispatcher waits for an answer, there is nothing else to accept."""
-    alerts = list(_all(kit, language))
-    is_sent = any(each["kind"] == "callout" for each in alerts)
-    return (each for each in alerts if not (is_sent and each["kind"] == "assigned"))
+    """While a dispatcher waits for an answer, there is nothing else to accept. Real ones come first."""
+    alerts = sorted(_all(kit, language), key=lambda each: each["exercise"])
+    sent = [each["exercise"] for each in alerts if each["kind"] == "callout"]
+    # An exercise's callout hides nothing that is real.
+    return (e for e in alerts if not (e["kind"] == "assigned" and any(e["exercise"] or not s for s in sent)))
 
 
 def _all(kit: Kit, language: str) -> Iterator[Alert]:

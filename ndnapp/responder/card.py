@@ -32,7 +32,8 @@ def _callers_words(messages: Sequence[Message]) -> Iterator[str]:
 def card_of(store: OfficeStore, call: StoredCall, map_file: MapFile | None) -> Json:
     fields, transcript = dict(call_fields(call)), store.transcript(call)
     card: Json = {
-        name: fields[name] for name in (*CallFacts.__annotations__, "id", "received_at", "priority")
+        name: fields[name]
+        for name in (*CallFacts.__annotations__, "id", "received_at", "priority", "exercise")
     }
     later = _callers_words(transcript.whole_call(has_photos=False))
     card["text"] += (_NOT_WHOLE if call.body.awaited else "") + "".join(LATER + each for each in later)

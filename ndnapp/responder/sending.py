@@ -7,11 +7,13 @@ from typing import Any, TypedDict
 
 from ndnapp.base import clock
 from ndnapp.base.errors import InputError, NdnappError
+from ndnapp.base.exercises import require_alike
 from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.tasks import Service
 from ndnapp.base.typed import Json
 from ndnapp.call.office.call_log import Act
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.stored_call import Sent
 from ndnapp.call.office.views import incident_fields, latest_place
@@ -51,6 +53,7 @@ class IncidentChoice(Whereabouts):
     lon: float
     calls: list[int]
     words: str
+    exercise: str | None
 
 
 class IncidentChoices(TypedDict):
@@ -70,9 +73,32 @@ class Sending(Service):
         super().__init__()
         self._store, self._perform, self._map = store, perform, map_file
         self._cards: dict[str, Json] = {}  # By callout, as the device was last given them.
+        self._exercises, self._known_ended = Exercises(store), set[str]()  # To the device too.
 
     async def _start(self) -> None:
         self._tasks.keep_running(self._follow)
+        self._tasks.keep_running(self._follow_exercises)
+
+    async def _follow_exercises(self) -> None:
+        while True:
+            try:
+                if not self._store.is_standby:
+                    await self.share_exercises()
+            except NdnappError as error:
+                log.warning("staff cannot be told of the exercise: %s", error)
+                await asyncio.sleep(_IDLE_SECONDS)
+            await asyncio.sleep(2 * _POLL_SECONDS)
+
+    async def share_exercises(self) -> Json:
+        """The staff hear that the office's has begun. Whichever side ends it, it ends for the other too."""
+        for each in (each for each in self._exercises.all() if each.id not in self._known_ended):
+            theirs = await self._perform("begin_exercise", {"name": each.name, "exercise": each.id})
+            if theirs["ended_at"] is not None:
+                self._exercises.end(each.id)
+                self._known_ended.add(each.id)
+            elif not each.is_going_on:
+                await self._perform("end_exercise", {"exercise": each.id})
+        return {}
 
     async def _follow(self) -> None:
         due = 0.0
@@ -137,7 +163,7 @@ class Sending(Service):
 
         staff: dict[str, Json] = {
             each["name"]: {**each, "staff": [], "distance_m": distance_m(each)}
-            for each in (await self._perform("colleagues", {}))["staff"]
+            for each in (await self._perform("colleagues", {"exercise": call.exercise}))["staff"]
         }
         units, alike = [], {folded(name): each for name, each in staff.items()}
         for name, names in self._store.units().items():
@@ -158,6 +184,8 @@ class Sending(Service):
         if not to:
             raise InputError("name a unit or a member of staff to send", code="none_chosen")
         call, units = Dispatcher(self._store).placed_call(number), self._store.units()
+        if call.exercise:
+            await self.share_exercises()
         fields = {
             "call": card_of(self._store, call, self._map),
             "crews": {name: units.get(name, [name]) for name in (as_listed(each, units) for each in to)},
@@ -193,12 +221,16 @@ class Sending(Service):
         """With no incident, one is opened from the first call. Unless it is `separate`, it joins any near it."""
         if not (calls := [self._store.by_number(each) for each in numbers]):
             raise InputError("name the calls to join", code="none_chosen")
+        require_alike("the calls of one incident", *(each.exercise for each in calls))
+        if calls[0].exercise:
+            await self.share_exercises()
         if not incident:
             found = await self._perform(
                 "open", {**incident_fields(calls[0]), "risk": 3, "separate": separate}
             )
         elif (found := await self._perform("show", {"incident": incident}))["state"] == "inactive":
             raise InputError(f"the incident {found['id']} has ended", code="incident_ended")
+        require_alike("a call and its incident", calls[0].exercise, found["exercise"])
         with self._store.atomically():
             for call in calls:
                 Dispatcher(self._store, by, action).note_joined(call.number, found["id"])

@@ -1,7 +1,7 @@
 """Victims, as plain JSON values."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict, cast
+from typing import NotRequired, TypedDict, cast
 
 from ndnapp.ledger.fields import Place, place_fields
 from ndnapp.maps.addresses import Whereabouts, whereabouts
@@ -45,6 +45,7 @@ class VictimSummary(Place, Whereabouts):
     answers: Answers  # Of the assessment that shows.
     cautions: list[str]  # Its protocol's warnings.
     not_breathing: bool
+    exercise: str | None
 
 
 class EventView(Place):
@@ -89,6 +90,7 @@ class Counts(TypedDict):
     by_category: dict[str, int]
     by_stage: dict[str, int]
     by_category_and_stage: dict[str, dict[str, int]]
+    exercise: NotRequired[str]
 
 
 def victim_summary(
@@ -133,6 +135,7 @@ def victim_summary(
         "answers": assessment.answers if assessment else {},
         "cautions": list(result.warnings) if result and victim.category != "red" else [],
         "not_breathing": bool(victim.not_breathing),
+        "exercise": victim.history[0].exercise,
     }
 
 

@@ -49,6 +49,7 @@ class Summary(Place):
     reported: list[ReportView]
     participants: list[str]
     resources: Mapping[str, int]
+    exercise: str | None
 
 
 class Fork(TypedDict):
@@ -143,6 +144,7 @@ def incident_summary(incident: Incident) -> Summary:
         "reported": [_report_view(each, strays) for each in incident.reports.values()],
         "participants": sorted(incident.members),
         "resources": incident.resources,
+        "exercise": incident.exercise,
     }
 
 

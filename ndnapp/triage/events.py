@@ -163,6 +163,7 @@ class Event:
     order: tuple[int, bytes] = (0, b"")
     doubt: Doubt = Doubt.NONE
     made_for: frozenset[str] = frozenset()
+    exercise: str | None = None
 
     @classmethod
     def read(cls, fields: Fields, author: Staff, written_at: int = 0) -> Self:

@@ -101,8 +101,8 @@ def _patient(victim: Json, photo: bytes | None) -> Json:
             {"use": "temp", "type": {"text": "Paper triage tag"}, "value": victim["paper_tag"]}
         )
     patient: Json = {"resourceType": "Patient", "identifier": identifiers}
-    if victim["name"]:
-        patient["name"] = [{"text": victim["name"]}]
+    if name := " ".join(filter(None, [victim.get("exercise") and "(EXERCISE)", victim["name"]])):
+        patient["name"] = [{"text": name}]
     if victim["sex"]:
         patient["gender"] = victim["sex"]
     if photo:
@@ -226,5 +226,16 @@ def fhir_bundle(
                 "effectiveDateTime": _instant(event["at"]),
                 "performer": [{"display": event["by"]}],
             }
-    entries = [{"fullUrl": name, "resource": _without_blanks(each)} for name, each in resources.items()]
-    return {"resourceType": "Bundle", "type": "collection", "timestamp": _instant(now), "entry": entries}
+    # HL7's own label for test data. It is on each resource, since a hospital stores them apart.
+    label = {"system": f"{_TERMINOLOGY}/v3-ActReason", "code": "HTEST", "display": "test health data"}
+    meta = {"meta": {"security": [label]}} if victim.get("exercise") else {}
+    entries = [
+        {"fullUrl": name, "resource": _without_blanks(each | meta)} for name, each in resources.items()
+    ]
+    return {
+        "resourceType": "Bundle",
+        **meta,
+        "type": "collection",
+        "timestamp": _instant(now),
+        "entry": entries,
+    }

@@ -23,7 +23,7 @@ _IN_ENGLISH = "category", "triage", "colour", "color", "triage_category", "triag
 CATEGORY = {"category": (*_IN_ENGLISH, *_RANKS, "区分", "トリアージ区分", "トリアージ", "色")}
 ID = {"id": ("id", "tag", "tag_id", "victim", "victim_id", "番号")}
 _NOTES = "note", "notes", "remark", "remarks", "comment", "comments", "備考", "メモ", "特記事項"
-_OPTIONAL = {"stage": ("stage", "status"), "place": ("place",), "note": _NOTES}
+_OPTIONAL = {"stage": ("stage", "status"), "place": ("place",), "note": _NOTES, "exercise": ("exercise",)}
 _DETAILS = {
     "name": ("name", "氏名", "名前"),
     "age": ("age", "年齢"),
@@ -62,7 +62,8 @@ def category_in(row: Row) -> str | None:
 
 def _victim(row: Row) -> TableRow:
     age, sex = ("" if folded(each) in _NOT_KNOWN else each for each in map(row.get, ("age", "sex")))
-    return {
+    place = place_fields(row.location() if row.get("lat") or row.get("lon") else None)
+    victim: TableRow = {
         "id": row.get("id"),
         "category": category_in(row),
         "stage": read_stage(row.get("stage")) if row.get("stage") else None,
@@ -72,8 +73,10 @@ def _victim(row: Row) -> TableRow:
         "age": int(parse_decimal(_YEARS.sub("", age), "age")) if age else None,
         "sex": read_sex(sex) if sex else None,
         "paper_tag": row.get("paper_tag"),
-        **place_fields(row.location() if row.get("lat") or row.get("lon") else None),
+        "lat": place["lat"],
+        "lon": place["lon"],
     }
+    return {**victim, "exercise": row.get("exercise")} if row.get("exercise") else victim
 
 
 def read_victims(path: Path) -> list[TableRow]:
@@ -88,9 +91,10 @@ def read_victims(path: Path) -> list[TableRow]:
 
 
 def write_victims(victims: Sequence[Mapping[str, Any]], form: str) -> bytes:
+    columns = ("exercise", *_EXPORTED) if any(each.get("exercise") for each in victims) else _EXPORTED
     rows = [
         {
-            **{name: each[name] for name in _EXPORTED},
+            **{name: each[name] for name in columns},
             "category": each["category"] or _UNASSESSED,
             "assessed_at": each["assessed_at"]
             and datetime.fromtimestamp(each["assessed_at"], UTC).isoformat(),
@@ -98,4 +102,4 @@ def write_victims(victims: Sequence[Mapping[str, Any]], form: str) -> bytes:
         }
         for each in victims
     ]
-    return write_points("victims", rows) if form == "geojson" else write_csv(_EXPORTED, rows)
+    return write_points("victims", rows) if form == "geojson" else write_csv(columns, rows)

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from ndnapp.base import sealing
 from ndnapp.base.errors import InputError
@@ -26,6 +26,7 @@ class TableRow(Place, Details):
     stage: str | None
     place: str
     note: str
+    exercise: NotRequired[str]  # In a table that was exported from one.
 
 
 class Imported(TypedDict):
@@ -91,6 +92,8 @@ def import_rows(
         alike[content := _digest(row["id"], *(row[name] for name in _PARTS), *_details(row).items())] += 1
         digest = _digest(content.hex(), alike[content]).hex()
         try:
+            if row.get("exercise") and not incident.exercise:
+                raise InputError("it is a victim of an exercise, and this incident is real")
             tag, victim = _known(register, labelled, row["id"], digest)
             # Two alike ids that an older release took are two victims still.
             names = {tag, (row["id"] if victim else folded(row["id"])) or tag}

@@ -67,6 +67,7 @@ class Register:
             entry = record.entry
             event.id, event.hash, event.order = entry.hash[:REFERENCE_BYTES].hex(), entry.hash, entry.order
             event.doubt, event.made_for, event.attachment = record.doubt, record.made_for, entry.attachment
+            event.exercise = record.exercise
             changed |= self._index(event)
         for tag in changed.copy():
             changed.update(self.by_tag[tag].tags if tag in self.by_tag else ())

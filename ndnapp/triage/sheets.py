@@ -9,6 +9,7 @@ import zxingcpp
 from PIL import Image, ImageDraw, ImageFont
 
 from ndnapp.base.errors import InputError
+from ndnapp.log.exercises import is_exercise_log
 from ndnapp.triage.tag_forms import parse
 from ndnapp.triage.vocabulary import CATEGORIES
 
@@ -31,6 +32,9 @@ def _draw_tag(text: str) -> Image.Image:
         draw.rectangle((640, top, 705, top + 65), outline=0, width=5)
         draw.text((735, top + 33), category.upper(), font=font(62), anchor="lm")
     owner = f"Incident {tag.report}. " if tag.report else ""
+    if is_exercise_log(bytes.fromhex(tag.report)):
+        draw.rectangle((620, 660, _WIDTH - 20, 700), fill=0)
+        draw.text(((600 + _WIDTH) / 2, 680), "EXERCISE", font=font(40), anchor="mm", fill=1)
     draw.text(
         (_WIDTH / 2, _HEIGHT - 45), f"{owner}A QR tag cannot reveal a copy.", font=font(34), anchor="mm"
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.ledger.fields import place_fields
 from ndnapp.ledger.incident import Incident
+from ndnapp.log.exercises import is_exercise_log
 from ndnapp.triage.casebook import Casebook
 from ndnapp.triage.tag_forms import CAPACITIES, EPOCH_BYTES, Tag, is_authentic, parse, render
 from ndnapp.triage.victim import Victim
@@ -84,9 +85,8 @@ class Tagger:
         if key or self._was_ours(data, tag):
             return Reading("altered", "It has been changed since it was written. Assess the victim again.")
         if not is_ours:
-            return Reading(
-                "other_incident", f"It names the incident {tag.report}, so it is not checked.", tag
-            )
+            what = "an EXERCISE's incident" if is_exercise_log(bytes.fromhex(tag.report)) else "the incident"
+            return Reading("other_incident", f"It names {what} {tag.report}, so it is not checked.", tag)
         return Reading("unverified", "Its key has not reached this device, so do not rely on it.", tag)
 
     def read(self, data: bytes, chip: str) -> Reading:

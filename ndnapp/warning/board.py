@@ -32,6 +32,9 @@ class Posted(NamedTuple):
     def may_be_later_than(self, other: "Posted") -> bool:
         return self.is_undated or other.is_undated or self.alert.sent > other.alert.sent
 
+    def outdates(self, all_clear: "Posted") -> bool:
+        return self.alert.status == all_clear.alert.status and self.may_be_later_than(all_clear)
+
     def replaces(self, other: "Posted") -> bool:
         """Only from an office that could have issued the other, and never a real one by an exercise.
 
@@ -205,13 +208,11 @@ class Board:
             or any(_has_begun(info, self._reckon(each, now).now) for info in each.alert.infos)
         ]
         kept = (each for each in posted if not any(other.replaces(each) for other in begun))
-        by_name = {
-            (each.alert.sender, each.alert.identifier, each.parts[0].signer.holder): each for each in kept
-        }
+        by_name = {(*each.alert[:2], each.parts[0].signer.holder, each.alert.status): each for each in kept}
         return [each for each in by_name.values() if each.alert.kind != "Cancel"]
 
     def in_force(self, now: float, place: Location | None, language: str = "en") -> list[InForce]:
-        """The most severe first, each in this language if it has it."""
+        """Real ones first, and of those the most severe. Each is in this language if it has it."""
         return [shown for shown, *_ in self.with_infos(now, place, language)]
 
     def with_infos(
@@ -234,10 +235,16 @@ class Board:
             (_shown(posted, info, is_in_doubt), info, _translations(info, infos))
             for posted, info, is_in_doubt, infos in found
             # An all-clear that may be stale must not stand beside what came after it.
-            if not (info.is_all_clear and is_in_doubt and any(d.may_be_later_than(posted) for d in dangers))
+            if not (info.is_all_clear and is_in_doubt and any(d.outdates(posted) for d in dangers))
         ]
         return sorted(
-            shown, key=lambda each: (each[1].is_all_clear, _SEVERITIES.index(each[1].severity), each[0]["id"])
+            shown,
+            key=lambda each: (
+                each[0]["exercise"],
+                each[1].is_all_clear,
+                _SEVERITIES.index(each[1].severity),
+                each[0]["id"],
+            ),
         )
 
 

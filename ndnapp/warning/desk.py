@@ -133,10 +133,11 @@ class WarningDesk:
     def _in_force(self) -> list[tuple[Posted, InForce]]:
         now, found = clock.now(), dict[bytes, tuple[Posted, InForce]]()
         standing = {
-            (*each.alert[:2], each.parts[0].signer.holder): each for each in self._board.standing(now)
+            (*each.alert[:2], each.parts[0].signer.holder, each.alert.status == "Exercise"): each
+            for each in self._board.standing(now)
         }
         for shown in self._board.in_force(now, None):
-            posted = standing[shown["sender"], shown["id"], shown["office"]]
+            posted = standing[shown["sender"], shown["id"], shown["office"], shown["exercise"]]
             found.setdefault(posted.id, (posted, shown))
         return list(found.values())
 

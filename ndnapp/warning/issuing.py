@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -174,6 +175,6 @@ class Issuer:
         async with Client(self._connection) as client:
             await self._connection.require()
             for each in publications:
-                await client.hold(each)
+                await client.hold(replace(each, is_exercise=alert.status == "Exercise"))
                 await asyncio.sleep(0.02)
         return Issued(alert.identifier, to_uri(descriptor))

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ndnapp.base import clock
@@ -20,6 +21,7 @@ from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.management import Management
 from ndnapp.net.names import Name, name_of, value_of
 from ndnapp.net.trust import Trust
+from ndnapp.warning import history
 from ndnapp.warning.board import Board
 from ndnapp.warning.parts import verify_part
 
@@ -40,7 +42,7 @@ class Station(Service):
         super().__init__(connection.counters)
         self._connection, self._trust, self._prefix = connection, trust, prefix
         self._client, self.board = Client(connection, identity, trust, _TIMING), Board(trust)
-        self.database = FallbackDatabase(path, "warning", [_SCHEMA, _ADD_AGE])
+        self.database = FallbackDatabase(path, "warning", [_SCHEMA, _ADD_AGE, history.SCHEMA])
         self._cleanup.callback(self.database.close)
 
     async def _start(self) -> None:
@@ -65,6 +67,8 @@ class Station(Service):
         self.database.execute(
             "REPLACE INTO parts VALUES (?, ?, ?, 0)", (part.id, clock.now(), part.publication.to_bytes())
         )
+        for posted in (each for each in self.board.posted if part in each.parts):
+            history.note(self.database, posted)
 
     async def answer(self, request: Request) -> bytes | None:
         """`list/<after>/<nonce>` gives ids, and `part` or `age`, with `<id>/<nonce>`, one part's. No place is told."""
@@ -98,6 +102,7 @@ class Station(Service):
     async def _hold_again(self) -> None:
         """Agents hold a parcel for a day, and a warning may last longer."""
         ended = self.board.ended(clock.now())
+        marked = {p.id for each in self.board.posted if each.alert.status == "Exercise" for p in each.parts}
         for part in [each for name, each in self.board.parts.items() if name not in ended]:
             with suppress(NoAnswer):
-                await self._client.hold(part.publication)
+                await self._client.hold(replace(part.publication, is_exercise=part.id in marked))

@@ -12,6 +12,7 @@ from ndnapp.call.conversation.transcript import MAX_PHOTO_BYTES
 from ndnapp.call.messages.body import NOWHERE, Kind
 from ndnapp.call.messages.details import Details
 from ndnapp.call.office.dispatch import Dispatcher, Told
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.geo.location import Location
 from ndnapp.maps.addresses import location_of, only_match
@@ -78,6 +79,7 @@ class DeskActions:
             *on_the_queue,
             *on_staff,
             *on_incidents,
+            *(self.begin_exercise, self.end_exercise),
         )
         photos = Route(self.send_photo, ACTING, upload_bytes(MAX_PHOTO_BYTES))
         return {each.__name__: Route(each, ACTING) for each in every} | {"send_photo": photos}
@@ -171,6 +173,7 @@ class DeskActions:
         address: str,
         place: str | Point | None = None,
         floor: str = "",
+        exercise: str | None = None,
         action: str = "",
     ) -> Entered:
         if kind.upper() not in Kind.__members__:
@@ -181,7 +184,7 @@ class DeskActions:
             at = Location(**place) if place else NOWHERE
         desk = Dispatcher(self._store, visitor.name, action)
         with self._store.atomically():
-            call = desk.enter(text, at, by, Kind[kind.upper()], note, Details(name, address, floor))
+            call = desk.enter(text, at, by, Kind[kind.upper()], note, Details(name, address, floor), exercise)
             if not call.taken_by and not call.finished:
                 desk.take(call.number, visitor.name)
         self._changed()
@@ -194,6 +197,19 @@ class DeskActions:
 
     def name_unit(self, _: Visitor, name: str, staff: list[str]) -> Done:
         Dispatcher(self._store).name_unit(name, staff)
+        return {}
+
+    def begin_exercise(
+        self, _: Visitor, exercise: str, name: str, offices: list[str], action: str = ""
+    ) -> Done:
+        """The page chooses its id, so that asking again begins no other."""
+        Exercises(self._store).begin(name, offices, exercise)
+        self._changed()
+        return {}
+
+    def end_exercise(self, _: Visitor, exercise: str, action: str = "") -> Done:
+        Exercises(self._store).end(exercise)
+        self._changed()
         return {}
 
     @property

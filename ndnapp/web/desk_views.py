@@ -5,6 +5,7 @@ from typing import Literal, TypedDict
 
 from ndnapp.base.troubles import Trouble
 from ndnapp.call.conversation.transcript import MessageKind
+from ndnapp.call.messages.exercise import Exercise
 from ndnapp.call.office.handing import owed
 from ndnapp.call.office.peers import Coverage, Peer
 from ndnapp.call.office.store import OfficeStore
@@ -43,6 +44,16 @@ class DeskCall(CallView, Crews, Whereabouts):
     is_record_owed: bool  # It has left, and the other office has yet to get its conversation.
 
 
+class ExerciseView(TypedDict):
+    id: str
+    name: str
+    offices: list[str]
+
+
+class ExerciseList(TypedDict):
+    exercises: list[ExerciseView]
+
+
 class Standing(TypedDict):
     name: str
     role: str
@@ -53,6 +64,7 @@ class Standing(TypedDict):
     troubles: list[Trouble]
     opens_incidents: bool
     has_map: bool
+    exercises: list[ExerciseView]  # Those that are going on.
     now: float
 
 
@@ -102,6 +114,10 @@ class Places(TypedDict):
 
 class Offices(TypedDict):
     offices: list[Peer]
+
+
+def exercise_view(exercise: Exercise) -> ExerciseView:
+    return {"id": exercise.id, "name": exercise.name, "offices": list(exercise.offices)}
 
 
 def desk_call(store: OfficeStore, call: StoredCall, near: Whereabouts) -> DeskCall:
@@ -155,7 +171,12 @@ def spots_of(calls: list[StoredCall]) -> dict[int, int]:
         place = call.facts.location
         if call.facts.has_fix and (place.accuracy_m or 0) <= 3 * _SAME_SPOT_M:
             band = round(place.lat * 1000)
-            near = (f for b in (band, band - 1, band + 1) for f in firsts.get(b, ()))
+            near = (
+                f
+                for b in (band, band - 1, band + 1)
+                for f in firsts.get(b, ())
+                if f.exercise == call.exercise
+            )
             if first := next((f for f in near if f.facts.location.distance_m(place) <= _SAME_SPOT_M), None):
                 spots[call.number] = first.number
             else:

@@ -13,6 +13,7 @@ from ndnapp.base.storage import to_text
 from ndnapp.base.typed import Json
 from ndnapp.call.office.board import Cursor, update_after
 from ndnapp.call.office.dispatch import Dispatcher
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.office import Office
 from ndnapp.call.office.peers import Surroundings, outlines_of
 from ndnapp.call.office.review import call_log_csv, matching
@@ -30,6 +31,7 @@ from ndnapp.web.desk_views import (
     Changes,
     Conversation,
     DeskCall,
+    ExerciseList,
     Found,
     Offices,
     PlaceChoice,
@@ -73,6 +75,7 @@ class DispatcherServer(WebServer):
             "photo": Route(self._photo, _LOOKING),
             "places": Route(self._places, ACTING),
             "offices": Route(self._offices, ACTING),
+            "exercises": Route(self._exercises, ACTING),
             "call_log": Route(self._call_log, ACTING),
             **DeskActions(store, self.map, sending, self.changed).routes(),
         }
@@ -122,6 +125,7 @@ class DispatcherServer(WebServer):
             "troubles": list(self._office.troubles()),
             "opens_incidents": bool(self._sending),
             "has_map": bool(self.map),
+            "exercises": list(map(desk_views.exercise_view, Exercises(self._store).going_on())),
             "now": clock.now(),
         }
 
@@ -191,13 +195,20 @@ class DispatcherServer(WebServer):
             each["nearest"] = self._whereabouts(location_of(each)).get("nearest")
         return {"matches": listed, "count": len(choices)}
 
-    def _offices(self, _: Visitor, number: int) -> Offices:
-        facts = self._store.by_number(number).facts
-        return {"offices": self._surroundings.peers(facts.location if facts.has_place else None)}
+    def _offices(self, _: Visitor, number: int | None = None) -> Offices:
+        """Those that a call could go to, or else all the neighbours."""
+        facts = None if number is None else self._store.by_number(number).facts
+        peers = self._surroundings.peers(facts.location if facts and facts.has_place else None)
+        exercise = Exercises(self._store).get(facts.exercise) if facts and facts.exercise else None
+        return {"offices": [each for each in peers if not exercise or each["name"] in exercise.offices]}
 
-    async def _call_log(self, _: Visitor) -> File:
+    def _exercises(self, _: Visitor) -> ExerciseList:
+        """With those that have ended, the latest first."""
+        return {"exercises": list(map(desk_views.exercise_view, reversed(Exercises(self._store).all())))}
+
+    async def _call_log(self, _: Visitor, exercise: str | None = None) -> File:
         def write() -> bytes:
             with closing(OfficeStore(self._store.path)) as store:
-                return call_log_csv(store)
+                return call_log_csv(store, exercise)
 
         return {"data": to_text(await asyncio.to_thread(write))}

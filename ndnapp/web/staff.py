@@ -24,6 +24,7 @@ from ndnapp.responder import views
 from ndnapp.responder.commands import (
     callouts,
     chat,
+    exercises,
     incidents,
     plans,
     situation,
@@ -69,6 +70,7 @@ _OF_COMMANDERS: tuple[Callable[..., object], ...] = (
     *(incidents.open_, incidents.assign, incidents.remove, incidents.update, incidents.close),
     *(incidents.keep, incidents.split, incidents.reopen, plans.place_post, plans.close_post, plans.reassign),
     *(streets.use_map, transport.set_hospital, transport.close_hospital),
+    *(exercises.begin_exercise, exercises.end_exercise),
 )
 _OVERSEEING = ("commander", VIEWER)
 _ANONYMOUS = dict.fromkeys([*DETAILS, "age_months", "photo_record"])
@@ -118,12 +120,13 @@ class StaffPages(WebServer):
         return wraps(command)(lambda visitor, /, **fields: command(self._kit(visitor), **fields))
 
     def _current(self, visitor: Visitor, wanted: str | None, even_closed: bool = True) -> str | None:
-        """The incident that the page chose, or else our latest that is going on."""
+        """The incident that the page chose, or else our latest that is going on: a real one, if there is any."""
         if (chosen := self._kit(visitor).device.ledger.by_report.get(wanted or "")) and (
             even_closed or not chosen.ended_by
         ):
             return chosen.id
-        return next((each.id for each in reversed(self._kit(visitor).device.going_on())), None)
+        going_on = sorted(self._kit(visitor).device.going_on(), key=lambda each: not each.exercise)
+        return going_on[-1].id if going_on else None
 
     def _basics(self, visitor: Visitor, current: str | None) -> Json:
         me = self._kit(visitor).device.me

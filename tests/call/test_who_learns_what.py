@@ -121,6 +121,9 @@ ROWS = {
         "warning.test_census:test_an_eavesdropper_learns_which_warning_is_counted_and_a_digest_of_each_node",
         "warning.test_census:test_only_an_office_or_a_node_may_ask_and_not_too_often",
     ],
+    "Anyone who sees an exercise": [
+        "exercise.test_calls:test_an_eavesdropper_sees_the_mark_and_who_takes_part_and_no_word"
+    ],
     "Whoever reads the logs": [
         "copss.test_fates:test_the_logs_of_all_nodes_do_not_show_which_branch_answered"
     ],

@@ -52,6 +52,8 @@ async def test_each_staff_route_refuses_a_stranger_and_the_wrong_role():
         "use_map",
         "set_hospital",
         "close_hospital",
+        "begin_exercise",
+        "end_exercise",
         "situation_report",
         "overview",
         "plan",

@@ -51,6 +51,8 @@ ONLY_FOR_STAFF = {
     "Your role may not use this page.",
     "Voice note",
     "Stop and send",
+    "That exercise is not known here.",
+    "What is real cannot go together with an exercise. Take them apart.",
 }
 REFUSING = "base/*.py", "call/caller/*.py", "call/conversation/*.py", "web/caller.py", "web/sealed_calls.py"
 OTHER_REFUSALS = {"storage_failed", "not_here_yet", "bad_place", "no_call", "call_finished"}

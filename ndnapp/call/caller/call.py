@@ -69,7 +69,9 @@ class Call(Service):
             self.record = outbox.get(call_id)
         self._converse = converse or bool(self._transcript.undelivered())
         self._sealer, self._book = self.sealer_class(public, trust, outbox, self.record), client.new_book()
-        fresh = CallState(schedule or Schedule(), Mark.PRACTICE in self.record.draft.marks)
+        self._is_exercise = bool(self.record.draft.exercise)  # Its caller talks on, as in a real call.
+        is_practice = Mark.PRACTICE in self.record.draft.marks and not self._is_exercise
+        fresh = CallState(schedule or Schedule(), is_practice)
         self._state = replace(self.record.state(fresh), is_read=self._read_up_to() is not None)
         if self.record.body:
             for event in (events.Signed(audiences_of(self._sealer.location)), events.Resumed()):
@@ -247,8 +249,11 @@ class Call(Service):
             if isinstance(want, wants.Ping) and self._channel:
                 orders[want] = self._channel.ping
             elif not isinstance(want, wants.AskCarrier | wants.Ping):
-                orders[want] = partial(self._sealer.order, want, self._state, id_of)
+                orders[want] = partial(self._order, want, self._state, id_of)
         return orders
+
+    def _order(self, want: Want, state: CallState, id_of: Callable[[Want], int]) -> Order:
+        return self._sealer.order(want, state, id_of).marked(self._is_exercise)
 
     def _hear(self, want: Want, progress: Progress) -> None:
         if self._book.may_be_held:
@@ -322,6 +327,7 @@ class Call(Service):
                 is_office=False,
                 on_change=self._wake.set,
                 has_reached=self._has_reached,
+                is_exercise=self._is_exercise,
             )
             self._channel.send_pending()
             # The outbox may be an old copy, so the office learns how much it has.

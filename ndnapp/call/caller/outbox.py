@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from ndnapp.base import clock, sealing
+from ndnapp.base.exercises import check_exercise_id
 from ndnapp.base.fallback import FallbackDatabase
 from ndnapp.base.storage import Database, empty_the_log, open_database, transaction
 from ndnapp.base.wire import Reader, mended, shortened, split_text
@@ -90,6 +91,12 @@ class Draft:
     note: str = ""
     marks: Mark = NO_MARKS
     fix_at: float | None = None  # When the phone's own fix was taken.
+    exercise: str | None = None
+
+    def for_exercise(self, exercise: str) -> Self:
+        """A release that knows no exercises sees the practice mark, and one that knows no marks sees the word."""
+        marks, text = self.marks | Mark.PRACTICE, f"(EXERCISE) {self.text}"
+        return replace(self, text=text, marks=marks, exercise=check_exercise_id(exercise))
 
     @classmethod
     def as_typed(cls, service: str, text: str, fix: Location | None, kind: str, note: str = "") -> Self:
@@ -151,6 +158,7 @@ MIGRATIONS = [
     _ADD_LATE_NEWS,
     _ADD_WRITTEN,
     conversations.ADD_VIA,
+    "ALTER TABLE calls ADD COLUMN exercise TEXT",
 ]
 
 
@@ -175,8 +183,8 @@ class Outbox:
         keys = keys or CallerKeys(sealing.new_secret())
         call_id, fix = keys.public.call_id, draft.fix.to_bytes() if draft.fix else None
         self._database.execute(
-            "INSERT INTO calls (id, secret, service, kind, text, note, fix, made_at, marks, fix_at) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO calls (id, secret, service, kind, text, note, fix, made_at, marks, fix_at, exercise) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 call_id,
                 keys.secret,
@@ -188,6 +196,7 @@ class Outbox:
                 clock.now() - age,
                 draft.marks,
                 draft.fix_at,
+                draft.exercise,
             ),
         )
         return call_id
@@ -206,6 +215,7 @@ class Outbox:
                 row["note"],
                 Mark(row["marks"]),
                 row["fix_at"],
+                row["exercise"],
             ),
             row["made_at"],
             row["body"],

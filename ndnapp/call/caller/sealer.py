@@ -14,7 +14,7 @@ from ndnapp.call.caller.wants import Want
 from ndnapp.call.conversation.transcript import Message
 from ndnapp.call.messages.again import seal_again
 from ndnapp.call.messages.answer import Answer, check_answer
-from ndnapp.call.messages.body import NOWHERE, Body, age_field
+from ndnapp.call.messages.body import NOWHERE, Body, age_field, exercise_field
 from ndnapp.call.messages.confirmation import Confirmation, Receipt, receipt_seed, seal_confirmation
 from ndnapp.call.messages.envelope import Form, seal_attempt
 from ndnapp.call.messages.escalation import IS_SEEN, open_news, seal_question, seal_unseen
@@ -62,7 +62,7 @@ class Sealer:
             made_at,
             statement,
             marks=draft.marks,
-            fields=fields,
+            fields=fields + exercise_field(draft.exercise),
         ).sign_in_parts(keys)
         self._keep(signed, location)
 

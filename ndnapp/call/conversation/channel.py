@@ -45,6 +45,7 @@ class Channel:
         on_change: Callable[[], None],
         has_reached: Callable[[], Awaitable[bool]] | None = None,
         has_whole_call: Callable[[], bool] = lambda: True,
+        is_exercise: bool = False,
     ) -> None:
         """`on_change` is called when a message has arrived, been sent or been acknowledged.
 
@@ -59,7 +60,7 @@ class Channel:
         self._parts_done: dict[tuple[bytes, bytes], set[int]] = {}
         self._here: Frame | None = None
         self._round, self._last_here, self._is_open = 0, b"", True
-        self._is_resting, self._is_office = False, is_office
+        self._is_resting, self._is_office, self._is_exercise = False, is_office, is_exercise
         self._asked_for: set[bytes] = set()
         self._radio_waits: dict[bytes, float] = {}
         self.sent: set[bytes] = set()  # The uids of messages that a node has taken.
@@ -128,13 +129,13 @@ class Channel:
 
     def _order(self, frame: Frame) -> Order:
         if frame.kind in _NEVER_HELD:
-            return Order.of(self._outward.seal(frame), repeat=timers.REPEAT_RECEIPT)
+            return Order.of(self._outward.seal(frame), repeat=timers.REPEAT_RECEIPT).marked(self._is_exercise)
         return Order.of(
             self._outward.seal(frame),
             repeat=timers.REPEAT_MESSAGE,
             hold_after=timers.HOLD_MESSAGE,
             is_asked_for=frame.message_id in self._asked_for,
-        )
+        ).marked(self._is_exercise)
 
     def _hear(self, key: _Part | Frame, progress: Progress) -> None:
         if isinstance(key, Frame):

@@ -10,7 +10,7 @@ from enum import IntEnum, IntFlag
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from ndnapp.base import sealing, timers
+from ndnapp.base import exercises, sealing, timers
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader, padded, sized, uint, utf8
 from ndnapp.call.messages.details import NO_DETAILS, Details
@@ -31,7 +31,7 @@ _NO_MORE = bytes(_DIGEST_BYTES)
 PART_BYTES = _DIGEST_BYTES + _PART_ROOM
 _HEAD_BYTES = 97 + 2 + HEAD_TEXT_BYTES + _DIGEST_BYTES + sealing.SIGNATURE_BYTES
 _WORDS_ROOM = HEAD_TEXT_BYTES + MOST_PARTS * _PART_ROOM - STATEMENT_ROOM - 4
-_FIX_AGE = 32  # A field's type.
+_FIX_AGE, _EXERCISE = 32, 34  # Types of fields.
 _IS_NOTE_WHOLE = 64  # A flag, for a note that would otherwise look cut.
 # Where a call is from when nothing is known: anywhere on the earth.
 NOWHERE = Location(lat=0, lon=0, accuracy_m=20_000_000)
@@ -102,6 +102,10 @@ def age_field(seconds: float) -> bytes:
     return tlv.number(_FIX_AGE, int(min(max(seconds, 0), 0xFFFF_FFFF)))
 
 
+def exercise_field(exercise: str | None) -> bytes:
+    return tlv.element(_EXERCISE, bytes.fromhex(exercise)) if exercise else b""
+
+
 @dataclass(frozen=True)
 class Body:
     """The content of a call."""
@@ -128,6 +132,16 @@ class Body:
         """How old the phone's own fix was when the call was signed, if the caller said."""
         with suppress(DecodeError):
             return Fields(self.fields, "the call's fields", range(1 << 32)).number(_FIX_AGE)
+        return None
+
+    @property
+    def exercise(self) -> str | None:
+        """Its id. It counts only beside the practice mark, so that no release takes for real what another does not."""
+        if Mark.PRACTICE not in self.marks:
+            return None
+        with suppress(DecodeError):
+            fields = Fields(self.fields, "the call's fields", range(1 << 32))
+            return fields.get(_EXERCISE, exercises.ID_BYTES).hex() or None
         return None
 
     @property

@@ -36,6 +36,7 @@ class Form(IntEnum):
     BEACON = 14
     WITHDRAWAL = 15
     RECORD = 16
+    EXERCISE = 17
 
     @property
     def audience(self) -> Audience | None:

@@ -12,6 +12,7 @@ from ndnapp.call.messages.body import (
     Body,
     CallerKeys,
     age_field,
+    exercise_field,
     is_in_parts,
     split_body,
 )
@@ -29,7 +30,8 @@ def with_fix(signed: bytes, keys: CallerKeys, fix: Location, age: float) -> byte
     facts[_FLAGS_AT + 1 : _FLAGS_AT + 1 + _PLACE_BYTES] = fix.to_bytes()
     if int.from_bytes(facts[_LENGTH_AT:_TEXT_AT], "big") <= _FIELDS_AT - _TEXT_AT:
         facts[_FLAGS_AT] |= HAS_FIELDS
-        facts[_FIELDS_AT : _TEXT_AT + HEAD_TEXT_BYTES] = padded(age_field(age), FIELDS_ROOM)
+        fields = age_field(age) + exercise_field(Body.as_stored(head).exercise)
+        facts[_FIELDS_AT : _TEXT_AT + HEAD_TEXT_BYTES] = padded(fields, FIELDS_ROOM)
     return bytes(facts) + sealing.sign(keys.signing_seed, "call", bytes(facts)) + b"".join(parts)
 
 
@@ -47,7 +49,7 @@ def better_placed(signed: bytes, head: bytes) -> bytes | None:
     with suppress(DecodeError):
         known, offered = Body.as_stored(signed), Body.verified(head)
         tells_more = (offered.has_fix, offered.has_place) > (known.has_fix, known.has_place)
-        if offered.caller == known.caller and tells_more:
+        if (offered.caller, offered.exercise) == (known.caller, known.exercise) and tells_more:
             old_head, parts = split_body(signed)
             has_same_parts = is_in_parts(signed) and offered.awaited == Body.as_stored(old_head).awaited
             return head + b"".join(parts) if has_same_parts else head

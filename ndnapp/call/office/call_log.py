@@ -7,7 +7,7 @@ from enum import StrEnum
 import msgspec
 
 from ndnapp.base.errors import DecodeError, InputError
-from ndnapp.call.messages.body import Body, Kind, Mark
+from ndnapp.call.messages.body import Body, Kind, Mark, exercise_field
 from ndnapp.geo.location import Location
 
 PRIORITIES = ("urgent", "normal", "low")
@@ -37,6 +37,7 @@ class Act(StrEnum):
     TAKEN_ELSEWHERE = "taken_elsewhere"
     CLOSED = "closed"
     REOPENED = "reopened"
+    EXERCISE_ENDED = "exercise_ended"
 
 
 class Entry(msgspec.Struct, frozen=True, array_like=True):
@@ -106,7 +107,8 @@ def corrected(body: Body, entries: Sequence[Entry]) -> Body:
     """The call as its dispatchers now have it. What the caller signed is kept beside this."""
     found = latest(entries)
     if Act.PLACE in found and (place := found[Act.PLACE].location):
-        body = replace(body, location=place, has_fix=True, fields=b"", marks=body.marks & ~Mark.BY_HAND)
+        fields = exercise_field(body.exercise)
+        body = replace(body, location=place, has_fix=True, fields=fields, marks=body.marks & ~Mark.BY_HAND)
     if Act.KIND in found:
         body = replace(body, kind=Kind[found[Act.KIND].value.upper()])
     if Act.TEXT in found:
@@ -120,7 +122,7 @@ def corrected(body: Body, entries: Sequence[Entry]) -> Body:
 
 def handlers(entries: Iterable[Entry]) -> list[str]:
     """Each dispatcher who acted on it, or else their office, in order."""
-    by_nobody = (Act.TAKEN_ELSEWHERE, Act.REOPENED)
+    by_nobody = (Act.TAKEN_ELSEWHERE, Act.REOPENED, Act.EXERCISE_ENDED)
     acted = [each for each in entries if each.by or each.act not in by_nobody]
     named = {each.office for each in acted if each.by}
     names = (f"{e.by} ({e.office})" if e.by else e.office for e in acted if e.by or e.office not in named)

@@ -10,8 +10,10 @@ import msgspec
 
 from ndnapp.base.storage import insert
 from ndnapp.call.conversation.transcript import MessageKind, Transcript
+from ndnapp.call.messages.exercise import Exercise
 from ndnapp.call.office import erasure
 from ndnapp.call.office.bookkeeping import Change
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.stored_call import Sent
@@ -21,7 +23,7 @@ _MOST_CHANGES, _ENOUGH_BYTES = 200, 100_000
 
 
 class Record(msgspec.Struct, omit_defaults=True):
-    kind: Literal["call", "message", "unit", "erased"]
+    kind: Literal["call", "message", "unit", "erased", "exercise"]
     row: Row
     sent: list[Row] = []
     outgoing: list[
@@ -42,6 +44,8 @@ def _rows(store: OfficeStore, query: str, *values: object) -> list[Row]:
 def _record(store: OfficeStore, change: Change) -> Record | None:
     if change.kind == "unit":
         return Record("unit", {"name": change.key, "staff": store.units().get(change.key, [])})
+    if change.kind == "exercise":
+        return Record("exercise", _rows(store, "SELECT * FROM exercises WHERE id = ?", change.key)[0])
     if change.kind == "message":
         return Record("message", _rows(store, "SELECT * FROM messages WHERE id = ?", change.key)[0])
     if not (call := store.by_id(change.key)):
@@ -91,6 +95,10 @@ class Merge:
             if self._store.units().get(row["name"], []) != row["staff"]:
                 self._store.keep_unit(row["name"], row["staff"])
                 self._credit("unit", row["name"])
+        elif record.kind == "exercise":
+            exercise = msgspec.json.decode(row["exercise"], type=Exercise)
+            if Exercises(self._store).take(exercise, is_told=bool(row["is_told"])):
+                self._credit("exercise", exercise.id)
         elif record.kind == "erased":
             call = self._store.by_id(row["id"])
             if not self._store.is_erased(row["id"]) and (self._follows or not call or not call.is_open):

@@ -12,7 +12,7 @@ from ndnapp.base.storage import UnusableDatabase, is_damage, migrate, why_unwrit
 from ndnapp.call.messages.body import Body
 from ndnapp.call.office.bookkeeping import HighWater, Marks
 from ndnapp.call.office.call_log import PRIORITIES
-from ndnapp.call.office.schema import KIND, MIGRATIONS, NOTE_EVERYTHING
+from ndnapp.call.office.schema import KIND, MIGRATIONS, NOTE_EVERYTHING, NOTE_EXERCISES
 from ndnapp.call.office.store import OfficeStore
 
 log = logging.getLogger(__name__)
@@ -64,6 +64,7 @@ def _tidy(saved: sqlite3.Connection, owner: tuple[str, str]) -> None:
         "DELETE FROM sent WHERE NOT json_valid(times) OR call NOT IN (SELECT number FROM calls)",
         "DELETE FROM units WHERE staff NOT LIKE '[%]'",
         "DELETE FROM backups WHERE path NOT LIKE '/%'",
+        "DELETE FROM exercises WHERE NOT json_valid(exercise)",
         "DELETE FROM runs",
         "DELETE FROM followed",
         "DELETE FROM changes",
@@ -91,7 +92,7 @@ def mend(path: Path, cause: str, owner: tuple[str, str], source: sqlite3.Connect
         _tidy(saved, owner)
         with replacement(path, KIND, MIGRATIONS, keep_old_as="damaged") as fresh:
             copy_rows(saved, fresh, forgiving=False)
-            for statement in NOTE_EVERYTHING:
+            for statement in (*NOTE_EVERYTHING, NOTE_EXERCISES):
                 fresh.execute(statement)
             Marks(fresh).set("mended_at", clock.now())
             count = fresh.execute("SELECT count(*) FROM calls").fetchone()[0]

@@ -1,18 +1,21 @@
 """What a dispatcher does to a call. Each action is one commit, which the running office then carries out."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypedDict
 
 from ndnapp.base import clock, sealing
 from ndnapp.base.errors import InputError
+from ndnapp.base.exercises import require_alike
 from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.wire import utf8
 from ndnapp.call.conversation.transcript import UID_BYTES, MessageKind, photo_body, text_body
-from ndnapp.call.messages.body import NOWHERE, Body, CallerKeys, Kind
+from ndnapp.call.messages.body import NOWHERE, Body, CallerKeys, Kind, Mark, exercise_field
 from ndnapp.call.messages.details import NO_DETAILS, Details
 from ndnapp.call.messages.statement import Assessment, Verdict
 from ndnapp.call.office import ownership
 from ndnapp.call.office.call_log import DETAILS, OFF_THE_NETWORK, PRIORITIES, Act
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.peers import Surroundings
 from ndnapp.call.office.store import OfficeStore
@@ -146,7 +149,9 @@ class Dispatcher:
         if not numbers:
             raise InputError("name the calls to write to", code="none_chosen")
         with self._store.acting():
-            for call in map(self._store.by_number, dict.fromkeys(numbers)):
+            calls = list(map(self._store.by_number, dict.fromkeys(numbers)))
+            require_alike("the calls that get one reply", *(each.exercise for each in calls))
+            for call in calls:
                 result["told" if self._tell(call, body) else "skipped"].append(call.number)
         return result
 
@@ -165,6 +170,7 @@ class Dispatcher:
         kind: Kind = Kind.OTHER,
         note: str = "",
         details: Details = NO_DETAILS,
+        exercise: str | None = None,
     ) -> StoredCall:
         """A call that came some other way. It is seen and has no epoch, so the office sends nothing for it."""
         if by not in OFF_THE_NETWORK:
@@ -175,12 +181,17 @@ class Dispatcher:
             utf8(each, "the name or the address", 400)
         keys, now = CallerKeys(sealing.new_secret()), clock.now()
         body = Body(keys.public, kind, text, note, place, place != NOWHERE, int(now), b"", details=details)
+        if exercise:
+            Exercises(self._store).require_going_on(exercise)
+            body = replace(body, marks=Mark.PRACTICE, fields=exercise_field(exercise))
         signed, assessment = (
             body.sign_in_parts(keys),
             Assessment(Verdict.UNVERIFIED, "a dispatcher entered it", None),
         )
         with self._store.acting():
-            if self._action and (known := self._store.with_entry(self._token(Act.ENTERED).hex())):
+            # A form that was changed between real and exercise is another call.
+            own = Dispatcher(self._store, self._name, self._action and self._action + (exercise or ""))
+            if self._action and (known := self._store.with_entry(own._token(Act.ENTERED).hex())):
                 # Its answer was lost, and the dispatcher may have changed the form since.
                 words = {"text": text, "kind": kind.name.lower(), "medical_note": note}
                 words |= dict(zip(DETAILS, details[:3], strict=True))
@@ -191,7 +202,7 @@ class Dispatcher:
                     else again.correct(known.number, words, None if place == NOWHERE else place)
                 )
             call = self._store.add(body, signed, by, assessment, sealing.new_secret(), b"")
-            return self._note(self._store.transition(call, ownership.Entered(now)), Act.ENTERED, by)
+            return own._note(self._store.transition(call, ownership.Entered(now)), Act.ENTERED, by)
 
     def correct(self, number: int, words: Mapping[str, str], place: Location | None = None) -> StoredCall:
         """Set its place, kind, address, floor or name. Only an entered call's text and note can be rewritten."""
@@ -263,6 +274,7 @@ class Dispatcher:
                 and not call.has_left
             ):
                 self._store.note(self._store.transition(call, ownership.Reopened(None)), Act.REOPENED, "crew")
+            Exercises(self._store).close_if_over(call)
 
     def note_order(self, number: int, act: Act, units: Sequence[str]) -> None:
         """That crews were sent or recalled."""
@@ -315,6 +327,8 @@ class Dispatcher:
         with self._store.acting():
             if (call := self._store.by_number(number)).has_left:
                 raise InputError(f"call {number} is with another office", code="call_finished")
+            if call.exercise:
+                Exercises(self._store).require_going_on(call.exercise)
             if call.closed_at is not None:
                 self._note(self._store.transition(call, ownership.Reopened(self._name or None)), Act.REOPENED)
 
@@ -326,6 +340,8 @@ class Dispatcher:
             office = as_listed(office.strip(), [own, *Surroundings(self._store.outlines).names])
             if not folded(office) or office == own:
                 raise InputError("name another office to transfer the call to", code="same_office")
+            if call.exercise and office not in Exercises(self._store).named(call.exercise).offices:
+                raise InputError(f"{office} takes no part in this exercise", code="no_part", name=office)
             # Earlier releases kept these two outside the log.
             if not call.has_caller and not call.last(Act.ENTERED):
                 call = self._store.note(call, Act.ENTERED, call.came_as)

@@ -10,6 +10,7 @@ from ndnapp.base import clock
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.salvage import files_set_aside, remove_database
 from ndnapp.base.storage import empty_the_log, insert
+from ndnapp.call.messages.body import Mark
 from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.stored_call import StoredCall
@@ -37,7 +38,8 @@ def erase(store: OfficeStore, calls: Iterable[StoredCall]) -> None:
             facts = {"id": call.id, "number": call.number, "kind": call.facts.kind.name.lower()}
             times = {"received_at": call.received_at, "closed_at": call.closed_at, "erased_at": clock.now()}
             is_ours = call.standing == Standing.OWNED and call.has_caller
-            bury(store, {**facts, **times, "was_ours": is_ours})
+            exercise = (call.exercise or "practice") if Mark.PRACTICE in call.body.marks else None
+            bury(store, {**facts, **times, "was_ours": is_ours, "exercise": exercise})
             if is_ours:
                 store.marks.set("told_at", 0)
 

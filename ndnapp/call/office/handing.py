@@ -78,11 +78,11 @@ class Handing:
         gap = timers.RECORD_NOTICE.first
         while True:
             notice = record.seal_notice(call.body.caller, call.successor, self._bundle.service)
-            await self._book.place(Order.of(notice), bytes)
+            await self._book.place(Order.of(notice).marked(bool(call.exercise)), bytes)
             await asyncio.sleep(gap)
             if is_held:  # With the pieces, for an office that is out of reach.
                 notice = record.seal_notice(call.body.caller, call.successor, self._bundle.service)
-                await self._book.place(Order.of(notice, hold_after=0), bytes)
+                await self._book.place(Order.of(notice, hold_after=0).marked(bool(call.exercise)), bytes)
             gap, is_held = timers.RECORD_NOTICE.after(gap), False
 
     def _said(self, message: Message, frame: Frame) -> Said:
@@ -107,12 +107,11 @@ class Handing:
                 signed = record.sign_record(following[0], caller, key, bundle.identity, bundle.service)
                 pieces += record.seal_pieces(signed, caller, key, is_photo=following[1])
             async with asyncio.timeout(timers.PRESSING):
-                await asyncio.gather(*(self._place(each, pieces) for each in pieces[:_PIECES_AT_ONCE]))
+                await asyncio.gather(*(self._place(call, each, pieces) for each in pieces[:_PIECES_AT_ONCE]))
 
-    async def _place(self, piece: Publication, pieces: list[Publication]) -> None:
-        await self._book.place(
-            Order.of(piece, repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE), bytes
-        )
+    async def _place(self, call: StoredCall, piece: Publication, pieces: list[Publication]) -> None:
+        order = Order.of(piece, repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE)
+        await self._book.place(order.marked(bool(call.exercise)), bytes)
         pieces.remove(piece)
 
     def on_notice(self, content: bytes) -> None:

@@ -27,6 +27,8 @@ from ndnapp.call.messages.statement import assess
 from ndnapp.call.office import call_log
 from ndnapp.call.office.early import Early
 from ndnapp.call.office.erasure import erase_copies
+from ndnapp.call.office.exercise_news import ExerciseNews
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.health import serve_troubles, storage_trouble
 from ndnapp.call.office.housekeeping import Housekeeping, Keeping
 from ndnapp.call.office.intake import Intake
@@ -53,6 +55,10 @@ log = logging.getLogger(__name__)
 
 class _Erased(Exception):
     """A replay of a call that has been erased."""
+
+
+class _NoPart(Exception):
+    """A call of an exercise that this office takes no part in, as far as it has heard."""
 
 
 class Office(Service):
@@ -90,6 +96,7 @@ class Office(Service):
         )
         self._pairing = Pairing(self._client, bundle, store, self._on_copied)
         self.housekeeping = Housekeeping(self._client, bundle, store, keeping or Keeping(), self._begin_run)
+        self._exercise_news = ExerciseNews(self._client, bundle, self.trust, store, self._notice_changes)
         self._outgoing: Outgoing | None = None  # A standby has none.
         self._duty, self._changing_role = AsyncExitStack(), asyncio.Lock()
         self._parts = Early(3000, PART_BYTES + 2 * TAG_BYTES)
@@ -108,7 +115,7 @@ class Office(Service):
             await self._cleanup.enter_async_context(part)
         self._cleanup.push_async_callback(self._duty.aclose)
         await self._begin_run()
-        for keeper in (self._pairing, self.housekeeping):
+        for keeper in (self._pairing, self.housekeeping, self._exercise_news):
             await self._cleanup.enter_async_context(keeper)
         self._tasks.keep_running(self._watch_store)
         self._tasks.spawn(self._say_we_are_here())
@@ -153,15 +160,19 @@ class Office(Service):
                 has_news = others != (version := store.others_changes())
                 if has_news:
                     await self._take_role()
-                    if self._outgoing:
-                        self._outgoing.notice_changes()
+                    self._notice_changes()
                 if has_news or own != store.own_changes():
                     store.high_water.seq = store.changes.last
                     self.housekeeping.note_change()
+                    self._exercise_news.note_change()
                 others, own = version, store.own_changes()
             except sqlite3.Error as error:
                 self._note_failure(error)
             await asyncio.sleep(timers.STORE_POLL if store.is_shared else timers.SLOW_SWEEP)
+
+    def _notice_changes(self) -> None:
+        if self._outgoing:
+            self._outgoing.notice_changes()
 
     async def _on_copied(self, calls: list[bytes]) -> None:
         await self._take_role()
@@ -222,6 +233,9 @@ class Office(Service):
         except _Erased:
             self.counters["dropped_erased"] += 1
             return None
+        except _NoPart:
+            self.counters["dropped_others_exercise"] += 1
+            return None
         except sqlite3.Error as error:
             # With no answer the caller tries again, and then turns to a backup office.
             self.counters["dropped_store_failed"] += 1
@@ -248,6 +262,8 @@ class Office(Service):
                     self._outgoing.handing.on_notice(content)
             case Form.BEACON:
                 self._pairing.on_beacon(content)
+            case Form.EXERCISE:
+                self._exercise_news.on_notice(content)
             case Form.ERASED:
                 erase_copies(self.store, erased := open_erasure_notice(content, self.trust, self.service))
                 for each in filter(self.store.is_erased, erased):
@@ -319,16 +335,20 @@ class Office(Service):
     def _add(self, body: Body, signed: bytes, form: Form, first_received_at: float) -> StoredCall:
         if self.store.is_erased(body.caller.call_id):
             raise _Erased
+        if body.exercise and not Exercises(self.store).get(body.exercise):
+            raise _NoPart
         signed, body = with_parts(signed, body, self._parts.of)
         assessment, secret = assess(body, self.trust, first_received_at), sealing.new_secret()
         answer = make_answer(self._identity, self.service, body.caller, secret)
         came_as = "near" if form.audience in NEAR else form.name.lower()
         call = self.store.add(body, signed, came_as, assessment, secret, answer)
+        if body.exercise:
+            return Exercises(self.store).close_if_over(call)
         # It is answered like any other, and never enters the queue.
         return self.store.update(call, closed_at=clock.now()) if Mark.PRACTICE in body.marks else call
 
     def _announce(self, call: StoredCall) -> None:
-        self.counters["calls_taken"] += 1
+        self.counters["exercise_calls_taken" if call.exercise else "calls_taken"] += 1
         self._review(call.id)
         self._tell(call)
 

@@ -21,6 +21,7 @@ from ndnapp.call.messages.late_fix import better_placed, head_in
 from ndnapp.call.messages.parts import seal_parts
 from ndnapp.call.messages.statement import assess
 from ndnapp.call.office import call_log, ownership
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.handing import Handing, owed
 from ndnapp.call.office.ownership_news import OwnershipNews
 from ndnapp.call.office.rota import Rota
@@ -89,7 +90,7 @@ class Outgoing(Service):
         """Words that cross a close are acknowledged only once the caller knows that the call goes on."""
         if not (call := self._store.by_id(call_id)):
             return True
-        self._store.reopen_if_written_to(call)
+        Exercises(self._store).close_if_over(self._store.reopen_if_written_to(call))
         return not self._store.transcript(call).is_on_the_way(MessageKind.REOPEN)
 
     def notice_changes(self) -> None:
@@ -133,7 +134,7 @@ class Outgoing(Service):
 
     def _review(self, call_id: bytes) -> None:
         if call := self._store.by_id(call_id):
-            call = self._store.reopen_if_written_to(call)
+            call = Exercises(self._store).close_if_over(self._store.reopen_if_written_to(call))
         if call and not call.body.has_fix:
             call = self._with_late_fix(call)
         quiet_for = clock.steady() - self._active_at.get(call_id, -math.inf)
@@ -171,6 +172,7 @@ class Outgoing(Service):
                 on_change=partial(self._on_activity, call.id),
                 has_reached=partial(self._has_reached, call.id),
                 has_whole_call=partial(self._is_whole, call.id),
+                is_exercise=bool(call.exercise),
             )
         channel, transcript = self.channels[call.id], self._store.transcript(call)
         if not channel.has_undelivered and not transcript.has_undelivered():
@@ -196,8 +198,12 @@ class Outgoing(Service):
         if purpose and key not in self._jobs:
             self._jobs[key] = purpose, self._tasks.keep_running(partial(job, call))
 
-    async def _hold(self, publication: Publication, companions: Sequence[Publication] = ()) -> None:
-        await self._book.place(Order.of(publication, companions, hold_after=0), bytes)
+    async def _hold(
+        self, call: StoredCall, publication: Publication, companions: Sequence[Publication] = ()
+    ) -> None:
+        await self._book.place(
+            Order.of(publication, companions, hold_after=0).marked(bool(call.exercise)), bytes
+        )
 
     async def _escalate(self, call: StoredCall) -> None:
         service, seconds = self._bundle.service, self._news.unseen_in(call)
@@ -213,14 +219,14 @@ class Outgoing(Service):
             if not call.is_waiting or call.is_escalated:
                 return
             unseen = seal_unseen(self._bundle.public, service, call.signed_body, call.epoch)
-        await self._hold(unseen, seal_parts(call.body.caller, service, call.signed_body))
+        await self._hold(call, unseen, seal_parts(call.body.caller, service, call.signed_body))
         self._news.change(call, ownership.Escalated(call.epoch, is_overdue=True))
 
     async def _claim(self, call: StoredCall) -> None:
         caller, answer = call.body.caller, b"" if is_in_parts(call.signed_body) else call.answer
         claim = Claim(call.epoch, call.rank, call.office_key, answer)
         to_offices = seal_claim(claim, caller, self._bundle.identity, self._bundle.service)
-        await self._hold(to_offices, [seal_news(caller, call.epoch, call.answer)])
+        await self._hold(call, to_offices, [seal_news(caller, call.epoch, call.answer)])
         self._news.change(call, ownership.ClaimSent(call.epoch))
 
     def _seal_offer(self, call: StoredCall, offer: ownership.Offer, seed: bytes) -> Order:
@@ -240,7 +246,8 @@ class Outgoing(Service):
         offered = handover.Handover(head, offer.epoch, int(call.received_at), history, len(parts), log)
         signed = handover.sign_handover(offered, bundle.identity, bundle.service, offer.office)
         publication = seal_transfer(bundle.public.key, bundle.service, offer.office, Opened(seed, signed))
-        return Order.of(publication, parts, repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE)
+        order = Order.of(publication, parts, repeat=timers.REPEAT_MESSAGE, hold_after=timers.HOLD_MESSAGE)
+        return order.marked(bool(call.exercise))
 
     async def _transfer(self, call: StoredCall) -> None:
         offer = call.offer

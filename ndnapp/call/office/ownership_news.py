@@ -50,7 +50,7 @@ class OwnershipNews:
         with self._store.atomically():
             before = self._store.by_number(call.number)
             changed = self._note_change(before, self._store.transition(call, event), event)
-        if changed.standing != call.standing:
+        if changed.standing != call.standing and not call.exercise:
             self.counters[f"calls_{changed.standing}".replace(" ", "_")] += 1
         if changed.revision != call.revision:
             self._on_change(call.id)

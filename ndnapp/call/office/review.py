@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from ndnapp.base.exercises import check_exercise_id
 from ndnapp.base.typed import Json
+from ndnapp.call.messages.body import Mark
 from ndnapp.call.office.call_log import handlers
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.stored_call import StoredCall
@@ -63,10 +65,17 @@ def _in_utc(moment: float | None) -> str | None:
     return None if moment is None else datetime.fromtimestamp(moment, UTC).isoformat(timespec="seconds")
 
 
-def call_log(store: OfficeStore) -> list[Json]:
+def calls_of(store: OfficeStore, exercise: str | None) -> list[StoredCall]:
+    """Of that exercise, or else the real ones."""
+    calls = (each for each in store.calls() if each.exercise == exercise)
+    return [each for each in calls if exercise or Mark.PRACTICE not in each.body.marks]
+
+
+def call_log(store: OfficeStore, exercise: str | None = None) -> list[Json]:
     """Where several were sent, each time is that of the first; but "clear" is that of the last."""
     rows, all_sent = [], store.sent()
-    for call in store.calls():
+    exercise = check_exercise_id(exercise) if exercise else None
+    for call in calls_of(store, exercise):
         fields: Json = dict(call_fields(call))
         sent, outcome = all_sent.get(call.number, []), fields["outcome"]
         times = {
@@ -86,17 +95,18 @@ def call_log(store: OfficeStore) -> list[Json]:
         fields |= {} if call.facts.has_place else {"lat": None, "lon": None}
         fields["sent"] = ", ".join(each.unit for each in sent)
         fields |= {"handled_by": "; ".join(fields["handled_by"]), "outcome": outcome and outcome["how"]}
-        if not fields["practice"]:
-            rows.append({name: fields[name] for name in _COLUMNS})
-    for each in store.database.execute("SELECT * FROM erased WHERE was_ours OR closed_at").fetchall():
+        rows.append({name: fields[name] for name in _COLUMNS})
+    query = "SELECT * FROM erased WHERE (was_ours OR closed_at) AND exercise IS ?"
+    for each in store.database.execute(query, (exercise,)).fetchall():
         remains = {name: _in_utc(each[name]) for name in ("received_at", "closed_at")}
         rows.append(
             dict.fromkeys(_COLUMNS)
             | remains
             | {"number": each["number"], "kind": each["kind"], "standing": "erased"}
         )
+    rows = [{"exercise": exercise, **each} for each in rows] if exercise else rows
     return sorted(rows, key=lambda row: row["number"])
 
 
-def call_log_csv(store: OfficeStore) -> bytes:
-    return write_csv(_COLUMNS, call_log(store))
+def call_log_csv(store: OfficeStore, exercise: str | None = None) -> bytes:
+    return write_csv(("exercise", *_COLUMNS) if exercise else _COLUMNS, call_log(store, exercise))

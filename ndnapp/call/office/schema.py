@@ -121,6 +121,14 @@ ALTER TABLE calls ADD COLUMN handed_to BLOB NOT NULL DEFAULT x'';
 ALTER TABLE calls ADD COLUMN handed_count INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE office ADD COLUMN outlines TEXT
 """
+# `is_told` is whether the other offices need no notice of it from this one. An erased call's `exercise` is an
+# exercise's id, or "practice".
+_ADD_EXERCISES = f"""
+CREATE TABLE exercises (id TEXT PRIMARY KEY, exercise TEXT NOT NULL, is_told INTEGER NOT NULL);
+ALTER TABLE erased ADD COLUMN exercise TEXT;
+{_noting("exercises", "INSERT", ("exercise", "new.id"))}
+"""
+NOTE_EXERCISES = "INSERT INTO changes (kind, key) SELECT 'exercise', id FROM exercises"
 MIGRATIONS = [
     _SCHEMA,
     _ADD_PART_TAG,
@@ -133,4 +141,5 @@ MIGRATIONS = [
     conversations.ADD_VIA,
     _ADD_LOG,
     "ALTER TABLE calls ADD COLUMN chosen_epoch INTEGER NOT NULL DEFAULT 0",
+    _ADD_EXERCISES,
 ]

@@ -70,6 +70,10 @@ class StoredCall(Ownership):
         return self.body.made_at if age > timers.CLOCKS_AGREE else self.received_at
 
     @property
+    def exercise(self) -> str | None:
+        return self.body.exercise
+
+    @property
     def has_caller(self) -> bool:
         return not self.entered_by
 

@@ -54,7 +54,8 @@ class CallView(Circle):
     carrier: Circle | None
     transfer_from: str | None
     transfer_to: str | None
-    practice: bool
+    practice: bool  # An exercise's call is one too.
+    exercise: str | None
     by_hand: bool
     phone_fix: Circle | None
     cannot_hear: bool
@@ -124,6 +125,7 @@ class IncidentFields(TypedDict):
     kind: str
     radius_m: float
     note: str
+    exercise: str | None
 
 
 def circle_fields(location: Location) -> Circle:
@@ -219,6 +221,7 @@ def call_fields(call: StoredCall) -> CallView:
         "transfer_from": call.transfer_from,
         "transfer_to": call.transfer_to,
         "practice": Mark.PRACTICE in body.marks,
+        "exercise": call.exercise,
         "by_hand": Mark.BY_HAND in body.marks,
         "phone_fix": circle_fields(body.details.fix) if body.details.fix else None,
         "cannot_hear": Mark.CANNOT_HEAR in body.marks,
@@ -310,6 +313,7 @@ def incident_fields(call: StoredCall) -> IncidentFields:
     return {
         "at": [body.location.lat, body.location.lon],
         "kind": {"FIRE": "fire", "AMBULANCE": "medical"}.get(body.kind.name, "other"),
+        "exercise": call.exercise,
         "radius_m": min(max(300, body.location.accuracy_m or 0), 50_000),
         "note": shortened(f"Call {call.number}: {body.text}", _INCIDENT_NOTE_BYTES - len(facts.encode()))
         + facts,

@@ -44,7 +44,7 @@ def address_of(uri: str) -> str:
 
 
 def _is_counted(publication: Publication) -> bool:
-    return bool(publication.reply_key) and is_service(publication.descriptor)
+    return not publication.is_exercise and bool(publication.reply_key) and is_service(publication.descriptor)
 
 
 class Crowds:

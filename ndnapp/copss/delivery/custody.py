@@ -24,7 +24,7 @@ from ndnapp.copss.delivery.store import NodeStore, Parcel
 from ndnapp.copss.last_hop import Delivery
 from ndnapp.copss.publication import ID_BYTES, Publication
 from ndnapp.copss.tree.table import Subscription
-from ndnapp.copss.wire import OFFER, PARCEL, RELEASE, REPLY_ROOT, Type, urgency_of
+from ndnapp.copss.wire import OFFER, PARCEL, RELEASE, REPLY_ROOT, Type
 from ndnapp.net import tlv
 from ndnapp.net.connection import Connection, NoAnswer, Request
 from ndnapp.net.fields import Fields, duration
@@ -140,8 +140,7 @@ class Custody(Service):
         self._fates.note_arrival(publication, "held", source)
         self.counters["parcels_taken"] += 1
         self._retirement.note_arrival(publication)
-        size, surplus = len(publication.payload), publication.is_surplus
-        parcel = {urgency_of(publication.descriptor, size, held=True, surplus=surplus): [publication.id]}
+        parcel = {publication.urgency_if(held=True): [publication.id]}
         for neighbour, outgoing in self._neighbours.items():
             if neighbour is not source:
                 outgoing.offer(parcel)

@@ -71,17 +71,19 @@ class Shares:
     def admit(self, link: Link, publication: Publication) -> Publication | None:
         """As it is to be passed on. One to a service costs every office work, so those have a smaller share.
 
-        One with no reply key, such as a call's part, costs no pairing, and is counted apart.
+        One with no reply key, such as a call's part, costs no pairing, and is counted apart. So is an exercise's.
         """
         if self.is_exempt(link) or publication.descriptor[0] == KEY_ROOT:
             return publication
-        source = link, bool(publication.reply_key)
+        source = link, bool(publication.reply_key), publication.is_exercise
         if not self._counted(
             self._broadcasts.allows(source)
             and (not isinstance(link, Tunnel) or self._session_allows(link, publication))
         ):
             fates.note(publication, "dropped: its sender is over its share")
             return None
+        if publication.is_exercise:  # It is last already.
+            return publication
         is_surplus = is_service(publication.descriptor) and not self._grant(source, publication.digest)
         if is_surplus:
             self._counters["marked_surplus"] += 1
@@ -92,7 +94,7 @@ class Shares:
             return publication
         return replace(publication, is_surplus=is_surplus)
 
-    def _grant(self, source: tuple[Link, bool], digest: bytes) -> bool:
+    def _grant(self, source: tuple[Link, bool, bool], digest: bytes) -> bool:
         if digest not in self._granted and self._fresh.allows(source):
             self._granted[digest] = None
             if len(self._granted) > _MOST_GRANTED:

@@ -68,7 +68,7 @@ class Sparing:
     def add(self, parcels: Mapping[Urgency, Sequence[bytes]]) -> None:
         for urgency, keys in parcels.items():
             for key in keys if urgency != Urgency.PHOTO else ():
-                if held := self._store.get(key):
+                if (held := self._store.get(key)) and not held.publication.is_photo:
                     descriptor = held.publication.descriptor
                     answered = held.publication.answered_id if descriptor[0] == REPLY_ROOT else b""
                     self._deferred[key] = _Deferred(urgency, descriptor, answered, clock.steady())
@@ -111,4 +111,8 @@ class Sparing:
         if is_needed and not has_served:
             return parcel.urgency
         may_help = is_needed or neighbour is tree.parent or tree.leads_on(neighbour)
-        return Urgency.UPKEEP if may_help and clock.steady() >= parcel.since + timers.RADIO_PARCEL else None
+        return (
+            max(Urgency.UPKEEP, parcel.urgency)
+            if may_help and clock.steady() >= parcel.since + timers.RADIO_PARCEL
+            else None
+        )

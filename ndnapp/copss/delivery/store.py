@@ -42,7 +42,7 @@ CREATE INDEX retired_by_expiry ON retired (expires)
 _ADD_ORDERS = "CREATE TABLE orders (book BLOB, id INTEGER, declaration BLOB NOT NULL, PRIMARY KEY (book, id))"
 _ADD_CALL_KEY = "ALTER TABLE node ADD COLUMN call_key BLOB NOT NULL DEFAULT x''"
 _MIGRATIONS = [_SCHEMA, _ADD_WATCHES, _ADD_RELEASES, _ADD_ORDERS, _ADD_CALL_KEY]
-_SURPLUS = "surplus"
+_SURPLUS, _EXERCISE = "surplus", "exercise"
 
 
 class Parcel(NamedTuple):
@@ -103,12 +103,19 @@ class NodeStore:
         return self._database.execute("SELECT 1 FROM parcels WHERE id = ?", (parcel,)).fetchone() is not None
 
     def add(self, publication: Publication, seconds: float, source: str) -> bool:
-        """False if already held. When full, the source with the most parcels loses its oldest."""
+        """False if already held. When full, an exercise loses its oldest, or else the source with the most parcels."""
         if self.has(publication.id):
             return False
         # Conversations are counted apart, so that photos do not push out calls.
         share = _SURPLUS if publication.is_surplus else f"{source} {publication.descriptor[0] == KEY_ROOT}"
         greediest = max(self._shares, key=self._shares.__getitem__) if len(self) >= self._capacity else None
+        if publication.is_exercise:
+            share = _EXERCISE
+        if greediest and self._shares[_EXERCISE]:
+            greediest = _EXERCISE
+        elif greediest and publication.is_exercise:
+            self._counters["dropped_parcel_store_full"] += 1
+            return False
         with transaction(self._database):
             self._database.execute(
                 "DELETE FROM parcels WHERE arrival = (SELECT min(arrival) FROM parcels WHERE share = ?)",
@@ -188,7 +195,7 @@ class NodeStore:
         for parcel, under, size, share in self._database.execute(query, (prefix, prefix + b"\xff")):
             with suppress(DecodeError):
                 urgency = urgency_of(decode_components(under), size, held=True, surplus=share == _SURPLUS)
-                sorted_out.setdefault(urgency, []).append(parcel)
+                sorted_out.setdefault(Urgency.EXERCISE if share == _EXERCISE else urgency, []).append(parcel)
         return sorted_out
 
     def expire(self) -> None:

@@ -9,8 +9,10 @@ from ndnapp.base.typed import Json, checked_request
 from ndnapp.responder.commands import (  # noqa: F401  For the table.
     callouts,
     chat,
+    exercises,
     incidents,
     plans,
+    review,
     situation,
     streets,
     tags,

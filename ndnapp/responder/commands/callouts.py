@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NotRequired, TypedDict
 
 from ndnapp.base.errors import InputError
+from ndnapp.base.exercises import require_alike
 from ndnapp.base.spelling import as_listed
 from ndnapp.chat.presence import Presence, presences
 from ndnapp.geo.location import Location
@@ -21,7 +22,6 @@ from ndnapp.liveplan.callouts import (
     callouts_in,
     encode_callout,
     encode_rest,
-    may_send,
     words_of,
 )
 from ndnapp.responder.commands import incidents
@@ -50,6 +50,7 @@ class Call(CallFacts):
     received_at: float
     nearest: NotRequired[str]
     priority: NotRequired[str]
+    exercise: NotRequired[str | None]
     other_is: NotRequired[str]  # "first" for where the call was made, or "phone" for where its caller now is.
     other_lat: NotRequired[float]
     other_lon: NotRequired[float]
@@ -66,6 +67,7 @@ class CalloutView(CallFacts):
     id: str
     call: str
     incident: str
+    exercise: str | None
     by: str
     staff: list[str]
     unit: str
@@ -104,9 +106,10 @@ def _all(kit: Kit, ever: bool = False) -> Iterator[tuple[Incident, Callout]]:
 
 
 def _ours_to_answer(kit: Kit) -> list[tuple[Incident, Callout]]:
+    """Real ones first."""
     return [
         (incident, each)
-        for incident, each in _all(kit)
+        for incident, each in sorted(_all(kit), key=lambda each: bool(each[0].exercise))
         if kit.device.me.name in each.staff and each.step != "clear" and not incident.ended_by
     ]
 
@@ -126,6 +129,7 @@ def _listed(kit: Kit, found: Sequence[tuple[Incident, Callout]]) -> Callouts:
             "id": each.id,
             "call": each.call,
             "incident": incident.id,
+            "exercise": incident.exercise,
             "by": each.by,
             "staff": each.staff,
             "unit": each.unit,
@@ -176,17 +180,24 @@ def answer_callout(kit: Kit, step: str, callout: str = "") -> Callouts:
 
 
 @command
-def colleagues(kit: Kit) -> Colleagues:
-    """Where each was last, as far as they have told an incident that this device is in."""
-    device, latest = kit.device, dict[str, Presence]()
+def colleagues(kit: Kit, exercise: str | None = None) -> Colleagues:
+    """Where each was last, as far as they have told an incident that this device is in.
+
+    Only for that `exercise` does its work make anyone busy.
+    """
+    device, latest, busy = kit.device, dict[str, Presence](), dict[str, Presence]()
     for incident in device.recent():
         for name, seen in presences(device, incident).items():
+            is_counted = incident.exercise in (None, exercise) or seen.state == "away"
+            if is_counted and (name not in busy or seen.written_at >= busy[name].written_at):
+                busy[name] = seen
             if name not in latest or seen.written_at >= latest[name].written_at:
                 latest[name] = seen
     out = {
         name
         for incident, each in _all(kit)
         if not incident.ended_by and each.times.keys().isdisjoint(("clear", RECALLED))
+        if incident.exercise in (None, exercise)
         for name in each.staff
     }
     gone, present = device.revoked(), on_duty(device)
@@ -194,7 +205,13 @@ def colleagues(kit: Kit) -> Colleagues:
     def colleague(name: str, role: str) -> Colleague:
         seen = latest.get(name)
         state = (
-            "on_a_call" if name in out else seen.state if seen else "free" if name in present else "unknown"
+            "on_a_call"
+            if name in out
+            else busy[name].state
+            if name in busy
+            else "free"
+            if seen or name in present
+            else "unknown"
         )
         return {"name": name, "role": role, "state": state, **place_fields(seen.location if seen else None)}
 
@@ -209,16 +226,25 @@ def colleagues(kit: Kit) -> Colleagues:
 
 def _incident_for(kit: Kit, call: Call, staff: set[str], joined: str | None) -> Incident:
     """The call's own, or one that they are working at that place. Failing that, one that nobody else can read."""
+    exercise = call.get("exercise")
     if joined and not (own := kit.device.incident(joined)).ended_by:
+        require_alike("a call and its incident", exercise, own.exercise)
         return own
     place = Location(lat=call["lat"], lon=call["lon"])
     for each in kit.device.going_on():
         is_there = place.distance_m(each.location) <= each.radius_m
-        if is_there and not each.invite_only and staff <= each.members.keys():
+        if is_there and each.exercise == exercise and not each.invite_only and staff <= each.members.keys():
             return each
     kind, radius_m = _INCIDENT_KINDS.get(call["kind"], "other"), max(300, call["accuracy_m"] or 0)
     opened = incidents.open_(
-        kit, [place.lat, place.lon], kind, 3, min(radius_m, LARGEST_RADIUS_M), invite_only=True, separate=True
+        kit,
+        [place.lat, place.lon],
+        kind,
+        3,
+        min(radius_m, LARGEST_RADIUS_M),
+        invite_only=True,
+        separate=True,
+        exercise=exercise,
     )
     return kit.device.incident(opened["id"])
 
@@ -232,7 +258,7 @@ def call_out(kit: Kit, call: Call, crews: dict[str, list[str]], incident: str | 
         for unit, names in crews.items()
     }
     staff = {name for each in crews.values() for name in each}
-    if not may_send(device.me):
+    if not device.me.may_dispatch:
         raise InputError("only a dispatcher's or a commander's device may send staff", code="wrong_role")
     for name in sorted(staff - device.ledger.staff.keys()):
         raise InputError(f"no unit or member of staff called {name} is known here", code="no_crew", name=name)

@@ -11,16 +11,17 @@ from ndnapp.base.wire import utf8
 from ndnapp.ledger import checkpoints, closing, erasure
 from ndnapp.ledger.fields import place_fields
 from ndnapp.ledger.guests import admit_guest
-from ndnapp.ledger.incident import Incident
+from ndnapp.ledger.incident import FOUND_EXERCISE, Incident
 from ndnapp.liveplan.street_records import offer_map
 from ndnapp.responder import views
 from ndnapp.responder.alerts import Alert, alerts_for
+from ndnapp.responder.commands.exercises import Exercises, exercises, known_exercise
 from ndnapp.responder.commands.kit import Kit, Point, command
 from ndnapp.responder.views import Detail, Summary
 from ndnapp.triage.victim import OFF_THE_SCENE
 
 
-class Incidents(TypedDict):
+class Incidents(Exercises):
     incidents: list[Summary]
 
 
@@ -72,6 +73,7 @@ def open_(
     invite_only: bool | None = None,
     note: str | None = None,
     separate: bool = False,
+    exercise: str | None = None,
 ) -> Summary:
     fields = {
         "kind": kind,
@@ -79,10 +81,16 @@ def open_(
         "radius_m": radius_m,
         "summary": summary,
         "separate": separate or None,
+        "exercise": known_exercise(kit, exercise).id if exercise else None,
     }
     text = utf8(note, "the note", 4000) if note else None
     incident = kit.device.act(
-        "found", None, lat=at[0], lon=at[1], **fields, **_access(kit, agencies, invite_only)
+        FOUND_EXERCISE if exercise else "found",
+        None,
+        lat=at[0],
+        lon=at[1],
+        **fields,
+        **_access(kit, agencies, invite_only),
     )
     kit.device.writing_key(incident)
     if text:
@@ -98,7 +106,10 @@ def list_(kit: Kit, everything: bool = False) -> Incidents:
     found = ledger.incidents.values() if everything else (e for e in ledger.lively.values() if not e.ended_by)
     incidents = sorted(found, key=lambda each: each.reports[each.id].act.entry.order)
     return {
-        "incidents": [views.incident_summary(e) for e in incidents if not me.is_guest or me.name in e.members]
+        "incidents": [
+            views.incident_summary(e) for e in incidents if not me.is_guest or me.name in e.members
+        ],
+        **exercises(kit),
     }
 
 

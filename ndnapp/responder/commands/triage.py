@@ -335,7 +335,9 @@ def queue(kit: Kit, incident: str | None = None, place: str | None = None, most:
 
 @command
 def counts(kit: Kit, incident: str | None = None) -> Counts:
-    return victim_views.counts(_open(kit, incident)[1])
+    found, register = _open(kit, incident)
+    counted = victim_views.counts(register)
+    return {**counted, "exercise": found.exercise} if found.exercise else counted
 
 
 @command

@@ -13,7 +13,7 @@ from ndnapp.call.office.store import OfficeStore
 from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import CallView, call_fields
 from ndnapp.testbed.scenario.callers import next_body, shown
-from ndnapp.testbed.scenario.checker.story import DeskRow, Said, Story
+from ndnapp.testbed.scenario.checker.story import PLAYED, DeskRow, Said, Story
 from ndnapp.testbed.scenario.stage import CannotAct
 
 _TAKEN_AT_A_LOOK = 8
@@ -29,6 +29,9 @@ class Dispatchers:
     ) -> None:
         """`spares` are the standbys' databases."""
         self._stores, self._spares, self._story = dict(stores), dict(spares), story
+        self.stores: Mapping[str, OfficeStore] = (
+            self._stores
+        )  # Of the machine that each office's desks are at.
         self._versions: dict[str, object] = {}
         self._fields: dict[StoredCall, CallView] = {}
         self._numbers: dict[str, list[int]] = {}  # Of each desk's rows.
@@ -44,7 +47,11 @@ class Dispatchers:
 
     def _rows(self, store: OfficeStore) -> dict[int, DeskRow]:
         listed = {each.number for each in store.open_calls()}
-        return {each.number: self._row(store, each, each.number in listed) for each in store.calls()}
+        return {
+            each.number: self._row(store, each, each.number in listed)
+            for each in store.calls()
+            if not each.body.text.startswith(PLAYED)
+        }
 
     def _look_at(self, office: str) -> None:
         story, store, spare = self._story, self._stores[office], self._spares.get(office)

@@ -13,9 +13,10 @@ from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.testbed.scenario.callers import Callers
-from ndnapp.testbed.scenario.checker import calls, incidents, secrecy, states, upkeep, warnings
+from ndnapp.testbed.scenario.checker import calls, exercises, incidents, secrecy, states, upkeep, warnings
 from ndnapp.testbed.scenario.checker.story import IncidentView, Problem, Refusal, Story
 from ndnapp.testbed.scenario.dispatchers import Dispatchers
+from ndnapp.testbed.scenario.exercises import Players
 from ndnapp.testbed.scenario.faults import Faults
 from ndnapp.testbed.scenario.keys import OFFICES, REVOCABLE
 from ndnapp.testbed.scenario.schedule import Step, standby_of, step, when_due
@@ -97,6 +98,7 @@ class Play(Service):
             for each in (story.databases, story.standbys)
         )
         self._dispatchers = Dispatchers(stores, spares, story)
+        self._players = Players(self._stage, story, self._dispatchers.stores, self._warners)
 
     def note(self, line: str) -> None:
         self.outcome.trace.append(f"{clock.steady() - self.outcome.began_at:8.3f} {line}")
@@ -156,6 +158,7 @@ class Play(Service):
             self._dispatchers,
             self._staff,
             self._warners,
+            self._players,
             self._faults,
             self._more_faults,
             self,
@@ -202,10 +205,16 @@ class Play(Service):
         if problems or not self._stage.tables():
             return problems
         story.unattended.clear()
+        if story.exercise.id:
+            await self._take(step(0, "end_exercise"))
+            self._players.hang_up()
+            if problems := await self._until_kept(0):
+                return problems
         if problems := await self._close_all():
             return problems
         for phone in self._callers.phones.values():
             phone.program.kill()
+        self._players.go_home()
         return await self._until_none(self._undrained, _DRAIN_SECONDS, 0)
 
     async def _close_all(self) -> list[Problem]:
@@ -261,6 +270,7 @@ class Play(Service):
         nodes = [each for each in self._stage.nodes if each != REVOCABLE or not self._faults.is_revoked]
         await self._staff.look()
         await self._warners.look(nodes)
+        await self._players.look(nodes)
         self._dispatchers.take_unseen()
         self._check_desks()
         problems = [
@@ -268,12 +278,14 @@ class Play(Service):
             *calls.check_standbys(story),
             *incidents.check_incidents(story),
             *warnings.check_warnings(story),
+            *exercises.check_apart(story),
+            *exercises.check_exercise(story),
         ]
         for node in nodes if self._faults.is_revoked else ():
             if REVOCABLE in (await self._stage.status(node))["neighbours"]:
                 problems.append(Problem("revoked", node, f"still has {REVOCABLE} as a neighbour"))
         # These never mend, so they are no reason to wait.
-        for each in (each for each in problems if each.kind in ("leaked", "invented")):
+        for each in (each for each in problems if each.kind in ("leaked", "invented", "mixed")):
             self.report(each)
         return [each for each in problems if each not in self.outcome.problems]
 

@@ -19,7 +19,7 @@ Argument: TypeAlias = str | float | bool
 
 
 class Step(NamedTuple):
-    """`verb` is a method of Callers, Dispatchers, Staff, Warners or Faults, and `arguments` are its own."""
+    """`verb` is a method of Callers, Dispatchers, Staff, Warners, Players or Faults, and `arguments` are its own."""
 
     at: float  # Seconds after the network has first settled.
     verb: str

@@ -8,7 +8,7 @@ from typing import Any
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.testbed.samples import SCENE, START_ANSWERS
 from ndnapp.testbed.scenario.callers import words_of
-from ndnapp.testbed.scenario.checker.story import Admission, Assessment, Chat, IncidentView, Story
+from ndnapp.testbed.scenario.checker.story import PLAYED, Admission, Assessment, Chat, IncidentView, Story
 from ndnapp.testbed.scenario.stage import CannotAct, Stage
 from ndnapp.triage.tag_id import id_of
 
@@ -23,7 +23,8 @@ class Staff:
 
     async def _incidents(self, name: str, *, joined: bool, everything: bool = False) -> list[Any]:
         listed = (await self._ask(name, "list", everything=everything))["incidents"]
-        return [each for each in listed if (name in each["participants"]) == joined]
+        real = (each for each in listed if any(report["summary"] != PLAYED for report in each["reported"]))
+        return [each for each in real if (name in each["participants"]) == joined]
 
     async def _open(self, name: str, *, joined: bool = True) -> Any:
         if not (incidents := await self._incidents(name, joined=joined)):

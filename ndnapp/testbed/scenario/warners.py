@@ -8,7 +8,7 @@ from ndnapp.base.errors import InputError
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import Connection, NoAnswer
-from ndnapp.testbed.scenario.checker.story import Circle, Story, Warned
+from ndnapp.testbed.scenario.checker.story import PLAYED, Circle, Story, Warned
 from ndnapp.testbed.scenario.keys import ENROLLED
 from ndnapp.testbed.scenario.stage import CannotAct, Stage
 from ndnapp.warning.issuing import Issued, Issuer, Notice, read_board
@@ -55,6 +55,11 @@ class Warners:
         self._ids[event] = (await self._as(office, lambda issuer: issuer.issue(notice))).id
         self._story.warnings[event] = Warned(event, _AREA, self._is_kept(office))
 
+    async def warn_for_exercise(self, office: str) -> None:
+        circle = Location(lat=_AREA.lat, lon=_AREA.lon, accuracy_m=_AREA.radius_m)
+        notice = Notice({"event": f"{PLAYED}Flood", "severity": "Extreme"}, circle, hours=6, is_exercise=True)
+        await self._as(office, lambda issuer: issuer.issue(notice))
+
     async def unwarn(self, office: str, event: str) -> None:
         if event not in self._ids:
             raise CannotAct("it was never issued")
@@ -74,4 +79,6 @@ class Warners:
                 board = await read_board(connection, self._stage.keys.public[ENROLLED])
             for lat, lon in (_AREA[:2], _OUTSIDE):
                 in_force = board.in_force(clock.now(), Location(lat=lat, lon=lon))
-                self._story.warnings_shown[node, lat, lon] = [each["event"] for each in in_force]
+                self._story.warnings_shown[node, lat, lon] = [
+                    e["event"] for e in in_force if not e["event"].startswith(PLAYED)
+                ]

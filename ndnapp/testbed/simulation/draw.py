@@ -10,6 +10,7 @@ from ndnapp.emulator.shaping import Shape
 from ndnapp.testbed.samples import START_ANSWERS
 from ndnapp.testbed.scenario.keys import AREAS, CARRIER, COVERAGE, NODES, OFFICES, REVOCABLE, STAFF
 from ndnapp.testbed.scenario.schedule import Schedule, Step, step
+from ndnapp.testbed.simulation.draw_exercise import with_exercise
 from ndnapp.testbed.simulation.machine import EPOCH
 
 _SECONDS, _DAY = 30, 86_400
@@ -29,11 +30,14 @@ _ANSWER_SECONDS, _LEG_SECONDS, _HELD_OFFER_SECONDS = 75, 10, 2.5
 
 
 def draw(seed: int) -> Schedule:
-    """One in eight is calm, one in eight wrecks an office, and one in sixteen has a path that is never whole."""
+    """One in eight has an exercise beside its real work."""
+    return draw_exercise(seed) if seed % 16 in (8, 12) else _Drawing(seed).of_its_kind()
+
+
+def draw_exercise(seed: int) -> Schedule:
     drawing = _Drawing(seed)
-    if seed % 8 == 7:
-        return drawing.wrecked()
-    return drawing.calm() if seed % 8 == 2 else drawing.ferried() if seed % 16 == 4 else drawing.schedule()
+    drawing.bring_commander()
+    return with_exercise(drawing.of_its_kind())
 
 
 def draw_incident(seed: int) -> Schedule:
@@ -69,6 +73,15 @@ class _Drawing:
         self._staff = {name: rng.choice(self._nodes) for name in crew}
         self._is_surge = rng.random() < 0.2
         self._callers = [f"caller-{n + 1}" for n in range(10 if self._is_surge else rng.randint(1, 4))]
+
+    def bring_commander(self) -> None:
+        self._staff = {name: self._random.choice(self._nodes) for name in ("chief", "medic")} | self._staff
+
+    def of_its_kind(self) -> Schedule:
+        """One in eight is calm, one in eight wrecks an office, and one in sixteen has a path that is never whole."""
+        if (seed := self._seed) % 8 == 7:
+            return self.wrecked()
+        return self.calm() if seed % 8 == 2 else self.ferried() if seed % 16 == 4 else self.schedule()
 
     def schedule(self) -> Schedule:
         rng = self._random

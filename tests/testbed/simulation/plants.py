@@ -12,7 +12,9 @@ from ndnapp.call.conversation.transcript import MessageKind, Transcript
 from ndnapp.call.messages import frames, statement
 from ndnapp.call.messages.answer import make_answer
 from ndnapp.call.messages.body import Body
-from ndnapp.call.office import office, ownership
+from ndnapp.call.messages.exercise import Exercise
+from ndnapp.call.office import office, ownership, review
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.outgoing import Outgoing
 from ndnapp.call.office.ownership import Standing
 from ndnapp.call.office.ownership_news import OwnershipNews
@@ -22,6 +24,8 @@ from ndnapp.copss.delivery.custody import Custody
 from ndnapp.copss.publication import Reply
 from ndnapp.copss.tree.subscribers import Subscribers
 from ndnapp.geo.area import Area
+from ndnapp.ledger import reports
+from ndnapp.ledger.contract import Contract
 from ndnapp.ledger.device import Device
 from ndnapp.net.trust import Trust
 from ndnapp.responder.commands import triage
@@ -257,3 +261,28 @@ def never_giving_the_alerts():
 
 def never_ending_a_subscription():
     Subscribers._end = lambda *_: None
+
+
+def merging_a_real_fire_into_an_exercise_s():
+    real = reports.is_same_incident
+    reports.is_same_incident = lambda old, new: real(old, replace(new, exercise=old.exercise))
+
+
+def exporting_an_exercise_s_calls_as_real():
+    review.calls_of = lambda store, _: store.calls()
+
+
+def taking_calls_of_any_exercise():
+    class Anyone(Exercises):
+        def get(self, exercise):
+            return super().get(exercise) or Exercise(exercise, "", (), 0)
+
+    office.Exercises = Anyone
+
+
+def leaving_an_exercise_s_calls_open():
+    Exercises.is_over = lambda *_: False
+
+
+def leaving_an_exercise_s_incidents_open():
+    Contract._end_with_exercise = lambda *_: None

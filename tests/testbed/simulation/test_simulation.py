@@ -51,7 +51,10 @@ def test_schedules_draw_on_every_verb():
     of_staff = "found join assign merge remove assess claim chat whisper read"
     faults = "cut mend kill start crash fill free skew rotate revoke flood back_up restore wait"
     faults += " damage destroy promote restart"
-    assert verbs == set(f"{of_calls} {of_staff} {faults}".split())
+    of_exercises = (
+        "begin_exercise tell_staff end_exercise play_call play_reply play_transfer play_fire play_victim"
+    )
+    assert verbs == set(f"{of_calls} {of_staff} {of_exercises} play_warning {faults}".split())
 
 
 @pytest.mark.slow

@@ -54,10 +54,13 @@ def check_overheard(story: Story, overheard: Mapping[str, bytes]) -> Iterator[Pr
 def check_offices_unnamed(
     story: Story, overheard: Mapping[str, bytes], warners: set[str]
 ) -> Iterator[Problem]:
-    """An office signs its public warnings by name, and nothing else."""
+    """An office signs by name its public warnings and its notices of an exercise with others, and nothing else."""
+    noticed = story.exercise.offices if len(story.exercise.offices) > 1 else set()
     for where, data in overheard.items():
+        for name in (each.encode() for each in noticed):
+            data = data.replace(b"\x08\x06office\x08\x03119\x08%c%s" % (len(name), name), b"")
         for office in story.databases:
-            forms = [b"\x08\x06office\x08"] + ([] if office in warners else _of_office(office))
+            forms = [b"\x08\x06office\x08"] + ([] if office in warners | noticed else _of_office(office))
             if any(each in data for each in forms):
                 yield Problem("leaked", where, "names an office")
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 _METRES_A_DEGREE = 111_195
+PLAYED = "(EXERCISE) "  # It starts all that people write for an exercise.
 MARK = b"[secret "  # It starts all that people write, so that one search finds any of it.
 
 
@@ -191,6 +192,40 @@ class Refusal(NamedTuple):
     words: str
 
 
+class MarkedCall(NamedTuple):
+    words: str
+    is_played: bool  # By its words, which its caller chose.
+    exercise: str | None
+    is_practice: bool
+    is_open: bool
+    exported_as: list[str]
+
+
+class MarkedScene(NamedTuple):
+    exercise: str | None
+    reports_played: set[bool]  # By their summaries.
+    has_ended: bool
+    victims: list[tuple[bool, str | None]]  # Whether each is a dummy, by their note, and their mark.
+    total: int
+
+
+class MarkedWarning(NamedTuple):
+    is_played: bool
+    is_marked: bool
+
+
+@dataclass
+class ExerciseStory:
+    id: str = ""
+    offices: set[str] = field(default_factory=set)
+    calls: set[str] = field(default_factory=set)  # The words of each.
+    may_have_ended: bool = False
+    has_ended: bool = False
+    desks: dict[str, list[MarkedCall]] = field(default_factory=dict)  # With the real calls too.
+    scenes: dict[str, list[MarkedScene]] = field(default_factory=dict)
+    warnings_shown: dict[str, list[MarkedWarning]] = field(default_factory=dict)
+
+
 @dataclass
 class Story:
     databases: Mapping[str, Path]  # By office.
@@ -225,6 +260,8 @@ class Story:
     warnings_shown: dict[tuple[str, float, float], list[str]] = field(
         default_factory=dict
     )  # By node and place.
+
+    exercise: ExerciseStory = field(default_factory=ExerciseStory)
 
     def disks_of(self, office: str) -> list[Path]:
         return [each[office] for each in (self.databases, self.standbys) if office in each]

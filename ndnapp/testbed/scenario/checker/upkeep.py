@@ -13,7 +13,10 @@ _OF_MANAGING = {
 }
 _OF_CLAIMING = {"nobody_waiting", "role_has_no_route", "victim_taken", "not_waiting", "away"}
 _MAY_BE_REFUSED = {
-    **dict.fromkeys(("assign", "join", "merge", "remove", "restrict", "split", "end"), _OF_MANAGING),
+    **dict.fromkeys(("assign", "join", "remove", "restrict", "split", "end"), _OF_MANAGING),
+    "merge": {*_OF_MANAGING, "exercise_mixed"},
+    "play_fire": {"exercise_ended", "no_exercise"},
+    "play_transfer": {"no_part", "same_office"},
     "claim": _OF_CLAIMING,
     "cancel": {"not_being_transferred"},  # The other office may have accepted.
     "whisper": {"no_recipient", "not_on_roster"},
@@ -23,6 +26,9 @@ _MAY_BE_REFUSED = {
 def _is_explained(story: Story, refusal: Refusal) -> bool:
     subject = str(refusal.arguments[0])
     if refusal.code == "storage_failed":
+        is_at_an_office = refusal.verb in ("play_reply", "play_transfer", "end_exercise", "begin_exercise")
+        if is_at_an_office and (story.disk_faults or story.damaged):
+            return True
         return subject in story.disk_faults or (subject in story.calls and bool(story.damaged))
     if (call := story.calls.get(subject)) and refusal.code == "being_transferred":
         return bool(call.offered_to)

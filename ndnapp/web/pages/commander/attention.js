@@ -1,6 +1,7 @@
 // Requests for support, and every alert but a new message, which the chat's button counts.
 import { alertButtons, alertWords } from "../common/alerts.js";
 import { h, paint } from "../common/dom.js";
+import { exercises, markOf, marked } from "../common/exercise.js";
 import { button } from "../common/frame.js";
 import { ring } from "../common/media.js";
 import { supportBanner } from "../common/support.js";
@@ -11,10 +12,11 @@ import { coordinates, t, term, timeOfDay } from "../common/words.js";
 function alertNote(alert, incidents, controls) {
   if (alert.kind === "warning") return warningBanner(alert.warning);
   const incident = incidents.find(({ id }) => id === alert.incident);
-  const what = incident && ` ${term(incident.kind)} · ${incident.summary || coordinates(incident)}`;
+  const what =
+    incident && ` ${marked(incident, term(incident.kind))} · ${incident.summary || coordinates(incident)}`;
   if (alert.kind === "ratify") return h("p.note.words", t("Can you confirm this incident?"), what);
   if (alert.kind === "assigned") return h("p.note.words", t("You have been assigned:"), what);
-  return h("div.note.bad.words", alertWords(alert), h("div.row", controls));
+  return h("div.note.bad.words", incident && markOf(alert), " ", alertWords(alert), h("div.row", controls));
 }
 
 /** @param {(name: string) => void} writeTo @param {(id: string) => unknown} open */
@@ -39,7 +41,7 @@ export function attention(writeTo, open) {
     const shown = alerts.filter(({ kind, incident }) => kind !== "support" || incident !== current);
     const controls = (/** @type {Api.Alert} */ alert) =>
       role === "commander" && alert.incident === current && alertButtons(alert, open);
-    paint(alertNotes, [shown, current], () =>
+    paint(alertNotes, [shown, current, exercises.length], () =>
       shown.map((alert) => alertNote(alert, incidents, controls(alert))),
     );
     return shown.length;

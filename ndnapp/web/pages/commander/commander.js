@@ -1,6 +1,16 @@
 import { actingHere, device, locate } from "../common/device.js";
 import { fill, h, labelled, options, paint, table } from "../common/dom.js";
-import { banners, button, confirmed, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
+import { exerciseBanners, exercises, markOf, realOrExercise, showExercises } from "../common/exercise.js";
+import {
+  alarm,
+  banners,
+  button,
+  confirmed,
+  frame,
+  keepFresh,
+  setWho,
+  signOutButton,
+} from "../common/frame.js";
 import { asTyped } from "../common/map.js";
 import { draftInput, recall, remember } from "../common/memory.js";
 import { ask, coalesced } from "../common/node.js";
@@ -23,7 +33,7 @@ import { signInToSite } from "../responder/entrance.js";
 import { attention } from "./attention.js";
 import { confirmingButton, editor } from "./controls.js";
 import { conversationView } from "./conversation.js";
-import { assign, change, end, mergeWith } from "./incident_acts.js";
+import { assign, beginExercise, change, end, mergeWith } from "./incident_acts.js";
 import { postsPart } from "./posts.js";
 import { recordPanel } from "./record_panel.js";
 import { countsTable, historyTable, report, standing } from "./report.js";
@@ -75,7 +85,10 @@ fields.risk.value = "3";
 
 async function openIncident() {
   const details = { kind: fields.kind.value, risk: Number(fields.risk.value), summary: fields.summary.value };
-  const { id } = await ask("open", { ...details, radius_m: 300, at: await locate(fields.place.value) });
+  const at = await locate(fields.place.value);
+  const which = realOrExercise();
+  if (which.element && !(await confirmed(t("Is this incident real?"), t("Save"), which.element))) return;
+  const { id } = await ask("open", { ...details, radius_m: 300, at, exercise: which.read() });
   chooseIncident(id);
   for (const field of [fields.place, fields.summary]) field.put("");
 }
@@ -132,11 +145,13 @@ const layerButtons = h("div.row.over", [
   layerButton("routes", t("Routes")),
   layerButton("heat", t("Heat map")),
 ]);
+const exerciseButton = button(t("Begin an exercise"), beginExercise);
 const incidentPanel = h("section.panel.stack", { tabIndex: 0 }, [
   notices.alertNotes,
   h("h2", t("Incidents")),
   parts.incidents,
   incidentEditor,
+  exerciseButton,
   parts.summary,
   parts.resources,
   resourceEditor,
@@ -174,7 +189,15 @@ const viewArea = h(
 );
 frame(t("Command"), [viewBar, viewArea, paper], signOutButton());
 document.body.append(conversation.dialog);
-banners.append(staff.requests, conversation.notices, noticeBanners, notices.requestBanners);
+const realBanner = h("div", { role: "alert" });
+banners.append(
+  exerciseBanners,
+  realBanner,
+  staff.requests,
+  conversation.notices,
+  noticeBanners,
+  notices.requestBanners,
+);
 for (const name of viewNames) views[name].element.hidden = name !== "scene";
 
 /** @type {Api.SituationReport | null} */
@@ -226,16 +249,18 @@ function drawIncidentList({ incidents, current }) {
   const newestFirst = incidents.toReversed();
   const goingOn = newestFirst.filter((incident) => incident.state !== "inactive");
   const closed = newestFirst.filter((incident) => incident.state === "inactive");
-  paint(parts.incidents, [incidents, current], () =>
-    [...goingOn, ...closed].map((incident) => {
-      const { id } = incident;
-      const pill = h(`span.pill.${STANDING_TONES[incident.state]}`, standing(incident));
-      const onclick = () => chooseIncident(id);
-      return h("button.choice", { onclick, "aria-current": id === current, "data-key": id }, [
-        h("span.row.ends", h("strong", term(incident.kind)), pill),
-        h("span.words", incident.summary || coordinates(incident)),
-      ]);
-    }),
+  paint(parts.incidents, [incidents, current, exercises.length], () =>
+    [...goingOn.toSorted((one, other) => Number(!other.exercise) - Number(!one.exercise)), ...closed].map(
+      (incident) => {
+        const { id } = incident;
+        const pill = h(`span.pill.${STANDING_TONES[incident.state]}`, standing(incident));
+        const onclick = () => chooseIncident(id);
+        return h("button.choice", { onclick, "aria-current": id === current, "data-key": id }, [
+          h("span.row.ends", h("strong", markOf(incident), " ", term(incident.kind)), pill),
+          h("span.words", incident.summary || coordinates(incident)),
+        ]);
+      },
+    ),
   );
 }
 
@@ -262,7 +287,9 @@ function ending(verb, question, text) {
 /** @param {Api.Overview} overview @param {boolean} mayAct @param {boolean} mayEnter */
 function drawIncident(overview, mayAct, mayEnter) {
   const { incident, incidents, name: ownName, role, is_member: isMember, alerts } = overview;
-  const others = incidents.filter((each) => each.state !== "inactive" && each.id !== incident?.id);
+  const others = incidents.filter(
+    (each) => each.state !== "inactive" && each.id !== incident?.id && each.exercise === incident?.exercise,
+  );
   const mayReopen = role === "commander" && isMember && incident?.state === "inactive";
   const hasLateNews = alerts.some((alert) => alert.kind === "after_close" && alert.incident === incident?.id);
   const summarised = incident && { ...incident, roster: null, history: null };
@@ -377,6 +404,7 @@ const mayEnterIn = ({ role, incident }) =>
 /** @param {Api.Overview} overview @param {boolean} mayAct */
 function drawScene(overview, mayAct) {
   incidentEditor.hidden = overview.role !== "commander";
+  exerciseButton.hidden = incidentEditor.hidden || exercises.length > 0;
   for (const memberEditor of [resourceEditor, staffEditor]) memberEditor.hidden = !mayAct;
   drawIncidentList(overview);
   drawIncident(overview, mayAct, mayEnterIn(overview));
@@ -393,9 +421,29 @@ function badge(view, count) {
   viewButtons[view].textContent = count ? `${views[view].title} (${count})` : views[view].title;
 }
 
+/** Whoever is looking at an exercise must not miss a real incident. @param {Api.Overview} overview */
+function drawExercises({ exercises: goingOn = [], incident, incidents, role }) {
+  const endIt = (/** @type {string} */ exercise) => ask("end_exercise", { exercise }).then(refresh);
+  showExercises(goingOn, incident, role === "commander" ? endIt : null);
+  const real =
+    incident?.exercise && incidents.findLast((each) => !each.exercise && each.state !== "inactive");
+  paint(realBanner, real && real.id, () => {
+    if (!real) return null;
+    const words = [
+      t("A REAL incident is going on:"),
+      ` ${term(real.kind)} · ${real.summary || coordinates(real)}`,
+    ];
+    return alarm(
+      words,
+      button(t("Show"), () => chooseIncident(real.id)),
+    );
+  });
+}
+
 /** Only the view that is shown, since each takes a while with thousands of victims. */
 function draw() {
   if (!overview) return;
+  drawExercises(overview);
   const mayAct = mayEnterIn(overview) && overview.is_member;
   const mayChat = overview.role === "commander" && overview.is_member;
   const isAtSite = overview.role === "commander" && Boolean(overview.site);

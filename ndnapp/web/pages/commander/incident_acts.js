@@ -2,8 +2,10 @@
 import { oneOf } from "../common/choosing.js";
 import { actingHere, device, locate } from "../common/device.js";
 import { h, labelled, options } from "../common/dom.js";
+import { newExerciseId } from "../common/exercise.js";
 import { confirmed } from "../common/frame.js";
 import { remember } from "../common/memory.js";
+import { ask } from "../common/node.js";
 import { categoryName, victimCount } from "../common/victims.js";
 import { coordinates, dotted, t, term } from "../common/words.js";
 import { isMeant } from "../responder/position.js";
@@ -102,4 +104,19 @@ export async function assign(typed, known) {
   if (!name && !(await confirmed(question, t("Assign anyway"), h("p.soft", known.join(", "))))) return false;
   await act("assign", { staff: [name ?? typed.trim()] });
   return true;
+}
+
+export async function beginExercise() {
+  const name = h("input", { required: true });
+  const words = h(
+    "p.soft",
+    t("It is for staff alone. An exercise with calls begins at a dispatcher's desk."),
+  );
+  const exercise = newExerciseId();
+  if (
+    !(await confirmed(t("Begin an exercise"), t("Begin"), labelled(t("Name of the exercise"), name), words))
+  )
+    return;
+  await ask("begin_exercise", { name: name.value, exercise });
+  device.refresh();
 }

@@ -85,7 +85,12 @@ export function report({
     [...flags(victim), victim.note].join(" "),
   ]);
   return [
-    h("h1", t("Incident report"), ` · ${term(incident.kind)} ${incident.id}`),
+    h(
+      "h1",
+      incident.exercise && `${t("EXERCISE")} · `,
+      t("Incident report"),
+      ` · ${term(incident.kind)} ${incident.id}`,
+    ),
     h("p", `${printedAt} · ${name} · ${standing(incident)} · ${coordinates(incident)}`),
     h("p.words", incident.summary),
     counts && [h("h2", victimCount(counts.total)), countsTable(counts)],

@@ -44,7 +44,12 @@ export function situationSheet(report) {
   const madeAt = new Date(report.at * 1000).toLocaleString(language);
   const waiting = { count: report.awaiting_transport, bedless: report.without_bed };
   return h("div.situation", [
-    h("h1", t("Situation report"), ` · ${term(incident.kind)} ${incident.id}`),
+    h(
+      "h1",
+      incident.exercise && `${t("EXERCISE")} · `,
+      t("Situation report"),
+      ` · ${term(incident.kind)} ${incident.id}`,
+    ),
     h("p.brief", dotted(madeAt, report.by, standing(incident), coordinates(incident))),
     h("p.brief", incident.summary),
     h("h2", victimCount(counts.total)),

@@ -40,7 +40,7 @@ declare namespace Api {
   type CalloutStep = Answer | "dispatched" | "recalled";
   type Steps = { unit: string; step: CalloutStep; times: Partial<Record<CalloutStep, number>> };
   type OtherPlace = Place & { what: string; distance_m: number };
-  type Callout = Place & Steps & { number: number; distance_m: number | null }
+  type Callout = Place & Steps & { number: number; distance_m: number | null; exercise?: string | null }
     & { nearest?: string; urgent?: boolean; news?: string; moved_m?: number; other_place?: OtherPlace | null }
     & Record<"id" | "incident" | "kind" | "text" | "medical_note" | "name" | "address" | "floor", string>;
 
@@ -122,7 +122,7 @@ declare namespace Api {
     id: string; state: "created" | "verified" | "inactive"; kind: string; risk: number; radius_m: number;
     summary: string; generator: string; agency: string; ratified_by: string | null;
     resources: Record<string, number>; reported: Report[]; participants?: string[];
-    access: { invite_only: boolean };
+    access: { invite_only: boolean }; exercise?: string | null;
   };
   type Member = MaybePlace & {
     name: string; agency: string | null; role: string | null; state: string | null; last_heard: number | null;
@@ -137,7 +137,7 @@ declare namespace Api {
   } & ({ delivered_to: string[]; read_by: string[] } | { delivered_to: null; read_by: null });
   type Draft = { text?: string; attachment?: Base64; role?: string; to?: string };
   type Signal = { call: string; step: "offer" | "answer" | "end"; sdp: string };
-  type Alert = { id: string; text: string; incident: string | null } & (
+  type Alert = { id: string; text: string; incident: string | null; exercise?: boolean } & (
     | { kind: "ratify" | "assigned" | "callout" | "message" | "fork" }
     | { kind: "revoked" | "strangers" | "removed" | "report" }
     | { kind: "callout_news" | "recalled"; call: number }
@@ -154,7 +154,7 @@ declare namespace Api {
   };
   type Basics = {
     name: string; role: string; now: number; current: string | null; incidents: Incident[]; has_map: boolean;
-    troubles?: Trouble[]; site?: string;
+    troubles?: Trouble[]; site?: string; exercises?: { id: string; name: string }[];
   };
   type AnyStaffState = Basics & { alerts: Alert[]; has_route: boolean; position: Place | null }
     & { callouts?: Callout[] };
@@ -208,7 +208,9 @@ declare namespace Api {
   type StaffRoutes = {
     state: [{ incident: string | null; language: string; even_closed?: boolean }, StaffState];
     overview: [{ incident: string | null; language: string }, Overview];
-    open: [{ kind: string; risk: number; radius_m: number; summary: string; at: LatLon }, Incident];
+    open: [{ kind: string; risk: number; radius_m: number; summary: string; at: LatLon; exercise: string | null }, Incident];
+    begin_exercise: [{ name: string; exercise: string }, unknown];
+    end_exercise: [{ exercise: string }, unknown];
     answer_callout: [{ callout: string; step: Answer }, unknown];
     split: [{ report: string }, Incident];
     here: [{ at?: LatLon | null; state?: "free" | "away" }, unknown];

@@ -112,6 +112,11 @@ const REFUSALS = {
   no_invitation: t("That has been used, or has lapsed. Ask again."),
   wrong_number: t("That is not the number on their phone."),
   own_card: t("Another commander must restore your own."),
+  no_exercise: t("That exercise is not known here."),
+  exercise_ended: t("The exercise has ended."),
+  exercise_going_on: t("An exercise is going on. End it first."),
+  exercise_mixed: t("What is real cannot go together with an exercise. Take them apart."),
+  no_part: t("{name} takes no part in this exercise."),
   demo_address: t("Use the whole address that the demo printed."),
   other_writer: t("{name} wrote this. Trying again will enter it under your name."),
 };

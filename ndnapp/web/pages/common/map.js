@@ -4,14 +4,24 @@ import { h, newPen } from "./dom.js";
 import { t } from "./words.js";
 
 export const COLOURS = {
-  red: "#c01d1d", yellow: "#ffcd1f", green: "#17733a", grey: "#636b74", black: "#111111", blue: "#0b5cad",
+  red: "#c01d1d",
+  yellow: "#ffcd1f",
+  green: "#17733a",
+  grey: "#636b74",
+  black: "#111111",
+  blue: "#0b5cad",
+  violet: "#5b21a6",
 };
 const LETTERS = { red: "1", yellow: "2", green: "3", grey: "E", black: "0" };
 
 /** @param {HTMLElement} element */
 export function newMap(element, hasTilesOfTheView = true) {
   const map = L.map(element, {
-    preferCanvas: true, attributionControl: false, maxZoom: MAX_ZOOM, zoomSnap: 0.25, zoomAnimation: false,
+    preferCanvas: true,
+    attributionControl: false,
+    maxZoom: MAX_ZOOM,
+    zoomSnap: 0.25,
+    zoomAnimation: false,
     zoomControl: false,
   });
   L.control.zoom({ zoomInTitle: t("Zoom in"), zoomOutTitle: t("Zoom out") }).addTo(map);

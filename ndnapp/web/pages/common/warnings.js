@@ -20,8 +20,9 @@ export function warningBanner(warning, ...controls) {
   const { office, sent, expires } = warning;
   const facts = { office, until: dated(expires) };
   const source = sent === null ? t("From {office}", facts) : t("From {office}, until {until}", facts);
-  const details = [warning.instruction && warning.description, warning.where, source]
-    .map((detail) => h("p.words", detail));
+  const details = [warning.instruction && warning.description, warning.where, source].map((detail) =>
+    h("p.words", detail),
+  );
   const kinds = [warning.exercise && t("Exercise"), warning.all_clear && t("All clear")].filter(Boolean);
   const words = h("div", [
     h("strong", kinds.join(" · ") || t("Warning"), `: ${warning.headline || warning.event}`),
@@ -29,5 +30,6 @@ export function warningBanner(warning, ...controls) {
     doubtAbout(warning),
     h("details", h("summary", t("Details")), details),
   ]);
-  return h(kinds.length ? "div.banner" : "div.banner.bad", words, controls);
+  const tone = warning.all_clear ? "div.banner" : "div.banner.bad";
+  return h(warning.exercise ? "div.banner.exercise" : tone, words, controls);
 }

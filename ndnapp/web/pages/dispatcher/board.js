@@ -28,7 +28,9 @@ function findSpots() {
     let first;
     for (let at = 0; at < 9 && !first; at++) {
       const near = firsts.get(cellOf(row - 1 + Math.floor(at / 3), column - 1 + (at % 3)));
-      first = near?.find(({ lat, lon }) => place.distanceTo([lat, lon]) <= SAME_SPOT_M);
+      first = near?.find(
+        ({ lat, lon, exercise }) => exercise === call.exercise && place.distanceTo([lat, lon]) <= SAME_SPOT_M,
+      );
     }
     if (first) call.spot = first.number;
     else firsts.set(cellOf(row, column), [...(firsts.get(cellOf(row, column)) ?? []), call]);

@@ -1,6 +1,7 @@
 // Entering a call, and correcting one.
 import { nearestLine } from "../common/addresses.js";
 import { h, labelled, options } from "../common/dom.js";
+import { realOrExercise } from "../common/exercise.js";
 import { randomToken, recall, remember } from "../common/memory.js";
 import { coordinates, dotted, t, term } from "../common/words.js";
 import { keepDraft, submitted } from "./dialog.js";
@@ -30,6 +31,7 @@ export function enterCall() {
     options(Object.keys(WAYS), (name) => WAYS[name]),
   );
   const place = placeField(true);
+  const which = realOrExercise();
   const forgetFields = keepDraft("new call", { ...fields, by, place: place.field });
   place.lookUp();
   // It is kept with the draft, so saving again after a lost answer or a reload makes no second call.
@@ -42,15 +44,17 @@ export function enterCall() {
   async function save() {
     const { text, kind, address, floor, name, medical_note: note } = fields;
     const words = { text: text.value, kind: kind.value, by: by.value, note: note.value };
+    const exercise = which.read();
     const chosen = await place.chosen();
     const where = chosen.place ? address.value || chosen.words : dotted(chosen.words, address.value);
     const details = { address: where, floor: floor.value, name: name.value };
-    const entered = await act("enter", { ...words, ...details, place: chosen.place, action });
+    const entered = await act("enter", { ...words, ...details, place: chosen.place, exercise, action });
     forget();
     return entered;
   }
   const content = [
     labelled(t("What has happened?"), fields.text),
+    which.element,
     place.element,
     h("div.pair", labelled(t("Kind"), fields.kind), labelled(t("How it came"), by)),
     particulars(fields),

@@ -6,7 +6,7 @@ import { COLOURS, around, circle, fit, mark, newMap, overlay, point } from "../c
 import { t } from "../common/words.js";
 import { ask } from "./office.js";
 
-/** @typedef {Api.Place & Pick<Desk.DeskCall, "number" | "taken_by">} Marked */
+/** @typedef {Api.Place & Pick<Desk.DeskCall, "number" | "taken_by" | "exercise">} Marked */
 
 /** @param {HTMLElement} field It must be in the page already. @param {(number: number) => void} select */
 export function deskMap(field, select) {
@@ -24,7 +24,8 @@ export function deskMap(field, select) {
 
   /** @param {Marked} call @param {number} radius */
   function callMark(call, radius) {
-    const look = { colour: call.taken_by ? COLOURS.blue : COLOURS.red, square: Boolean(call.taken_by) };
+    const colour = call.taken_by ? COLOURS.blue : COLOURS.red;
+    const look = { colour: call.exercise ? COLOURS.violet : colour, square: Boolean(call.taken_by) };
     return mark(map, call, { ...look, radius, text: call.number }).on("click", () => select(call.number));
   }
 
@@ -52,7 +53,16 @@ export function deskMap(field, select) {
     /** @param {Desk.DeskCall[]} calls */
     drawCalls(calls) {
       const placed = calls.filter((call) => call.has_place);
-      drawMarks(placed.map(({ number, lat, lon, taken_by: by }) => ({ number, lat, lon, taken_by: by })));
+      placed.sort((one, other) => Number(!one.exercise) - Number(!other.exercise)); // Real ones on top.
+      drawMarks(
+        placed.map(({ number, lat, lon, taken_by: by, exercise }) => ({
+          number,
+          lat,
+          lon,
+          taken_by: by,
+          exercise,
+        })),
+      );
       drawChosen(undefined); // So that its mark is made again, on top.
     },
     /** @param {Desk.DeskCall} call */

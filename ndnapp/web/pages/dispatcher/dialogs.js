@@ -2,8 +2,8 @@
 import { nameOf } from "../common/addresses.js";
 import { fill, h, labelled } from "../common/dom.js";
 import { wordsFor } from "../common/errors.js";
+import { marked } from "../common/exercise.js";
 import { button } from "../common/frame.js";
-import { fromBase64 } from "../common/media.js";
 import { randomToken } from "../common/memory.js";
 import { coordinates, dotted, t, term } from "../common/words.js";
 import { distance, keepDraft, submitted, tick, ticked } from "./dialog.js";
@@ -39,7 +39,9 @@ export function closeCall(call, seen) {
   ];
   const shown = seen();
   const close = () => act("close", { number, seen: shown });
-  return submitted(t("Close call {number}?", { number }), t("Close"), content, close, { isQuestion: true });
+  return submitted(marked(call, t("Close call {number}?", { number })), t("Close"), content, close, {
+    isQuestion: true,
+  });
 }
 
 /** @param {Desk.DeskCall} call @param {string} unit */
@@ -102,7 +104,12 @@ export function sendHelp(call) {
     list,
     labelled(t("Keep them as a unit called (optional)"), unit),
   ];
-  const outcome = submitted(t("Send help to call {number}", { number }), t("Send help"), content, send);
+  const outcome = submitted(
+    marked(call, t("Send help to call {number}", { number })),
+    t("Send help"),
+    content,
+    send,
+  );
   list.focus();
   fillOrRetry(list, load);
   return outcome;
@@ -112,7 +119,7 @@ export function sendHelp(call) {
  * A dialog opens at once, so that keys go into it, and its list comes after.
  * @param {Element} list @param {() => Promise<void>} load
  */
-function fillOrRetry(list, load) {
+export function fillOrRetry(list, load) {
   load().catch((error) =>
     fill(
       list,
@@ -164,12 +171,14 @@ export function transfer(call) {
     await act("transfer", { number, office: office.value.trim(), note: note.value });
     forget();
   }
-  return submitted(t("Transfer call {number}", { number }), t("Transfer"), content, offer);
+  return submitted(marked(call, t("Transfer call {number}", { number })), t("Transfer"), content, offer);
 }
 
 /** @param {Desk.DeskCall[]} calls @param {(call: Desk.DeskCall) => boolean} isTicked */
 function callChooser(calls, isTicked) {
-  const lines = calls.map((call) => tick(call.number, isTicked(call), dotted(`${call.number}`, call.text)));
+  const lines = calls.map((call) =>
+    tick(call.number, isTicked(call), marked(call, dotted(`${call.number}`, call.text))),
+  );
   const list = h("div.ticks", lines);
   /** @param {boolean} checked */
   function setAll(checked) {
@@ -222,7 +231,9 @@ export function joinCalls(calls, isTicked, title) {
   fillOrRetry(status, async () => {
     const { incidents } = await ask("incidents");
     if (first) incidents.sort((one, other) => metresBetween(first, one) - metresBetween(first, other));
-    incident.append(...incidents.map((each) => h("option", { value: each.id }, incidentWords(each, first))));
+    incident.append(
+      ...incidents.map((each) => h("option", { value: each.id }, marked(each, incidentWords(each, first)))),
+    );
     const numbers = chooser.numbers();
     incident.value ||= incidents.find((each) => each.calls.some((call) => numbers.includes(call)))?.id ?? "";
     fill(status);
@@ -237,11 +248,4 @@ export function joinCalls(calls, isTicked, title) {
       : t("A new incident for call {numbers} is open.", { numbers: numbers.join(", ") });
     return words + caveat(joined);
   });
-}
-
-export async function exportLog() {
-  const { data } = await ask("call_log");
-  const href = URL.createObjectURL(new Blob([fromBase64(data)], { type: "text/csv" }));
-  h("a", { href, download: "calls.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,6 +1,7 @@
 // The dispatcher's page: the queue, the map, and the selected call.
 import { fill, focusOn, h, paint } from "../common/dom.js";
 import { wordsFor } from "../common/errors.js";
+import { exerciseBanners, showExercises } from "../common/exercise.js";
 import { banners, button, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
 import { ring } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
@@ -13,7 +14,8 @@ import { enterCall } from "./call_forms.js";
 import { controlBar, controls, drawControls, obstacleTo } from "./controls.js";
 import { showConversation, thread, unreadButton } from "./conversation.js";
 import { deskMap } from "./desk_map.js";
-import { exportLog, joinCalls, recallCrew, replyToMany } from "./dialogs.js";
+import { joinCalls, recallCrew, replyToMany } from "./dialogs.js";
+import { beginExercise, endExercise, exportLog } from "./exercises.js";
 import { PRIORITIES, describe } from "./facts.js";
 import { followKeys, isComposing } from "./keys.js";
 import { drawNotices, notices, refusals, unansweredIn } from "./notices.js";
@@ -91,7 +93,7 @@ const desk = h("main.desk", [
 frame(t("Dispatch"), desk, queueTools, warningsButton, notifyButton, signOutButton());
 // Over the map, where they can come and go without moving a button.
 field.append(banners);
-banners.append(notices);
+banners.append(notices, exerciseBanners);
 const map = deskMap(field, select);
 shieldTaps();
 stayAwake();
@@ -124,14 +126,21 @@ async function enter() {
   if (entered) select(entered.number);
 }
 
-/** What was searched for, or else the selected call's spot. @param {Desk.DeskCall} call */
-const isMeant = (call) => isNarrowed() || call.spot === selectedCall()?.spot;
+/**
+ * What was searched for, or else the selected call's spot. Never both real calls and an exercise's.
+ * @param {Desk.DeskCall} call
+ */
+const isMeant = (call) =>
+  call.exercise === (selectedCall() ?? shown[0])?.exercise &&
+  (isNarrowed() || call.spot === selectedCall()?.spot);
 
 function queueActions() {
   if (state?.role !== "dispatcher" || state.standby) return [];
   const open = () => shown.filter((call) => !call.outcome);
   const join = async () => tell(selected, await joinCalls(open(), isMeant, t("Join calls")));
   return [
+    // First, so that its going moves no other button.
+    ...(state.exercises.length ? [] : [{ key: "Z", name: t("Exercise"), work: beginExercise }]),
     { key: "N", name: t("Enter a call"), work: enter },
     {
       key: "M",
@@ -143,13 +152,17 @@ function queueActions() {
   ];
 }
 
+const drawExercises = () =>
+  showExercises(state?.exercises ?? [], selectedCall(), state?.role === "dispatcher" ? endExercise : null);
+
 function drawSelected() {
   const call = selectedCall();
   lastSelected = call;
+  drawExercises();
   const obstacle = state && call ? obstacleTo(state, call) : "";
   if (told && (told.number !== selected || call?.outcome)) told = null;
   const mayRecall = state?.role === "dispatcher" && (!obstacle || !call?.is_open);
-  paint(facts, [call, mayRecall], () => {
+  paint(facts, [call, mayRecall, state?.exercises.length], () => {
     if (!call)
       return h(
         "p.soft",
@@ -183,12 +196,21 @@ function queueWords({ calls }) {
   return isNarrowed() ? t("Showing {shown} of {count}.", { shown: shown.length, count: calls.length }) : "";
 }
 
+/** Real calls and an exercise's are counted apart. @param {Desk.Changes} latest */
+function counted({ calls, exercises }) {
+  const words = (/** @type {Desk.DeskCall[]} */ some) =>
+    t("{open} open, {waiting} waiting", { open: some.length, waiting: some.filter(isWaiting).length });
+  const played = calls.filter((call) => call.exercise);
+  const real = words(calls.filter((call) => !call.exercise));
+  if (!played.length && !exercises.length) return [real];
+  return [`${t("REAL")}: ${real}`, `${t("EXERCISE")}: ${words(played)}`];
+}
+
 function draw() {
-  const waiting = state?.calls.filter(isWaiting).length;
-  fill(
-    queueHeading,
-    state && t("{open} open, {waiting} waiting", { open: state.calls.length, waiting: waiting ?? 0 }),
-  );
+  drawExercises();
+  const waiting = state?.calls.filter((call) => isWaiting(call) && !call.exercise).length;
+  const [real, played] = state ? counted(state) : [];
+  fill(queueHeading, real, played && h("small.exercise", played));
   document.title = waiting ? `(${waiting}) ${t("Dispatch")}` : t("Dispatch");
   const matching = state ? groupsShown({ ...state, ...results }) : [];
   const groups = fewEnough(matching, selected);
@@ -213,12 +235,7 @@ function ringNow() {
   rangAt = Date.now();
   if (!state || state.standby) return;
   ring();
-  notify(
-    t("{open} open, {waiting} waiting", {
-      open: state.calls.length,
-      waiting: state.calls.filter(isWaiting).length,
-    }),
-  );
+  notify(counted(state).join("\n"));
 }
 
 function tick() {

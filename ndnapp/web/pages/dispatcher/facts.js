@@ -2,6 +2,7 @@
 import { nearestLine } from "../common/addresses.js";
 import { STEPS } from "../common/callouts.js";
 import { h } from "../common/dom.js";
+import { exercises, markOf } from "../common/exercise.js";
 import { button } from "../common/frame.js";
 import { coordinates, dotted, language, t, term, timeOfDay } from "../common/words.js";
 
@@ -164,6 +165,10 @@ export function describe(call, recall) {
     : t("The caller has no fix, and no carrier. Ask where they are.");
   const cameAs = CAME_AS[call.came_as];
   return [
+    call.exercise && h("p.note", markOf(call), " ", t("This call is not real.")),
+    !call.exercise &&
+      exercises.length > 0 &&
+      h("p.note.bad", markOf(call), " ", h("strong", t("This call is real."))),
     whereItWent(call),
     call.alert && h("p.note.bad", { role: "alert" }, h("strong", ALERTS[call.alert])),
     call.alert === "not_accepted" &&

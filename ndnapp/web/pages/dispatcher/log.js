@@ -42,6 +42,8 @@ export function logWords({ act, value, place }) {
       return t("Taken over by {office}", { office: value || t("another office") });
     case "closed":
       return t("Closed");
+    case "exercise_ended":
+      return t("The exercise has ended.");
     case "reopened":
       return t("Opened again");
     default:

@@ -6,9 +6,11 @@ import { canSound } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
 import { t, timeOfDay } from "../common/words.js";
 import { outcomeWords } from "./facts.js";
+import { isWaiting } from "./queue.js";
 import { sleeps } from "./wakefulness.js";
 
 const DEPARTURES_NAMED = 3;
+const REAL_NAMED = 10;
 const NOTICE_SECONDS = 900;
 export const notices = h("div", { role: "alert", tabIndex: -1 });
 /** Words that the office refused. @type {{ key: string, number: number, words: string }[]} */
@@ -40,6 +42,7 @@ function noticesOf(state, selected) {
   const { calls, standby, name } = state;
   const unanswered = unansweredIn(state);
   const written = calls.filter((call) => call.taken_by === name && call.unread && call.number !== selected);
+  const real = calls.filter((call) => !call.exercise && isWaiting(call)).map((call) => call.number);
   const numbers = written.map((call) => call.number);
   /** @type {(Notice | false)[]} */
   const all = [
@@ -52,6 +55,15 @@ function noticesOf(state, selected) {
         key: "cut off",
         isGrave: true,
         words: t("This office is cut off from the network. No call can arrive."),
+      },
+    state.exercises.length > 0 &&
+      real.length > 0 && {
+        key: "real",
+        isGrave: true,
+        number: real[0],
+        words: t("REAL CALL {numbers}. This is not the exercise.", {
+          numbers: real.slice(0, REAL_NAMED).join(", "),
+        }),
       },
     unanswered.length > 0 && {
       key: "crews",

@@ -1,6 +1,7 @@
 // The queue and its filters. Only the entries that changed are drawn again.
 import { nearestLine } from "../common/addresses.js";
 import { h, options } from "../common/dom.js";
+import { exercises, markOf } from "../common/exercise.js";
 import { inOwnWords } from "../common/phrases.js";
 import { t, term, timeOfDay } from "../common/words.js";
 import { PRIORITIES, outcomeWords, span, stepWords, verdictPill } from "./facts.js";
@@ -33,10 +34,14 @@ const NEWEST_DRAWN = 100;
 const madeAt = (call) => call.made_at ?? call.received_at;
 /** @param {Desk.DeskCall} call */
 const rankOf = (call) => RANKS.indexOf(call.priority);
-/** Waiting calls first, then those with news. @param {Desk.DeskCall} call */
+/**
+ * Waiting calls first, then those with news. An exercise's follow all the real ones.
+ * @param {Desk.DeskCall} call
+ */
 function bandOf(call) {
-  if (isWaiting(call)) return 0;
-  return call.unread || call.alert || call.crew_alert ? 1 : 2;
+  const first = call.exercise ? 3 : 0;
+  if (isWaiting(call)) return first;
+  return first + (call.unread || call.alert || call.crew_alert ? 1 : 2);
 }
 
 export const queue = h("div.queue", { tabIndex: -1 });
@@ -119,11 +124,12 @@ function entry(call) {
     h("strong.latest", inOwnWords(call.last_words), " ← ");
   const where = call.address ? h("span.words", call.address) : nearestLine(call);
   return h(
-    isWaiting(call) ? "button.waiting" : "button",
+    `button${isWaiting(call) ? ".waiting" : ""}${call.exercise ? ".exercise" : ""}`,
     { "aria-current": false, "data-key": call.number },
     [
       h(
         "span.line",
+        markOf(call),
         h("strong", `${call.number} · ${term(call.kind)}`),
         h("span.words", latest, call.text),
         clock,
@@ -157,7 +163,7 @@ export function drawQueue(groups) {
   spots = new Map();
   /** @param {Desk.DeskCall} call */
   function entryFor(call) {
-    const signature = JSON.stringify(call);
+    const signature = JSON.stringify([call, exercises.length]);
     const known = before.entries.get(call.number);
     const kept = known?.signature === signature ? known : { signature, element: entry(call) };
     entries.set(call.number, kept);

@@ -1,17 +1,19 @@
 // Generated from the server's signatures by tests/web/desk_types.py. Do not edit it.
 declare namespace Desk {
   type Candidates = { crews: Array<Crew> };
-  type Changes = { afresh: boolean; calls: Array<DeskCall>; cursor: string; gone: Array<string>; has_map: boolean; left: Array<DeskCall>; more: boolean; name: string; now: number; office: string; opens_incidents: boolean; role: string; service: string; silent: Array<number>; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
+  type Changes = { afresh: boolean; calls: Array<DeskCall>; cursor: string; exercises: Array<ExerciseView>; gone: Array<string>; has_map: boolean; left: Array<DeskCall>; more: boolean; name: string; now: number; office: string; opens_incidents: boolean; role: string; service: string; silent: Array<number>; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
   type Circle = { accuracy_m: number | null; lat: number; lon: number };
   type Conversation = { askable: Array<number>; call: DeskCall; earlier: Array<string>; history: string; log: Array<LogEntry>; messages: Array<DeskMessage>; number: number; unread: Array<number> };
   type Crew = { distance_m: number | null; lat: number | null; lon: number | null; name: string; role: string; staff: Array<string>; state: string };
-  type DeskCall = { accuracy_m: number | null; address: string; alert: string | null; by_hand: boolean; callers_place: Circle | null; came_as: string; cannot_hear: boolean; cannot_speak: boolean; carrier: Circle | null; closed: boolean; crew_alert: string | null; entered_by: string | null; fix_age_s: number | null; floor: string; follows_phone: boolean; handled_by: Array<string>; has_caller: boolean; has_fix: boolean; has_place: boolean; id: string; incident: string | null; is_open: boolean; is_record_owed: boolean; kind: string; last_words: string; lat: number; location_status: string; lon: number; made_at: number | null; made_at_by_caller: number; medical_note: string; moved_to: Position | null; name: string; nearest?: Nearest | null; number: number; old_fix: boolean; outcome: Outcome | null; phone_fix: Circle | null; place_set_by: string | null; practice: boolean; priority: string; received_at: number; sent: Array<SentView>; spot: number; standing: string; taken_by: string | null; text: string; transfer_from: string | null; transfer_notes: Array<string>; transfer_to: string | null; unread: boolean; unread_words: number; whole: boolean; withdrawn: boolean };
+  type DeskCall = { accuracy_m: number | null; address: string; alert: string | null; by_hand: boolean; callers_place: Circle | null; came_as: string; cannot_hear: boolean; cannot_speak: boolean; carrier: Circle | null; closed: boolean; crew_alert: string | null; entered_by: string | null; exercise: string | null; fix_age_s: number | null; floor: string; follows_phone: boolean; handled_by: Array<string>; has_caller: boolean; has_fix: boolean; has_place: boolean; id: string; incident: string | null; is_open: boolean; is_record_owed: boolean; kind: string; last_words: string; lat: number; location_status: string; lon: number; made_at: number | null; made_at_by_caller: number; medical_note: string; moved_to: Position | null; name: string; nearest?: Nearest | null; number: number; old_fix: boolean; outcome: Outcome | null; phone_fix: Circle | null; place_set_by: string | null; practice: boolean; priority: string; received_at: number; sent: Array<SentView>; spot: number; standing: string; taken_by: string | null; text: string; transfer_from: string | null; transfer_notes: Array<string>; transfer_to: string | null; unread: boolean; unread_words: number; whole: boolean; withdrawn: boolean };
   type DeskMessage = { at: number; id: number; kind: "callback" | "close" | "photo" | "photo_waits" | "photo_wanted" | "text"; mine: boolean; photo_bytes?: number; state: "delivered" | "undelivered"; text: string; via?: string };
   type Done = Record<string, never>;
   type Entered = { number: number };
+  type ExerciseList = { exercises: Array<ExerciseView> };
+  type ExerciseView = { id: string; name: string; offices: Array<string> };
   type File = { data: string };
   type Found = { found: Array<number> | null; past: Array<DeskCall>; past_count: number };
-  type IncidentChoice = { calls: Array<number>; id: string; kind: string; lat: number; lon: number; nearest?: Nearest | null; summary: string; words: string };
+  type IncidentChoice = { calls: Array<number>; exercise: string | null; id: string; kind: string; lat: number; lon: number; nearest?: Nearest | null; summary: string; words: string };
   type IncidentChoices = { incidents: Array<IncidentChoice> };
   type Joined = { id: string; unheard: boolean };
   type LogEntry = { act: string; at: number; by: string; id: string; office: string; place: Circle | null; value: string };
@@ -26,26 +28,29 @@ declare namespace Desk {
   type Point = { accuracy_m: number | null; lat: number; lon: number };
   type Position = { accuracy_m: number | null; at: number; lat: number; lon: number };
   type SentView = { silent: boolean; staff: Array<string>; step: string; times: Record<string, number>; unit: string };
-  type State = { calls: Array<DeskCall>; found: Array<number> | null; has_map: boolean; name: string; now: number; office: string; opens_incidents: boolean; past: Array<DeskCall>; past_count: number; role: string; service: string; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
+  type State = { calls: Array<DeskCall>; exercises: Array<ExerciseView>; found: Array<number> | null; has_map: boolean; name: string; now: number; office: string; opens_incidents: boolean; past: Array<DeskCall>; past_count: number; role: string; service: string; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
   type Told = { skipped: Array<number>; told: Array<number> };
   type Trouble = { check: "backup" | "certificate" | "clock" | "damage" | "generation" | "others" | "pages" | "retention" | "revocation" | "sealing" | "storage" | "twin"; day: string | null; detail: string };
   type Routes = {
     area: [Record<string, never>, Record<string, unknown>];
     ask_for_photo: [{ number: number; notice?: number | null; action?: string | null }, Done];
+    begin_exercise: [{ exercise: string; name: string; offices: Array<string>; action?: string | null }, Done];
     call_back: [{ number: number; action?: string | null }, Done];
-    call_log: [Record<string, never>, File];
+    call_log: [{ exercise?: string | null }, File];
     cancel_transfer: [{ number: number; action?: string | null }, Done];
     changes: [{ cursor?: string | null }, Changes];
     close: [{ number: number; seen?: Array<number> | null; action?: string | null }, Done];
     conversation: [{ number: number }, Conversation];
     crews: [{ number: number }, Candidates];
     edit: [{ number: number; words: Record<string, string>; place?: Point | null; action?: string | null }, Done];
-    enter: [{ text: string; by: string; kind: string; note: string; name: string; address: string; place?: string | Point | null; floor?: string | null; action?: string | null }, Entered];
+    end_exercise: [{ exercise: string; action?: string | null }, Done];
+    enter: [{ text: string; by: string; kind: string; note: string; name: string; address: string; place?: string | Point | null; floor?: string | null; exercise?: string | null; action?: string | null }, Entered];
+    exercises: [Record<string, never>, ExerciseList];
     find: [{ find?: string | null; history?: boolean | null; terms?: Record<string, string> | null }, Found];
     incidents: [Record<string, never>, IncidentChoices];
     join_calls: [{ numbers: Array<number>; incident?: string | null; action?: string | null }, Joined];
     name_unit: [{ name: string; staff: Array<string> }, Done];
-    offices: [{ number: number }, Offices];
+    offices: [{ number?: number | null }, Offices];
     open_incident: [{ number: number }, Joined];
     photo: [{ number: number; id: number }, File];
     places: [{ text: string }, Places];

@@ -1,5 +1,6 @@
 // Public warnings at the dispatcher's desk: those in force, and issuing, updating and cancelling one.
 import { fill, h, keyed, paint } from "../common/dom.js";
+import { exercises } from "../common/exercise.js";
 import { Refused, Unreachable, askUnchecked, coalesced } from "../common/node.js";
 import { warningBanner } from "../common/warnings.js";
 import { dotted, language, t, timeOfDay } from "../common/words.js";
@@ -280,6 +281,9 @@ async function preview(kit, draft, same, isHere) {
     title: shown.exercise ? t("Send this exercise to the public?") : t("Send this to the public?"),
     body: [
       element,
+      !shown.exercise &&
+        exercises.length > 0 &&
+        h("p.note.bad", h("strong", t("An exercise is going on, and this warning is REAL."))),
       h("div.halves", [
         h(
           "div.column",

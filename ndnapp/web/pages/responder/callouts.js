@@ -2,6 +2,7 @@
 import { STEPS } from "../common/callouts.js";
 import { device } from "../common/device.js";
 import { h, keyed } from "../common/dom.js";
+import { exercises, markOf } from "../common/exercise.js";
 import { button, confirmed } from "../common/frame.js";
 import { remember } from "../common/memory.js";
 import { ask } from "../common/node.js";
@@ -85,10 +86,16 @@ function card(callout) {
   const isOpen = step !== "arrived" || newsOnArrival.get(callout.id) !== callout.news;
   return h("div.card.stack", [
     times.recalled ? h("p.note.bad", h("strong", t("You are no longer needed at this call."))) : null,
-    h("details", { open: isOpen }, h("summary", title), h("div.stack", details)),
+    h("details", { open: isOpen }, h("summary", markOf(callout), " ", title), h("div.stack", details)),
     h("div.row", buttons),
   ]);
 }
 
 /** @param {Api.Callout[]} callouts */
-export const drawCallouts = (callouts) => keyed(calloutCards, callouts, ({ id }) => id, card);
+export const drawCallouts = (callouts) =>
+  keyed(
+    calloutCards,
+    callouts.map((each) => ({ ...each, exercises: exercises.length })),
+    ({ id }) => id,
+    card,
+  );

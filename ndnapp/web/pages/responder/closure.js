@@ -2,6 +2,7 @@
 // it.
 import { device } from "../common/device.js";
 import { h, paint } from "../common/dom.js";
+import { marked } from "../common/exercise.js";
 import { alarm, banner, button } from "../common/frame.js";
 import { recall, remember } from "../common/memory.js";
 import { ask } from "../common/node.js";
@@ -11,7 +12,8 @@ import { hasBegun, underWay } from "./unfinished.js";
 export const closureBanner = h("div", { role: "alert" });
 
 /** @param {Api.Incident} incident */
-export const describe = (incident) => `${term(incident.kind)} · ${incident.summary || coordinates(incident)}`;
+export const describe = (incident) =>
+  marked(incident, `${term(incident.kind)} · ${incident.summary || coordinates(incident)}`);
 
 /** @param {Api.StaffState} state @param {string | null} id */
 const closedOne = ({ incidents }, id) =>

@@ -1,7 +1,8 @@
 import { alertButtons, alertWords } from "../common/alerts.js";
 import { device } from "../common/device.js";
 import { h, icon, paint } from "../common/dom.js";
-import { banner, banners, button, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
+import { exerciseBanners, exercises, markOf, marked, showExercises } from "../common/exercise.js";
+import { alarm, banner, banners, button, frame, keepFresh, setWho, signOutButton } from "../common/frame.js";
 import { ring } from "../common/media.js";
 import { recall, remember } from "../common/memory.js";
 import { Refused, Unreachable, ask } from "../common/node.js";
@@ -66,7 +67,7 @@ const toCommand = h("a", { href: "/commander", hidden: true }, t("Command"));
 const alertBanners = h("div", { role: "alert" });
 frame(t("Responder"), [h("main", calloutCards, lobby, tabPanels), tabBar], toCommand);
 const kept = waitingList();
-banners.append(closureBanner, kept.notices, noticeBanners, triage.reminders, alertBanners);
+banners.append(exerciseBanners, closureBanner, kept.notices, noticeBanners, triage.reminders, alertBanners);
 
 device.show = (chosen, subject) => {
   remember("tab", chosen);
@@ -104,7 +105,12 @@ function alertBanner(alert, incidents) {
   const dismiss = dismissButton(alert.id);
   if (alert.kind === "warning") return warningBanner(alert.warning, dismiss);
   if (alert.kind === "support") {
-    const request = { ...alert, id: alert.request, text: alert.words, coming: alert.coming ?? [] };
+    const request = {
+      ...alert,
+      id: alert.request,
+      text: marked(alert, alert.words),
+      coming: alert.coming ?? [],
+    };
     const viewer = { incident: alert.incident, me: device.state?.name ?? null, distance: alert.distance_m };
     return supportBanner(
       request,
@@ -123,8 +129,9 @@ function alertBanner(alert, incidents) {
     const accept = () => enter(incident.id, ask("here", { at: device.fix }));
     return banner([t("You have been assigned:"), ` ${describe(incident)}`], button(t("Accept"), accept));
   }
-  return banner(
-    alertWords(alert),
+  const isRealCall = alert.kind === "callout" && !alert.exercise && exercises.length > 0;
+  return (isRealCall ? alarm : banner)(
+    [alert.incident && markOf(alert), " ", alertWords(alert)],
     alert.incident === device.current && alertButtons(alert, openRecord),
     dismiss,
   );
@@ -141,7 +148,7 @@ function drawAlerts({ alerts, incidents, own_request: own }) {
   const left = device.isCutOff ? ["message", "ratify", "assigned"] : ["message"]; // They cannot be answered.
   const shown = alerts.filter((alert) => !left.includes(alert.kind) && !dismissed.includes(alert.id));
   const asked = own && !dismissed.includes(own.id) && own;
-  paint(alertBanners, [shown, asked], () => [
+  paint(alertBanners, [shown, asked, exercises.length], () => [
     asked && ownRequestBanner(asked, dismissButton(asked.id)),
     shown.map((alert) => alertBanner(alert, incidents)),
   ]);
@@ -154,7 +161,7 @@ function drawLobby(state) {
   const joinable = !state.is_member && state.incidents.filter((incident) => incident.state !== "inactive");
   paint(
     lobby,
-    joinable,
+    [joinable, exercises.length],
     () =>
       joinable && [
         h("h2", joinable.length ? t("Join an incident") : t("No incident is going on.")),
@@ -187,6 +194,8 @@ function draw(state) {
   device.current = state.current;
   setWho(state.name, term(state.role), state.site ?? "");
   steadily(tabPanels, () => {
+    const incident = state.is_member ? state.incidents.find(({ id }) => id === state.current) : undefined;
+    showExercises(state.exercises ?? [], incident, null);
     drawClosure(state);
     drawAlerts(state);
     kept.draw();

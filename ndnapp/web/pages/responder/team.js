@@ -1,6 +1,7 @@
 // Your own position and state, and who is near.
 import { device, locate } from "../common/device.js";
 import { h, labelled, paint } from "../common/dom.js";
+import { marked } from "../common/exercise.js";
 import { button, form, signOutButton } from "../common/frame.js";
 import { draftInput, remember } from "../common/memory.js";
 import { ask } from "../common/node.js";
@@ -59,7 +60,10 @@ export function teamPanel() {
     ]);
     const choices = state.incidents
       .filter((incident) => incident.state !== "inactive" || incident.id === state.current)
-      .map(({ id, kind, summary }) => ({ value: id, text: `${term(kind)} · ${summary || id}` }));
+      .map((each) => ({
+        value: each.id,
+        text: marked(each, `${term(each.kind)} · ${each.summary || each.id}`),
+      }));
     paint(incidentChoice, choices, () => choices.map(({ value, text }) => h("option", { value }, text)));
     incidentChoice.value = state.current;
   }
