@@ -31,6 +31,7 @@ from ndnapp.cli.kgc_common import (
 from ndnapp.cli.kgc_enrol import enrol
 from ndnapp.cli.kgc_locking import lock, unlock
 from ndnapp.cli.kgc_opening import open_centre, out_option, share_option, warn_if_unwritten
+from ndnapp.cli.kgc_rekey import rekey
 from ndnapp.cli.reach import Prefix
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.standing import NOTICE_SECONDS
@@ -49,7 +50,7 @@ def kgc() -> None:
     """The key generation centre. It could open any call, so keep it offline."""
 
 
-for _command in (enrol, lock, unlock):
+for _command in (enrol, lock, unlock, rekey):
     kgc.add_command(_command)
 
 

@@ -27,6 +27,7 @@ from ndnapp.cli.kgc_opening import open_centre
 from ndnapp.cli.town_cards import card_advice, card_fields, cards_
 from ndnapp.cli.town_common import centre_of, centre_options
 from ndnapp.cli.town_exercise import play_exercise, write_report
+from ndnapp.cli.town_rekey import rekey
 from ndnapp.kgc.centre import DEFAULT_AGENCY
 from ndnapp.kgc.shares import Split
 from ndnapp.kgc.vault import lock_of
@@ -56,6 +57,7 @@ def town() -> None:
 town.add_command(cards_)
 town.add_command(play_exercise)
 town.add_command(write_report)
+town.add_command(rekey)
 
 
 @town.command()

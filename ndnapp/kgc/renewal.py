@@ -33,14 +33,19 @@ class Enrolment(NamedTuple):
 
 
 def enrolment_of(centre: Centre, member: Member) -> Enrolment:
-    own = _certificate(fields := centre.fields(member))
+    return enrolment_in(centre.fields(member))
+
+
+def enrolment_in(fields: Mapping[str, Any]) -> Enrolment:
+    """By a member's fields, as the centre or a bundle has them."""
+    own = _certificate(fields)
     terms = Terms(own.agency, own.days, renew=True)
     return Enrolment(
         terms,
         own.details.get(ROLE_DETAIL),
         int(own.details[RANK_DETAIL]) if RANK_DETAIL in own.details else None,
         coverage_of(_certificate(fields, "carrier")) if "carrier" in fields else None,
-        _office(fields, terms) if member.role == "office" else None,
+        _office(fields, terms) if own.role == "office" else None,
     )
 
 

@@ -3,6 +3,7 @@
 import datetime
 import ipaddress
 import re
+from collections.abc import Collection
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
@@ -133,6 +134,18 @@ def recertify_server(authority: bytes, pem: bytes, days: float | None) -> bytes:
         return pem
     lasted = (old.not_valid_after_utc - old.not_valid_before_utc).days - _BACKDATED_DAYS
     return certify_server(authority, _hosts(old), min(days or lasted, MOST_SERVER_DAYS))
+
+
+def succeed_server(authority: bytes, pem: bytes, old_deployments: Collection[str]) -> bytes:
+    """For the same hosts, if the authority of one of those deployments made it. Any other is left as it is."""
+    try:
+        old = x509.load_pem_x509_certificate(pem)
+    except ValueError:
+        return pem
+    issuers = {each.value for each in old.issuer.get_attributes_for_oid(NameOID.COMMON_NAME)}
+    if issuers.isdisjoint(f"ndnapp {each}" for each in old_deployments):
+        return pem
+    return certify_server(authority, _hosts(old), MOST_SERVER_DAYS)
 
 
 def is_same_server(one: bytes, other: bytes) -> bool:
