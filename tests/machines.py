@@ -53,7 +53,7 @@ class Machine:
         ]
         path = f"{self.home.parent / 'bin'}:{Path(sys.executable).parent}:{os.environ['PATH']}"
         command = ["nsenter", *spaces, "sh", "-ec", f'cd "$HOME"\n{script}']
-        env = {"PATH": path, "HOME": str(self.home)}
+        env = {"PATH": path, "HOME": str(self.home), "PYTHONPATH": str(ROOT)}
         done = subprocess.run(
             command, env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=timeout
         )

@@ -1,6 +1,6 @@
-"""A stand-in for `systemctl enable --now`, for machines made of namespaces. It applies every setting of a unit.
+"""A stand-in for `systemctl enable --now` and a first `restart`, for machines made of namespaces.
 
-It is run as a script, and refuses a setting that it does not know.
+It is run as a script. It applies every setting of a unit, and refuses a setting that it does not know.
 """
 
 import os
@@ -52,6 +52,10 @@ def confine(settings):
             os.chmod(folder, int(settings.pop(f"{key}Mode", "755"), 8))
             os.chown(folder, user.pw_uid, user.pw_gid)
             mount("--bind", folder, folder)
+    for folder in (each.lstrip("-") for each in shlex.split(settings.pop("ReadWritePaths", ""))):
+        if os.path.exists(folder) and folder != "/tmp":
+            mount("--bind", folder, folder)
+        writable.append(folder)
     private = ["/tmp", "/var/tmp"] if settings.pop("PrivateTmp", "") == "yes" else []
     os.chdir("/")
     hide(private + (["/root", "/home"] if settings.pop("ProtectHome", "") == "yes" else []))
@@ -67,7 +71,8 @@ def confine(settings):
 
 
 def serve(unit):
-    settings = dict(re.findall(r"(?m)^(\w+)=(.*)", Path(f"/etc/systemd/system/{unit}.service").read_text()))
+    lines = re.findall(r"(?m)^(\w+)=(.*)", Path(f"/etc/systemd/system/{unit}.service").read_text())
+    settings = {key: value for key, value in lines if key != "ExecStartPre"}
     file = Path(settings.pop("EnvironmentFile", "-/nonexistent").lstrip("-"))
     assignments = settings.pop("Environment", "") + " " + (file.read_text() if file.exists() else "")
     os.environ.update(each.split("=", 1) for each in shlex.split(assignments))
@@ -79,6 +84,8 @@ def serve(unit):
     as_user, pause = confine(settings), float(settings.pop("RestartSec"))
     assert settings.pop("Restart") == "always" and settings.keys() <= NEEDS_NOTHING, settings
     while True:
+        for command in (value for key, value in lines if key == "ExecStartPre"):
+            subprocess.run([*as_user, *shlex.split(command)], check=True)
         running = subprocess.Popen([*as_user, *start], stdout=sys.stderr)
         for command in after:
             subprocess.run([*as_user, *command], stdout=sys.stderr, check=True, timeout=30)
@@ -90,7 +97,7 @@ def serve(unit):
 
 if sys.argv[1] == "serve":
     serve(sys.argv[2])
-for unit in sys.argv[3:]:
+for unit in sys.argv[2:] if sys.argv[1] == "restart" else sys.argv[3:] if "--now" in sys.argv else ():
     with open(f"{unit}.log", "ab") as log:
         command = ["unshare", "--mount", sys.executable, __file__, "serve", unit]
         said = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log).stdout.readline()

@@ -85,6 +85,16 @@ def write_atomically(path: Path, data: bytes, mode: int = 0o600) -> None:
         _sync_folder(folder)
 
 
+def replace_file(path: Path, data: bytes, mode: int = 0o600) -> None:
+    """It keeps its owner, or takes its folder's, since a service may run as another user than its keeper."""
+    path = path.resolve()
+    model = path if path.exists() else path.parent
+    before = model.stat() if model.exists() else None
+    write_atomically(path, data, mode)
+    if before and os.geteuid() == 0:
+        os.chown(path, before.st_uid, before.st_gid)
+
+
 def move_into_place(made: Path, path: Path) -> None:
     """For a file that something else has written, in the same folder."""
     with made.open("rb") as file:

@@ -30,7 +30,7 @@ from ndnapp.testbed.bench.simulation import bench_simulation
 from ndnapp.testbed.bench.streets import bench_streets
 from ndnapp.testbed.bench.surge import bench_surge
 from ndnapp.testbed.bench.thin import bench_thin
-from ndnapp.testbed.bench.town import bench_town
+from ndnapp.testbed.bench.town import bench_sites, bench_town
 from ndnapp.testbed.bench.triage import bench_triage
 
 
@@ -220,4 +220,21 @@ def town_costs(osm: Path, volunteers: int, as_json: bool) -> None:
       ndnapp bench town --osm monaco.osm.pbf
     """
     figures = run(bench_town(osm, volunteers))
+    print_json(figures) if as_json else print_table(["Figure", "Value"], map(list, figures.items()))
+
+
+@bench.command("sites")
+@click.option("--osm", type=FILE, required=True, help="The town's extract.")
+@click.option("--villages", type=click.IntRange(1, 8), default=3)
+@click.option("--spreading", type=click.IntRange(7, 12), default=7, help="LoRa's spreading factor.")
+@click.option("--minutes", type=click.IntRange(1, 600), default=60)
+@json_option
+def sites_costs(osm: Path, villages: int, spreading: int, minutes: int, as_json: bool) -> None:
+    """Measure how much of an idle radio channel a whole town's sites take, in real time.
+
+    \b
+    Example:
+      ndnapp bench sites --osm monaco.osm.pbf --minutes 20
+    """
+    figures = run(bench_sites(osm, villages, spreading, minutes))
     print_json(figures) if as_json else print_table(["Figure", "Value"], map(list, figures.items()))

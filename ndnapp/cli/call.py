@@ -7,6 +7,7 @@ import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -15,6 +16,7 @@ from ndnapp.base.errors import InputError
 from ndnapp.call.caller.call import Call
 from ndnapp.call.caller.outbox import Draft, Outbox
 from ndnapp.call.conversation.transcript import MessageKind
+from ndnapp.call.messages.body import Mark
 from ndnapp.cli.call_display import CallDisplay
 from ndnapp.cli.call_following import Warnings, follow
 from ndnapp.cli.common import FILE, Amount, json_option, local_time, params_option, run
@@ -32,7 +34,7 @@ from ndnapp.net.connection import Connection
 from ndnapp.net.names import Name, routable_name
 
 log = logging.getLogger(__name__)
-_MAX_NOTE_FILE_BYTES = 10_000
+_MAX_NOTE_FILE_BYTES, _PRACTICE_SECONDS = 10_000, 120
 _UNCHECKED = click.Path(
     readable=False, path_type=Path
 )  # If click refused the file, that would stop the call.
@@ -79,6 +81,9 @@ class _TakesAnyWords(click.Command):
     help="A prepared text file. A call carries 1,500 bytes of it, and the rest follows.",
 )
 @click.option("--photo", type=_UNCHECKED, multiple=True, help="Sent once an office has answered.")
+@click.option(
+    "--practice", is_flag=True, help="Only test the way. An office answers, and shows it to nobody."
+)
 @click.option("--service", help="The number to call. By default, the deployment's first.")
 @via_option
 @params_option
@@ -108,6 +113,7 @@ def call(
     kind: str | None,
     medical_note: Path | None,
     photo: tuple[Path, ...],
+    practice: bool,
     service: str | None,
     via: tuple[str, ...],
     params: Path,
@@ -125,8 +131,9 @@ def call(
       ndnapp call --kind ambulance --medical-note note.txt --stay
       ndnapp call "Trapped in a lift" --at 34.49,135.31 --via /ndn/jp/ac/osaka-u/core
       ndnapp call --resume
+      ndnapp call --practice --at 34.49,135.31
     """
-    if (kind or at) if resume else not (kind or words or at):
+    if (kind or at or practice) if resume else not (kind or words or at or practice):
         raise click.UsageError("give a TEXT or a --kind for a new call, or else --resume")
     if odd := [each for each in words if each.startswith("--")]:
         log.warning("%s is no option, so it is sent as part of the text", odd[0])
@@ -138,7 +145,12 @@ def call(
         call_id = _to_resume(box, text)
     else:
         fix, note = _fix(at, accuracy_m), _note(medical_note)
-        box, call_id = _queue(outbox, Draft.as_typed(_service(service, public), text, fix, kind or "", note))
+        text = f"PRACTICE: {text or 'a test.'}" if practice else text  # An older office knows no such mark.
+        draft = Draft.as_typed(_service(service, public), text, fix, kind or "", note)
+        # It stays out of the outbox, where --resume could take it for the last real call.
+        box, call_id = (
+            _queue(None, replace(draft, marks=Mark.PRACTICE)) if practice else _queue(outbox, draft)
+        )
         with _calling_anyway("without the place as it was typed"):
             if at and not fix:
                 box.pass_on(call_id, "Place as typed", at)
@@ -150,7 +162,10 @@ def call(
     for each in photo:
         with _calling_anyway("without that photo"):
             transcript.append(MessageKind.PHOTO, read_photo(each))
-    if stay is None:
+    if practice:
+        stay, timeout = False, timeout or _PRACTICE_SECONDS
+        log.warning("this is only a practice call, so NO help will come")
+    elif stay is None:
         stay = resume or (sys.stdin.isatty() and sys.stdout.isatty() and not as_json)
 
     async def place() -> None:
@@ -230,7 +245,7 @@ def _to_resume(box: Outbox, id_start: str) -> bytes:
     return wanted[-1].id
 
 
-def _queue(path: Path, draft: Draft) -> tuple[Outbox, bytes]:
+def _queue(path: Path | None, draft: Draft) -> tuple[Outbox, bytes]:
     with _calling_anyway("but this call cannot be resumed"):
         box = Outbox(path)
         return box, box.add(draft)

@@ -11,6 +11,7 @@ from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.tasks import Service, first_of
 from ndnapp.call.caller.call import Call
 from ndnapp.call.conversation.transcript import MessageKind
+from ndnapp.call.messages.body import Mark
 from ndnapp.cli.call_display import CallDisplay
 from ndnapp.cli.common import print_json
 from ndnapp.cli.conversation import read_photo
@@ -52,9 +53,10 @@ async def follow(call: Call, display: CallDisplay, stay: bool, timeout: float | 
         display.update()
         if display.as_json:
             print_json(display.summary())
-        if not call.record.answer and not call.record.ended:
+        is_unfinished = not call.record.ended and Mark.PRACTICE not in call.record.draft.marks
+        if not call.record.answer and is_unfinished:
             log.warning("NO office has this call yet. `ndnapp call --resume` tries again")
-        elif call.record.lacks_parts and not call.record.ended:
+        elif call.record.lacks_parts and is_unfinished:
             log.warning("the office has only the start of this call. `ndnapp call --resume` sends the rest")
     if not call.record.answer:
         raise NdnappError(f"no office answered within {timeout:g} s" if timeout else "the call was NOT sent")

@@ -11,9 +11,14 @@ from ndnapp.emulator.server import EmbeddedForwarder
 @click.option(
     "--socket", "path", type=click.Path(path_type=Path), required=True, help="The Unix socket to make."
 )
-@click.option("--udp-port", type=click.IntRange(0, 65535), default=0, help="For links, on loopback only.")
-def forwarder(path: Path, udp_port: int) -> None:
-    """Run the embedded forwarder, to try things without NFD.
+@click.option("--udp-port", type=click.IntRange(0, 65535), default=0, help="For links.")
+@click.option(
+    "--listen",
+    metavar="HOST",
+    help="Link to other machines, and take their links and callers at this address, by UDP and TCP.",
+)
+def forwarder(path: Path, udp_port: int, listen: str | None) -> None:
+    """Run the embedded forwarder, in place of NFD. Without --listen, it keeps to loopback.
 
     \b
     Example:
@@ -21,7 +26,7 @@ def forwarder(path: Path, udp_port: int) -> None:
     """
 
     async def serve() -> None:
-        async with EmbeddedForwarder(path, udp_port):
+        async with EmbeddedForwarder(path, udp_port, listen):
             say(f"Listening. Use: export NDN_CLIENT_TRANSPORT=unix://{path.absolute()}")
             await asyncio.Event().wait()
 

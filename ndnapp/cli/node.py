@@ -48,6 +48,12 @@ log = logging.getLogger(__name__)
     "kiss+tcp://HOST:PORT?bps=5470&frame=255&duty=10 or kiss:///dev/ttyUSB0?bps=5470.",
 )
 @click.option(
+    "--find-neighbours",
+    type=click.IntRange(1, 65535),
+    metavar="PORT",
+    help="Link to the nodes on this machine's networks, and tell them that its forwarder listens at this UDP port.",
+)
+@click.option(
     "--access-network",
     "access_networks",
     metavar="CIDR",
@@ -60,6 +66,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--warnings", metavar="PREFIX", default="/", help="Give out only the public warnings under this."
 )
+@click.option("--site", is_flag=True, help="It is a town's site: its page says when no office is in reach.")
 @click.option("-v", "--verbose", is_flag=True, help="Log what becomes of each publication, by its digest.")
 @strict_dates_option
 @metrics_option
@@ -70,9 +77,11 @@ def node(
     prefix: Name | None,
     neighbours: tuple[Name, ...],
     links: tuple[str, ...],
+    find_neighbours: int | None,
     access_networks: tuple[str, ...],
     carry_incidents: bool,
     warnings: str,
+    site: bool,
     verbose: bool,
     strict_dates: bool,
     metrics: str | None,
@@ -94,10 +103,12 @@ def node(
         database=database,
         reach=Reach(prefix or (), neighbours),
         links=links,
+        announced_port=find_neighbours,
         access_networks=_networks(access_networks, loaded),
         carry_incidents=carry_incidents,
         warnings=warning_descriptor(warnings),
         strict_dates=strict_dates,
+        is_a_site=site,
         web=web,
     )
     radios_among(links)

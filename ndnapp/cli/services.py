@@ -62,13 +62,16 @@ async def _serve_dispatchers(
     database: Path,
     running: "Office",
     sending: "Sending | None",
+    sites: bool,
 ) -> "DispatcherServer":
     from ndnapp.call.office.store import OfficeStore
     from ndnapp.web.dispatcher import DispatcherServer
 
     sign_ins = stack.enter_context(closing(SignIns(sign_ins_path(database))))
     store = stack.enter_context(closing(OfficeStore(database)))
-    return await stack.enter_async_context(DispatcherServer(web, sign_ins, office, store, running, sending))
+    return await stack.enter_async_context(
+        DispatcherServer(web, sign_ins, office, store, running, sending, shows_sites=sites)
+    )
 
 
 @click.command()
@@ -91,6 +94,7 @@ async def _serve_dispatchers(
 )
 @click.option("--staff-bundle", type=FILE, help="A dispatcher's, to send staff and open incidents.")
 @click.option("--standby", is_flag=True, help="Follow the machine that has the same bundle, until promoted.")
+@click.option("--sites", is_flag=True, help="Show the board of the town that runs this office.")
 @click.option("--backups", type=FOLDER, help="Make a backup in this folder each hour, and keep the latest.")
 @retention_option("Erase calls that ended longer ago than this.")
 @click.option(
@@ -109,6 +113,7 @@ def office(
     unseen_after: int,
     staff_bundle: Path | None,
     standby: bool,
+    sites: bool,
     backups: Path | None,
     retention_days: float | None,
     answer_at_once: bool,
@@ -171,7 +176,7 @@ def office(
             sending = await _start_sending(stack, database, staff_bundle) if staff_bundle else None
             if web:
                 running.more_troubles = (
-                    await _serve_dispatchers(stack, web, loaded, database, running, sending)
+                    await _serve_dispatchers(stack, web, loaded, database, running, sending, sites)
                 ).troubles
             with serving_metrics(metrics, "office", running.counters, gauges):
                 await _tell_whether_taking_calls(running)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import shlex
+from functools import partial
 from pathlib import Path
 
 import click
@@ -25,9 +26,11 @@ from ndnapp.cli.kgc_common import renewal_days_option, trust_clock_option
 from ndnapp.cli.kgc_locking import NEEDED, SHARES, lock_and_advise
 from ndnapp.cli.kgc_opening import open_centre
 from ndnapp.cli.town_cards import card_advice, card_fields, cards_
-from ndnapp.cli.town_common import centre_of, centre_options
+from ndnapp.cli.town_common import centre_of, centre_options, network_options, place_on
 from ndnapp.cli.town_exercise import play_exercise, write_report
 from ndnapp.cli.town_rekey import rekey
+from ndnapp.cli.town_sites import add_site, install, kit, say_updates, update
+from ndnapp.cli.town_status import town_status
 from ndnapp.kgc.centre import DEFAULT_AGENCY
 from ndnapp.kgc.shares import Split
 from ndnapp.kgc.vault import lock_of
@@ -54,10 +57,8 @@ def town() -> None:
     """Set up a whole town from its map, and run it."""
 
 
-town.add_command(cards_)
-town.add_command(play_exercise)
-town.add_command(write_report)
-town.add_command(rekey)
+for _command in (add_site, town_status, update, install, kit, cards_, play_exercise, write_report, rekey):
+    town.add_command(_command)
 
 
 @town.command()
@@ -65,6 +66,7 @@ town.add_command(rekey)
 @click.option("--osm", type=FILE, required=True, help="An OpenStreetMap extract (.osm.pbf or .osm).")
 @click.option("--areas", type=FILE, help="A boundary file, in place of the extract's municipalities.")
 @name_options
+@click.option("--municipality", "only", metavar="NAME", multiple=True, help="Make offices only for these.")
 @click.option("--roster", type=FILE, help="The staff: a table with the columns id, role and agency.")
 @click.option("--service", default="119", help="The number that callers call.")
 @click.option(
@@ -73,6 +75,7 @@ town.add_command(rekey)
 @click.option(
     "--web-name", metavar="NAME", help="Serve phones under this name at every site, such as sos.internal."
 )
+@network_options
 @click.option("--web-tls", type=FILE, help="A public certificate for that name, with its key.")
 @click.option(
     "--lock", type=FOLDER, help="Lock the centre, and write its three shares here. Any two open it."
@@ -84,10 +87,16 @@ def create(
     areas: Path | None,
     name_field: str | None,
     unnamed: str | None,
+    only: tuple[str, ...],
     roster: Path | None,
     service: str,
     port: int,
     web_name: str | None,
+    links: tuple[str, ...],
+    prefix: str,
+    at: str | None,
+    reach_m: float,
+    interface: str,
     web_tls: Path | None,
     lock: Path | None,
     as_json: bool,
@@ -101,8 +110,7 @@ def create(
     from ndnapp.exchange.boundaries import read_areas
     from ndnapp.kgc.roster import read_roster
     from ndnapp.town.founding import Wishes, found_town
-    from ndnapp.town.pages_certificate import check_web_name
-    from ndnapp.town.settings import FILE_NAME
+    from ndnapp.town.settings import FILE_NAME, LOCAL_NAME, WiFi
 
     if (name_field or unnamed) and not areas:
         raise click.UsageError("--name-field and --unnamed go with --areas")
@@ -112,8 +120,15 @@ def create(
     if lock and lock.resolve().is_relative_to(folder.resolve()):
         raise InputError("the shares must not lie beside the centre; name a folder outside the town's")
     named = read_areas(areas, name_field, unnamed=unnamed) if areas else None
+    wifi = WiFi((web_name or LOCAL_NAME).lower(), interface=interface) if web_name or interface else None
     recruits = read_roster(roster, DEFAULT_AGENCY) if roster else None
-    wishes = Wishes(osm, service, port, named, recruits, web_name and check_web_name(web_name), web_tls)
+    wishes = Wishes(osm, service, port, named, recruits, wifi, web_tls)
+    wishes = wishes._replace(
+        only=only,
+        links=links,
+        prefix=prefix,
+        place=partial(place_on, typed=at, reach_m=reach_m) if at else None,
+    )
     with progress_bar() as new_bar:
         settings, cards = found_town(folder, wishes, new_bar)
     offices = [each.name for each in settings.program if each.command == "office"]
@@ -122,7 +137,7 @@ def create(
         "settings": str(folder / FILE_NAME),
         "offices": offices,
     }
-    fields |= card_fields(folder / "cards", settings, cards)
+    fields |= card_fields(folder, folder / "cards", settings, cards)
     report(fields, as_json, f"Made {len(offices)} offices: {', '.join(offices)}.")
     if split:
         with open_centre(folder / "kgc", ()) as centre:
@@ -138,6 +153,7 @@ def create(
 @town.command()
 @click.argument("folder", type=FOLDER)
 @centre_options
+@click.option("--out", type=FOLDER, help="Where to write each other site's update, such as a stick.")
 @renewal_days_option
 @trust_clock_option
 @json_option
@@ -145,6 +161,7 @@ def renew(
     folder: Path,
     centre_folder: Path | None,
     shares: tuple[Path, ...],
+    out: Path | None,
     days: int | None,
     trust_clock: bool,
     as_json: bool,
@@ -156,17 +173,27 @@ def renew(
       ndnapp town renew my-town --dir /media/stick/kgc
     """
     from ndnapp.town.renewing import renew_town
+    from ndnapp.town.sites import has_other_sites
+    from ndnapp.town.updates import write_updates
 
     with centre_of(folder, centre_folder, shares, trust_clock) as centre:
         files = renew_town(folder, centre, days)
-    words = "Renewed. Restart `ndnapp town run`."
-    report({"files": list(map(str, files))}, as_json, words)
+    updates = write_updates(folder, out or folder / "updates") if has_other_sites(folder) else {}
+    fields = {"files": list(map(str, files)), "updates": {name: str(path) for name, path in updates.items()}}
+    report(fields, as_json, "Renewed. Restart `ndnapp town run`.")
+    if not as_json:
+        say_updates(updates)
 
 
 @town.command("run")
 @click.argument("folder", type=FOLDER)
+@click.option(
+    "--service",
+    is_flag=True,
+    help="As `town install` runs it: it prints no sign-in, and leaves dnsmasq to its own unit.",
+)
 @json_option
-def run_town(folder: Path, as_json: bool) -> None:
+def run_town(folder: Path, service: bool, as_json: bool) -> None:
     """Run everything in FOLDER, restart whatever stops, and print the pages' links.
 
     \b
@@ -181,8 +208,8 @@ def run_town(folder: Path, as_json: bool) -> None:
         handler.addFilter(_with_time)
 
     async def serve() -> None:
-        async with Town(folder) as running:
-            programs = running.report()
+        async with Town(folder, is_service=service) as running:
+            programs = running.report(with_links=not service)
             if as_json:
                 print_json(
                     {"forwarder": running.transport, "embedded": running.is_embedded, "programs": programs}

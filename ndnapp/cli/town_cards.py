@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from ndnapp.town.settings import Settings
 
 
-def card_fields(out: Path, settings: "Settings", cards: Sequence["Printed"]) -> dict[str, object]:
+def card_fields(
+    folder: Path, out: Path, settings: "Settings", cards: Sequence["Printed"]
+) -> dict[str, object]:
     from ndnapp.town.staff_cards import CARDS, PINS, staff_address
     from ndnapp.web.card_sheets import card_link
 
-    listed = [{**each._asdict(), "link": card_link(staff_address(settings), each)} for each in cards]
+    listed = [{**each._asdict(), "link": card_link(staff_address(folder, settings), each)} for each in cards]
     return {"cards": listed, "sheets": [str(out / each) for each in (CARDS, PINS) if cards]}
 
 
@@ -30,9 +32,7 @@ def card_advice(out: Path, settings: "Settings", cards: Sequence["Printed"]) -> 
         return "Everyone has a card. To replace one, name its member."
     words = f"Cards for {len(cards)}: print {out / CARDS} and {out / PINS}, and then delete both."
     if not settings.wifi and settings.host == "127.0.0.1":
-        words += (
-            " Only this machine can open the pages: for phones, make the town with --web-name sos.internal."
-        )
+        words += " Only this machine can open the pages: for phones, give the hall --wifi INTERFACE."
     return words
 
 
@@ -77,4 +77,4 @@ def cards_(
             take_new_staff(folder, centre)
     cards = issue_cards(folder, out := out or folder / "cards", names, everyone=everyone)
     settings = read_settings(folder)
-    report(card_fields(out, settings, cards), as_json, card_advice(out, settings, cards))
+    report(card_fields(folder, out, settings, cards), as_json, card_advice(out, settings, cards))

@@ -190,6 +190,7 @@ class Agent(Service):
             "root": path.root.name,
             "root_is_rendezvous": path.root.rank != ORDINARY_RANK,
             "hops_to_root": len(path.nodes) - 1,
+            "radio_hops_to_root": path.radio_hops,
             "parent": parent.certificate.holder if parent else None,
             "subscribed_upstream": not parent or tree.table.to_ask_for() == tree.upstream.held,
             **tree.neighbours.status(),

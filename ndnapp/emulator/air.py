@@ -11,7 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ndnapp.base import clock
-from ndnapp.emulator.server import LOOPBACK
+from ndnapp.emulator.channels import LOOPBACK
 from ndnapp.net.radio.kiss import KissStream
 
 _BANDWIDTH_HZ, _CODED_BITS, _PREAMBLE_SYMBOLS = 125_000, 5, 8

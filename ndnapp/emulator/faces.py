@@ -11,7 +11,8 @@ class Face:
     uri: str
     local: bool
     transmit: Callable[[bytes], bool]
-    close: Callable[[], None] = lambda: None
+    close: Callable[[], object] = lambda: None
     permanent: bool = False
+    mtu: int | None = None
     local_fields: bool = False
     counters: Counter[str] = field(default_factory=Counter)

@@ -5,7 +5,7 @@ import socket
 from contextlib import suppress
 from functools import partial
 
-from ndnapp.emulator.server import LOOPBACK
+from ndnapp.emulator.channels import LOOPBACK
 from ndnapp.emulator.shaping import Link, Shape
 
 

@@ -10,6 +10,7 @@ from ndn.app_support import nfd_mgmt
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
+from ndnapp.emulator.channels import Channels
 from ndnapp.emulator.faces import Face
 from ndnapp.emulator.forwarder import Forwarder
 from ndnapp.emulator.rib import MAX_PREFIX_COMPONENTS, Route
@@ -62,9 +63,9 @@ def _fib_status(entries: tuple[tuple[Name, tuple[tuple[int, int], ...]], ...]) -
 
 
 class Manager:
-    def __init__(self, forwarder: Forwarder, connect_udp: Callable[[int], Face]) -> None:
+    def __init__(self, forwarder: Forwarder, channels: Channels | None = None) -> None:
         self._forwarder = forwarder
-        self._connect_udp = connect_udp
+        self._channels = channels
         self._started = int(clock.now() * 1000)
         self._segments = SegmentServer(freshness=1)
         self._face = Face(_INTERNAL_FACE, "internal://", True, self._enqueue, local_fields=True)
@@ -126,11 +127,15 @@ class Manager:
         return _response(code, "OK" if code == 200 else "exists", bytes(parameters.encode()))
 
     def _create_face(self, parameters: Any, _: Face) -> int:
-        loopback = re.fullmatch(r"udp4://127\.0\.0\.1:(\d{1,5})", parameters.uri or "")
-        if not loopback or not 0 < int(loopback[1]) < 65536:
-            raise _Refusal(406, "the embedded forwarder links only to udp4://127.0.0.1:PORT")
+        found = re.fullmatch(r"(udp|tcp)4://(\d{1,3}(?:\.\d{1,3}){3}):(\d{1,5})", parameters.uri or "")
+        if not found or not 0 < int(found[3]) < 65536:
+            raise _Refusal(406, "the embedded forwarder links only by UDP or TCP over IPv4")
+        if not self._channels or not self._channels.may_reach(found[1], found[2]):
+            raise _Refusal(
+                406, "without --listen, the embedded forwarder links only to udp4://127.0.0.1:PORT"
+            )
         known = set(self._forwarder.faces)
-        parameters.face_id = self._connect_udp(int(loopback[1])).id
+        parameters.face_id = self._channels.connect(found[1], found[2], int(found[3])).id
         return 409 if parameters.face_id in known else 200
 
     def _update_face(self, parameters: Any, requester: Face) -> None:
@@ -214,6 +219,7 @@ def _face_status(face: Face) -> Any:
     status = nfd_mgmt.FaceStatus()
     status.face_id, status.uri, status.local_uri = face.id, face.uri, "embedded://"
     status.face_scope, status.flags = int(face.local), int(face.local_fields)
+    status.mtu = face.mtu
     status.link_type = nfd_mgmt.FaceLinkType.POINT_TO_POINT
     persistency = nfd_mgmt.FacePersistency
     status.face_persistency = persistency.PERMANENT if face.permanent else persistency.ON_DEMAND

@@ -13,9 +13,9 @@ from ndnapp.base import chance
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.tasks import Service, until
 from ndnapp.emulator import nfd
+from ndnapp.emulator.channels import LOOPBACK
 from ndnapp.emulator.links import TappedLink
 from ndnapp.emulator.processes import NDNAPP, Process, stop_all
-from ndnapp.emulator.server import LOOPBACK
 from ndnapp.emulator.shaping import Captured, Link, Shape
 from ndnapp.emulator.topology import Topology, shortest_routes
 from ndnapp.net.connection import Connection

@@ -1,4 +1,4 @@
-"""The embedded forwarder's sockets: a Unix socket for programs, and loopback UDP for links."""
+"""The embedded forwarder as a program: a Unix socket for other programs, and channels for links."""
 
 import asyncio
 import socket
@@ -6,38 +6,36 @@ from pathlib import Path
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.tasks import Service
+from ndnapp.emulator.channels import Channels
 from ndnapp.emulator.faces import Face
 from ndnapp.emulator.forwarder import Forwarder
 from ndnapp.emulator.manager import Manager
 from ndnapp.net.packets import FORWARDER_LIMIT
 from ndnapp.net.stream import PacketStream
 
-LOOPBACK = "127.0.0.1"
 _HOUSEKEEPING_SECONDS = 10
 
 
-class EmbeddedForwarder(Service, asyncio.DatagramProtocol):
-    def __init__(self, socket_path: Path, udp_port: int = 0) -> None:
+class EmbeddedForwarder(Service):
+    def __init__(self, socket_path: Path, udp_port: int = 0, host: str | None = None) -> None:
         super().__init__()
         self._path = socket_path
-        self._port = udp_port
-        self._links: dict[tuple[str, int], Face] = {}
+        self._port, self._host = udp_port, host
 
     async def _start(self) -> None:
         loop = asyncio.get_running_loop()
         self._forwarder = Forwarder()
         self.counters = self._forwarder.counters
-        Manager(self._forwarder, self._connect_udp)
+        self.channels = Channels(self._forwarder, self._port, self._host)
+        Manager(self._forwarder, self.channels)
         with socket.socket(socket.AF_UNIX) as probe:  # asyncio would take over a live forwarder's socket.
             if len(bytes(self._path)) < 100 and probe.connect_ex(str(self._path)) == 0:
                 raise InputError(f"a forwarder is already listening at {self._path}")
         try:
-            self._udp, _ = await loop.create_datagram_endpoint(lambda: self, (LOOPBACK, self._port))
-            self._cleanup.callback(self._udp.close)
+            await self._cleanup.enter_async_context(self.channels)
             server = await loop.create_unix_server(self._accept, str(self._path), backlog=1024)
         except OSError as error:
             raise InputError(f"cannot listen at {self._path} and UDP port {self._port}: {error}") from None
-        self._udp.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 21)
         self._cleanup.callback(self._path.unlink, missing_ok=True)
         self._cleanup.callback(self._close_faces)
         self._cleanup.callback(server.close)
@@ -59,25 +57,3 @@ class EmbeddedForwarder(Service, asyncio.DatagramProtocol):
         self._forwarder.faces[face_id] = face
         stream.closed.add_done_callback(lambda _: self._forwarder.remove_face(face))
         return stream
-
-    def _connect_udp(self, port: int) -> Face:
-        peer = LOOPBACK, port
-
-        def transmit(wire: bytes) -> bool:
-            self._udp.sendto(wire, peer)
-            return True
-
-        def close() -> None:
-            self._links.pop(peer, None)
-
-        if peer not in self._links:
-            uri = f"udp4://{LOOPBACK}:{port}"
-            face = Face(self._forwarder.new_face_id(), uri, False, transmit, close, permanent=True)
-            self._links[peer] = self._forwarder.faces[face.id] = face
-        return self._links[peer]
-
-    def datagram_received(self, data: bytes, peer: tuple[str, int]) -> None:
-        if face := self._links.get(peer):
-            self._forwarder.receive(face, data)
-        else:
-            self.counters["dropped_unknown_peer"] += 1

@@ -252,13 +252,13 @@ class Centre:
 
     def bundle_path(self, member: Member) -> Path:
         """A locked centre with no `out` writes nothing there. `bundle_bytes` works for any."""
-        return (self._out or self.folder) / self._file_of(member)
+        return (self._out or self.folder) / self.file_of(member)
 
     def bundle_path_within(self, member: Member) -> Path:
-        return self.folder / self._file_of(member)
+        return self.folder / self.file_of(member)
 
     @staticmethod
-    def _file_of(member: Member) -> Path:
+    def file_of(member: Member) -> Path:
         # Names come from users' files, so none may steer the path.
         safe = re.sub(
             r"[^\w\-]", lambda found: "".join(f"%{byte:02X}" for byte in found[0].encode()), member.name
@@ -313,7 +313,7 @@ class Centre:
             write_atomically(folder / "public.json", self.public.to_bytes(), 0o644)
         for member, bundle in self.bundles(members) if self.outlets else ():
             for folder in self.outlets:
-                write_atomically(folder / self._file_of(member), bundle)
+                write_atomically(folder / self.file_of(member), bundle)
 
     def _with_neighbours(self, offices: Collection[Member]) -> list[Member]:
         """An office's neighbours learn of it too."""
@@ -655,5 +655,5 @@ class Centre:
             if member.role == "office":
                 self._new_generation(progress)
         for folder in {self.folder, *self.outlets}:
-            (folder / self._file_of(member)).unlink(missing_ok=True)
+            (folder / self.file_of(member)).unlink(missing_ok=True)
         self.reissue()

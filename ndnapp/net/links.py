@@ -5,6 +5,7 @@ NFD cannot make a face with no IP route, and a UDP face keeps the local address 
 
 import asyncio
 import logging
+import math
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -25,6 +26,7 @@ UDP_MTU = 1400  # NFD's own fragments pass tunnels and firewalls that drop IP's.
 _CHECK_SECONDS, _RESOLVE_SECONDS = 1, 30
 _FAMILIES = {"": socket.AF_UNSPEC, "4": socket.AF_INET, "6": socket.AF_INET6}
 _NDN_PORT = 6363
+_MOST_FOUND, _FOUND_SECONDS = 64, 60
 _TOWARDS_NODE_COST, _DEFAULT_ROUTE_COST = 10, 1000
 
 
@@ -78,6 +80,7 @@ class _Link:
     made_for: tuple[Address, str] | None = None  # Its remote and local addresses.
     has_agent: bool | None = None  # As its routes have it.
     problem: str = ""
+    found_at: float | None = None  # When it was last announced, if nobody named it.
 
 
 class Links(Service):
@@ -95,17 +98,51 @@ class Links(Service):
         for link in self._links:
             self._tasks.keep_running(partial(self._keep, link))
 
+    def note_found(self, uri: str) -> None:
+        """It is kept while it is announced, or leads to a node. Anyone may announce, so it gets no default route."""
+        address = Address.parse(uri)
+        if known := next(
+            (
+                each
+                for each in self._links
+                if address.uri in (e.uri for e in each.resolved) or each.uri == uri
+            ),
+            None,
+        ):
+            known.found_at = known.found_at and clock.steady()
+            return
+        found = [each for each in self._links if each.found_at]
+        if len(found) >= _MOST_FOUND:
+            if spare := [each for each in found if not each.has_agent]:
+                spare[0].found_at = -math.inf
+            return
+        self._links.append(link := _Link(uri, address, found_at=clock.steady()))
+        self._tasks.keep_running(partial(self._keep, link))
+
+    async def _drop(self, link: _Link) -> None:
+        self._links.remove(link)
+        with suppress(NdnappError):
+            if link.face:
+                await self._management.destroy_face(link.face)
+
     async def _forget_faces(self) -> None:
         for link in self._links:
             link.face = None
 
     def status(self) -> list[dict[str, Any]]:
-        return [{"uri": each.uri, "face": each.face, "problem": each.problem} for each in self._links]
+        return [
+            {"uri": each.uri, "face": each.face, "problem": each.problem}
+            for each in self._links
+            if not each.found_at or each.has_agent
+        ]
 
     async def _keep(self, link: _Link) -> None:
         pause: float = _CHECK_SECONDS
         while True:
             await self._connection.ready()
+            is_lapsed = link.found_at and link.found_at < clock.steady() - _FOUND_SECONDS
+            if is_lapsed and not (link.face and self._has_agent(link.face)):
+                return await self._drop(link)
             try:
                 await self._mend(link)
                 link.problem, pause = "", _CHECK_SECONDS
@@ -125,7 +162,8 @@ class Links(Service):
             link.face, link.made_for = await self._make(remote, source), wanted
             log.info("made the link %s", link.uri)
         if link.has_agent != (has_agent := self._has_agent(link.face)):
-            await self._route(link.face, has_agent)
+            if has_agent or not link.found_at:
+                await self._route(link.face, has_agent)
             link.has_agent = has_agent
 
     async def _way(self, link: _Link) -> tuple[Address, str]:

@@ -14,15 +14,17 @@ from ndnapp.base.troubles import Trouble, keep_reporting, trouble
 from ndnapp.call.carrier import Carrier
 from ndnapp.compat.callers import OldCallers
 from ndnapp.copss.agent import Agent, Reach
+from ndnapp.copss.tree.election import ORDINARY_RANK
 from ndnapp.copss.wire import RENDEZVOUS
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.standing import standing_troubles
 from ndnapp.credentials.warners import WARNINGS
 from ndnapp.log.bridge import Bridge
 from ndnapp.net.connection import Connection
+from ndnapp.net.discovery import Discovery
 from ndnapp.net.flooding import Flooding
 from ndnapp.net.links import Links
-from ndnapp.net.names import INCIDENTS, Name
+from ndnapp.net.names import INCIDENTS, Name, name_of
 from ndnapp.net.radio.radio import Radio
 from ndnapp.net.radio.settings import is_radio, radios_among
 from ndnapp.net.registration import Registration
@@ -44,8 +46,10 @@ class NodeOptions:
     links: Sequence[str] = ()
     access_networks: Sequence[IPv4Network | IPv6Network] = ()
     carry_incidents: bool = False
+    announced_port: int | None = None  # Of its forwarder, for nodes on the same networks to find.
     warnings: Name = WARNINGS
     strict_dates: bool = False
+    is_a_site: bool = False  # Of a town. Its page then says when it is cut off.
     web: WebOptions | None = None
     timing: Timing = field(default_factory=Timing)
 
@@ -92,6 +96,10 @@ class Node(Service):
         links = Links(connection, uris, agent.has_neighbour_at, RENDEZVOUS)
         agent.reports["links"] = links.status
         yield links
+        if port := self._options.announced_port:
+            yield Discovery(
+                self.trust.anchor.key_id, self.bundle.identity.certificate.key_id, port, links.note_found
+            )
         self.radios = self._radios()
         yield from self.radios
         if prefix := self._options.reach.prefix:
@@ -148,9 +156,20 @@ class Node(Service):
         from ndnapp.web.caller import CallerServer
 
         bundle, connection = self.bundle, await self.new_connection()
-        page = CallerServer(web, connection, self.agent.orders, bundle, outbox, self.agent.generations)
+        is_cut_off = self._is_cut_off if self._options.is_a_site else None
+        page = CallerServer(
+            web, connection, self.agent.orders, bundle, outbox, self.agent.generations, is_cut_off
+        )
         page.routes |= OldPages(page.sealed).routes
         return page
+
+    def _is_cut_off(self) -> bool:
+        """A town's offices are all beside its rendezvous nodes, and a root knows of every subscriber."""
+        tree = self.agent.tree
+        may_be_above = tree.parent and tree.election.path.root.rank != ORDINARY_RANK
+        return not may_be_above and not any(
+            tree.table.matching(name_of(e)) for e in self.bundle.public.services
+        )
 
     async def _mend_databases(self) -> None:
         while True:

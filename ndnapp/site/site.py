@@ -30,10 +30,11 @@ from ndnapp.site.cards import card_id, card_secret, read_code, read_pin
 from ndnapp.site.keys import SiteKeys, held_bundles
 from ndnapp.site.members import IDLE_SECONDS, Members
 from ndnapp.site.passes import Pass
+from ndnapp.site.telling import Telling
 
 log = logging.getLogger(__name__)
 SHORT_SIGN_IN_SECONDS = 12 * 3600
-_LOOK_SECONDS, _DUTY_CHECK_SECONDS = 2, 600
+_LOOK_SECONDS, _DUTY_CHECK_SECONDS, _HERE_SECONDS = 2, 600, 3600
 _MOST_TABS = 8  # Of one phone. Each may present its pass.
 _ALWAYS_AT_WORK = ("commander", "dispatcher")
 
@@ -78,6 +79,8 @@ class Site(Service):
         self.held: dict[str, Bundle] = {}  # Only on the machine where the town was made.
         self._visits: dict[str, Visit] = {}  # By token.
         self._loaded: object = None
+        self._last_here: dict[str, tuple[str, Phone, float]] = {}  # By phone.
+        self.telling, self.connection = Telling(store), connection
 
     async def _start(self) -> None:
         await self._cleanup.enter_async_context(self.members)
@@ -101,6 +104,7 @@ class Site(Service):
                 await self._tell_other_sites()
                 told = self._loaded
             self._visits = {token: each for token, each in self._visits.items() if self._is_good(each)}
+            self.telling.forget_old()
             await asyncio.sleep(_LOOK_SECONDS)
 
     async def _tell_other_sites(self) -> None:
@@ -162,7 +166,15 @@ class Site(Service):
             self._visits.pop(token, None)
             return None
         visit.used_at = clock.steady()
+        self._last_here[visit.phone.id] = visit.bundle.name, visit.phone, visit.used_at
         return visit
+
+    @property
+    def has_staff(self) -> bool:
+        """A phone in a pocket makes no request, so one that was here lately counts."""
+        lately = clock.steady() - _HERE_SECONDS
+        self._last_here = {key: each for key, each in self._last_here.items() if each[2] > lately}
+        return any(not self.is_withdrawn(name, phone) for name, phone, _ in self._last_here.values())
 
     def visits_of(self, name: str) -> list[Visit]:
         return [each for each in self._visits.values() if each.bundle.name == name and self._is_good(each)]

@@ -11,24 +11,31 @@ from typing import NamedTuple
 import shapely
 
 from ndnapp.base.errors import InputError
+from ndnapp.base.spelling import as_listed
 from ndnapp.base.storage import write_atomically
 from ndnapp.geo.area import Area
+from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import DEFAULT_AGENCY, Centre, Member, OfficeOptions, Progress, Recruit, Terms
 from ndnapp.maps.importing import import_extract
 from ndnapp.maps.map_file import MapFile, open_map
 from ndnapp.maps.municipalities import municipalities
 from ndnapp.site.cards import Printed
+from ndnapp.town.access_point import write_access_point
 from ndnapp.town.pages_certificate import given_certificate, own_certificate
 from ndnapp.town.settings import (
+    EVERYWHERE,
     FILE_NAME,
     MAP_NAME,
     PAGES_PEM,
     Program,
     Settings,
     WiFi,
+    check_network,
+    check_wifi,
     read_settings,
     settings_text,
 )
+from ndnapp.town.sites import HALL_PRIORITY, needs_listener, register_of, save_register
 from ndnapp.town.staff_cards import issue_cards
 
 log = logging.getLogger(__name__)
@@ -44,8 +51,12 @@ class Wishes(NamedTuple):
     first_port: int
     areas: Mapping[str, Area] | None = None
     roster: Sequence[Recruit] | None = None
-    web_name: str | None = None
+    wifi: WiFi | None = None
     tls: Path | None = None
+    only: Sequence[str] = ()  # Municipalities.
+    links: Sequence[str] = ()
+    prefix: str = ""
+    place: Callable[[MapFile], Location] | None = None
 
 
 class Founded(NamedTuple):
@@ -54,7 +65,7 @@ class Founded(NamedTuple):
 
 
 @contextmanager
-def _filling(folder: Path) -> Iterator[None]:
+def filling(folder: Path) -> Iterator[None]:
     """All or nothing."""
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty, so it was left alone; name a new folder")
@@ -68,28 +79,41 @@ def _filling(folder: Path) -> Iterator[None]:
         raise
 
 
+def _chosen(areas: Mapping[str, Area], only: Sequence[str]) -> Mapping[str, Area]:
+    names = [as_listed(each.strip(), areas) for each in only]
+    for name in (each for each in names if each not in areas):
+        raise InputError(f"no municipality is called {name}; there are: {', '.join(areas) or 'none'}")
+    return {name: area for name, area in areas.items() if name in names or not names}
+
+
 def _areas(town: MapFile, wishes: Wishes) -> Mapping[str, Area]:
-    if not (areas := wishes.areas or municipalities(town)):
+    if not (areas := wishes.areas or municipalities(town)) and not wishes.only:
         log.warning("the extract holds no whole municipality, so one office covers it; --areas gives borders")
         return {"Town": Area(shapely.box(*town.bounds))}
+    areas = _chosen(areas, wishes.only)
     if len(areas) > _MOST_OFFICES:
         raise InputError(
             f"that makes {len(areas)} offices, and one machine runs {_MOST_OFFICES} at most; "
-            "give a smaller extract, or fewer --areas"
+            "choose some with --municipality"
         )
     if not any(each.shape.intersects(shapely.box(*town.bounds)) for each in areas.values()):
         raise InputError("none of the areas is on the extract's map; are they of the same town?")
     return areas
 
 
-def _enrol(centre: Centre, town: MapFile, wishes: Wishes, progress: Progress) -> list[Program]:
+def _enrol(
+    centre: Centre, town: MapFile, wishes: Wishes, place: Location | None, progress: Progress
+) -> list[Program]:
     ports = itertools.count(wishes.first_port, 1 if wishes.first_port else 0)
 
     def bundle(member: Member) -> str:
-        return centre.bundle_path(member).relative_to(centre.folder).as_posix()
+        return centre.file_of(member).as_posix()
 
     areas, roster, terms = _areas(town, wishes), wishes.roster or _FIRST_STAFF, Terms()
-    node, keys = centre.enrol_node("core", terms, rendezvous=100), centre.enrol_key_generator("keys", terms)
+    node, keys = (
+        centre.enrol_node("core", terms, HALL_PRIORITY, place),
+        centre.enrol_key_generator("keys", terms),
+    )
     centre.enrol_staff(roster, terms)
     options = OfficeOptions(wishes.service, backup_m=_BACKUP_M, may_warn="/")
     offices = centre.enrol_offices(areas, options, terms, progress)
@@ -115,17 +139,27 @@ def _enrol(centre: Centre, town: MapFile, wishes: Wishes, progress: Progress) ->
 
 def found_town(folder: Path, wishes: Wishes, new_bar: Callable[[str], Progress]) -> Founded:
     """What runs has its own copies of its bundles, so that the centre can leave the machine."""
-    pem = wishes.web_name and wishes.tls and given_certificate(wishes.tls, wishes.web_name)
-    with _filling(folder):
+    if wifi := wishes.wifi:
+        check_wifi(wifi)
+    pem = given_certificate(wishes.tls, wifi.web_name) if wifi and wishes.tls else b""
+    check_network(wishes.links, wishes.prefix)
+    with filling(folder):
         import_extract(wishes.extract, folder / MAP_NAME, new_bar("Reading the extract"))
         with closing(Centre.create(folder / "kgc", [wishes.service])) as centre:
-            programs = _enrol(centre, open_map(folder / MAP_NAME), wishes, new_bar("Issuing keys"))
+            place = wishes.place and wishes.place(open_map(folder / MAP_NAME))
+            programs = _enrol(centre, open_map(folder / MAP_NAME), wishes, place, new_bar("Issuing keys"))
             for member, data in centre.bundles(centre.members()):
-                write_atomically(folder / centre.bundle_path(member).relative_to(centre.folder), data)
+                write_atomically(folder / centre.file_of(member), data)
             write_atomically(folder / "public.json", centre.public_path.read_bytes(), 0o644)
-            if wishes.web_name:
-                write_atomically(folder / PAGES_PEM, pem or own_certificate(centre, wishes.web_name, folder))
-        settings = Settings(programs, map=MAP_NAME, wifi=WiFi(wishes.web_name) if wishes.web_name else None)
+            if wifi:
+                write_atomically(folder / PAGES_PEM, pem or own_certificate(centre, wifi.web_name, folder))
+        settings = Settings(programs, map=MAP_NAME, wifi=wifi)
+        settings.links, settings.prefix = tuple(wishes.links), wishes.prefix
+        settings.listen = EVERYWHERE if needs_listener(wishes.links) else ""
+        register = register_of(folder, settings)
+        register.sites[0].at = (place.lat, place.lon) if place else None
+        save_register(folder, register)
         write_atomically(folder / FILE_NAME, settings_text(settings).encode(), 0o644)
+        write_access_point(folder, settings)
         cards = issue_cards(folder, folder / "cards")
     return Founded(read_settings(folder), cards)

@@ -1,6 +1,5 @@
 """The certificate with which a site serves phones."""
 
-import re
 from pathlib import Path
 
 from ndnapp.base.errors import InputError
@@ -10,16 +9,6 @@ from ndnapp.kgc.centre import DEFAULT_DAYS, Centre
 from ndnapp.web.certificate import ServerCertificate
 
 AUTHORITY = "authority.crt"
-_LABEL = "[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
-
-
-def check_web_name(name: str) -> str:
-    if (
-        not re.fullmatch(rf"({_LABEL}\.)+[a-z]([a-z0-9-]{{0,61}}[a-z0-9])?", name := name.lower())
-        or len(name) > 100
-    ):
-        raise InputError(f"{name!r} is no host name; write one like sos.internal or sos.example.jp")
-    return name
 
 
 def given_certificate(path: Path, web_name: str) -> bytes:

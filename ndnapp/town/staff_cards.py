@@ -6,31 +6,32 @@ from pathlib import Path
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed
-from ndnapp.base.storage import write_atomically
+from ndnapp.base.storage import replace_file, write_atomically
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.files import SITE_BUNDLE
 from ndnapp.kgc.centre import Centre
 from ndnapp.site.cards import Card, Printed, issue_card
 from ndnapp.site.keys import SiteKeys, bundles_beside
-from ndnapp.town.settings import Program, Settings, add_program, read_settings
+from ndnapp.town.settings import Program, Settings, WiFi, add_program, read_settings
 from ndnapp.web.card_sheets import draw_cards, draw_pins
+from ndnapp.web.certificate import ServerCertificate
 
 STAFF_BUNDLE = f"bundles/staff/{SITE_BUNDLE}"
 CARDS, PINS = "cards.pdf", "pins.pdf"
 
 
-def staff_address(settings: Settings) -> str:
-    program = settings.first("site")
-    port = f":{program.port}" if program and program.port else ""
-    if settings.wifi:
-        return f"https://{settings.wifi.web_name}{port}"
-    return f"http{'s' * bool(settings.tls)}://localhost{port}"
+def staff_address(folder: Path, settings: Settings) -> str:
+    """A hall with no Wi-Fi yet prints the name that its sites will have."""
+    program, name = settings.first("site"), (settings.wifi or WiFi()).web_name
+    if settings.tls and not settings.wifi:
+        name = ServerCertificate(folder / settings.tls).names[0]
+    return f"https://{name}" + (f":{program.port}" if program and program.port else "")
 
 
 def take_new_staff(folder: Path, centre: Centre) -> None:
     for member, data in centre.bundles(each for each in centre.members() if each.role == "staff"):
-        if not (path := folder / centre.bundle_path_within(member).relative_to(centre.folder)).exists():
-            write_atomically(path, data)
+        if not (path := folder / centre.file_of(member)).exists():
+            replace_file(path, data)
 
 
 def _members(folder: Path) -> dict[str, Bundle]:
@@ -72,8 +73,8 @@ def issue_cards(
     if added := None if settings.first("site") else _site_program(settings):
         settings.program.append(added)
     if printed:
-        _write_sheets(out, staff_address(settings), printed)
-    write_atomically(path, keys.with_cards([*kept, *(card for card, _ in issued)]).to_bytes())
+        _write_sheets(out, staff_address(folder, settings), printed)
+    replace_file(path, keys.with_cards([*kept, *(card for card, _ in issued)]).to_bytes())
     if added:
         add_program(folder, added)
     return printed

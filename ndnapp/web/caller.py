@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import aclosing, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -44,8 +44,10 @@ from ndnapp.web.common import File, locate, photo_among
 from ndnapp.web.options import WebOptions
 from ndnapp.web.sealed_calls import SealedCalls
 from ndnapp.web.server import Route, Visitor, WebServer, upload_bytes
+from ndnapp.web.staff_nearby import StaffNearby
 
 _KEEP_SECONDS, _DOUBT_SECONDS, _FETCH_SECONDS = 24 * 3600, 3600, 1.5
+_MOST_TOLD_BYTES = 10_000  # In base 64, so that it fits a packet.
 _CALLS_A_MINUTE, _MOST_SENT_BYTES = 20, 20_000_000  # From one address; in one call.
 
 
@@ -86,6 +88,8 @@ async def _ignore(_: Delivery) -> None:
 class CallerServer(WebServer):
     """Serves the caller's page, beside a node's agent."""
 
+    takes_plain_http = True
+
     def __init__(
         self,
         options: WebOptions,
@@ -94,6 +98,7 @@ class CallerServer(WebServer):
         bundle: Bundle,
         outbox: Path | None,
         generations: Generations | None = None,
+        is_cut_off: Callable[[], bool] | None = None,
     ) -> None:
         super().__init__(options, {"/": "caller"}, None, connection.counters)
         self._connection, self._trust = connection, bundle.public.new_trust()
@@ -111,7 +116,12 @@ class CallerServer(WebServer):
         self._tokens: dict[bytes, str] = {}
         self._recent: Counter[str] = Counter()
         self._fetched: dict[bytes, int] = {}  # The last message that each call's page has been given.
+        self._nearby, self._is_a_site = (
+            StaffNearby(connection, is_cut_off or bool, self.changed),
+            bool(is_cut_off),
+        )
         self.routes = {
+            "tell_staff": Route(self._nearby.tell_staff, max_bytes=_MOST_TOLD_BYTES),
             "deployment": Route(self._deployment),
             "state": Route(self._state),
             "locate": Route(locate),
@@ -135,6 +145,8 @@ class CallerServer(WebServer):
         for each in self._outbox.calls():
             self._follow(each.id)
         self._tasks.keep_running(self._forget_old_calls)
+        if self._is_a_site:
+            await self._cleanup.enter_async_context(self._nearby)
         await super()._start()
 
     def troubles(self) -> Iterator[Trouble]:
@@ -209,6 +221,8 @@ class CallerServer(WebServer):
             "coverage": circle_fields(self._coverage) if self._coverage else None,
             "warnings": [public_warning(*each) for each in warnings],
             "now": clock.now(),
+            "site": self._nearby.news,
+            "certificate_ends_at": self._certificate.expires_at if self._certificate else None,
         }
 
     def _state(self, visitor: Visitor, place: Json | None = None, language: str = "en") -> CallerState:

@@ -7,6 +7,7 @@ from ndnapp.call.caller.call import Call, State
 from ndnapp.call.office.views import SHOWN_KINDS, Circle, MessageView, circle_fields, message_fields
 from ndnapp.exchange.cap import Info
 from ndnapp.warning.board import InForce
+from ndnapp.web.staff_nearby import SiteNews
 
 Progress: TypeAlias = Literal["queued", "sent", "received", "read"]
 Withdrawal: TypeAlias = Literal["asked", "told"] | None
@@ -42,6 +43,8 @@ class Deployment(TypedDict):
     coverage: Circle | None
     warnings: list[PublicWarning]
     now: float
+    site: NotRequired[SiteNews]
+    certificate_ends_at: NotRequired[float | None]
 
 
 class OwnMessage(MessageView):

@@ -1,7 +1,6 @@
 """Answers by which a phone that joins the Wi-Fi is led to the caller's page."""
 
 from collections.abc import Callable
-from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -15,11 +14,11 @@ _PROBES = {
 _API = "/captive-portal"  # RFC 8908
 
 
-def captive_answers(address: Callable[[], str], *, is_named: bool, has_no_page: bool = False) -> Middleware:
+def captive_answers(address: Callable[[str], str], *, has_no_page: bool = False) -> Middleware:
     """A probe names its maker's host, so these come before the check of Host. They tell only the page's address.
 
-    Where the server `is_named` by nothing, it gives the address that the phone reached it at. One that
-    `has_no_page` also sends there a browser that asks it for any page.
+    `address` is given the address at which the phone reached us. A server that `has_no_page` also sends
+    there a browser that asks it for any page.
     """
 
     @web.middleware
@@ -27,13 +26,10 @@ def captive_answers(address: Callable[[], str], *, is_named: bool, has_no_page: 
         wants_page = has_no_page and (request.path == "/" or "text/html" in request.headers.get("Accept", ""))
         if request.method not in ("GET", "HEAD") or not (wants_page or request.path in (*_PROBES, _API)):
             return await handler(request)
-        page = urlsplit(f"{address()}/")
-        if not is_named and (reached := request.get_extra_info("sockname")):
-            host = f"[{reached[0]}]" if ":" in reached[0] else reached[0]
-            page = page._replace(netloc=f"{host}:{page.port}")
+        page = f"{address((request.get_extra_info('sockname') or ('localhost',))[0])}/"
         if request.path != _API:
-            raise web.HTTPFound(page.geturl())
-        state = {"captive": True, "user-portal-url": page.geturl(), "venue-info-url": page.geturl()}
+            raise web.HTTPFound(page)
+        state = {"captive": True, "user-portal-url": page, "venue-info-url": page}
         return web.json_response(state, content_type="application/captive+json")
 
     return answer

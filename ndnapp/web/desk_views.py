@@ -26,6 +26,7 @@ from ndnapp.call.office.views import (
     unread_words,
     unshown_history,
 )
+from ndnapp.health.board import Board, Problem
 from ndnapp.maps.addresses import Match, Whereabouts
 
 _SAME_SPOT_M, _ENOUGH_FOR_A_ROW = 100, 120
@@ -54,6 +55,16 @@ class ExerciseList(TypedDict):
     exercises: list[ExerciseView]
 
 
+class SiteAlert(TypedDict):
+    name: str
+    up: bool | None
+    problems: list[Problem]
+
+
+class Sites(TypedDict):
+    board: Board | None
+
+
 class Standing(TypedDict):
     name: str
     role: str
@@ -62,6 +73,7 @@ class Standing(TypedDict):
     subscribed: bool
     standby: bool
     troubles: list[Trouble]
+    sites: list[SiteAlert] | None  # Those with problems. None outside a town.
     opens_incidents: bool
     has_map: bool
     exercises: list[ExerciseView]  # Those that are going on.

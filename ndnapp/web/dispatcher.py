@@ -22,6 +22,7 @@ from ndnapp.call.office.stored_call import StoredCall
 from ndnapp.call.office.views import has_just_left, silent_calls
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import areas_of
+from ndnapp.health.asking import BoardWatcher
 from ndnapp.maps.addresses import Whereabouts, find_places, location_of, whereabouts
 from ndnapp.responder.sending import Sending
 from ndnapp.web import desk_views
@@ -36,6 +37,8 @@ from ndnapp.web.desk_views import (
     Offices,
     PlaceChoice,
     Places,
+    SiteAlert,
+    Sites,
     Standing,
     State,
 )
@@ -58,14 +61,18 @@ class DispatcherServer(WebServer):
         store: OfficeStore,
         office: Office,
         sending: Sending | None = None,
+        *,
+        shows_sites: bool = False,
     ) -> None:
         """`store` must be a connection of its own, as the office watches for other connections' changes."""
-        super().__init__(options, {"/": "dispatcher"}, sign_ins, office.counters)
+        super().__init__(options, {"/": "dispatcher", "/sites": "sites"}, sign_ins, office.counters)
         self._bundle, self._store = bundle, store
         self._office, self._sending = office, sending
         self._whereabouts = lru_cache(_MOST_PLACES_REMEMBERED)(lambda place: whereabouts(self.map, place))
         self._surroundings = Surroundings(outlines_of(bundle))
+        self._sites = BoardWatcher(office.transport, self.changed) if shows_sites else None
         self.routes = {
+            "sites": Route(self._board, _LOOKING),
             "state": Route(self._state, _LOOKING),
             "changes": Route(self._changes, _LOOKING),
             "find": Route(self._find, _LOOKING),
@@ -83,6 +90,8 @@ class DispatcherServer(WebServer):
     async def _start(self) -> None:
         warnings = WarningRoutes(self._bundle, self._office.transport, self._office.trust)
         self.routes |= (await self._cleanup.enter_async_context(warnings)).routes
+        if self._sites:
+            await self._cleanup.enter_async_context(self._sites)
         await super()._start()
         assert self.sign_ins
         self.sign_ins.announce(f"{self.address}/", "dispatcher")
@@ -114,6 +123,18 @@ class DispatcherServer(WebServer):
     def _view(self, call: StoredCall) -> DeskCall:
         return desk_views.desk_call(self._store, call, self._near(call))
 
+    def _board(self, _: Visitor) -> Sites:
+        return {"board": self._sites.board if self._sites else None}
+
+    def _site_alerts(self) -> list[SiteAlert] | None:
+        if not self._sites or not (board := self._sites.board):
+            return None
+        return [
+            {"name": e["name"], "up": e["up"], "problems": e["problems"]}
+            for e in board["sites"]
+            if e["problems"]
+        ]
+
     def _standing(self, visitor: Visitor) -> Standing:
         return {
             "name": visitor.name,
@@ -123,6 +144,7 @@ class DispatcherServer(WebServer):
             "subscribed": self._office.subscribed,
             "standby": self._office.is_standby,
             "troubles": list(self._office.troubles()),
+            "sites": self._site_alerts(),
             "opens_incidents": bool(self._sending),
             "has_map": bool(self.map),
             "exercises": list(map(desk_views.exercise_view, Exercises(self._store).going_on())),

@@ -111,7 +111,7 @@ class WebServer(Service):
         self._names = names = [each.lower() for each in (*options.names, *certified)]
         self._tiles = open_tiles(options.tiles, self.map, self._cleanup.enter_context(ExitStack()))
         is_public = self._pages["/"] == "caller"
-        answers = partial(captive_answers, lambda: self.address, is_named=bool(names))
+        answers = partial(captive_answers, self.strangers_address)
         captive, of_probes = ([answers()], [answers(has_no_page=True)]) if is_public else ([], [])
         app = web.Application(middlewares=[*captive, same_site_only(self._answers_to)])
         app.add_routes(web.get(path, self._page) for path in self._pages)
@@ -150,7 +150,7 @@ class WebServer(Service):
         page, certificate = urlsplit(self.address), self._certificate
         host = next(iter(self._names), reached_at)
         is_trusted = certificate and certificate.is_public and certificate.covers(host)
-        scheme = "https" if is_trusted or (certificate and not self.takes_plain_http) else "http"
+        scheme = "https" if is_trusted else "http"
         return f"{scheme}://{f'[{host}]' if ':' in host else host}:{page.port}"
 
     async def _protocol_of(self, app: web.Application) -> Callable[[], asyncio.Protocol]:

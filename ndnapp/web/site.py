@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, TypeAlias
 
+import msgspec
 import segno
 from msgspec import Meta
 
@@ -14,9 +15,12 @@ from ndnapp.base.fairness import RateLimit
 from ndnapp.base.storage import from_text
 from ndnapp.base.troubles import Trouble
 from ndnapp.base.typed import Json
+from ndnapp.credentials.roles import ROLES
 from ndnapp.credentials.staff import role_of
 from ndnapp.credentials.standing import standing_troubles
 from ndnapp.ledger.duty import Phone
+from ndnapp.net.connection import Connection, Request
+from ndnapp.net.management import Management
 from ndnapp.responder.commands.by_name import Commands
 from ndnapp.site import roll
 from ndnapp.site.admissions import WAIT_SECONDS, WALK_IN, Admissions, walk_in_s_keys
@@ -27,6 +31,7 @@ from ndnapp.web.options import WebOptions
 from ndnapp.web.server import Route, Visitor, upload_bytes
 from ndnapp.web.sign_ins import VIEWER, Person, SignIns
 from ndnapp.web.staff import StaffPages
+from ndnapp.web.staff_nearby import IS_ANSWERED, IS_SHOWN, STAFF_HERE
 
 Kind: TypeAlias = Annotated[str, Meta(pattern=r"^[A-Za-z ]{0,20}\Z")]
 _COMMANDERS = ("commander",)
@@ -48,6 +53,7 @@ class SiteServer(StaffPages):
             "resume": Route(self._resume, max_bytes=_MAX_PASS_BYTES, is_open=True),
             "accept_invitation": Route(self._accept_invitation, is_open=True),
             "ask_to_sign_in": Route(self._ask_to_sign_in, is_open=True),
+            "answer_resident": Route(self._answer_resident, ROLES),
             "roll": Route(self._roll, _COMMANDERS),
             "approve": Route(self._approve, _COMMANDERS),
             "refuse": Route(self._refuse, _COMMANDERS),
@@ -62,6 +68,29 @@ class SiteServer(StaffPages):
         self.sign_ins.announce(f"{self.address}/", "")
         self._site.logs.listeners.append(lambda _: self.changed())
         self._tasks.keep_running(self._forget)
+        own = Connection(self._site.connection.transport.uri, quiet=True)
+        Management(await self._cleanup.enter_async_context(own)).serve(STAFF_HERE, self._on_node)
+
+    async def _on_node(self, request: Request) -> bytes:
+        if not request.interest.parameters:
+            return self._site.telling.key if self._site.has_staff else b""
+        plea, is_news = self._site.telling.take(request.interest.parameters)
+        if is_news:
+            self.changed()
+        return IS_ANSWERED if plea.answered_by else IS_SHOWN
+
+    def _answer_resident(self, visitor: Visitor, id: str, is_done: bool = False) -> Json:
+        self._site.telling.answer(id, visitor.name, is_done=is_done)
+        self.changed()
+        return {}
+
+    def _residents(self, visitor: Visitor) -> list[Json]:
+        pleas = () if visitor.role == VIEWER else self._site.telling.pleas.values()
+        return [
+            {**msgspec.structs.asdict(e.told), "at": e.at, "answered_by": e.answered_by}
+            for e in pleas
+            if e.told
+        ]
 
     async def _forget(self) -> None:
         while True:
@@ -103,6 +132,7 @@ class SiteServer(StaffPages):
         return {
             **super()._basics(visitor, current),
             "site": self._site.name,
+            "residents": self._residents(visitor),
             "troubles": [*troubles.values()],
         }
 

@@ -66,7 +66,7 @@ async def test_each_staff_route_refuses_a_stranger_and_the_wrong_role():
                 True,
                 lambda name: (
                     name in ("state", "changes", "find", "area", "conversation", "photo", "search")
-                    or name in ("warnings", "warning_area", "ready_warnings")
+                    or name in ("warnings", "warning_area", "ready_warnings", "sites")
                 ),
             ),
             ("chief", True, lambda name: name in ("overview", "plan", "search", "situation_report")),

@@ -10,8 +10,8 @@ import networkx as nx
 
 from ndnapp.base import clock
 from ndnapp.emulator.air import Air, Waveform
+from ndnapp.emulator.channels import LOOPBACK
 from ndnapp.emulator.network import Network
-from ndnapp.emulator.server import LOOPBACK
 from ndnapp.testbed.bed import Bed, Plan, Site
 from ndnapp.testbed.bench.network import TOWN
 from ndnapp.testbed.bench.reticulum import time_reticulum_on_air

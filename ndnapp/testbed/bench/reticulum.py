@@ -18,9 +18,9 @@ from typing import Any
 from ndnapp.base import chance, clock
 from ndnapp.base.tasks import until
 from ndnapp.emulator.air import Air
+from ndnapp.emulator.channels import LOOPBACK
 from ndnapp.emulator.links import TappedLink
 from ndnapp.emulator.processes import Process, stop_all
-from ndnapp.emulator.server import LOOPBACK
 from ndnapp.emulator.shaping import Shape
 
 _MESSAGE_BYTES, _PACKET_BYTES, _GIVE_UP_SECONDS = 200, 450, 150

@@ -12,9 +12,9 @@ from ndnapp.base import clock
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.typed import Json
 from ndnapp.emulator.air import Air, Waveform
+from ndnapp.emulator.channels import LOOPBACK
 from ndnapp.emulator.network import Network
 from ndnapp.emulator.processes import NDNAPP
-from ndnapp.emulator.server import LOOPBACK
 from ndnapp.emulator.shaping import Shape
 from ndnapp.emulator.topology import topology_of
 from ndnapp.kgc.centre import Member, Terms

@@ -1,21 +1,27 @@
-"""What a town of volunteers costs the machine that runs it."""
+"""What a town costs: the memory for its volunteers, and the air for its sites."""
 
 import asyncio
 import json
 import os
+import re
 import statistics
 import subprocess
 import tempfile
+from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any
 
 import aiohttp
 
 from ndnapp.base import clock
-from ndnapp.emulator.processes import NDNAPP
+from ndnapp.base.errors import NdnappError
+from ndnapp.emulator.air import Air, Waveform
+from ndnapp.emulator.channels import LOOPBACK
+from ndnapp.emulator.processes import NDNAPP, Process, stop_all
 from ndnapp.testbed.samples import START_ANSWERS
 
 _SETTLE_SECONDS, _PAGE_GAP_SECONDS, _WORK_SECONDS = 5, 1, 20
+_MOST_SETTLING_SECONDS = 1800
 
 
 def _family(pid: int) -> list[int]:
@@ -123,3 +129,57 @@ async def bench_town(extract: Path, volunteers: int) -> dict[str, float]:
                 }
             finally:
                 town.terminate()
+
+
+def _keep_to_loopback(folder: Path) -> None:
+    """Sites on one machine must not find each other, or the radio would carry nothing."""
+    settings = folder / "town.toml"
+    text = re.sub(r"(?m)^listen = .*", "", settings.read_text())
+    settings.write_text(text.replace('host = "0.0.0.0"', 'host = "127.0.0.1"'))
+
+
+async def bench_sites(extract: Path, villages: int, spreading: int, minutes: float) -> dict[str, float]:
+    """The share of an idle radio channel that a hall and its villages take, once each has made its test call."""
+    air = Air(Waveform(spreading, loss=0.05), "sites")
+    async with AsyncExitStack() as stack:
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        environment = {**os.environ, "HOME": str(home), "NDN_CLIENT_TRANSPORT": ""}
+
+        async def town(*words: str | Path) -> bytes:
+            command = [*NDNAPP, "town", *words]
+            return (
+                await asyncio.to_thread(subprocess.run, command, env=environment, capture_output=True)
+            ).stdout
+
+        names = ["Hall", *(f"Village{number}" for number in range(villages))]
+        links = {name: air.uri(LOOPBACK, await air.serve(name, stack)) for name in names}
+        await town("create", hall := home / "Hall", "--osm", extract, "--port", "0", "--link", links["Hall"])
+        for name in names[1:]:
+            await town("site", hall, name, "--out", home / name, "--link", links[name])
+        await town("update", hall)
+        for name in names:
+            if name != "Hall":
+                await town("update", home / name, "--from", hall / "updates")
+            _keep_to_loopback(home / name)
+            process = Process([*NDNAPP, "town", "run", home / name], home / f"{name}.log", environment)
+            stack.push_async_callback(stop_all, [process])
+
+        async def is_settled() -> bool:
+            board = json.loads(await town("status", hall, "--json") or "{}")
+            return bool(board.get("ok") and all(each["last_test_call"] for each in board["sites"]))
+
+        began = clock.steady()
+        while not await is_settled():
+            if clock.steady() > began + _MOST_SETTLING_SECONDS:
+                raise NdnappError("the sites did not all come up")
+            await asyncio.sleep(10)
+        settled_s, settling_air = clock.steady() - began, air.seconds_used()
+        await asyncio.sleep(120)
+        since = clock.steady()
+        await asyncio.sleep(60 * minutes)
+        return {
+            "all_tested_after_s": round(settled_s),
+            "air_until_then_s": round(settling_air, 1),
+            "idle_percent": round(100 * air.seconds_used(since) / (clock.steady() - since), 2),
+            "all_up_at_the_end": await is_settled(),
+        }

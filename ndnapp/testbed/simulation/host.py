@@ -72,7 +72,7 @@ class Host:
 
     def start(self) -> None:
         self._forwarder = forwarder = Forwarder()
-        Manager(forwarder, self._refuse_link)
+        Manager(forwarder)
         for peer, send in self._senders.items():
             face = Face(forwarder.new_face_id(), f"udp4://{peer}:6363", False, send, permanent=True)
             self.faces[peer] = forwarder.faces[face.id] = face
@@ -104,7 +104,3 @@ class Host:
             raise ConnectionRefusedError
         life.get().sockets.append(socket := _Socket(forwarder, stream, self))
         return socket
-
-    @staticmethod
-    def _refuse_link(port: int) -> Face:
-        raise NotImplementedError("a schedule's links are all there from the start")

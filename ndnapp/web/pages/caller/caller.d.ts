@@ -7,6 +7,8 @@ declare namespace Caller {
     accepted?: Exposure[];
     secret?: Api.Base64;
     isStopped?: boolean;
+    /** The key of the site whose staff the caller has chosen to tell. */
+    staffTold?: Api.Base64;
     isWithdrawn?: boolean;
     /** To the node that makes a plain call. */
     withdrawalWasSent?: boolean;

@@ -11,8 +11,10 @@ import { askingScreen } from "./asking.js";
 import { keepAwake, signal } from "./attention.js";
 import { callScreen } from "./calling.js";
 import { adoptEarlierCall, advanceAll, allCalls, forgetCall, isPractice, viewOf } from "./calls.js";
+import { cutOffNote, drawCutOff, keepTelling } from "./cut_off.js";
 import { exposure, offered, takeOffer, whenSealingChanges } from "./deployment.js";
 import { exposureBanners } from "./exposure.js";
+import { drawLapse, lapseNote, plainNote } from "./lapse.js";
 import { reportFix } from "./moves.js";
 import { placePicker } from "./place.js";
 import { portalNote, takeCarriedCall } from "./portal.js";
@@ -26,6 +28,7 @@ let calling = null;
 /** With no call on the screen. @type {Caller.Mode} */
 let mode = "asking";
 let practiceTimer = 0;
+let isOutOfTouch = false;
 /** @type {{ fix: Api.Place, at: number } | null} */
 let lastFix = null;
 /** What came before the page was loaded does not ring. @type {Map<string, number>} */
@@ -52,8 +55,11 @@ const otherCalls = h("div.stack");
 const screen = h("div");
 const main = h(
   "main.stack",
+  lapseNote,
+  cutOffNote,
   otherCalls,
   screen,
+  plainNote,
   portalNote(() => calling?.handle ?? null),
 );
 
@@ -129,8 +135,11 @@ function drawAll() {
   practiceBanner.hidden = mode !== "practising";
   asking.draw(offered()?.services ?? []);
   exposures.draw();
+  drawCutOff(current?.call, update);
+  const live = calls.filter(({ view }) => isLive(view)).map(({ call }) => call.handle);
+  drawLapse(live, isOutOfTouch);
   drawWarnings(picker.shown());
-  keepAwake(calls.some(({ view }) => isLive(view)));
+  keepAwake(live.length > 0);
   const others = calls
     .filter((each) => each !== current && isLive(each.view))
     .map(({ call, view }) => ({ handle: call.handle, time: timeOfDay(call.draft.at), reply: replyIn(view) }));
@@ -170,10 +179,15 @@ function takeLink() {
 }
 
 const { refresh, reconnect } = keepFresh(async () => {
-  const offer = await ask("deployment", {});
+  const offer = await ask("deployment", {}).catch((error) => {
+    isOutOfTouch = true;
+    throw error;
+  });
+  isOutOfTouch = false;
   takeOffer(offer);
   picker.cover(offer.coverage);
   draw();
+  keepTelling().then(draw);
   await advanceAll(offer, draw).finally(draw);
 });
 

@@ -13,7 +13,7 @@ const isInWindow =
   /; wv\)/.test(agent) || (/iPhone|iPad|Macintosh/.test(agent) && !/Safari|Firefox/.test(agent));
 
 /** @param {string | null} handle */
-function linkTo(handle) {
+export function linkTo(handle) {
   const call = allCalls().find((each) => each.handle === handle);
   // Photos are too large, and stay behind.
   const carried = call && { ...call, waiting: call.waiting.filter((each) => !("photo" in each)) };

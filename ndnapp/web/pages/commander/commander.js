@@ -30,6 +30,7 @@ import {
 } from "../common/victims.js";
 import { coordinates, language, t, term } from "../common/words.js";
 import { signInToSite } from "../responder/entrance.js";
+import { showResidents } from "../responder/residents.js";
 import { attention } from "./attention.js";
 import { confirmingButton, editor } from "./controls.js";
 import { conversationView } from "./conversation.js";
@@ -476,6 +477,7 @@ const { refresh } = keepFresh(async () => {
   overview = await ask("overview", { incident: recall("incident"), language });
   device.current = overview.current;
   showTroubles(overview);
+  showResidents(overview);
   setWho(overview.name, term(overview.role), overview.site ?? "");
   draw();
   replan();

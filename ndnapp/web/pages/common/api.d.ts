@@ -154,7 +154,7 @@ declare namespace Api {
   };
   type Basics = {
     name: string; role: string; now: number; current: string | null; incidents: Incident[]; has_map: boolean;
-    troubles?: Trouble[]; site?: string; exercises?: { id: string; name: string }[];
+    troubles?: Trouble[]; site?: string; residents?: Resident[]; exercises?: { id: string; name: string }[];
   };
   type AnyStaffState = Basics & { alerts: Alert[]; has_route: boolean; position: Place | null }
     & { callouts?: Callout[] };
@@ -180,6 +180,10 @@ declare namespace Api {
     has_card: boolean; card_withdrawn_by: string | null; phones: StaffPhone[];
   };
   type SignInRequest = { id: string; name: string; kind: string; is_member: boolean; is_held: boolean };
+  type Resident = {
+    id: string; kind: string; lines: string[]; lat: number | null; lon: number | null; marks: string[];
+    is_withdrawn: boolean; at: number; answered_by: string;
+  };
   type Invitation = { name: string; code: string; link: string; qr: string[]; minutes: number };
   type SiteRoutes = Record<"withdraw" | "restore", [{ staff: string; phone?: string }, unknown]> & {
     entrance: [Nothing, Entrance];
@@ -190,6 +194,7 @@ declare namespace Api {
     ask_to_sign_in: [{ name: string; kind: string }, Page.Asking];
     roll: [Nothing, { staff: StaffMember[]; requests: SignInRequest[] }];
     approve: [{ request: string; number: string; code: string; pin: string; incident: string | null }, unknown];
+    answer_resident: [{ id: string; is_done: boolean }, unknown];
     refuse: [{ request: string }, unknown];
     invite: [{ name: string; role: string; incident: string | null }, Invitation];
   };

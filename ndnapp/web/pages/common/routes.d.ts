@@ -3,7 +3,7 @@ declare namespace Routes {
   type Area = { circles: Array<Circle>; polygons: Array<Array<[number, number]>> };
   type CallerState = { call: OwnCall | null; coverage: Circle | null; services: Array<string>; warnings: Array<InForce> };
   type Circle = { accuracy_m: number | null; lat: number; lon: number };
-  type Deployment = { anchor: string; coverage: Circle | null; generation?: number; key: string; key_signature?: string; now: number; revocations: Array<string>; services: Array<string>; warnings: Array<PublicWarning> };
+  type Deployment = { anchor: string; certificate_ends_at?: number | null; coverage: Circle | null; generation?: number; key: string; key_signature?: string; now: number; revocations: Array<string>; services: Array<string>; site?: SiteNews; warnings: Array<PublicWarning> };
   type Exchanged = { attachment: string; inbox: Record<string, string>; report: string };
   type File = { data: string };
   type InForce = { all_clear: boolean; description: string; descriptor: string; event: string; exercise: boolean; expires: number; headline: string; id: string; instruction: string; may_be_out_of_date: boolean; office: string; sender: string; sent: number | null; severity: string; where: string };
@@ -11,6 +11,8 @@ declare namespace Routes {
   type OwnMessage = { at: number; id: number; kind: "callback" | "close" | "photo" | "photo_waits" | "photo_wanted" | "text"; mine: boolean; photo_bytes?: number; state: "queued" | "read" | "received" | "sent"; text: string; via?: string };
   type Placed = { problem: string | null };
   type PublicWarning = { all_clear: boolean; area: Area | null; description: string; descriptor: string; event: string; exercise: boolean; expires: number; headline: string; id: string; instruction: string; may_be_out_of_date: boolean; office: string; sender: string; sent: number | null; severity: string; translations?: Array<Translation>; where: string };
+  type SiteNews = { is_cut_off?: boolean; staff_key?: string };
+  type StaffsAnswer = { is_answered: boolean };
   type Statement = { answer: string };
   type Translation = { area: Area | null; description: string; event: string; headline: string; instruction: string; language: string; where: string };
   type Withdrawn = { withdrawn: "asked" | "told" | null };
@@ -23,6 +25,7 @@ declare namespace Routes {
     say: [{ text?: string | null; photo?: string | null; place?: Record<string, unknown> | null; id?: string | null }, Record<string, unknown>];
     state: [{ place?: Record<string, unknown> | null; language?: string | null }, CallerState];
     statement: [{ request: string }, Statement];
+    tell_staff: [{ sealed: string }, StaffsAnswer];
     withdraw: [Record<string, never>, Withdrawn];
   };
 }

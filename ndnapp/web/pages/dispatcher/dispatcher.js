@@ -9,6 +9,7 @@ import { Refused, coalesced, signIn } from "../common/node.js";
 import { shieldTaps } from "../common/taps.js";
 import { showTroubles } from "../common/troubles.js";
 import { t, term } from "../common/words.js";
+import { showSites, siteBanners, sitesLink } from "../sites/problems.js";
 import { catchUp, forgetAll } from "./board.js";
 import { enterCall } from "./call_forms.js";
 import { controlBar, controls, drawControls, obstacleTo } from "./controls.js";
@@ -90,10 +91,10 @@ const desk = h("main.desk", [
   h("section.panel.chosen", controlBar, outcome, facts),
   talk,
 ]);
-frame(t("Dispatch"), desk, queueTools, warningsButton, notifyButton, signOutButton());
+frame(t("Dispatch"), desk, queueTools, warningsButton, sitesLink, notifyButton, signOutButton());
 // Over the map, where they can come and go without moving a button.
 field.append(banners);
-banners.append(notices, exerciseBanners);
+banners.append(siteBanners, notices, exerciseBanners);
 const map = deskMap(field, select);
 shieldTaps();
 stayAwake();
@@ -336,6 +337,7 @@ async function load() {
   if (fresh.more) setTimeout(refresh);
   else lookUp();
   showTroubles(fresh);
+  showSites(fresh.sites);
   clockOffset = fresh.now - Date.now() / 1000;
   setWho(`${fresh.office} ${fresh.service}`, fresh.name);
   const news = fresh.calls.filter((call) => call.unread);

@@ -1,12 +1,15 @@
 // Generated from the server's signatures by tests/web/desk_types.py. Do not edit it.
 declare namespace Desk {
+  type Board = { links: Array<LinkView>; now: number; ok: boolean; seen_from: string; sites: Array<SiteView> };
   type Candidates = { crews: Array<Crew> };
-  type Changes = { afresh: boolean; calls: Array<DeskCall>; cursor: string; exercises: Array<ExerciseView>; gone: Array<string>; has_map: boolean; left: Array<DeskCall>; more: boolean; name: string; now: number; office: string; opens_incidents: boolean; role: string; service: string; silent: Array<number>; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
+  type Certificates = { keys_expire_at: number; pages_expire_at: number | null };
+  type Changes = { afresh: boolean; calls: Array<DeskCall>; cursor: string; exercises: Array<ExerciseView>; gone: Array<string>; has_map: boolean; left: Array<DeskCall>; more: boolean; name: string; now: number; office: string; opens_incidents: boolean; role: string; service: string; silent: Array<number>; sites: Array<SiteAlert> | null; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
   type Circle = { accuracy_m: number | null; lat: number; lon: number };
   type Conversation = { askable: Array<number>; call: DeskCall; earlier: Array<string>; history: string; log: Array<LogEntry>; messages: Array<DeskMessage>; number: number; unread: Array<number> };
   type Crew = { distance_m: number | null; lat: number | null; lon: number | null; name: string; role: string; staff: Array<string>; state: string };
   type DeskCall = { accuracy_m: number | null; address: string; alert: string | null; by_hand: boolean; callers_place: Circle | null; came_as: string; cannot_hear: boolean; cannot_speak: boolean; carrier: Circle | null; closed: boolean; crew_alert: string | null; entered_by: string | null; exercise: string | null; fix_age_s: number | null; floor: string; follows_phone: boolean; handled_by: Array<string>; has_caller: boolean; has_fix: boolean; has_place: boolean; id: string; incident: string | null; is_open: boolean; is_record_owed: boolean; kind: string; last_words: string; lat: number; location_status: string; lon: number; made_at: number | null; made_at_by_caller: number; medical_note: string; moved_to: Position | null; name: string; nearest?: Nearest | null; number: number; old_fix: boolean; outcome: Outcome | null; phone_fix: Circle | null; place_set_by: string | null; practice: boolean; priority: string; received_at: number; sent: Array<SentView>; spot: number; standing: string; taken_by: string | null; text: string; transfer_from: string | null; transfer_notes: Array<string>; transfer_to: string | null; unread: boolean; unread_words: number; whole: boolean; withdrawn: boolean };
   type DeskMessage = { at: number; id: number; kind: "callback" | "close" | "photo" | "photo_waits" | "photo_wanted" | "text"; mine: boolean; photo_bytes?: number; state: "delivered" | "undelivered"; text: string; via?: string };
+  type Disk = { free_mb: number; total_mb: number };
   type Done = Record<string, never>;
   type Entered = { number: number };
   type ExerciseList = { exercises: Array<ExerciseView> };
@@ -16,6 +19,7 @@ declare namespace Desk {
   type IncidentChoice = { calls: Array<number>; exercise: string | null; id: string; kind: string; lat: number; lon: number; nearest?: Nearest | null; summary: string; words: string };
   type IncidentChoices = { incidents: Array<IncidentChoice> };
   type Joined = { id: string; unheard: boolean };
+  type LinkView = { kind: string; sites: Array<string>; up: boolean };
   type LogEntry = { act: string; at: number; by: string; id: string; office: string; place: Circle | null; value: string };
   type Nearest = { distance_m: number; kind: "address" | "district" | "landmark" | "street"; name: string; name_ja: string | null };
   type Offered = { office: string };
@@ -27,8 +31,14 @@ declare namespace Desk {
   type Places = { count: number; matches: Array<PlaceChoice> };
   type Point = { accuracy_m: number | null; lat: number; lon: number };
   type Position = { accuracy_m: number | null; at: number; lat: number; lon: number };
+  type Problem = { day: string | null; detail: string; kind: "backup" | "clock" | "cut_off" | "disk" | "filling" | "keys" | "other" | "pages" | "silent" | "stopped" | "test_call"; program: string };
+  type Queue = { bytes: number; parcels: number };
   type SentView = { silent: boolean; staff: Array<string>; step: string; times: Record<string, number>; unit: string };
-  type State = { calls: Array<DeskCall>; exercises: Array<ExerciseView>; found: Array<number> | null; has_map: boolean; name: string; now: number; office: string; opens_incidents: boolean; past: Array<DeskCall>; past_count: number; role: string; service: string; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
+  type SiteAlert = { name: string; problems: Array<Problem>; up: boolean | null };
+  type SiteView = { certificates: Certificates | null; clock_offset_s: number | null; disk: Disk | null; last_backup_at: number | null; last_heard_at: number | null; last_test_call: TestCall | null; lat: number | null; link: string | null; lon: number | null; name: string; problems: Array<Problem>; queue: Queue | null; release: string | null; reported_at: number | null; up: boolean | null };
+  type Sites = { board: Board | null };
+  type State = { calls: Array<DeskCall>; exercises: Array<ExerciseView>; found: Array<number> | null; has_map: boolean; name: string; now: number; office: string; opens_incidents: boolean; past: Array<DeskCall>; past_count: number; role: string; service: string; sites: Array<SiteAlert> | null; standby: boolean; subscribed: boolean; troubles: Array<Trouble> };
+  type TestCall = { answered: boolean; at: number; office: string | null; round_trip_s: number | null };
   type Told = { skipped: Array<number>; told: Array<number> };
   type Trouble = { check: "backup" | "certificate" | "clock" | "damage" | "generation" | "others" | "pages" | "retention" | "revocation" | "sealing" | "storage" | "twin"; day: string | null; detail: string };
   type Routes = {
@@ -64,6 +74,7 @@ declare namespace Desk {
     search: [{ text: string }, Record<string, unknown>];
     send_crews: [{ number: number; to: Array<string>; action?: string | null }, Passed];
     send_photo: [{ number: number; photo: string; action?: string | null }, Done];
+    sites: [Record<string, never>, Sites];
     state: [{ find?: string | null; history?: boolean | null }, State];
     take: [{ number: number; action?: string | null }, Done];
     transfer: [{ number: number; office: string; note?: string | null; action?: string | null }, Offered];

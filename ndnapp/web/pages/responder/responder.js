@@ -19,6 +19,7 @@ import { signInToSite } from "./entrance.js";
 import { nextTab } from "./next.js";
 import { stopNfc } from "./nfc.js";
 import { ownRequestBanner, requestSupport } from "./own_support.js";
+import { showResidents } from "./residents.js";
 import { openRecord, tagsTab } from "./tags.js";
 import { teamPanel } from "./team.js";
 import { triageTab } from "./triage.js";
@@ -240,6 +241,7 @@ const { refresh } = keepFresh(
     deliver();
     keepState(state);
     showTroubles(state);
+    showResidents(state);
     if (state.is_member) followSignals(state);
     await draw(state);
   },

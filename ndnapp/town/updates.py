@@ -1,0 +1,90 @@
+"""Bringing the other sites up to date. Each gets one file, sealed under its own key, which any stick may carry."""
+
+import io
+import zipfile
+from pathlib import Path
+
+import msgspec
+
+from ndnapp.base import sealing
+from ndnapp.base.errors import DecodeError, InputError
+from ndnapp.base.storage import decode_document, read_bytes, write_atomically
+from ndnapp.credentials.bundle import Bundle
+from ndnapp.health.register import REGISTER_NAME, Listed, Register
+from ndnapp.town.settings import read_settings
+from ndnapp.town.sites import (
+    files_of,
+    node_file,
+    own_node,
+    put_files,
+    register_of,
+    require_hall,
+    save_register,
+)
+
+SUFFIX, _HEADER, _MOST_BYTES = ".update", b"ndnapp update\n\x01", 2_000_000_000
+
+
+def _key(node: Bundle) -> bytes:
+    return node.identity.secret("a site's update")
+
+
+def _standing_sites(hall: Path, register: Register) -> list[Listed]:
+    """With their newest certificates, and without those that have been revoked."""
+    own = own_node(hall, read_settings(hall))
+    revoked = own.public.new_trust().revocations.key_ids
+    nodes = [own, *(Bundle.load(hall / node_file(each.node.holder), "node") for each in register.sites[1:])]
+    return [
+        msgspec.structs.replace(site, certificate=node.identity.certificate.wire)
+        for site, node in zip(register.sites, nodes, strict=True)
+        if node is own or node.identity.certificate.key_id not in revoked
+    ]
+
+
+def write_updates(hall: Path, out: Path) -> dict[str, Path]:
+    """Gives each site's file."""
+    register = register_of(hall, require_hall(hall))
+    register.sites = _standing_sites(hall, register)
+    save_register(hall, register)
+    written = {}
+    for site in register.sites[1:]:
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, data in files_of(hall, site).items():
+                archive.writestr(name, data)
+        node = node_file(site.node.holder)
+        written[site.name] = out / node.with_suffix(SUFFIX).name
+        write_atomically(
+            written[site.name], _HEADER + sealing.seal(_key(Bundle.load(hall / node)), packed.getvalue())
+        )
+    return written
+
+
+def apply_update(folder: Path, source: Path) -> None:
+    """`source` is the site's file, or a folder that holds it."""
+    settings = read_settings(folder)
+    node = own_node(folder, settings)
+    path = source / node_file(node.name).with_suffix(SUFFIX).name if source.is_dir() else source
+    if not (data := read_bytes(path, "the update", _MOST_BYTES)).startswith(_HEADER):
+        raise InputError(
+            f"{path} is no update that this release reads; `ndnapp town update` at the hall makes one"
+        )
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(sealing.unseal(_key(node), data[len(_HEADER) :])))
+    except DecodeError:
+        raise InputError(
+            f"{path} is damaged, or is for another site than {settings.name}. If this site has been given new keys, "
+            "make its folder again with `ndnapp town site`"
+        ) from None
+    files = {name: archive.read(name) for name in archive.namelist()}
+    if any(
+        not (folder / name).resolve().is_relative_to(folder.resolve())
+        for name in files
+        if ".." in name or name[0] == "/"
+    ):
+        raise InputError(f"{path} names a file outside the site's folder")
+    if (
+        decode_document(files[REGISTER_NAME], str(path), "list of sites")["edition"]
+        < Register.load(folder).edition
+    ):
+        raise InputError(f"{path} is older than what this site has, so nothing was changed")
+    put_files(folder, files)
