@@ -21,7 +21,7 @@ def rekey(folder: Path, also: tuple[Path, ...]) -> None:
 
     \b
     Example:
-      ndnapp town rekey my-town --also /media/stick/school
+      ndnapp town rekey my-town --also /media/stick/medic-1.bundle
     """
     from ndnapp.town.rekeying import rekey_town
     from ndnapp.town.settings import read_settings
@@ -34,5 +34,5 @@ def rekey(folder: Path, also: tuple[Path, ...]) -> None:
     if cards:
         say(card_advice(folder / "cards", read_settings(folder), cards))
     say(
-        "Every other machine needs its new bundles, and staff must replace the authority.crt on their phones."
+        "Make each other site's folder again with `ndnapp town site`. Staff must install the new authority.crt."
     )

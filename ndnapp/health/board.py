@@ -9,7 +9,7 @@ from ndnapp.health.register import Listed, Register
 from ndnapp.health.report import Fault, Report, Way
 
 NOTICE_DAYS, FULL_MB = 60, 20
-_GAPS_MISSED, _MARGIN_SECONDS = 3, 15
+_GAPS_MISSED, _MARGIN_SECONDS, _FIRST_REPORT_SECONDS = 3, 15, 180
 _CLOCKS_AGREE_SECONDS, _CLOCKS_AGREE_BY_RADIO_SECONDS = 300, 3600  # A report may wait for its radio.
 _PRACTICE_OVERDUE_SECONDS = 2 * DAY
 Kind: TypeAlias = Literal[
@@ -149,6 +149,11 @@ def _is_fresh(heard: Heard, seen: Viewpoint) -> bool:
     return seen.now - since < _GAPS_MISSED * heard.report.gap_s + _MARGIN_SECONDS
 
 
+def _may_be_first(way: Way | None, seen: Viewpoint) -> bool:
+    """Whether a site's first report may still be on its way."""
+    return seen.now - seen.listening_since < (DAY if way == Way.RADIO else _FIRST_REPORT_SECONDS)
+
+
 def _reached(register: Register, heard: Mapping[str, Heard], seen: Viewpoint) -> dict[str, Way | None]:
     """Those that are up, each with its last link. Links are followed outwards, so the nearer end has the last word."""
     reached: dict[str, Way | None] = {seen.own.name: None} if seen.is_running else {}
@@ -202,8 +207,8 @@ def _view(site: Listed, heard: Heard | None, up: bool | None, way: Way | None, s
         problems.append(
             _problem("cut_off", "it is cut off, or switched off" if heard else "it has never been heard")
         )
-    elif up and seen.hears_reports and heard and not _is_fresh(heard, seen):
-        problems.append(_problem("silent", "it is linked, but its reports have stopped"))
+    elif up and seen.hears_reports and not (_is_fresh(heard, seen) if heard else _may_be_first(way, seen)):
+        problems.append(_problem("silent", "it is linked, but does not report"))
     if heard and (site is seen.own or seen.hears_reports):
         problems += _of_report(heard, way, seen.now)
     queue, disk, certificates, test_call = _figures(report)

@@ -40,6 +40,7 @@ class Register(msgspec.Struct):
     report_key: bytes
     sites: list[Listed]  # The hall is first.
     practice_at: tuple[float, float] | None = None  # For a site with no place of its own.
+    earlier_anchors: list[bytes] = []  # From before the town was given new keys.
     edition: int = 0  # It rises whenever the hall gives the sites their files.
 
     @classmethod

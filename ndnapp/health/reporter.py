@@ -32,7 +32,7 @@ from ndnapp.net.management import Management
 from ndnapp.net.packets import Frame
 from ndnapp.net.segments import SegmentServer
 
-_LOOK_SECONDS, _SAVE_SECONDS, _NEWS_BURST = 3, 600, 6
+_LOOK_SECONDS, _SAVE_SECONDS, _NEWS_BURST, _REPEAT_SECONDS = 3, 600, 6, 20
 FIRST_CALL_SECONDS = 60  # After a start, so that the links have formed.
 _RETRY = timers.Backoff(30, 4 * 3600)  # After a failed practice call. A new way to the hall cuts it short.
 _LOW_MB, _MOST_FAULTS = 200, 8
@@ -176,6 +176,7 @@ class Reporter(Service):
 
     async def _keep_reporting(self) -> None:
         told: object = None
+        root, repeat_at = None, math.inf
         sent_at, saved_at, budgets = -math.inf, clock.steady(), dict[int, RateLimit]()
         while True:
             report = await self._compose(register := self._register())
@@ -188,12 +189,17 @@ class Reporter(Service):
                     self._memory.heard[each["name"]].reached_at = clock.now()
             news = report.news, self._status.get("root")
             budget = budgets.setdefault(report.gap_s, RateLimit(2 / report.gap_s, _NEWS_BURST, clock.steady))
-            is_due = news != told or clock.steady() > sent_at + report.gap_s - _LOOK_SECONDS
+            if root != (
+                root := self._status.get("root")
+            ):  # A hall that has just started may not be listening yet.
+                repeat_at = clock.steady() + _REPEAT_SECONDS
+            is_due = news != told or clock.steady() > min(repeat_at, sent_at + report.gap_s - _LOOK_SECONDS)
             if is_due and report.neighbours and len(register.sites) > 1 and budget.allows(None):
                 if self._client.publish(
                     Publication(REPORTS, seal_report(report, self._node.identity, register))
                 ):
                     self._number, told, sent_at = self._number + 1, news, clock.steady()
+                    repeat_at = repeat_at if repeat_at > sent_at else math.inf
             elif not report.neighbours:
                 told = None
             if clock.steady() > saved_at + _SAVE_SECONDS:

@@ -117,10 +117,10 @@ class Town(Service):
             words = [each.command, "--bundle", each.bundle, *self._page_options(each)]
             words += [*self._keeping_options(each), *self._network_options(each), *each.options]
             self._kept[each] = self._launch(each.name, words, f"{each.command}-{Path(each.bundle).stem}")
+        await self._start_reporting()
         await until(
             lambda: all(self._is_up(p) or k.has_stopped for p, k in self._kept.items()), _START_SECONDS, 0.3
         )
-        await self._start_reporting()
 
     def _serve_wifi(self) -> None:
         """Calls from elsewhere must go on without it."""

@@ -9,11 +9,13 @@ from cryptography import x509
 
 from ndnapp.base import sealing
 from ndnapp.base.errors import InputError
+from ndnapp.base.locks import exclusive
 from ndnapp.base.spelling import as_listed, folded
-from ndnapp.base.storage import replace_file, write_atomically
+from ndnapp.base.storage import decode_document, replace_file, write_atomically
 from ndnapp.credentials.attributes import Audience
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import areas_of
+from ndnapp.credentials.public import KIND, PublicParameters
 from ndnapp.geo.location import Location
 from ndnapp.health.register import REGISTER_NAME, Listed, Register
 from ndnapp.kgc.centre import DEFAULT_AGENCY, Centre, Member, Recruit, Terms
@@ -22,6 +24,7 @@ from ndnapp.kgc.web_authority import is_local
 from ndnapp.net.names import check_name
 from ndnapp.net.radio.settings import is_radio
 from ndnapp.town.access_point import write_access_point
+from ndnapp.town.old_keys import new_aside, set_aside
 from ndnapp.town.pages_certificate import AUTHORITY, own_certificate
 from ndnapp.town.renewing import take_from_centre
 from ndnapp.town.settings import (
@@ -43,6 +46,7 @@ from ndnapp.town.settings import (
 from ndnapp.town.staff_cards import STAFF_BUNDLE
 from ndnapp.web.certificate import ServerCertificate
 
+GIVEN_FILES = "public.json", REGISTER_NAME, AUTHORITY, PAGES_PEM, MAP_NAME  # Besides the bundles.
 HALL_PRIORITY, _STANDBY_PRIORITY = 100, 200
 _FIRST_PORT, _NAME_BYTES = 8119, 58  # Its desk's id must fit too.
 
@@ -130,6 +134,18 @@ def files_of(hall: Path, site: Listed) -> dict[str, bytes]:
 
 def put_files(folder: Path, files: dict[str, bytes]) -> None:
     """A public certificate that the site has fetched for itself gives way only to a later one."""
+    public = PublicParameters.from_fields(
+        decode_document(files["public.json"], "public.json", KIND)["public"]
+    )
+    if (folder / FILE_NAME).exists() and (
+        old := own_node(folder, read_settings(folder))
+    ).public.anchor.key_id != public.anchor.key_id:
+        with exclusive(
+            folder / FILE_NAME, 0
+        ):  # The town has new keys. An office's calls stay where they are.
+            aside = new_aside(folder)
+            for path in (folder / node_file(old.name), *folder.glob("bundles/staff/*.bundle")):
+                set_aside(path, folder, aside)
     for name, data in files.items():
         path = folder / name
         if name == PAGES_PEM and path.exists() and _is_better(path, data):
@@ -178,7 +194,8 @@ def _check_folder(out: Path, hall: Path, known: Listed | None) -> bool:
         return False
     if known and (out / FILE_NAME).exists():
         ours, theirs = (own_node(each, read_settings(each)) for each in (hall, out))
-        if (theirs.name, theirs.public.anchor.key_id) == (known.node.holder, ours.public.anchor.key_id):
+        anchors = ours.public.anchor.key_id, *Register.load(hall).earlier_anchors
+        if theirs.name == known.node.holder and theirs.public.anchor.key_id in anchors:
             return True
     raise InputError(f"{out} is not empty, so it was left alone; name a new folder")
 

@@ -11,8 +11,9 @@ from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import decode_document, read_bytes, write_atomically
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.health.register import REGISTER_NAME, Listed, Register
-from ndnapp.town.settings import read_settings
+from ndnapp.town.settings import FILE_NAME, read_settings
 from ndnapp.town.sites import (
+    GIVEN_FILES,
     files_of,
     node_file,
     own_node,
@@ -59,10 +60,22 @@ def write_updates(hall: Path, out: Path) -> dict[str, Path]:
     return written
 
 
+def _files_in(made: Path, node: Bundle) -> dict[str, bytes]:
+    """New keys cannot be sealed under the old ones, which the thief of a centre has too."""
+    theirs = own_node(made, read_settings(made))
+    anchors = theirs.public.anchor.key_id, *Register.load(made).earlier_anchors
+    if theirs.name != node.name or node.public.anchor.key_id not in anchors:
+        raise InputError(f"{made} is the folder of another site, or of another town")
+    paths = [*made.glob("bundles/*/*.bundle"), *(made / each for each in GIVEN_FILES)]
+    return {each.relative_to(made).as_posix(): each.read_bytes() for each in paths if each.exists()}
+
+
 def apply_update(folder: Path, source: Path) -> None:
-    """`source` is the site's file, or a folder that holds it."""
+    """`source` is the site's file, a folder that holds it, or a folder that `town site` has made anew."""
     settings = read_settings(folder)
     node = own_node(folder, settings)
+    if (source / FILE_NAME).exists():
+        return put_files(folder, _files_in(source, node))
     path = source / node_file(node.name).with_suffix(SUFFIX).name if source.is_dir() else source
     if not (data := read_bytes(path, "the update", _MOST_BYTES)).startswith(_HEADER):
         raise InputError(
@@ -73,7 +86,7 @@ def apply_update(folder: Path, source: Path) -> None:
     except DecodeError:
         raise InputError(
             f"{path} is damaged, or is for another site than {settings.name}. If this site has been given new keys, "
-            "make its folder again with `ndnapp town site`"
+            "make its folder again with `ndnapp town site`, and give that to --from"
         ) from None
     files = {name: archive.read(name) for name in archive.namelist()}
     if any(

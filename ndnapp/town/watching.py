@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from ndnapp.base import clock
 from ndnapp.base.errors import NdnappError
 from ndnapp.base.storage import why_unwritable
 from ndnapp.call.office.health import ask_troubles
@@ -22,7 +23,7 @@ from ndnapp.town.settings import Program, Settings
 from ndnapp.town.sites import register_of
 from ndnapp.web.certificate import ServerCertificate
 
-_MISSES = 3  # A busy program may miss one question.
+_MISSES, _START_SECONDS = 3, 45  # A busy program may miss one question.
 
 
 class Watching:
@@ -31,6 +32,7 @@ class Watching:
         self._folder, self._settings, self._is_running = folder, settings, is_running
         self._register, self._register_state = register_of(folder, settings), self._state_of(REGISTER_NAME)
         self._offices: dict[Program, tuple[str, str]] = {}
+        self._began, self._has_answered = clock.steady(), set[Program]()
         self._misses: dict[Program, int] = {}
         self._pages: dict[str, tuple[int, int]] = {}  # By file: its state, and when it lapses.
         ends = []
@@ -64,7 +66,9 @@ class Watching:
                 ]
             except NoAnswer:
                 is_answering = False
-        self._misses[program] = 0 if is_answering else self._misses.get(program, 0) + 1
+        self._has_answered |= {program} if is_answering else set()
+        is_starting = program not in self._has_answered and clock.steady() < self._began + _START_SECONDS
+        self._misses[program] = 0 if is_answering or is_starting else self._misses.get(program, 0) + 1
         return [Fault("stopped", program.name)] if self._misses[program] >= _MISSES else found
 
     def _pages_expire_at(self) -> int | None:

@@ -186,3 +186,35 @@ def test_systemd_understands_a_site_s_units_whatever_its_folder_is_called(town):
 def test_a_path_that_a_unit_would_misread_is_refused():
     with pytest.raises(InputError, match="cannot name"):
         service.quoted("/srv/a\nExecStart=x")
+
+
+def test_after_new_keys_each_site_takes_its_own_and_keeps_its_calls(town):
+    Path("annex/bundles/119/Misaki.db").write_text("its calls")
+    Path("annex/bundles/staff/shared.site.db").write_text("logs under the old keys")
+    before = Register.load(Path("hall"))
+    ndnapp_here("town rekey hall")
+    ndnapp_here("town update hall --out stick")
+    ndnapp_here("town update annex --from stick", expect=2)
+    ndnapp_here("town site hall Annex --out new-annex")
+    ndnapp_here("town update school --from new-annex", expect=2)
+    ndnapp_here("town update annex --from new-annex")
+    ndnapp_here("town site hall 小学校 --out school")
+    after, anchor = (
+        Register.load(Path("school")),
+        bundles_in("hall/bundles/node")["node", "core"].public.anchor,
+    )
+    assert after.report_key != before.report_key and [e.name for e in after.sites] == [
+        e.name for e in before.sites
+    ]
+    for folder, listed in zip(("school", "annex"), after.sites[1:], strict=True):
+        node = bundles_in(f"{folder}/bundles/node")["node", listed.name]
+        assert (node.identity.certificate.key_id, node.public.anchor.key_id) == (
+            listed.node.key_id,
+            anchor.key_id,
+        )
+    assert bundles_in("school/bundles/node")["node", "小学校"].carrier
+    assert (
+        Path("annex/bundles/119/Misaki.db").exists()
+        and not Path("annex/bundles/staff/shared.site.db").exists()
+    )
+    assert Path("annex/old-keys-1/bundles/staff/shared.site.db").exists()

@@ -1204,7 +1204,7 @@ export default {
   "A REAL incident is going on:": "実際の事案が進行中です:",
   "It is for staff alone. An exercise with calls begins at a dispatcher's desk.": "隊員だけの訓練です。通報を伴う訓練は指令台から開始します。",
   "It is cut off, or switched off.": "孤立しているか、電源が切れています。",
-  "It is linked, but its reports have stopped.": "接続はありますが、報告が止まっています。",
+  "It is linked, but does not report.": "接続はありますが、報告が届きません。",
   "{program} has stopped.": "{program} が停止しています。",
   "Its disk is full, or cannot be written to.": "ディスクが満杯か、書き込めません。",
   "Its disk will soon be full.": "ディスクがまもなく満杯になります。",

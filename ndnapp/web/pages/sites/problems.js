@@ -6,7 +6,7 @@ import { t } from "../common/words.js";
 export function problemWords({ kind, program, day }) {
   return {
     cut_off: t("It is cut off, or switched off."),
-    silent: t("It is linked, but its reports have stopped."),
+    silent: t("It is linked, but does not report."),
     stopped: t("{program} has stopped.", { program }),
     disk: t("Its disk is full, or cannot be written to."),
     filling: t("Its disk will soon be full."),
