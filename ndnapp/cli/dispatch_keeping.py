@@ -60,7 +60,10 @@ def promote(store: OfficeStore, alone: bool, as_json: bool) -> None:
     from ndnapp.call.office import standby  # Slow to import.
 
     standby.promote(store, alone=alone)
-    heard_at, count = store.marks.get("heard_at") or None, len(store.open_calls())
+    heard_at, count = (
+        store.marks.get("heard_at") or None,
+        sum(not each.exercise for each in store.open_calls()),
+    )
     had = (
         f"all that the other had at {local_time(heard_at)}" if heard_at else "never caught up with the other"
     )

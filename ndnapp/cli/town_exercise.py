@@ -36,14 +36,14 @@ log = logging.getLogger(__name__)
 _DAY = click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M"])
 
 
-def _transport(town: "TownRecords") -> str | None:
+async def _transport(town: "TownRecords") -> str | None:
     """As `town run` has chosen it. None is this machine's usual forwarder."""
-    own = town.folder.resolve() / "ndn.sock"
-    return (
-        town.settings.forwarder
-        or os.environ.get("NDN_CLIENT_TRANSPORT")
-        or (f"unix://{own}" if own.exists() else None)
-    )
+    from ndnapp.town.running import answers
+
+    if chosen := town.settings.forwarder or os.environ.get("NDN_CLIENT_TRANSPORT"):
+        return chosen
+    own = town.folder.resolve() / "ndn.sock"  # One may be left from a run that was killed.
+    return f"unix://{own}" if own.exists() and await answers(f"unix://{own}") else None
 
 
 def _end_all(town: "TownRecords", as_json: bool) -> None:
@@ -134,7 +134,7 @@ def play_exercise(
         map_file = open_map(folder / town.settings.map) if town.settings.map else None
         parts = list(zip(scenario.caller, places_of(scenario, map_file, areas, seed), strict=True))
         book, public = Exercises(town.stores[first]), PublicParameters.load(folder / "public.json")
-        async with Connection(_transport(town), quiet=True) as connection:
+        async with Connection(await _transport(town), quiet=True) as connection:
             try:
                 await connection.require()
             except NoAnswer:

@@ -114,7 +114,7 @@ class _Compiler:
         return f"{topic.title()} {self._numbers[topic].setdefault(name, len(self._numbers[topic]) + 1)}"
 
     def _personal(self, *words: str) -> str:
-        return "" if self._is_anonymous else "; ".join(filter(None, words))
+        return "" if self._is_anonymous else " · ".join(filter(None, words))
 
     def _note(
         self, at: float | None, topic: Topic, subject: str, event: str, detail: str = "", personal: str = ""

@@ -54,7 +54,7 @@ def _is_free(host: str, port: int, kind: socket.SocketKind = socket.SOCK_STREAM)
     return True
 
 
-async def _answers(transport: str) -> bool:
+async def answers(transport: str) -> bool:
     async with Connection(transport, quiet=True) as connection:
         try:
             await asyncio.wait_for(connection.ready(), 1)
@@ -194,7 +194,7 @@ class Town(Service):
         """One that was asked for is waited for: on another, the town would be cut off without a word."""
         chosen = asked_for(self.settings)
         self.transport = Transport(chosen or configured_transport()).uri
-        if await _answers(self.transport):
+        if await answers(self.transport):
             return
         if chosen:
             log.warning("waiting for the forwarder at %s", chosen)

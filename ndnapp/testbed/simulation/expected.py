@@ -28,6 +28,7 @@ EXPECTED = {
             "divergent",
             "excluded",
             "unwarned",
+            "unended",
             "false state",
         ),
         "A slow link is given more than it can carry in time. Every promise is kept in the end.",
