@@ -75,7 +75,8 @@ def apply_update(folder: Path, source: Path) -> None:
     settings = read_settings(folder)
     node = own_node(folder, settings)
     if (source / FILE_NAME).exists():
-        return put_files(folder, _files_in(source, node))
+        put_files(folder, _files_in(source, node))
+        return
     path = source / node_file(node.name).with_suffix(SUFFIX).name if source.is_dir() else source
     if not (data := read_bytes(path, "the update", _MOST_BYTES)).startswith(_HEADER):
         raise InputError(
