@@ -12,7 +12,7 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.kgc.centre import Member
 from ndnapp.kgc.rekeying import bundles_in, refound, standing_members
 
-BUNDLES = click.Path(exists=True, path_type=Path)
+BUNDLES = click.Path(path_type=Path)
 
 
 def say_who_is_enrolled(members: Sequence[Member]) -> None:

@@ -79,7 +79,7 @@ class Agent(Service):
         self.generations = Generations(trust.anchor, call_keys)
         self.generations.on_change.append(self._keep_call_key)
         self.tree = tree = Membership(connection, identity, trust, timing, self.generations)
-        crowds = Crowds(self.counters, Management(connection).faces)
+        crowds = Crowds(self.counters, Management(connection).faces, self._tasks)
         self.shares = shares = Shares(
             self.counters, self._is_known, lambda link: self._sessions.end(link), crowds
         )

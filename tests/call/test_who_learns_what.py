@@ -241,7 +241,7 @@ async def test_releases_tie_a_calls_parcels_together_and_tell_whether_its_fix_ha
 @pytest.mark.parametrize("entered_here", [True, False])
 def test_the_surplus_mark_tells_whether_a_replayed_call_entered_at_this_node(entered_here):
     shares, call = (
-        Shares(Counter(), lambda _: False, lambda _: None, Crowds(Counter(), None)),
+        Shares(Counter(), lambda _: False, lambda _: None, Crowds(Counter(), None, None)),
         attempt(IN_POSTER),
     )
     if entered_here:

@@ -14,7 +14,9 @@ from typing import TypeVar
 from urllib.parse import urlsplit
 
 from ndnapp.base import clock, timers
+from ndnapp.base.errors import DecodeError
 from ndnapp.base.fairness import RateLimit
+from ndnapp.base.tasks import Tasks
 from ndnapp.copss.delivery import fates
 from ndnapp.copss.publication import Crowding, Publication
 from ndnapp.copss.wire import is_service
@@ -48,29 +50,34 @@ def _is_counted(publication: Publication) -> bool:
 
 
 class Crowds:
-    def __init__(self, counters: Counter[str], faces: Callable[[int], Awaitable[list[FaceInfo]]]) -> None:
-        self._counters, self._faces = counters, faces
+    def __init__(
+        self, counters: Counter[str], faces: Callable[[int], Awaitable[list[FaceInfo]]], tasks: Tasks
+    ) -> None:
+        self._counters, self._faces, self._tasks = counters, faces, tasks
         self._by_address = RateLimit(_ADDRESS_PER_SECOND, _ADDRESS_BURST, clock.steady)
         self._by_neighbour = RateLimit(_NEIGHBOUR_PER_SECOND, _NEIGHBOUR_BURST, clock.steady)
         self._addresses: OrderedDict[Link, str] = OrderedDict()
-        self._asking: dict[Link, asyncio.Event] = {}
+        self._asking: dict[Link, asyncio.Task[None]] = {}
         # The first verdict stands, so that nobody can demote a call by replaying it.
         self._verdicts: OrderedDict[bytes, Crowding] = OrderedDict()
 
     async def locate(self, link: Link) -> None:
         """Asking the forwarder takes time. It is needless while all strangers together are well within one share."""
         face = link.came_by or link
+        if not isinstance(face, Face) or face in self._addresses:
+            return
+        if face not in self._asking and not self._is_calm:
+            self._asking[face] = self._tasks.spawn(self._ask(face))
         if asking := self._asking.get(face):
-            await asking.wait()
-        elif isinstance(face, Face) and face not in self._addresses and not self._is_calm:
-            self._asking[face] = asyncio.Event()
-            try:
-                with suppress(NoAnswer, TimeoutError):
-                    async with asyncio.timeout(timers.FACE_ADDRESS):
-                        for each in await self._faces(face.number):
-                            _remember(self._addresses, face, address_of(each.uri))
-            finally:
-                self._asking.pop(face).set()
+            await asyncio.wait([asking], timeout=timers.FACE_ADDRESS)
+
+    async def _ask(self, face: Face) -> None:
+        """Once for each face, however late the answer, since a node that is behind must not make itself more work."""
+        found = []
+        with suppress(NoAnswer, DecodeError):
+            found = await self._faces(face.number)
+        _remember(self._addresses, face, address_of(found[0].uri) if found else "")
+        del self._asking[face]
 
     @property
     def _is_calm(self) -> bool:
