@@ -40,9 +40,10 @@ def derive(secret: bytes, purpose: str, *context: bytes, size: int = KEY_BYTES) 
     return HKDF(SHA256(), size, salt=None, info=digest(purpose, *context)).derive(secret)
 
 
-def stretch(words: str, purpose: str, salt: bytes) -> bytes:
-    """scrypt, for a secret that is short enough to type. It takes 16 MB and some tens of milliseconds."""
-    return hashlib.scrypt(words.encode(), salt=digest(purpose, salt), n=1 << 14, r=8, p=1, dklen=KEY_BYTES)
+def stretch(words: str, purpose: str, salt: bytes, megabytes: int = 16) -> bytes:
+    """scrypt, for a secret that is short enough to type. Each 16 MB takes some tens of milliseconds."""
+    cost = {"n": megabytes << 10, "r": 8, "p": 1, "maxmem": megabytes << 21}
+    return hashlib.scrypt(words.encode(), salt=digest(purpose, salt), dklen=KEY_BYTES, **cost)
 
 
 def seal(key: bytes, plaintext: bytes) -> bytes:

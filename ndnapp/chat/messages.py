@@ -96,7 +96,7 @@ class Chat:
     def _keys(self, incident: Incident) -> list[PrivateKey]:
         keyring = self._device.keyring
         return [
-            *filter(None, map(keyring.identities.get, [*incident.reports, *sorted(incident.kin)])),
+            *keyring.identities_in([*incident.reports, *sorted(incident.kin)]),
             *keyring.signcryption.standing_keys,
         ]
 
@@ -106,7 +106,7 @@ class Chat:
         def identity(name: str) -> str:
             report = incident.keyed.get(name)
             return (
-                incident_identity(name, report, incident.reports[report].location)
+                incident_identity(name, report, incident.reports[report].location, incident.generators[name])
                 if report
                 else self._device.keyring.identity_of(incident, name)
             )

@@ -71,6 +71,11 @@ def doctor(bundle: Path | None, db: Path | None, timeout: float, as_json: bool) 
             log.warning(
                 f"by this bundle, {service} has {NO_LAST_RESORT}. Enrol one, and run `ndnapp kgc reissue`"
             )
+        if loaded and loaded.role == "staff" and not loaded.is_protected:
+            log.warning(
+                "whoever takes this bundle and its database can read their incidents. "
+                "Unless the disk is encrypted, run `ndnapp protect`"
+            )
         deadline, trust = clock.steady() + timeout, loaded.public.new_trust() if loaded else None
         while True:
             network = [finding async for finding in _check_network(loaded, trust)]

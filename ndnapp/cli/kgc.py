@@ -197,12 +197,13 @@ def retire(folder: Path, shares: tuple[Path, ...], out: Path | None, generation:
 @click.option("--service", help="The office's. By default, the centre's first.")
 @click.option("--node", metavar="NAME")
 @click.option("--staff", metavar="ID", help="Also remove them from their incidents: this does not.")
+@click.option("--keygen", metavar="NAME")
 @share_option
 @out_option
 def revoke(
     folder: Path, shares: tuple[Path, ...], out: Path | None, service: str | None, **names: str | None
 ) -> None:
-    """Withdraw an office, a node or a member of staff. For an office, this also rotates the master key.
+    """Withdraw an office, a node, a member of staff or a key generator, and replace the keys that it shared.
 
     \b
     Example:
@@ -210,16 +211,22 @@ def revoke(
     """
     named = [(role, name) for role, name in names.items() if name is not None]
     if len(named) != 1:
-        raise click.UsageError("name one --office, one --node or one --staff")
+        raise click.UsageError("name one --office, one --node, one --staff or one --keygen")
     ((role, name),) = named
     with open_centre(folder, shares, out=out) as centre:
         member = centre.find(
             Member(role, service or centre.public.services[0] if role == "office" else "", name)
         )
+        moves_staff = role == "keygen" and centre.has_exposed_staff_keys
         with progress_bar() as new_bar:
             centre.revoke(member, new_bar("Issuing keys"))
         warn_if_unwritten(centre)
-        if role == "staff":
+        if moves_staff:
+            say(f"Revoked {name}. An earlier release gave it the secret behind every member's keys.")
+            say(
+                "So restart EVERY responder with its new bundle. Until then, each is cut off from what is new."
+            )
+        elif role in ("staff", "keygen"):
             say(
                 f"Revoked {name}. Restart any one responder with its new bundle, and it will tell the others."
             )
@@ -228,6 +235,8 @@ def revoke(
             _say_how_to_roll_out(centre)
         else:
             say(f"Revoked {name}. Restart any one node with its new bundle, and it will tell the others.")
+        if role == "keygen":
+            say("Restart any other key generator with its new bundle, or enrol one.")
 
 
 @kgc.command("catch-up")

@@ -18,7 +18,6 @@ from ndnapp.cli.services import load_service_bundle, strict_dates_option
 from ndnapp.cli.staff_common import at_option
 from ndnapp.credentials.staff import credentials_of
 from ndnapp.credentials.standing import standing_troubles
-from ndnapp.ibsc import Generator
 from ndnapp.ledger.key_delivery import KeyGenerator
 from ndnapp.log.replica import Replica
 from ndnapp.log.store import LogStore
@@ -113,7 +112,7 @@ def keygen(bundle: Path, db: Path | None, strict_dates: bool) -> None:
 
     async def serve(replica: Replica) -> None:
         async with Connection() as connection, Uplink.of(connection, replica):
-            KeyGenerator(connection, replica, Generator.from_bytes(loaded.secret("signcryption_secret")))
+            KeyGenerator(connection, replica, loaded)
             log.info("the key generator is running")
             await keep_reporting(partial(standing_troubles, loaded.identity, replica.credentials.trust))
 

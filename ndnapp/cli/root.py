@@ -35,6 +35,7 @@ _MODULES = {
     "plan": "plan",
     "node": "node",
     "keygen": "responder",
+    "protect": "protect",
     "sign-in": "pages",
     "poster": "pages",
     "forwarder": "forwarder",

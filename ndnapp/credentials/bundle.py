@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.storage import from_text, read_document
+from ndnapp.credentials import protection
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.net.call_key import CallKey
 from ndnapp.net.certificates import Identity
@@ -28,7 +29,12 @@ class Bundle:
     @classmethod
     def load(cls, path: str | PathLike[str], *roles: str) -> Self:
         """Raises InputError if the file is damaged, or is not for one of `roles` (by default, any)."""
-        return cls(read_document(Path(path), *(f"{role} bundle" for role in roles or ROLES)))
+        fields = read_document(Path(path), *(f"{role} bundle" for role in roles or ROLES))
+        return cls(protection.opened(fields, Path(path)))
+
+    @property
+    def is_protected(self) -> bool:
+        return protection.FIELD in self.fields
 
     def secret(self, field: str) -> bytes:
         try:

@@ -31,6 +31,8 @@ class PublicParameters:
     compact: bool = False  # Whether all keys of this generation open compact calls. Any opens a whole one.
     last_resort: tuple[str, ...] = ()  # The services that had an office of last resort when this was written.
     key_signature: bytes = b""  # The anchor's. Releases 0.1.0 and 0.2.0 wrote none.
+    # Only in the staff's bundles, and only if an earlier release enrolled some of them.
+    staff_devices: frozenset[bytes] = frozenset()
 
     @property
     def call_key(self) -> CallKey:
@@ -52,6 +54,7 @@ class PublicParameters:
 
     def new_trust(self, *, strict_dates: bool = False) -> Trust:
         trust = Trust(self.anchor, strict_dates=strict_dates)
+        trust.staff_devices = self.staff_devices
         if self.revocations:
             trust.learn_revocations(self.revocations)
         return trust
@@ -67,6 +70,7 @@ class PublicParameters:
             **({"call_format": COMPACT_FORMAT} if self.compact else {}),
             **({"key_signature": to_text(self.key_signature)} if self.key_signature else {}),
             **({"last_resort": list(self.last_resort)} if self.last_resort else {}),
+            **({"staff_devices": sorted(map(to_text, self.staff_devices))} if self.staff_devices else {}),
         }
 
     @classmethod
@@ -76,8 +80,9 @@ class PublicParameters:
             services, via = tuple(fields["services"]), tuple(map(routable_name, fields.get("via", ())))
             generation, compact = int(fields["generation"]), fields.get("call_format") == COMPACT_FORMAT
             last_resort = tuple(fields.get("last_resort", ()))
+            devices = frozenset(map(from_text, fields.get("staff_devices", ())))
             later = via, compact, last_resort, from_text(fields.get("key_signature", ""))
-            return cls(Certificate(anchor), generation, key, services, revocations, *later)
+            return cls(Certificate(anchor), generation, key, services, revocations, *later, devices)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise DecodeError(f"the public parameters are damaged: {error}") from None
 

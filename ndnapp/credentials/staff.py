@@ -22,14 +22,23 @@ def standing_identity(name: str, renewed_in: int = 0) -> str:
     return f"{name}\n#{renewed_in}" if renewed_in else f"{name}\n"
 
 
+def under(generator: str, identity: str) -> str:
+    """The identity whose key that generator makes. `generator` is its parameters as text, or empty for the first."""
+    return identity.partition(_OWN_GENERATOR)[0] + (_OWN_GENERATOR + generator if generator else "")
+
+
+def generator_in(identity: str) -> str:
+    return identity.partition(_OWN_GENERATOR)[2]
+
+
 def guest_identity(name: str, parameters: Parameters) -> str:
     """A guest has a generator of their own. The ledger says which identity is theirs."""
-    return name + _OWN_GENERATOR + to_text(parameters.to_bytes())
+    return under(to_text(parameters.to_bytes()), name)
 
 
-class _WithGuests(Parameters):
+class _AnyGenerator(Parameters):
     def point_for(self, identity: str) -> G2:
-        if not (own := identity.partition(_OWN_GENERATOR)[2]):
+        if not (own := generator_in(identity)):
             return self.point
         try:
             return Parameters.from_bytes(from_text(own)).point
@@ -37,8 +46,8 @@ class _WithGuests(Parameters):
             return self.point  # No key fits it.
 
 
-def incident_identity(name: str, report: str, founded_at: Location) -> str:
-    return f"{name}\n{report}\n{founded_at.lat:.6f},{founded_at.lon:.6f}"
+def incident_identity(name: str, report: str, founded_at: Location, generator: str = "") -> str:
+    return under(generator, f"{name}\n{report}\n{founded_at.lat:.6f},{founded_at.lon:.6f}")
 
 
 def name_in(identity: str) -> str:
@@ -51,11 +60,13 @@ def role_of(bundle: Bundle) -> str:
 
 def credentials_of(bundle: Bundle, *, strict_dates: bool = False) -> Credentials:
     keys = bundle.secret("staff_key"), bundle.secrets("staff_notices"), bundle.secret("newest_staff_key")
-    return Credentials(bundle.identity, bundle.public.new_trust(strict_dates=strict_dates), *keys)
+    return Credentials(
+        bundle.identity, bundle.public.new_trust(strict_dates=strict_dates), *keys, bundle.is_protected
+    )
 
 
 def parameters_of(bundle: Bundle) -> Parameters:
-    return _WithGuests.from_bytes(bundle.secret("signcryption_parameters"))
+    return _AnyGenerator.from_bytes(bundle.secret("signcryption_parameters"))
 
 
 @dataclass(frozen=True)

@@ -29,14 +29,16 @@ from ndnapp.credentials import staff
 from ndnapp.credentials.area_key import DEFAULT_GATE, DEFAULT_LEVEL
 from ndnapp.credentials.attributes import check_service
 from ndnapp.credentials.coverage import ATTESTATION_ROOM, coverage_details
+from ndnapp.credentials.notices import Supplement
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.roles import check_role
 from ndnapp.credentials.warners import warner_details
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.ibsc import Generator
-from ndnapp.kgc import dates, numbering, withdrawing
-from ndnapp.kgc.issuing import issue_all, staff_fields
+from ndnapp.kgc import dates, generators, numbering, withdrawing
+from ndnapp.kgc.generators import Generators
+from ndnapp.kgc.issuing import issue_all
 from ndnapp.kgc.peers import peers_of_offices
 from ndnapp.kgc.shares import Share
 from ndnapp.kgc.vault import Vault, lock_of
@@ -77,6 +79,8 @@ _MIGRATIONS = [
     withdrawing.SCHEMA,
     "CREATE TABLE servers (name TEXT PRIMARY KEY, pem BLOB NOT NULL)",
     numbering.SCHEMA,
+    generators.SCHEMA,
+    "CREATE TABLE random_ids AS SELECT key_id FROM certified WHERE role = 'staff'",
 ]
 _NEW_GENERATION = "INSERT INTO generations (number, master, compact) VALUES (?, ?, 1)"
 _MOST_VIA = 16
@@ -298,12 +302,18 @@ class Centre:
         public, of_staff, members = self.public, withdrawing.bundle_fields(self._database), list(members)
         earlier = [to_text(each.wire) for each in self._call_keys()[:-1]]
         peers = peers_of_offices(self._database) if any(each.role == "office" for each in members) else {}
+        of_staff |= {"public": replace(public, staff_devices=self._devices_to_guard()).to_fields()}
         for member in members:
             fields = {"name": member.name, "public": public.to_fields(), **self.fields(member)}
             fields |= of_staff if member.role in ("staff", "keygen") else {}
             fields |= {"earlier_call_keys": earlier} if earlier and member.role in ("node", "office") else {}
             fields |= {"peers": peers[member.service, member.name]} if member.role == "office" else {}
             yield member, encode_document(f"{member.role} bundle", fields)
+
+    def _devices_to_guard(self) -> frozenset[bytes]:
+        """A device that an earlier release enrolled can give a guest any id, so staff must know their own."""
+        query = "SELECT key_id FROM certified WHERE role = 'staff' AND EXISTS (SELECT 1 FROM random_ids)"
+        return frozenset(row[0] for row in self._database.execute(query))
 
     def bundle_bytes(self, member: Member) -> bytes:
         return next(self.bundles([member]))[1]
@@ -433,22 +443,16 @@ class Centre:
         self._write([member])
         return member
 
-    def _enrol_signcrypter(
-        self, member: Member, terms: Terms, details: Mapping[str, str], renewed_in: int = 0
+    @property
+    def _generators(self) -> Generators:
+        return Generators(self._database, self._anchor)
+
+    def _enrol_in_logs(
+        self, member: Member, terms: Terms, details: Mapping[str, str], secrets: Mapping[str, Any]
     ) -> None:
         self._check_new(member, terms)
-        generator, name = (
-            Generator.from_bytes(self._deployment("signcryption")),
-            member.name if member.role == "staff" else None,
-        )
-        secrets: dict[str, Any] = dict(
-            staff_fields(generator, self._deployment("staff_key"), name, renewed_in)
-        )
-        if renewed_in:  # So that the new device opens what the old one was sent.
-            before = self.fields(member)
-            earlier = [before["signcryption_secret"], *before.get("earlier_signcryption_secrets", ())]
-            secrets["earlier_signcryption_secrets"] = earlier
-        self._save(member, {"identity": to_text(self._certify(member, terms, details).to_bytes()), **secrets})
+        identity, staff_key = self._certify(member, terms, details).to_bytes(), self._deployment("staff_key")
+        self._save(member, {"identity": to_text(identity), "staff_key": to_text(staff_key), **secrets})
 
     def enrol_staff(
         self, recruits: Sequence[Recruit], terms: Terms, days: Mapping[str, float] | None = None
@@ -462,7 +466,7 @@ class Centre:
         ]
         with self.vault.changing():
             self._check_unlike(members := self._as_enrolled(members))
-            enrolled = set(self.members())
+            enrolled, secrets = set(self.members()), self._generators
             query = "SELECT name FROM certified WHERE revoked AND role = 'staff'"
             revoked = {folded(row[0]) for row in self._database.execute(query)}
             renewed = {each.name for each in members if each in enrolled and terms.renew}
@@ -480,7 +484,9 @@ class Centre:
                     if (held.agency, held.details) == (self._agency_called(agency), details):
                         continue
                 theirs = replace(terms, agency=agency, days=(days or {}).get(name, terms.days))
-                self._enrol_signcrypter(member, theirs, details, generation if member.name in renewed else 0)
+                before = self.fields(member) if member.name in renewed else None
+                identity = staff.standing_identity(member.name, generation if before else 0)
+                self._enrol_in_logs(member, theirs, details, secrets.staff_fields(identity, before))
         self._write(self.members() if renewed else members)
         return members
 
@@ -488,7 +494,7 @@ class Centre:
         member = Member("keygen", "", name)
         with self.vault.changing():
             self._check_unlike([member])
-            self._enrol_signcrypter(member, terms, {})
+            self._enrol_in_logs(member, terms, {}, self._generators.online_fields())
         self._write([member])
         return member
 
@@ -638,12 +644,34 @@ class Centre:
             return 0
         self._database.executemany(f"UPDATE certified SET revoked = 1 WHERE {_IS_MEMBER}", members)
         self._list_revoked()
-        is_of_staff = members[0].role == "staff"
-        return (
-            withdrawing.withdraw_devices(self._database, self._anchor, self._now, renewed)
-            if is_of_staff
-            else 0
-        )
+        if members[0].role not in ("staff", "keygen"):
+            return 0
+        generation = self._next_after(withdrawing.last_generation(self._database))
+        ended, standing = self._replace_generators() if members[0].role == "keygen" else ([], "")
+        online = [
+            Identity.from_bytes(from_text(fields["identity"]))
+            for fields in (self.fields(each) for each in self.members() if each.role == "keygen")
+            if "generator_secret" in fields
+        ]
+        supplement = Supplement(generation, {}, ended, standing)
+        withdrawing.withdraw_devices(self._database, self._anchor, self._now, renewed, supplement, online)
+        return generation
+
+    def _replace_generators(self) -> tuple[list[str], str]:
+        secrets = self._generators
+        ended, standing = secrets.replace_exposed()
+        for member in self.members():
+            if member.role == "keygen":
+                kept = {each: self.fields(member)[each] for each in ("identity", "staff_key")}
+                self._save(member, kept | secrets.online_fields())
+            elif member.role == "staff" and standing:
+                self._save(member, secrets.moved_fields(self.fields(member)))
+        return ended, standing
+
+    @property
+    def has_exposed_staff_keys(self) -> bool:
+        """An earlier release gave a key generator the secret behind them."""
+        return self._generators.is_first_exposed
 
     def revoke(self, member: Member, progress: Progress | None = None) -> None:
         """Withdraw every certificate that it ever had. For an office, also rotate, as it keeps its keys."""

@@ -15,10 +15,8 @@ from ndnapp.base.storage import to_text
 from ndnapp.credentials.area_key import AreaKey
 from ndnapp.credentials.attributes import LAST_RESORT_POINT, NEAR, TRANSFER, Audience, transfer_policy
 from ndnapp.credentials.office_keys import areas_of, is_last_resort
-from ndnapp.credentials.staff import standing_identity
 from ndnapp.geo.area import Area
 from ndnapp.geo.cells import COARSEST, FINEST
-from ndnapp.ibsc import Generator
 
 _WORTH_A_POOL = 12
 _LEVELS = {
@@ -74,15 +72,3 @@ def end_with_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-def staff_fields(
-    generator: Generator, staff_key: bytes, name: str | None, renewed_in: int = 0
-) -> Mapping[str, str]:
-    """For a member of staff, or with no `name` for the key generator."""
-    secret = generator if name is None else generator.extract(standing_identity(name, renewed_in))
-    return {
-        "staff_key": to_text(staff_key),
-        "signcryption_parameters": to_text(generator.parameters.to_bytes()),
-        "signcryption_secret": to_text(secret.to_bytes()),
-    }

@@ -32,8 +32,9 @@ from ndnapp.net.names import check_name
 
 ADMISSIONS = ("join", "ratify", "assign", "guest")
 BEGIN_EXERCISE, END_EXERCISE = "begin_exercise", "end_exercise"
+_GENERATOR_LETTERS = 132
 # These go on after the end, or an entry that claims to be older could stop a removal.
-_AFTER_THE_END = ("remove", "expel", "keys", "keyed", "reopen", "erase")
+_AFTER_THE_END = ("remove", "expel", "keys", "keyed", "keyed_by", "reopen", "erase")
 
 
 class Hindsight(NamedTuple):
@@ -90,6 +91,7 @@ class Contract:
             "expel": self._expel,
             "keys": self._keys,
             "keyed": self._keyed,
+            "keyed_by": self._keyed,  # Release 0.2.0 must ignore it, as it knows only the first generator.
         }
 
     def apply(self, act: Act) -> None:
@@ -492,4 +494,7 @@ class Contract:
 
     def _keyed(self, incident: Incident, act: Act) -> None:
         _require(act.author.name in incident.members, "only a member has a key for it")
-        incident.keyed[act.author.name] = act.fields.text("incident")
+        generator = act.fields.text("generator", limit=_GENERATOR_LETTERS) if act.verb == "keyed_by" else ""
+        if generator not in self._hindsight.withdrawn.generators:
+            incident.keyed[act.author.name] = act.fields.text("incident")
+            incident.generators[act.author.name] = generator

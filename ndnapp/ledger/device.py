@@ -6,7 +6,7 @@ from itertools import islice
 from ndnapp.base import sealing
 from ndnapp.base.errors import InputError
 from ndnapp.base.wire import Reader
-from ndnapp.credentials.staff import Signcryption
+from ndnapp.credentials.staff import Signcryption, generator_in
 from ndnapp.geo.location import Location
 from ndnapp.ledger.bans import Bans
 from ndnapp.ledger.directory import Directory
@@ -105,7 +105,10 @@ class Device:
 
     def announce_key(self, report: str) -> None:
         """From now on, others signcrypt to our identity for this report."""
-        self._append([{"verb": "keyed", "incident": report}])
+        generator = generator_in(self.keyring.identities[report].identity) or None
+        self._append(
+            [{"verb": "keyed_by" if generator else "keyed", "incident": report, "generator": generator}]
+        )
 
     def note(self, verb: str, **given: object) -> Entry:
         """An act that is about the staff and no incident, so the contract does not judge it."""

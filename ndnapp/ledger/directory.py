@@ -36,9 +36,9 @@ class Directory:
     def ledger(self) -> Ledger:
         if new := self._replica.graph.logs[DIRECTORY][self._read_so_far :]:
             self._read_so_far += len(new)
-            held, known = self._withdrawals.held, len(self.acts)
+            held, known = self._withdrawals.keys_held, len(self.acts)
             self._locked += self._read(new)
-            if has_new_key := held != self._withdrawals.held:
+            if has_new_key := held != self._withdrawals.keys_held:
                 self._locked = self._read(self._locked)
                 self._folder = Folder(self._replica.graph)  # What it had judged, it judged without those.
             if has_new_key or self.acts[known:] or self._withdrawals.withdrawn is not self._ledger.withdrawn:

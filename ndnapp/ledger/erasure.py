@@ -12,7 +12,7 @@ from ndnapp.ledger.records import CLINICAL
 DAY = 24 * 3600
 LEAST_DAYS_CLOSED = 30
 # A device that has been away writes others by itself when it returns.
-_OF_PEOPLE, _UPKEEP = (CLINICAL, "chat", "broadcast"), ("keys", "keyed", "expel", "erase")
+_OF_PEOPLE, _UPKEEP = (CLINICAL, "chat", "broadcast"), ("keys", "keyed", "keyed_by", "expel", "erase")
 
 
 def is_erased(device: Device, incident: Incident) -> bool:

@@ -140,7 +140,8 @@ def exposure(acts: list[Act], withdrawn: Withdrawn) -> dict[bytes, set[str]]:
         with suppress(InputError):
             names = {act.author.name, *act.fields.texts("to")}
             known = act.fields.number("generation", 0, 1e9) if "generation" in act.fields else 0
-            if act.device in withdrawn.devices or any(withdrawn.renewed_in.get(n, 0) > known for n in names):
+            keys_changed_in = max(withdrawn.standing[0], *(withdrawn.renewed_in.get(n, 0) for n in names))
+            if act.device in withdrawn.devices or keys_changed_in > known:
                 names.add(_WITHDRAWN_DEVICE)
             for epoch in act.fields.hashes("epochs"):
                 exposed.setdefault(epoch, set()).update(names)

@@ -124,6 +124,7 @@ class Incident:
     resources: dict[str, int] = field(default_factory=dict)
     removed: dict[str, Act] = field(default_factory=dict)
     keyed: dict[str, str] = field(default_factory=dict)  # The report whose identity a member can use.
+    generators: dict[str, str] = field(default_factory=dict)  # The one that made each such key.
     epochs: dict[bytes, frozenset[str]] = field(default_factory=dict)  # With the reports of each.
     granted: dict[bytes, set[str]] = field(default_factory=dict)
     history: list[Act] = field(default_factory=list)

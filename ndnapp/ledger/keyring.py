@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ndnapp.base import sealing
 from ndnapp.base.storage import from_text, to_text
-from ndnapp.credentials.staff import Signcryption, name_in
+from ndnapp.credentials.staff import Signcryption, generator_in, name_in
 from ndnapp.ibsc import PrivateKey, signcrypt, unsigncrypt
 from ndnapp.ledger.incident import Act, Incident
 from ndnapp.ledger.withdrawals import KEY_CONTEXT, Withdrawals
@@ -37,8 +37,18 @@ class Keyring:
         }
 
     def keep_identity(self, report: str, key: PrivateKey) -> None:
-        self._replica.keep_private("identity", report.encode(), key.to_bytes())
-        self.identities[report] = key
+        """One from an earlier key generator is kept under another name, for what was sent to it."""
+        kept = {report: key}
+        if (earlier := self.identities.get(report)) and earlier.identity != key.identity:
+            kept = {f"{report} {generator_in(earlier.identity)}": earlier, **kept}
+        for name, each in kept.items():
+            self._replica.keep_private("identity", name.encode(), each.to_bytes())
+        self.identities |= kept
+
+    def identities_in(self, reports: Sequence[str]) -> list[PrivateKey]:
+        current = filter(None, map(self.identities.get, reports))
+        earlier = (key for name, key in self.identities.items() if " " in name and name.split()[0] in reports)
+        return [*current, *earlier]
 
     def keys_of(self, incident: Incident) -> dict[bytes, bytes]:
         return {

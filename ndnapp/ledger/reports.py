@@ -71,6 +71,7 @@ def absorb(kept: Incident, other: Incident) -> None:
     for name, count in other.resources.items():
         kept.resources[name] = kept.resources.get(name, 0) + count
     kept.keyed |= other.keyed
+    kept.generators |= {name: other.generators[name] for name in other.keyed}
     kept.granted |= other.granted
     kept.history = sorted(kept.history + other.history, key=lambda act: act.entry.order)
 
@@ -87,6 +88,7 @@ def part(whole: Incident, report_id: str) -> Incident:
         expelled=dict(whole.expelled),
         granted={epoch: set(names) for epoch, names in whole.granted.items()},
         keyed={name: each for name, each in whole.keyed.items() if each == report_id},
+        generators=dict(whole.generators),
         history=[report.act],
     )
     whole.keyed = {name: each for name, each in whole.keyed.items() if each != report_id}

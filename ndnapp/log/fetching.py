@@ -176,12 +176,12 @@ class Fetcher(Service):
             try:
                 return self._logs.take(wires)
             except UnknownWriter as unknown:
-                await self._fetch_writer(unknown.device)
+                await self._fetch_writer(unknown.device, unknown.written)
 
-    async def _fetch_writer(self, device: bytes) -> None:
+    async def _fetch_writer(self, device: bytes, written: bytes) -> None:
         async def accept(data: Data) -> None:
             if device not in self._logs.writers:
-                self._logs.add_writer(device, await self._unseal(data))
+                self._logs.add_writer(device, await self._unseal(data), written)
 
         try:
             async with self._asking_for_writer[device]:

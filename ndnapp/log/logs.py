@@ -25,9 +25,9 @@ _SITE = "\n"  # The owner of a copy that many members share. No name holds a lin
 
 
 class UnknownWriter(DecodeError):
-    def __init__(self, device: bytes) -> None:
+    def __init__(self, device: bytes, written: bytes) -> None:
         super().__init__("its writer's certificate is not here")
-        self.device = device
+        self.device, self.written = device, written
 
 
 def check_writer(trust: Trust, device: bytes, chain: bytes) -> Certificate:
@@ -42,7 +42,7 @@ def check_writer(trust: Trust, device: bytes, chain: bytes) -> Certificate:
 
 def check_signature(entry: Entry, wire: bytes, writers: dict[bytes, Certificate]) -> None:
     if (writer := writers.get(entry.stream.device)) is None:
-        raise UnknownWriter(entry.stream.device)
+        raise UnknownWriter(entry.stream.device, wire)
     signed, signature = split_signed(wire)
     if not writer.verifies(signature, signed):
         raise Untrusted("its signature is wrong")
@@ -108,8 +108,11 @@ class Logs:
             log.warning("left out %d damaged records; `ndnapp incident verify` names the first", damaged)
         return not damaged
 
-    def add_writer(self, device: bytes, chain: bytes) -> None:
+    def add_writer(self, device: bytes, chain: bytes, written: bytes = b"") -> None:
+        """A chain from the network is kept only if it verifies an entry that the device has `written`."""
         certificate = check_writer(self.trust, device, chain)
+        if written:
+            check_signature(Entry.parse(written, self.envelope_key), written, {device: certificate})
         self.store.add_writer(device, chain)
         self.writers[device] = certificate
 

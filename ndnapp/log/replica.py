@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from ndnapp.base import sealing
 from ndnapp.base.clock import now
@@ -13,6 +13,9 @@ from ndnapp.log.store import LogStore
 from ndnapp.net.certificates import Identity, encode_chain
 from ndnapp.net.trust import Trust
 
+Topic: TypeAlias = Literal["identity", "opened", "position"]
+_OWN_TOPICS: tuple[Topic, ...] = get_args(Topic)
+
 
 class Credentials(NamedTuple):
     identity: Identity
@@ -20,6 +23,9 @@ class Credentials(NamedTuple):
     staff_key: bytes  # The first. Later ones seal only what is inside the directory's entries.
     notices: Sequence[bytes] = ()
     newest_key: bytes = b""
+    is_protected: bool = (
+        False  # Its bundle needs a passphrase, so its database must give nothing away either.
+    )
 
 
 class Replica:
@@ -41,6 +47,8 @@ class Replica:
         self.envelope_key, self.author = logs.envelope_key, logs.author
         self.listeners: list[Callable[[list[Entry]], None]] = []
         self._private_key = credentials.identity.secret("what a member keeps at a site")
+        if credentials.is_protected and not logs.is_shared:
+            self._seal_what_is_kept()
         logs.listeners.append(self._on_entries)
         if self.device not in self.writers:
             logs.add_writer(self.device, encode_chain(credentials.identity.chain))
@@ -53,20 +61,32 @@ class Replica:
         """The copy goes on without this member."""
         self.logs.listeners.remove(self._on_entries)
 
-    def private(self, topic: str) -> dict[bytes, bytes]:
-        """What this member keeps for themselves. In a site's copy it is sealed under their key."""
-        if not self.logs.is_shared:
-            return self.store.private(topic)
+    def private(self, topic: Topic) -> dict[bytes, bytes]:
+        """What this member keeps for themselves. In a site's copy, or a protected one, it is sealed under their key."""
         opened = {}
         for key, sealed in self.store.private(f"{topic}/{self.device.hex()}").items():
             with suppress(DecodeError):
                 opened[key] = sealing.unseal(self._private_key, sealed)
-        return opened
+        return opened if self.logs.is_shared else opened | self.store.private(topic)
 
-    def keep_private(self, topic: str, key: bytes, value: bytes) -> None:
-        if self.logs.is_shared:
-            topic, value = f"{topic}/{self.device.hex()}", sealing.seal(self._private_key, value)
-        self.store.keep_private(topic, key, value)
+    def keep_private(self, topic: Topic, key: bytes, value: bytes) -> None:
+        if self.logs.is_shared or self.credentials.is_protected:
+            self.store.keep_private(
+                f"{topic}/{self.device.hex()}", key, sealing.seal(self._private_key, value)
+            )
+        else:
+            self.store.keep_private(topic, key, value)
+
+    def _seal_what_is_kept(self) -> None:
+        if any(in_clear := list(map(self.store.private, _OWN_TOPICS))):
+            with self.store.atomically():
+                for topic, kept in zip(_OWN_TOPICS, in_clear, strict=True):
+                    for key, value in kept.items():
+                        self.keep_private(topic, key, value)
+                    self.store.drop_private(topic, kept)
+                self.store.keep_private("must purge", b"", b"")
+            self.store.purge()
+            self.store.drop_private("must purge", [b""])
 
     def append(self, log_id: bytes, content: Content, after: Collection[bytes] = ()) -> Entry:
         """Write an entry that follows all that we hold of its log, and of the logs `after`."""

@@ -17,7 +17,7 @@ from ndnapp.base import chance, clock, sealing
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.wire import Reader, counted, sized
 from ndnapp.net import tlv
-from ndnapp.net.names import Name, component, encode_name, text_of, value_of
+from ndnapp.net.names import Name, component, encode_name, name_of, text_of, value_of
 from ndnapp.net.packets import parsing
 
 MAX_SIGNATURE_BYTES = 72
@@ -28,6 +28,7 @@ except UnsupportedAlgorithm:  # Before OpenSSL 3.2.
     _ECDSA = ec.ECDSA(hashes.SHA256())
 _TIME_FORMAT = "%Y%m%dT%H%M%S"
 _CLOCK_ALLOWANCE_SECONDS = 86_400
+_WRITERS = name_of("staff"), name_of("guest")
 
 
 class Certificate:
@@ -85,6 +86,11 @@ class Certificate:
             return text_of(self.subject[4])
         return "agency" if self.agency else "anchor"
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether its id follows from all that it says. Releases 0.1.0 and 0.2.0 drew every id at random."""
+        return self.key_id == _bound_id(self.subject, self.issuer, self.details, self._content)
+
     @cached_property
     def _key(self) -> ec.EllipticCurvePublicKey:
         try:
@@ -101,6 +107,19 @@ class Certificate:
         except InvalidSignature:
             return False
         return True
+
+
+def _bound_id(subject: Name, issuer: Name, details: Mapping[str, str], public_key: bytes) -> bytes:
+    said = (text.encode() for each in sorted(details.items()) for text in each)
+    return sealing.digest("key id", encode_name(subject), encode_name(issuer), public_key, *said)[
+        :KEY_ID_BYTES
+    ]
+
+
+def _public_part(key: ec.EllipticCurvePrivateKey) -> bytes:
+    return key.public_key().public_bytes(
+        serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
+    )
 
 
 def _parse_time(field: memoryview) -> int:
@@ -148,8 +167,11 @@ class Identity:
         cls, subject: Name, issuer: "Identity | None", days: float, details: Mapping[str, str] | None = None
     ) -> Self:
         """A new key, certified by `issuer`, or by itself as an anchor."""
-        key = sealing.new_ecdsa_key()
-        key_name = (*subject, component("KEY"), component(chance.token(KEY_ID_BYTES)))
+        key, key_id = sealing.new_ecdsa_key(), chance.token(KEY_ID_BYTES)
+        # The logs know a writer by this id alone, and any member of staff can certify a guest.
+        if issuer and subject[4:5] in _WRITERS:
+            key_id = _bound_id(subject, issuer.certificate.key_name, details or {}, _public_part(key))
+        key_name = (*subject, component("KEY"), component(key_id))
         return cls._certified(key, key_name, issuer, days, details or {})
 
     def recertified(self, issuer: "Identity", days: float) -> Self:
@@ -169,9 +191,7 @@ class Identity:
         version = tlv.number(tlv.VERSION_COMPONENT, int(clock.now() * 1000))
         value.name = [*key_name, component("kgc" if issuer else "self"), version]
         value.meta_info = encoding.MetaInfo(encoding.ContentType.KEY, freshness_period=3_600_000)
-        value.content = key.public_key().public_bytes(
-            serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
-        )
+        value.content = _public_part(key)
         value.signature_info = _signature_info(days, details)
         markers: dict[str, object] = {}
         value._signer.set_arg(markers, issuer.signer if issuer else Signer(key, key_name))  # noqa: SLF001

@@ -1,6 +1,6 @@
 """Checking chains against the anchor, the schema and the revocation list."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
@@ -105,6 +105,7 @@ class Trust:
     ) -> None:
         self.anchor, self.strict_dates = anchor, strict_dates
         self.revocations, self.time = Revocations(), Timekeeping(clock)
+        self.staff_devices: Collection[bytes] = ()  # Ids that no guest may have.
         self.revocations_met = {b""}  # The digests of those that hold nothing new.
         self.new_revocations = Occasion()
         self._lapsed: dict[Name, tuple[Certificate, float]] = {}  # By subject, with when it was last shown.
@@ -171,4 +172,11 @@ class Trust:
                 raise Untrusted("the certificate does not come from this deployment")
             if not may_sign(issuer.name, certificate.name):
                 raise Untrusted(f"the {issuer.role} {issuer.holder} may not issue such a certificate")
+            # Only a device that an earlier release enrolled can have admitted a guest with a random id.
+            if (
+                certificate.role == "guest"
+                and not certificate.is_bound
+                and (issuer.is_bound or certificate.key_id in self.staff_devices)
+            ):
+                raise Untrusted("a guest's certificate has an id that is not its own")
         return chain

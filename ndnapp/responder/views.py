@@ -13,7 +13,7 @@ from ndnapp.ledger.reports import as_founded
 from ndnapp.log.attachments import missing_chunks
 from ndnapp.log.entry import DIRECTORY
 
-_HOUSEKEEPING = ("keys", "keyed")
+_HOUSEKEEPING = ("keys", "keyed", "keyed_by")
 
 
 class Access(TypedDict):

@@ -69,8 +69,7 @@ class Lookup:
             check_signature(entry, wire, replica.writers)
         except UnknownWriter as unknown:
             chain = await self._get((*WRITER, component(unknown.device)), False)
-            replica.logs.add_writer(unknown.device, sealing.unseal(replica.envelope_key, chain))
-            check_signature(entry, wire, replica.writers)
+            replica.logs.add_writer(unknown.device, sealing.unseal(replica.envelope_key, chain), wire)
         if entry.hash != entry_hash:
             raise DecodeError("another entry came than the one asked for")
         return entry

@@ -75,7 +75,9 @@ async def test_the_key_generator_serves_members_only_and_chat_moves_to_their_inc
         crew.network.launch("b", [*NDNAPP, "keygen", "--bundle", bundle])
         ann, ben = (crew.responders[name].device for name in ("ann", "ben"))
         await eventually(lambda: ann.incident(None).keyed.keys() == {"ann", "ben"}, 90)
-        assert ben.keyring.identities[incident].identity == f"ben\n{incident}\n34.490000,135.310000"
+        assert ben.keyring.identities[incident].identity.startswith(
+            f"ben\n{incident}\n34.490000,135.310000\n@"
+        )
         async with crew.network.connect("a") as connection:
             for name in ("outsider", "revoked"):
                 with pytest.raises(NoAnswer):
