@@ -96,12 +96,15 @@ def local_time(moment: float) -> str:
 
 
 def warning_words(warning: "InForce") -> str:
-    kinds = ["EXERCISE"] * warning["exercise"] + ["ALL CLEAR"] * warning["all_clear"]
-    title = f"{' '.join(kinds) or 'WARNING'} from {warning['office']}"
+    from ndnapp.warning.board import kind_of
+
+    title = f"{kind_of(warning) or 'WARNING'} from {warning['office']}"
     said = [
         warning["headline"] or warning["event"],
+        warning["audience"] and f"For: {warning['audience']}",
         warning["instruction"] or warning["description"],
         warning["where"],
+        warning["sender_name"] and f"Issued by: {warning['sender_name']}",
     ]
     words = " | ".join(" ".join(each.split()) for each in said if each)
     if not warning["may_be_out_of_date"]:

@@ -9,11 +9,11 @@ from ndnapp.call.conversation.transcript import (
     photo_body,
     photo_suffix,
 )
-from ndnapp.exchange.photos import MAX_HEIC_BYTES, without_heic
+from ndnapp.exchange.photos import MAX_HEIC_BYTES, fit_to_show
 
 
 def read_photo(path: Path) -> bytes:
-    return photo_body(without_heic(read_bytes(path, "the photo", MAX_HEIC_BYTES)))
+    return photo_body(fit_to_show(read_bytes(path, "the photo", MAX_HEIC_BYTES)))
 
 
 def save_photo(message: Message, folder: Path, call: str) -> Path:

@@ -4,7 +4,7 @@ from typing import Unpack
 
 import click
 
-from ndnapp.base.storage import from_text, to_text
+from ndnapp.base.storage import from_text, read_bytes, to_text
 from ndnapp.cli import triage_display as display
 from ndnapp.cli.common import FILE, json_option, print_json, say
 from ndnapp.cli.output import write_output
@@ -46,9 +46,7 @@ def assess(protocol: str, answers: tuple[str, ...], as_json: bool) -> None:
 
 
 def _photo_of(_: click.Context, __: click.Parameter, path: Path | None) -> str | None:
-    if path and path.stat().st_size > MAX_ATTACHMENT_BYTES:
-        raise click.BadParameter(f"{path} has over {MAX_ATTACHMENT_BYTES:,} bytes")
-    return to_text(path.read_bytes()) if path else None
+    return to_text(read_bytes(path, "the photo", MAX_ATTACHMENT_BYTES)) if path else None
 
 
 def _observations(command: Callable[..., None]) -> Callable[..., None]:

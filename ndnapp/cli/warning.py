@@ -24,7 +24,7 @@ from ndnapp.cli.output import write_output
 from ndnapp.cli.places import read_place
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import PublicParameters
-from ndnapp.exchange.cap import CHOICES, MAX_CAP_BYTES, Alert, read_cap
+from ndnapp.exchange.cap import CHOICES, MAX_CAP_FILE_BYTES, Alert, read_cap
 from ndnapp.exchange.text import read_text
 from ndnapp.net.connection import Connection
 from ndnapp.warning.board import Board
@@ -45,7 +45,7 @@ def warning() -> None:
 
 
 def _read(file: Path) -> tuple[Alert, bytes]:
-    text = read_text(file, "the alert", MAX_CAP_BYTES)
+    text = read_text(file, "the alert", MAX_CAP_FILE_BYTES)
     try:
         return read_cap(text)
     except InputError as error:

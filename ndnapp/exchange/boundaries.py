@@ -13,7 +13,9 @@ from ndnapp.exchange.text import decode_text, parse_json
 from ndnapp.geo.area import Area
 from ndnapp.geo.geojson import features_of, foreign_system, named_areas, properties_of
 
-_MAX_BYTES = 500_000_000
+_MAX_BYTES, _BYTES_FROM_ANY_ZIP = 500_000_000, 8_000_000
+# Coordinates pack to a tenth or so. A Shapefile's table is mostly padding.
+_MOST_SWELLING, _MOST_SWELLING_OF_A_TABLE = 30, 300
 _SHAPEFILE, _ZIP = b"\x00\x00\x27\x0a", b"PK\x03\x04"
 _LAYERS = (".shp", ".kml", ".geojson", ".json")
 
@@ -52,9 +54,17 @@ def _zipped(data: bytes) -> list[Any]:
             )
 
         def unpack(suffix: str) -> bytes | None:
-            if (info := files.get(layers[0].with_suffix(suffix))) and info.file_size > _MAX_BYTES:
-                raise InputError(f"it unpacks to more than the limit of {_MAX_BYTES:,} bytes")
-            return archive.open(info).read(info.file_size + 1) if info else None
+            if not (info := files.get(layers[0].with_suffix(suffix))):
+                return None
+            swelling = _MOST_SWELLING_OF_A_TABLE if suffix == ".dbf" else _MOST_SWELLING
+            if info.file_size > (most := min(max(swelling * len(data), _BYTES_FROM_ANY_ZIP), _MAX_BYTES)):
+                raise InputError(f"it unpacks to more than the limit of {most:,} bytes for a zip of its size")
+            if info.compress_type not in (
+                zipfile.ZIP_STORED,
+                zipfile.ZIP_DEFLATED,
+            ):  # Only those unpack in steps.
+                raise InputError("it is packed in an unusual way; unpack it")
+            return archive.open(info).read(info.file_size + 1)
 
         return _layer(unpack(layers[0].suffix) or b"", unpack)
     except InputError:

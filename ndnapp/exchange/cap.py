@@ -1,5 +1,6 @@
 """The Common Alerting Protocol. We read 1.1 and 1.2, and write 1.2."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
@@ -7,11 +8,22 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from ndnapp.base.errors import InputError
-from ndnapp.exchange.markup import add, all_text, children, local_name, parse_xml, text_of, write_xml
+from ndnapp.exchange.markup import (
+    add,
+    all_text,
+    children,
+    descendants,
+    local_name,
+    parse_xml,
+    text_of,
+    write_xml,
+)
 from ndnapp.exchange.numbers import parse_decimal
 from ndnapp.geo.location import Location
 
+log = logging.getLogger(__name__)
 MAX_CAP_BYTES = 2_000_000
+MAX_CAP_FILE_BYTES = 16_000_000  # With the sound that broadcasters embed.
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 # Each element's children, in the schema's order. ? is optional, * any number, and + one or more.
 _CONTENTS = {
@@ -60,8 +72,12 @@ class Info(NamedTuple):
     where: str
     polygons: list[list[Location]]
     circles: list[Location]
-    is_unbounded: bool  # Some of its area is given only in words, codes or points.
+    is_unbounded: bool  # Some of its area is given in codes, or only in words or points.
     is_all_clear: bool = False
+    is_past: bool = False
+    audience: str = ""
+    sender_name: str = ""
+    codes: frozenset[tuple[str, str]] = frozenset()  # All that it says of itself in no language.
 
 
 class Alert(NamedTuple):
@@ -143,6 +159,12 @@ def _copy(source: Element, target: Element) -> None:
             for each in children(source, name)
             if count not in "?*" or len(each) or (each.text or "").strip()
         ]
+        if name == "derefUri" and found:
+            log.warning(
+                "left out the embedded %s, which is too large for the network",
+                text_of(source, "resourceDesc")[:60],
+            )
+            continue
         if name == "ceiling" and not children(target, "altitude"):
             continue  # CAP forbids it alone.
         if not found and name in _DEFAULTS:
@@ -180,8 +202,17 @@ def _circle(words: list[str]) -> Location:
 
 
 def _is_drawn(area: Element) -> bool:
-    """A mere point says where the event is, and not who is to be told."""
-    return bool(children(area, "polygon")) or any(_circle(each).accuracy_m for each in _lists(area, "circle"))
+    """A mere point says where the event is, and not who is to be told. A geocode adds ground that we cannot draw."""
+    has_circle = any(_circle(each).accuracy_m for each in _lists(area, "circle"))
+    return (has_circle or bool(children(area, "polygon"))) and not children(area, "geocode")
+
+
+def _codes(info: Element) -> frozenset[tuple[str, str]]:
+    pairs = [*children(info, "eventCode"), *descendants(info, "geocode")]
+    return frozenset(
+        [(name, all_text(each)) for name in CHOICES for each in children(info, name)]
+        + [(text_of(each, "valueName"), text_of(each, "value")) for each in pairs]
+    )
 
 
 def _info(info: Element, sent: str) -> Info:
@@ -205,6 +236,10 @@ def _info(info: Element, sent: str) -> Info:
         circles,
         not areas or not all(map(_is_drawn, areas)),
         ["AllClear"] in _lists(info, "responseType"),
+        text_of(info, "urgency") == "Past",
+        text_of(info, "audience"),
+        text_of(info, "senderName"),
+        _codes(info),
     )
 
 
@@ -218,8 +253,17 @@ def _alert_in(document: Element) -> Element:
 
 
 def read_cap(text: str) -> tuple[Alert, bytes]:
-    """The alert, and the same as CAP 1.2. Any XML signature is dropped, as it would no longer hold."""
-    _copy(_alert_in(parse_xml(text)), root := Element("alert", xmlns=NAMESPACE))
+    """The alert, and the same as CAP 1.2. Embedded files are dropped, and any XML signature, which would not hold."""
+    source = _alert_in(parse_xml(text))
+    embedded = sum(len(each.text or "") for each in descendants(source, "derefUri"))
+    if (
+        sum(len(each.text or "") + len(each.tail or "") + 4 for each in source.iter()) - embedded
+        > MAX_CAP_BYTES
+    ):
+        raise InputError(
+            f"it is larger than the limit of {MAX_CAP_BYTES:,} bytes, without its embedded files"
+        )
+    _copy(source, root := Element("alert", xmlns=NAMESPACE))
     references = [words.split(",") for each in _lists(root, "references") for words in each]
     if (needed := _AUDIENCES.get(scope := text_of(root, "scope"))) and not children(root, needed):
         raise InputError(f"its scope is {scope} and not Public, and it has no <{needed}>")

@@ -14,13 +14,26 @@ _NUMBER = r"([-+]?\d{1,3}(?:\.\d+)?)"
 _MAP_SITES = re.compile(
     r"(.*\.)?(google(\.com?)?(\.[a-z]{2})?|apple\.com|openstreetmap\.org|osm\.org|bing\.com|gsi\.go\.jp|waze\.com)"
 )
-_PINS, _VIEWS = ("coordinate", "q", "query", "destination", "daddr"), ("ll", "center", "cp")
-_NAMING = {"where1", "cid", "ftid", "place_id", "query_place_id", "node", "way", "relation", "venue_id"}
+_DESTINATIONS = "destination", "daddr", "to"
+_PINS, _VIEWS = (*_DESTINATIONS, "coordinate", "q", "query"), ("ll", "center", "cp")
+_NAMING = {
+    "where1",
+    "cid",
+    "ftid",
+    "place",
+    "place_id",
+    "query_place_id",
+    "node",
+    "way",
+    "relation",
+    "venue_id",
+}
+_OF_A_ROUTE = {"from", "origin", "route", "rtp", "saddr"}
 
 
 def _query(text: str) -> Location:
     """Coordinates in a link, perhaps with a label after them."""
-    return location_from(*parse_pair(re.sub(r"^loc:|\(.*", "", text), may_swap=False))
+    return location_from(*parse_pair(re.sub(r"^loc:|^ll\.|\(.*", "", text), may_swap=False))
 
 
 def read_geo_uri(text: str) -> Location:
@@ -59,7 +72,8 @@ def read_link(text: str) -> Location:
         raise InputError("the link is malformed") from None
     path, query = unquote_plus(url.path), dict(parse_qsl(url.query))
     if _MAP_SITES.fullmatch(url.hostname or ""):
-        if re.search("/dir(/|ections)", path) and "destination" not in query:
+        is_route = re.search("/dir(/|ections)", path) or _OF_A_ROUTE & query.keys()
+        if is_route and not query.keys() & set(_DESTINATIONS):
             raise InputError("it is a link to a route, not to one place")
         whole = unquote_plus(text)
         if pins := re.findall(rf"!3d{_NUMBER}!4d{_NUMBER}", whole) or re.findall(
@@ -75,7 +89,7 @@ def read_link(text: str) -> Location:
         for each in named:
             with suppress(InputError):
                 return _query(each.rpartition("@")[2])
-        if (url.hostname or "").endswith("apple.com") and "ll" in query:
+        if (url.hostname or "").endswith("apple.com") and "ll" in query and "daddr" not in query:
             named = []  # There, the name only labels a pin at `ll`.
         if named or _NAMING & query.keys() or re.search("/(node|way|relation|search)|!1s", path):
             raise InputError(

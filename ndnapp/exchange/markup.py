@@ -11,7 +11,7 @@ from defusedxml.ElementTree import iterparse
 
 from ndnapp.base.errors import InputError
 
-_DEEPEST = 100
+_DEEPEST, _ELEMENTS_IN_ANY, _LEAST_CHARACTERS_EACH = 100, 200_000, 50
 _INLINE = {"a", "b", "big", "code", "em", "font", "i", "mark", "small", "span", "strong", "sub", "sup", "u"}
 
 
@@ -25,11 +25,14 @@ def parse_xml(text: str) -> Element:
             f"line {line} has the control character U+{ord(control[0]):04X}, which XML forbids; delete it"
         )
     depth, source = 0, io.StringIO(re.sub(r"^<\?xml[^>]*>", "", text.lstrip("\ufeff \t\r\n")))
+    room = most = max(_ELEMENTS_IN_ANY, len(text) // _LEAST_CHARACTERS_EACH)
     try:
         for event, element in iterparse(source, ("start", "end"), forbid_dtd=True):
             depth += 1 if event == "start" else -1
             if depth > _DEEPEST:
                 raise InputError(f"its elements nest more than {_DEEPEST} deep")
+            if (room := room - (event == "start")) < 0:
+                raise InputError(f"it has more than the limit of {most:,} elements")
             root: Element = element
     except DefusedXmlException:
         raise InputError("it has a DOCTYPE or entities, which are not read") from None

@@ -49,7 +49,8 @@ def read_points(path: Path, required: Columns, optional: Columns) -> list[Row]:
 
     try:
         document = parse_json(text, "GeoJSON")
-        features = [] if document.get("features") == [] else features_of(document)
+        is_empty = document.get("features") == [] and "type" in document
+        features = [] if is_empty else features_of(document)
         if system := foreign_system(document):
             raise InputError(f"its coordinates are in {system}; export it in WGS 84 (EPSG:4326)")
     except InputError as error:

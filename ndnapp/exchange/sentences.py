@@ -7,6 +7,7 @@ from dataclasses import replace
 from ndnapp.base.errors import InputError
 from ndnapp.exchange import grids, location_codes
 from ndnapp.exchange.angles import with_plain_marks
+from ndnapp.exchange.datums import refuse_other_datums
 from ndnapp.exchange.links import read_geo_uri, read_link
 from ndnapp.exchange.pairs_in_words import PLACE, WORD, find_pairs
 from ndnapp.geo.location import Location
@@ -23,14 +24,6 @@ _FORMS: list[tuple[re.Pattern[str], Callable[[re.Match[str]], Location | None]]]
     (grids.MGRS, grids.read_mgrs),
     (grids.UTM, grids.read_utm),
 ]
-_TOKYO_DATUM = re.compile(
-    r"日本測地系(?! ?20)|旧測地系|tokyo[ _-]?(datum|97)|\(tokyo\)|datum\W*tokyo|\btky\b"
-)
-_OTHER_DATUM = re.compile(
-    r"(?<![a-z])(nad[ -]?27|ed[ -]?50|osgb|gcj|bd-?09|agd[ -]?\d\d|sad[ -]?69|pulkovo|bessel|wgs[ -]?72"
-    r"|epsg\W*(?!4326|32[67]\d\d)\d+)"
-)
-_LIKE_WGS_84 = re.compile(r"wgs|世界測地系|測地系 ?20|jgd|nad[ -]?83|etrs|gda|itrf")
 _LENGTH = r"(?<![\d.,])(\d{1,6}(?:\.\d{1,2})?) ?(km|m|met(?:re|er)s?|メートル|ft|feet)(?![a-z])"
 _METRES_IN = {"km": 1000, "ft": 0.3048, "feet": 0.3048}
 _ACCURACY = re.compile(
@@ -45,13 +38,6 @@ _ELSEWHERE = re.compile(
     rf"|{PLACE}[ ,]*(?:then )?{_LENGTH} (?:north|south|east|west)\b(?![- ]?(?:of|from|east of|west of))"
 )
 _SAME_PLACE_M = 30
-
-
-def _refuse_other_datums(text: str) -> None:
-    if _TOKYO_DATUM.search(text):
-        raise InputError("it is in the Tokyo datum, some 400 m from WGS 84; give it in 世界測地系")
-    if _OTHER_DATUM.search(text) or (re.search(r"\bdatum\b|測地系", text) and not _LIKE_WGS_84.search(text)):
-        raise InputError("it names a datum other than WGS 84, which may be hundreds of metres from it")
 
 
 def _the_one(places: list[Location]) -> Location:
@@ -78,7 +64,7 @@ def place_in(text: str) -> Location | None:
 
     text = with_plain_marks(_LINK.sub(take_link, text.replace(PLACE, WORD).strip()))
     location_codes.refuse_bare_geohash(text)
-    _refuse_other_datums(text.lower())
+    refuse_other_datums(text.lower())
     for pattern, read in _FORMS:
         text = pattern.sub(lambda match: take(read(match), match), text)  # noqa: B023
     radii = [float(size) * _METRES_IN.get(unit, 1) for size, unit in _ACCURACY.findall(text.lower())]

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+import unicodedata
 from collections.abc import Collection
 
 from ndnapp.base.errors import InputError
@@ -35,6 +36,9 @@ _DRIVERS = {
     0x26: "cp866",
     0x65: "cp866",
 }
+_SIGN_IN_A_WORD = re.compile(
+    rb"[\xa1-\xbf][\x80-\xff]|[\xa4-\xa9\xac-\xaf\xb1-\xb3\xb5-\xb9\xbc-\xbe][A-Za-z]"
+)
 _SPELLINGS = {
     r"(iso\W?)?(8859\W?1|28591)|latin\W?1": "cp1252",
     r"(iso\W?)?(?:8859\W?|2859)(\d+)": r"iso8859-\2",
@@ -68,12 +72,33 @@ def _whole(texts: Collection[tuple[bytes, bool]], encoding: str) -> bytes | None
         return None
 
 
+def _is_utf_8(texts: Collection[tuple[bytes, bool]]) -> bool:
+    """Only a few Chinese characters are valid UTF-8 by chance, and then as a jumble of alphabets."""
+    if (raw := _whole(texts, "utf-8") or b"").isascii():
+        return False
+    if re.search(rb"[A-Za-z]{2}|[\x80-\xa0]", raw) or _whole(texts, "gb2312") is None:
+        return True
+    scripts = {unicodedata.name(each, "?").split()[0] for each in raw.decode() if not each.isascii()}
+    return len(scripts) == 1 and not scripts & {"LATIN", "COMBINING", "MODIFIER"}
+
+
+def _may_be_chinese(texts: Collection[tuple[bytes, bool]], raw: bytes, seen: str) -> bool:
+    """GBK, Big5 and Korean also decode as accents and signs, or as half-width katakana."""
+    if all(_whole(texts, each) is None for each in ("gbk", "cp950", "cp949")):
+        return False
+    if seen == "cp1252":
+        return len(re.findall(rb"[A-Za-z]", raw)) <= len(re.findall(rb"[\x80-\xff]", raw)) or bool(
+            _SIGN_IN_A_WORD.search(raw)
+        )
+    wide = re.sub(r"[\0-\x7f]", "", raw.decode(seen, "ignore"))
+    return 4 * len(re.findall("[\uff61-\uff9f]", wide)) >= len(wide)
+
+
 def encoding_of(texts: Collection[tuple[bytes, bool]], cpg: bytes, driver: int) -> str:
     """`texts` are the field names and values that are not ASCII, each with whether it fills its field."""
     said = cpg.decode("utf-8-sig", "replace").strip()[:40]
     named, raw = _named(said), b"\n".join(each for each, _ in texts)
-    # Other encodings are hardly ever valid UTF-8 by chance.
-    if not texts or not (_whole(texts, "utf-8") or b"").isascii():
+    if not texts or _is_utf_8(texts):
         if texts and named not in (None, "utf-8"):
             log.warning("the Shapefile's .cpg says %s, but its text is UTF-8, and was read as that", said)
         return "utf-8"
@@ -89,6 +114,8 @@ def encoding_of(texts: Collection[tuple[bytes, bool]], cpg: bytes, driver: int) 
         return named
     if (marked := _DRIVERS.get(driver)) and _whole(texts, marked) is not None:
         return marked
+    if seen and (seen == "utf-8" or _may_be_chinese(texts, raw, seen)):
+        seen = None
     if seen == "cp1252":
         log.warning(
             "the Shapefile's text was taken as Windows-1252; if that is wrong, name its encoding in a .cpg"
@@ -98,5 +125,5 @@ def encoding_of(texts: Collection[tuple[bytes, bool]], cpg: bytes, driver: int) 
     if said:
         raise InputError(f"its .cpg names an encoding that we do not know, {said!r}")
     raise InputError(
-        "the encoding of its text is not clear; name it in a .cpg file beside it, as in CP932 or 1251"
+        "the encoding of its text is not clear; name it in a .cpg file beside it, as in CP932, GBK, Big5 or 1251"
     )

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from ndnapp.base.errors import InputError
 from ndnapp.base.spelling import as_listed, folded, spaced
 from ndnapp.base.storage import read_bytes
-from ndnapp.exchange import placing
+from ndnapp.exchange import datums, placing
 from ndnapp.exchange.numbers import parse_decimal, plain
 from ndnapp.exchange.spreadsheets import NoValue, unprotected
 from ndnapp.exchange.text import decode_text
@@ -27,8 +27,8 @@ COORDINATES = {
 }
 # For each column, the headings that it may have, best first.
 Columns: TypeAlias = Mapping[str, Sequence[str]]
-MAX_TABLE_BYTES = 200_000_000
-_HEADER_WITHIN_ROWS = 50
+MAX_TABLE_BYTES = 100_000_000
+_HEADER_WITHIN_ROWS, _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 50, 1_000_000, 16_384, 10_000_000
 _SEPARATORS = ",;\t|"
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Any other may change what the cells mean, as in "Age (months)".
@@ -94,18 +94,20 @@ class _Header(NamedTuple):
     missing: list[Sequence[str]]
     headings: list[str]
     below: Iterator[list[str]]
+    above: tuple[str, ...] = ()  # Its titles.
 
 
 def _header(records: Iterator[list[str]], required: Columns) -> _Header:
     """The first row with the required headings, or else the one that comes nearest."""
-    best = _Header(list(required.values()), [], records)
+    best, above = _Header(list(required.values()), [], records), list[str]()
     for _, record in zip(range(_HEADER_WITHIN_ROWS), records, strict=False):
         headings = list(map(heading_of, record))
         missing = [names for names in required.values() if not heading_among(headings, names)]
         if len(missing) < len(best.missing):
-            best = _Header(missing, headings, records)
+            best = _Header(missing, headings, records, tuple(above))
         if not missing:
             break
+        above.append(" ".join(filter(None, record)))
     return best
 
 
@@ -140,6 +142,10 @@ def parse_table(table: str | bytes, path: Path, required: Columns, optional: Col
         return _rows(_sheet(table, path, required), wanted, "", path)
     if not table.strip():
         raise InputError(f"the table {path} is empty")
+    if table.count("\n") > _MOST_ROWS or max(map(table.count, _SEPARATORS)) > _MOST_CELLS:
+        raise InputError(
+            f"the table {path} has more than the limit of {_MOST_ROWS:,} rows or {_MOST_CELLS:,} cells"
+        )
     for separator in _SEPARATORS:
         tried.append(header := _header(_records(table, separator, path), required))
         if not header.missing:
@@ -172,7 +178,7 @@ def _sheet(workbook: bytes, path: Path, required: Columns) -> _Header:
     others = [name for name, each in sheets.items() if name not in fitting and any(map(any, each.rows))]
     if others and not named:
         log.warning("read the sheet %s of %s, and not: %s", fitting[0], file, ", ".join(others)[:1000])
-    return headers[fitting[0]]
+    return (header := headers[fitting[0]])._replace(above=(fitting[0], *header.above))
 
 
 def _rows(header: _Header, wanted: Columns, separator: str, path: Path) -> list[Row]:
@@ -182,6 +188,9 @@ def _rows(header: _Header, wanted: Columns, separator: str, path: Path) -> list[
     if not separator:
         headings = headings + [""] * (max(map(len, data), default=0) - len(headings))
     columns, used = _columns(headings, wanted, path), _used(headings, wanted)
+    if "lat" in columns and "lon" in columns:
+        footnotes = [" ".join(each) for each in data if sum(map(bool, each)) <= 2]
+        datums.check_titles([*header.above, *headings, *footnotes], f"the table {path}")
     if data and _is_total(data, columns.get("lat")):
         log.warning("the last row of %s is a total, and was left out", path)
         data.pop()
@@ -220,7 +229,11 @@ def heading_of(cell: str) -> str:
 def _records(text: str, separator: str, path: Path) -> Iterator[list[str]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        yield from (record for record in reader if any(map(plain, record)))
+        for record in reader:
+            if len(record) > _MOST_COLUMNS:
+                raise csv.Error(f"it has more than the limit of {_MOST_COLUMNS:,} columns")
+            if plain("".join(record)):
+                yield record
     except csv.Error as error:
         raise InputError(f"the table {path} cannot be read at line {reader.line_num}: {error}") from None
 

@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOST_DOTS = 100
 _HALF = re.compile(r"\\u[dD][89a-fA-F]")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,60}encoding\s*=\s*[\"']([\w-]{1,30})")
 _FENCE_OPENS, _FENCE_CLOSES = re.compile(r"\s*```[\w+-]*[ \t]*(?=\n)"), "\n```"
@@ -86,3 +88,16 @@ def parse_json(text: str, expected: str) -> Any:
         raise InputError(f"it is not {expected}: {error}") from None
     except RecursionError:
         raise InputError("it nests hundreds of levels deep") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    # The parser takes time and memory by the square of a key's parts.
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.count(".") > _MOST_DOTS and not line.lstrip().startswith("#"):
+            raise InputError(f"line {number} has more than the limit of {_MOST_DOTS} dots")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it nests hundreds of levels deep") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -17,7 +17,11 @@ from ndnapp.base.wire import mended
 from ndnapp.exchange.spreadsheets import NoValue
 
 MAX_UNPACKED_BYTES, MAX_PARTS, MAX_CELLS = 50_000_000, 1000, 2_000_000
+# The library takes time by the element, and far more for one outside the sheets and their strings.
+_MOST_ELEMENTS, _MOST_OTHER_ELEMENTS, _MOST_COLUMNS = 1_000_000, 50_000, 16_384
+_READ_WHOLE = ("styles.xml", "workbook.xml", "[Content_Types].xml", ".rels", "core.xml", "custom.xml")
 _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".emf", ".wmf", ".tif", ".tiff", ".bmp")
+_ROW = re.compile(rb"<(?:\w{1,20}:)?row[ />]")
 _FORMULA = re.compile(rb"<(\w{1,20}:)?f[ />]")
 _MERGED = re.compile(rb"<(?:\w{1,20}:)?mergeCell\s+ref=[\"']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})")
 _TO_BE_CALCULATED = re.compile(rb"fullCalcOnLoad=[\"'](1|true)")
@@ -41,7 +45,23 @@ def _unpacked(data: bytes) -> dict[str, bytes]:
     if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in parts):
         raise InputError("it is packed in a way that spreadsheets do not use; save it again")
     # No further than the size that each declares, which may be a lie.
-    return {each.filename: archive.open(each).read(each.file_size) for each in parts}
+    return _few_enough({each.filename: archive.open(each).read(each.file_size) for each in parts})
+
+
+def _few_enough(parts: dict[str, bytes]) -> dict[str, bytes]:
+    counts = {name: part.count(b"<") - part.count(b"</") for name, part in parts.items()}
+    if sum(count for name, count in counts.items() if name.endswith(_READ_WHOLE)) > _MOST_OTHER_ELEMENTS:
+        raise InputError(
+            f"it has more than the limit of {_MOST_OTHER_ELEMENTS:,} styles and names; save it as CSV"
+        )
+    if sum(counts.values()) > _MOST_ELEMENTS:
+        raise InputError(
+            f"its cells and values are more than the limit of {_MOST_ELEMENTS:,}; save it as CSV"
+        )
+    for part in parts.values():
+        if any(row.count(b"<") > 8 * _MOST_COLUMNS for row in _ROW.split(part)[1:]):
+            raise InputError(f"a row has more than the limit of {_MOST_COLUMNS:,} cells")
+    return parts
 
 
 def _open(parts: Mapping[str, bytes], *, as_values: bool) -> Any:

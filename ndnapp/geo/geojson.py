@@ -21,7 +21,16 @@ from ndnapp.geo.area import Area, polygons, wrapped
 from ndnapp.geo.location import METRES_PER_DEGREE, Location
 
 log = logging.getLogger(__name__)
-_FAR_DEGREES = 0.3
+_FAR_DEGREES, _MOST_CROSSINGS = 0.3, 2000
+_OF_ESRI = {
+    "geometryType",
+    "spatialReference",
+    "attributes",
+    "rings",
+    "featureSet",
+    "layers",
+    "operationalLayers",
+}
 # WGS 84, and the datums that stay within about two metres of it: JGD2000, JGD2011, NAD83, ETRS89, GDA.
 _DEGREE_SYSTEMS = re.compile(r"(CRS:?8[34]|\b(4326|4612|6668|4269|4258|4283|7844))$", re.IGNORECASE)
 
@@ -125,7 +134,18 @@ def foreign_system(document: Any) -> str | None:
     return None if _DEGREE_SYSTEMS.search(system) else system
 
 
+def _is_esri(document: Mapping[str, Any]) -> bool:
+    first = next(iter(features), None) if isinstance(features := document.get("features"), list) else None
+    return any(_OF_ESRI & each.keys() for each in (document, first) if isinstance(each, Mapping))
+
+
+def _is_geojson(document: Mapping[str, Any]) -> bool:
+    return document.get("type") in ("FeatureCollection", "Feature", "Polygon", "MultiPolygon")
+
+
 def features_of(document: object) -> list[Any]:
+    if isinstance(document, Mapping) and _is_esri(document) and not _is_geojson(document):
+        raise InputError("it is Esri's JSON; export it as GeoJSON, or ask its server with f=geojson")
     if not isinstance(document, Mapping) or "type" not in document:
         raise InputError("this is not GeoJSON: it has no 'type'")
     if document["type"] == "Topology":
@@ -187,6 +207,22 @@ def _ground(rings: list[BaseGeometry], on_repair: Callable[[str], None]) -> Base
     return shape
 
 
+def _check_untangled(outline: BaseGeometry) -> None:
+    """Mending takes time by the crossings, which can be as many as the square of the points."""
+    points = shapely.get_coordinates(outline)
+    edges = np.asarray(shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)))
+    near, crossings, meetings = shapely.STRtree(edges), 0, 0
+    for start in range(0, len(edges), 16):
+        some = edges[start : start + 16]
+        ours, theirs = near.query(some, "intersects")
+        meetings += len(ours)
+        crossings += int(shapely.crosses(some[ours], edges[theirs]).sum())
+        if crossings / 2 > min(len(edges) + 10, _MOST_CROSSINGS) or meetings > 10 * len(edges) + 100:
+            raise InputError(
+                "has a ring that crosses itself too often to be mended; its points may be out of order"
+            )
+
+
 def _ring(positions: Any, on_repair: Callable[[str], None]) -> BaseGeometry:
     points = np.array([position[:2] for position in positions], dtype=float).reshape(len(positions), 2)
     if not np.isfinite(points).all():
@@ -209,5 +245,6 @@ def _ring(positions: Any, on_repair: Callable[[str], None]) -> BaseGeometry:
     if (points[0] != points[-1]).any() and not turns.any():
         on_repair("a ring was not closed")
     if not (polygon := shapely.Polygon(points)).is_valid:
+        _check_untangled(shapely.remove_repeated_points(shapely.LineString([*points, points[0]])))
         on_repair(str(shapely.is_valid_reason(polygon)))
     return shapely.make_valid(polygon, method="structure", keep_collapsed=False)

@@ -16,7 +16,7 @@ from ndnapp.responder.views import forks
 from ndnapp.triage.kinship import Kinship
 from ndnapp.triage.victim import OFF_THE_SCENE, Victim
 from ndnapp.triage.vocabulary import CLINICIANS
-from ndnapp.warning.board import InForce
+from ndnapp.warning.board import InForce, kind_of
 
 
 class Particulars(TypedDict, total=False):
@@ -61,7 +61,12 @@ def _what(incident: Incident) -> str:
 
 
 def _of_warning(warning: InForce) -> Alert:
-    said = ["EXERCISE" * warning["exercise"], warning["headline"] or warning["event"], warning["instruction"]]
+    said = [
+        kind_of(warning),
+        warning["headline"] or warning["event"],
+        warning["audience"],
+        warning["instruction"],
+    ]
     if warning["may_be_out_of_date"]:
         issued = f"Issued on {day_of(warning['sent'])}" if warning["sent"] else "It has no date"
         said.append(f"{issued}, and a clock is wrong, so it may be out of date")

@@ -1,7 +1,6 @@
 """An exercise's scenario: who calls, when, and what they answer. The town's own map gives their places."""
 
 import random
-import tomllib
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,7 +10,7 @@ import msgspec
 import shapely
 
 from ndnapp.base.errors import InputError
-from ndnapp.exchange.text import read_text
+from ndnapp.exchange.text import parse_toml, read_text
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.maps.map_file import MapFile
@@ -98,10 +97,10 @@ def read_scenario(wanted: str) -> Scenario:
         raise InputError(
             f"there is no scenario {wanted}; give a file, or one of: {', '.join(sorted(shipped))}"
         )
-    text = read_text(path := shipped.get(wanted, Path(wanted)), "the scenario", 1_000_000)
+    text = read_text(path := shipped.get(wanted, Path(wanted)), "the scenario", 250_000)
     try:
-        scenario = msgspec.convert(tomllib.loads(text), Scenario)
-    except (ValueError, RecursionError, msgspec.ValidationError) as error:
+        scenario = msgspec.convert(parse_toml(text), Scenario)
+    except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"cannot use {path}: {error}") from None
     for number, caller in enumerate(scenario.caller, 1):
         for name, answer in caller.answers.items():

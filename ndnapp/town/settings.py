@@ -2,7 +2,6 @@
 
 import json
 import re
-import tomllib
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,13 +13,13 @@ import msgspec
 
 from ndnapp.base.errors import InputError
 from ndnapp.base.storage import replace_file
-from ndnapp.exchange.text import read_text
+from ndnapp.exchange.text import parse_toml, read_text
 from ndnapp.net.links import Address
 from ndnapp.net.names import check_name, routable_name
 from ndnapp.net.radio.settings import is_radio, radios_among
 
 FILE_NAME, MAP_NAME = "town.toml", "town.map"
-_MOST_BYTES, _LABEL = 1_000_000, "[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
+_MOST_BYTES, _LABEL = 250_000, "[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
 EVERYWHERE = "0.0.0.0:6363"
 HALL, LOCAL_NAME, PAGES_PEM = "Hall", "sos.internal", "pages.pem"
 _EXPLAINED = {
@@ -119,14 +118,14 @@ def change_setting(folder: Path, key: str, value: object) -> None:
         read_text(path := folder / FILE_NAME, "the town's settings", _MOST_BYTES),
         f"{key} = {_in_toml(value)}",
     )
-    wanted = {**tomllib.loads(text), **tomllib.loads(line)}
+    wanted = {**parse_toml(text), **parse_toml(line)}
     patterns = rf"^{key} *=.*$", rf"^{key} *= *\[(?s:.*?)^\].*$", rf"^# {key} =.*$", "^"
     for changed in (
         re.sub(each, lambda found: line + "\n" * (not found[0]), text, count=1, flags=re.M)
         for each in patterns
     ):
         with suppress(ValueError):
-            if tomllib.loads(changed) == wanted:
+            if parse_toml(changed) == wanted:
                 return replace_file(path, changed.encode(), 0o644)
     raise InputError(f"cannot change {key} in {path}; write there: {line}")
 
@@ -140,7 +139,7 @@ def change_wifi(folder: Path, wifi: WiFi) -> None:
     changed, count = re.subn(r"(?m)^\[wifi\].*\n(?:.*=.*\n)*", lambda _: table, f"{text.rstrip()}\n", count=1)
     changed = changed if count else f"{changed}\n{table}"
     with suppress(ValueError):
-        if tomllib.loads(changed) == {**tomllib.loads(text), **tomllib.loads(table)}:
+        if parse_toml(changed) == {**parse_toml(text), **parse_toml(table)}:
             return replace_file(path, changed.encode(), 0o644)
     raise InputError(f"cannot change [wifi] in {path}; write there: interface = {_in_toml(wifi.interface)}")
 
@@ -176,8 +175,8 @@ def read_settings(folder: Path) -> Settings:
         raise InputError(f"{folder} has no {FILE_NAME}; `ndnapp town create` makes a town")
     text = read_text(path, "the town's settings", _MOST_BYTES)
     try:
-        settings = msgspec.convert(tomllib.loads(text), Settings)
-    except (ValueError, RecursionError, msgspec.ValidationError) as error:
+        settings = msgspec.convert(parse_toml(text), Settings)
+    except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"cannot use {path}: {error}") from None
     if 0 < settings.retention_days < 1:
         raise InputError(f"cannot use {path}: retention_days must be at least 1")

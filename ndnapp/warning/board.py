@@ -1,6 +1,6 @@
 """The warnings that are known, and which of them are in force at a place."""
 
-from typing import NamedTuple, TypedDict
+from typing import Literal, NamedTuple, TypeAlias, TypedDict
 
 from ndnapp.base import clock
 from ndnapp.base.errors import DecodeError
@@ -11,6 +11,7 @@ from ndnapp.net.names import is_prefix, to_uri
 from ndnapp.net.trust import Trust
 from ndnapp.warning.parts import Part, join_parts
 from ndnapp.warning.timing import ALLOWANCE_SECONDS, LONGEST_SECONDS, ends_at, is_undated, kept_until
+from ndnapp.warning.translations import translations
 
 WHOLE_ID_BYTES = 8
 _SEVERITIES = ("Extreme", "Severe", "Moderate", "Minor", "Unknown")
@@ -68,47 +69,17 @@ def _has_begun(info: Info, now: float) -> bool:
     return info.effective - ALLOWANCE_SECONDS <= now
 
 
-def _in_language(infos: list[Info], wanted: str) -> list[Info]:
-    """With any in another language that cannot be a translation of those, as its severity differs."""
-    by_language: dict[str, list[Info]] = {wanted: [], "en": []}
-    for each in infos:
-        by_language.setdefault(each.language.lower().partition("-")[0], []).append(each)
-    chosen: list[Info] = []
-    for family, some in by_language.items():
-        severities = {each.severity for each in chosen}
-        chosen += [each for each in _in_one_variety(some, family) if each.severity not in severities]
-    return chosen
+Ending: TypeAlias = Literal["cancelled", "past"] | None
 
 
-def _in_one_variety(infos: list[Info], family: str) -> list[Info]:
-    """A block in both of Chinese's scripts, or in plain and easy Japanese, is one warning."""
-    varieties: dict[str, str] = {}
-
-    def subject(each: Info) -> str:
-        return repr((each.severity, each.is_all_clear, each.circles, each.polygons))
-
-    for each in sorted(infos, key=lambda each: each.language.lower() != family):
-        varieties.setdefault(subject(each), each.language)
-    return [each for each in infos if each.language == varieties[subject(each)]]
+def _ending(alert: Alert, info: Info) -> Ending:
+    if alert.kind == "Cancel":
+        return "cancelled"
+    return "past" if info.is_past and not info.is_all_clear else None
 
 
-def _translations(info: Info, infos: list[Info]) -> list[Info]:
-    """It, and the same in other languages. CAP does not pair blocks, so this goes by area and order."""
-
-    def area(each: Info) -> object:
-        return each.circles, each.polygons
-
-    alike = [
-        each for each in infos if (each.severity, each.is_all_clear) == (info.severity, info.is_all_clear)
-    ]
-    ours = [each for each in alike if each.language == info.language]
-    twins, found = [each for each in ours if area(each) == area(info)], [info]
-    for language in dict.fromkeys(each.language for each in alike if each.language != info.language):
-        theirs = [each for each in alike if each.language == language]
-        here = [each for each in theirs if area(each) == area(info)]
-        found += [here[twins.index(info)]] if len(here) == len(twins) else here
-        found += [each for each in theirs if area(each) not in map(area, ours)]
-    return found
+def _is_danger(alert: Alert, info: Info) -> bool:
+    return not (info.is_all_clear or _ending(alert, info))
 
 
 class InForce(TypedDict):
@@ -117,13 +88,16 @@ class InForce(TypedDict):
     office: str
     descriptor: str
     exercise: bool
-    all_clear: bool
+    all_clear: bool  # It asks for no action. `ending` may say why not.
+    ending: Ending
     event: str
     severity: str
     headline: str
     description: str
     instruction: str
     where: str
+    audience: str
+    sender_name: str
     expires: float
     sent: float | None  # None if its office did not know the time.
     may_be_out_of_date: bool
@@ -198,6 +172,9 @@ class Board:
         }
 
     def standing(self, now: float | None = None) -> list[Posted]:
+        return [each for each in self._unreplaced(now) if each.alert.kind != "Cancel"]
+
+    def _unreplaced(self, now: float | None) -> list[Posted]:
         """One of each, though it may have been published twice. An update replaces nothing before it starts."""
         posted = sorted(self._posted.values(), key=lambda each: each.alert.sent)
         begun = [
@@ -209,7 +186,13 @@ class Board:
         ]
         kept = (each for each in posted if not any(other.replaces(each) for other in begun))
         by_name = {(*each.alert[:2], each.parts[0].signer.holder, each.alert.status): each for each in kept}
-        return [each for each in by_name.values() if each.alert.kind != "Cancel"]
+        standing = {each.alert[:2] for each in by_name.values() if each.alert.kind != "Cancel"}
+        return [
+            each
+            for each in by_name.values()
+            # A cancellation that had no power must not seem to have had any.
+            if each.alert.kind != "Cancel" or standing.isdisjoint(name[:2] for name in each.alert.references)
+        ]
 
     def in_force(self, now: float, place: Location | None, language: str = "en") -> list[InForce]:
         """Real ones first, and of those the most severe. Each is in this language if it has it."""
@@ -220,28 +203,29 @@ class Board:
     ) -> list[tuple[InForce, Info, list[Info]]]:
         """Each with its block, and with that block in all its languages."""
         found: list[tuple[Posted, Info, bool, list[Info]]] = []
-        for posted in self.standing(now):
+        for posted in self._unreplaced(now):
             time, is_in_doubt = self._reckon(posted, now)
             infos = [
                 each
                 for each in posted.alert.infos
-                if (_has_begun(each, time) or (is_in_doubt and not each.is_all_clear))
+                if (_has_begun(each, time) or (is_in_doubt and _is_danger(posted.alert, each)))
                 and time < ends_at(posted.alert, each)
                 and _reaches(each, place)
             ]
-            found += [(posted, each, is_in_doubt, infos) for each in _in_language(infos, language)]
-        dangers = [posted for posted, info, *_ in found if not info.is_all_clear]
+            found += [(posted, each[0], is_in_doubt, each) for each in translations(infos, language)]
+        dangers = [posted for posted, info, *_ in found if _is_danger(posted.alert, info)]
         shown = [
-            (_shown(posted, info, is_in_doubt), info, _translations(info, infos))
+            (_shown(posted, info, is_in_doubt), info, infos)
             for posted, info, is_in_doubt, infos in found
             # An all-clear that may be stale must not stand beside what came after it.
-            if not (info.is_all_clear and is_in_doubt and any(d.outdates(posted) for d in dangers))
+            if _is_danger(posted.alert, info)
+            or not (is_in_doubt and any(d.outdates(posted) for d in dangers))
         ]
         return sorted(
             shown,
             key=lambda each: (
                 each[0]["exercise"],
-                each[1].is_all_clear,
+                each[0]["all_clear"],
                 _SEVERITIES.index(each[1].severity),
                 each[0]["id"],
             ),
@@ -256,14 +240,23 @@ def _shown(posted: Posted, info: Info, is_in_doubt: bool) -> InForce:
         "office": part.signer.holder,
         "descriptor": to_uri(part.publication.descriptor),
         "exercise": alert.status == "Exercise",
-        "all_clear": info.is_all_clear,
+        "all_clear": not _is_danger(alert, info),
+        "ending": _ending(alert, info),
         "event": info.event,
         "severity": info.severity,
         "headline": info.headline,
         "description": info.description,
         "instruction": info.instruction,
         "where": info.where,
+        "audience": info.audience,
+        "sender_name": info.sender_name,
         "expires": ends_at(alert, info),
         "sent": None if posted.is_undated else alert.sent,
         "may_be_out_of_date": is_in_doubt,
     }
+
+
+def kind_of(warning: InForce) -> str:
+    """In capitals, and empty for a real danger."""
+    calm = (warning["ending"] or "all clear") if warning["all_clear"] else ""
+    return " ".join(filter(None, ("exercise" * warning["exercise"], calm))).upper()

@@ -15,7 +15,6 @@ from ndnapp.base.wire import utf8
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.office_keys import areas_of
 from ndnapp.credentials.warners import warning_prefix
-from ndnapp.exchange.cap import Info
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import Connection, NoAnswer
@@ -27,6 +26,7 @@ from ndnapp.warning.issuing import Issued, Issuer, Notice, Outline, standing_cal
 from ndnapp.warning.ready import Severity, Wording
 from ndnapp.warning.tally import Count, Tally
 from ndnapp.warning.timing import LONGEST_SECONDS
+from ndnapp.warning.translations import Words, words_of
 from ndnapp.warning.watcher import Watcher
 
 _MOST_LANGUAGES, _MOST_NAME_BYTES, _MOST_INSTRUCTION_BYTES = 12, 300, 1500
@@ -47,12 +47,6 @@ class Draft(msgspec.Struct, forbid_unknown_fields=True):
     exercise: bool = False
     all_clear: bool = False
     updates: str = ""
-
-
-class Words(Wording):
-    headline: str
-    description: str
-    where: str
 
 
 class Listed(InForce):
@@ -84,17 +78,6 @@ class Preview(TypedDict):
     expires: float
     translations: list[Words]
     leaves_area: bool  # A drawn shape goes beyond the office's own area.
-
-
-def _words(info: Info) -> Words:
-    return {
-        "language": info.language,
-        "event": info.event,
-        "headline": info.headline,
-        "description": info.description,
-        "instruction": info.instruction,
-        "where": info.where,
-    }
 
 
 def _checked(wordings: list[Wording]) -> list[dict[str, str]]:
@@ -136,7 +119,7 @@ class WarningDesk:
             (*each.alert[:2], each.parts[0].signer.holder, each.alert.status == "Exercise"): each
             for each in self._board.standing(now)
         }
-        for shown in self._board.in_force(now, None):
+        for shown in (each for each in self._board.in_force(now, None) if each["ending"] != "cancelled"):
             posted = standing[shown["sender"], shown["id"], shown["office"], shown["exercise"]]
             found.setdefault(posted.id, (posted, shown))
         return list(found.values())
@@ -167,7 +150,7 @@ class WarningDesk:
             "warnings": [
                 {
                     **shown,
-                    "translations": list(map(_words, posted.alert.infos)),
+                    "translations": list(map(words_of, posted.alert.infos)),
                     "replaces": [name for _, name, _ in posted.alert.references],
                     "may_change": self._may_change(posted),
                     "nodes": self.tally.of(posted.id),
@@ -179,7 +162,7 @@ class WarningDesk:
                     "id": old.alert.identifier,
                     "office": each.parts[0].signer.holder,
                     "at": each.alert.sent,
-                    "translations": list(map(_words, old.alert.infos)),
+                    "translations": list(map(words_of, old.alert.infos)),
                     "nodes": self.tally.of(each.id),
                 }
                 for each, old in self._lately_cancelled()
@@ -248,7 +231,7 @@ class WarningDesk:
             "all_clear": draft.all_clear,
             "sent": now,
             "expires": now + 3600 * draft.hours,
-            "translations": list(map(_words, notice.as_read(now))),
+            "translations": list(map(words_of, notice.as_read(now))),
             "leaves_area": draft.area == "drawn" and outlines.leaves(_corners(draft), self._area),
         }
 

@@ -33,7 +33,7 @@ from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.coverage import coverage_of
 from ndnapp.exchange.angles import location_from
 from ndnapp.exchange.locations import parse_location
-from ndnapp.exchange.photos import without_heic
+from ndnapp.exchange.photos import fit_to_show
 from ndnapp.geo.location import Location
 from ndnapp.net.connection import Connection
 from ndnapp.net.names import name_of
@@ -313,5 +313,5 @@ class CallerServer(WebServer):
             if place:
                 call.move_to(_location(place))
             else:
-                call.send_photo(without_heic(from_text(photo))) if photo else call.say(text)
+                call.send_photo(fit_to_show(from_text(photo))) if photo else call.say(text)
         return {}

@@ -7,6 +7,7 @@ from ndnapp.call.caller.call import Call, State
 from ndnapp.call.office.views import SHOWN_KINDS, Circle, MessageView, circle_fields, message_fields
 from ndnapp.exchange.cap import Info
 from ndnapp.warning.board import InForce
+from ndnapp.warning.translations import Words, words_of
 from ndnapp.web.staff_nearby import SiteNews
 
 Progress: TypeAlias = Literal["queued", "sent", "received", "read"]
@@ -18,13 +19,7 @@ class Area(TypedDict):
     polygons: list[list[tuple[float, float]]]
 
 
-class Translation(TypedDict):
-    language: str
-    event: str
-    headline: str
-    description: str
-    instruction: str
-    where: str
+class Translation(Words):
     area: Area | None
 
 
@@ -89,15 +84,7 @@ def _area(info: Info) -> Area | None:
 
 
 def _translation(info: Info) -> Translation:
-    return {
-        "language": info.language,
-        "event": info.event,
-        "headline": info.headline,
-        "description": info.description,
-        "instruction": info.instruction,
-        "where": info.where,
-        "area": _area(info),
-    }
+    return {**words_of(info), "area": _area(info)}
 
 
 def public_warning(shown: InForce, info: Info, blocks: Iterable[Info]) -> PublicWarning:

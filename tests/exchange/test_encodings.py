@@ -1,5 +1,6 @@
 """Text with no mark of its encoding, or a wrong one, and text with half a character in it."""
 
+import itertools
 import json
 
 import pytest
@@ -153,3 +154,43 @@ def test_a_file_pasted_from_a_chat_or_given_comments_is_read_as_it_was(tmp_path)
         (path := tmp_path / "victims").write_text(text)
         (read,) = read_casualties(path)
         assert (read.id, read.location.lat, read.location.lon) == (properties["id"], 34.49, 135.31)
+
+
+CHINESE = [
+    "北京",
+    "朝阳区",
+    "海淀区",
+    "罗湖区",
+    "浦东新区",
+    "鼓楼区",
+    "中正區",
+    "大安區",
+    "信義區",
+    "萬華區",
+    "板橋區",
+    "東區",
+    "士林",
+    "三重",
+    "永和",
+    "新竹市",
+    "花蓮縣",
+    "太平",
+    "A区",
+    "深圳",
+]
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp950"])
+def test_chinese_names_are_read_rightly_or_refused(tmp_path, encoding):
+    names = [each for each in CHINESE if each.encode(encoding, "ignore").decode(encoding) == each]
+    garbled = []
+    groups = [names[:9], names[-9:], *([each] for each in names), *map(list, itertools.pairwise(names))]
+    for number, some in enumerate(groups):
+        (folder := tmp_path / str(number)).mkdir()
+        try:
+            read = list(read_areas(shapes(folder, some, encoding), "name"))
+            garbled += [(some, read)] * (read != some)
+        except InputError as error:
+            assert ".cpg" in str(error)
+    assert not garbled
+    assert list(read_areas(shapes(tmp_path, names[:9], encoding, cpg=encoding), "name")) == names[:9]

@@ -34,6 +34,7 @@ def test_an_all_clear_is_no_warning_and_a_description_may_be_the_only_advice():
         {
             **info._asdict(),
             "office": "A",
+            "ending": None,
             "exercise": False,
             "may_be_out_of_date": False,
             "all_clear": info.is_all_clear,
@@ -46,7 +47,8 @@ def test_an_all_clear_is_no_warning_and_a_description_may_be_the_only_advice():
 def test_an_alert_for_a_point_reaches_those_around_it():
     point, code = "<circle>1,2 0.0</circle>", "<geocode><valueName>a</valueName><value>1</value></geocode>"
     assert info_of(area=point).is_unbounded and info_of(area=point + code).is_unbounded
-    assert not info_of(area=f"<circle>1,2 3</circle>{code}").is_unbounded
+    assert info_of(area=f"<circle>1,2 3</circle>{code}").is_unbounded
+    assert not info_of(area="<circle>1,2 3</circle>").is_unbounded
 
 
 def test_an_envelope_is_opened_and_what_is_written_is_valid():

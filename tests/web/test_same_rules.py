@@ -111,6 +111,7 @@ maps.apple.com/?ll={0},{1}&q=Dropped%20Pin|google.com/maps/place/{0},{1}|https:/
 https://www.google.com/maps/place/X/@1.5,2.5,17z/data=!3d{0}!4d{1}|https://www.google.com/maps/@{0},{1},17z
 https://osm.org/?mlat={0}&mlon={1}#map=9/34/135|https://www.openstreetmap.org/#map=17/{0}/{1}
 https://www.bing.com/maps?cp={0}~{1}|https://maps.gsi.go.jp/#16/{0}/{1}/|https://waze.com/ul?ll={0},{1}
+https://www.waze.com/livemap?ll=1.5,2.5&to=ll.{0}%2C{1}|https://waze.com/live-map/directions?to=ll.{0}%2C{1}
 Help, I'm here: https://maps.google.com/?q={0},{1} 2nd floor|ここです https://maps.apple.com/?ll={0},{1}
 We are at {0}, {1} please come|現在地は{0}, {1}です|{0}, {1} https://maps.app.goo.gl/abc"""
 AROUND_A_PLACE = """200 m north of|not at|south|W|minus|lon lat|Tokyo datum|NAD27|から北へ|ではない|12|3 people|km|-|ー

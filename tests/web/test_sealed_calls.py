@@ -15,7 +15,7 @@ from playwright.async_api import expect
 from ndnapp.call.conversation.transcript import MessageKind
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.call.office.views import call_fields, moved_to
-from ndnapp.exchange.photos import without_heic
+from ndnapp.exchange.photos import fit_to_show
 from ndnapp.geo import Location
 from ndnapp.geo.cells import cells_holding
 from tests.support import eventually
@@ -99,7 +99,7 @@ async def test_the_node_is_told_and_keeps_no_place_and_no_word(forwarder, caplog
         await phone.context.set_geolocation({"latitude": 34.495555, "longitude": 135.316666, "accuracy": 5})
         await expect(desk.get_by_alt_text("Photo")).to_have_js_property("naturalWidth", 128)
         await shows(desk, "their phone was at 34.4955")
-        Dispatcher(store).send_photo(1, photo := without_heic(heic()["buffer"]) + bytes(15_000))
+        Dispatcher(store).send_photo(1, photo := fit_to_show(heic()["buffer"]) + bytes(15_000))
         await expect(phone.get_by_alt_text("Photo").last).to_have_js_property("naturalWidth", 128)
         await eventually(
             lambda: all(each.delivered for each in store.transcript(store.calls()[0]).whole_call())

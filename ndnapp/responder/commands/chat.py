@@ -8,7 +8,7 @@ from ndnapp.base.storage import from_text, to_text
 from ndnapp.chat import presence
 from ndnapp.chat import support as requests
 from ndnapp.chat.messages import media_of
-from ndnapp.exchange.photos import without_heic
+from ndnapp.exchange.photos import fit_to_show
 from ndnapp.ledger import checkpoints
 from ndnapp.ledger.fields import Place, place_fields
 from ndnapp.responder import views
@@ -137,7 +137,7 @@ def send(
     attachment: str | None = None,
     incident: str | None = None,
 ) -> Sent:
-    data = None if attachment is None else without_heic(from_text(attachment))
+    data = None if attachment is None else fit_to_show(from_text(attachment))
     entry, recipients = kit.chat.send(
         kit.device.incident(incident), text, to=to, role=role, reply_to=reply_to, attachment=data
     )

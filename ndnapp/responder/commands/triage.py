@@ -9,7 +9,7 @@ from ndnapp.base.spelling import as_listed, folded
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.base.typed import Json, Number
 from ndnapp.chat.messages import media_of
-from ndnapp.exchange.photos import without_heic
+from ndnapp.exchange.photos import fit_to_show
 from ndnapp.geo.location import Location
 from ndnapp.ledger.fields import Fields, place_fields
 from ndnapp.ledger.incident import Incident
@@ -114,7 +114,7 @@ def _detail(kit: Kit, victim: Victim) -> VictimDetail:
 
 
 def _store_photo(kit: Kit, photo: str) -> tuple[bytes, bytes]:
-    data = without_heic(from_text(photo))
+    data = fit_to_show(from_text(photo))
     with suppress(InputError):
         if media_of(data)[0] != "image":
             raise InputError("it is a sound")

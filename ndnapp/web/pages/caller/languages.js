@@ -578,7 +578,8 @@ const SENTENCES = {
     vi: "Máy bạn không mã hóa được cuộc gọi này. Người quản lý Wi-Fi này có thể đọc nội dung và vị trí của bạn.",
     pt: "Seu celular não consegue criptografar este pedido. Quem controla este Wi-Fi pode lê-lo, com sua localização.",
     es: "Su teléfono no puede cifrar esta llamada. Quien controle este Wi-Fi puede leerla, con su ubicación.",
-    "ja-x-easy": "この れんらくは ひみつに できません。この Wi-Fiを かんりする ひとは、ないようと あなたの ばしょを みることが できます。",
+    "ja-x-easy":
+      "この れんらくは ひみつに できません。この Wi-Fiを かんりする ひとは、ないようと あなたの ばしょを みることが できます。",
   },
   "This is not the emergency service that this phone used before. It may be a false one.": {
     "zh-Hans": "这不是本手机以前用过的紧急服务，可能是假的。",
@@ -805,7 +806,8 @@ const SENTENCES = {
     vi: "Chúng tôi không biết bạn ở đâu. Hãy viết vào đây, hoặc gọi lại kèm vị trí.",
     pt: "Não sabemos onde você está. Escreva aqui, ou faça novo pedido com sua localização.",
     es: "No sabemos dónde está. Escríbalo aquí, o haga una nueva llamada con su ubicación.",
-    "ja-x-easy": "あなたの ばしょが わかりません。ここに かいて ください。または、ばしょを いれて もういちど よんで ください。",
+    "ja-x-easy":
+      "あなたの ばしょが わかりません。ここに かいて ください。または、ばしょを いれて もういちど よんで ください。",
   },
   "No dispatcher has seen your call yet. We are asking the backup offices too.": {
     "zh-Hans": "还没有接警员看到你的求助。我们也在联系备用指挥中心。",
@@ -1043,7 +1045,8 @@ const SENTENCES = {
     vi: "Chưa biết vị trí chính xác. Bạn vẫn gửi được, hoặc đặt vị trí bên dưới.",
     pt: "Não sabemos sua localização exata. Você pode enviar assim, ou indicá-la abaixo.",
     es: "No sabemos su ubicación exacta. Puede enviar igualmente, o indicarla abajo.",
-    "ja-x-easy": "くわしい ばしょが わかりません。このまま おくることも、したで ばしょを いれることも できます。",
+    "ja-x-easy":
+      "くわしい ばしょが わかりません。このまま おくることも、したで ばしょを いれることも できます。",
   },
   "Your location is not known, so your call may not reach the nearest office. Set it below.": {
     "zh-Hans": "不知道你的位置，求助可能到不了最近的指挥中心。请在下方设置。",
@@ -1052,7 +1055,8 @@ const SENTENCES = {
     vi: "Chưa biết vị trí nên cuộc gọi có thể không đến tổng đài gần nhất. Hãy đặt vị trí bên dưới.",
     pt: "Sem sua localização, o pedido pode não chegar à central mais próxima. Indique-a abaixo.",
     es: "Sin su ubicación, la llamada puede no llegar a la central más cercana. Indíquela abajo.",
-    "ja-x-easy": "ばしょが わかりません。ちかくの ほんぶに とどかないかもしれません。したで ばしょを いれて ください。",
+    "ja-x-easy":
+      "ばしょが わかりません。ちかくの ほんぶに とどかないかもしれません。したで ばしょを いれて ください。",
   },
   "Where your phone was {age}:": {
     "zh-Hans": "手机{age}的位置：",
@@ -1514,7 +1518,8 @@ const SENTENCES = {
     vi: "Phím mũi tên di chuyển bản đồ, + và - để thu phóng, Enter để chạm vào dấu thập.",
     pt: "As setas movem o mapa, + e - dão zoom, e Enter vale como um toque na cruz.",
     es: "Las flechas mueven el mapa, + y - acercan y alejan, y Enter equivale a tocar la cruz.",
-    "ja-x-easy": "やじるしキーで ちずが うごきます。+ と - で おおきさが かわります。Enterで まんなかの しるしを おします。",
+    "ja-x-easy":
+      "やじるしキーで ちずが うごきます。+ と - で おおきさが かわります。Enterで まんなかの しるしを おします。",
   },
   "Tap the map to put the pin there.": {
     "zh-Hans": "点按地图放置标记点。",
@@ -1644,7 +1649,8 @@ const SENTENCES = {
     vi: "Bạn có thể gọi từ cửa sổ này, nhưng nó có thể không tìm được vị trí và sẽ quên cuộc gọi khi đóng.",
     pt: "Você pode pedir socorro nesta janela, mas ela pode não achar você, e esquece o pedido ao fechar.",
     es: "Puede llamar desde esta ventana, pero quizá no le ubique, y olvida la llamada al cerrarse.",
-    "ja-x-easy": "この がめんでも たすけを よぶことが できます。でも、ばしょが わからないかもしれません。とじると きろくが きえます。",
+    "ja-x-easy":
+      "この がめんでも たすけを よぶことが できます。でも、ばしょが わからないかもしれません。とじると きろくが きえます。",
   },
   "It is safer to open {address} in your browser.": {
     "zh-Hans": "在浏览器中打开 {address} 更可靠。",
@@ -1662,7 +1668,8 @@ const SENTENCES = {
     vi: "Liên kết này bị hỏng. Cuộc gọi vẫn tiếp tục ở cửa sổ kia, hoặc bạn có thể gọi lại.",
     pt: "Este link está danificado. Seu pedido continua na outra janela, ou você pode pedir de novo.",
     es: "Este enlace está dañado. Su llamada sigue en la otra ventana, o puede llamar de nuevo.",
-    "ja-x-easy": "この リンクは こわれています。れんらくは まえの がめんで つづいています。もういちど よぶことも できます。",
+    "ja-x-easy":
+      "この リンクは こわれています。れんらくは まえの がめんで つづいています。もういちど よぶことも できます。",
   },
   "Is this your own call, from the Wi-Fi window? Go on only if you made it yourself.": {
     "zh-Hans": "这是你在Wi-Fi窗口发出的求助吗？只有是你本人发出的才继续。",
@@ -1671,7 +1678,8 @@ const SENTENCES = {
     vi: "Đây có phải cuộc gọi của bạn từ cửa sổ Wi-Fi? Chỉ tiếp tục nếu chính bạn đã gọi.",
     pt: "Este pedido é seu, feito na janela do Wi-Fi? Só continue se foi você quem o fez.",
     es: "¿Es esta su llamada, desde la ventana del Wi-Fi? Continúe solo si la hizo usted.",
-    "ja-x-easy": "これは あなたが Wi-Fiの がめんで おくった れんらくですか？ じぶんで おくった ときだけ つづけて ください。",
+    "ja-x-easy":
+      "これは あなたが Wi-Fiの がめんで おくった れんらくですか？ じぶんで おくった ときだけ つづけて ください。",
   },
   "Go on with my call": {
     "zh-Hans": "继续我的求助",
@@ -2027,6 +2035,33 @@ const SENTENCES = {
     pt: "Esta conexão não é privada. Alguém neste Wi-Fi poderia alterar esta página e ler seu chamado.",
     es: "Esta conexión no es privada. Alguien en este Wi-Fi podría alterar esta página y leer su llamada.",
     "ja-x-easy": "おなじ Wi-Fi の 人が この ページを かえて、つうほうを よむ かもしれません。",
+  },
+  Cancelled: {
+    "zh-Hans": "已取消",
+    "zh-Hant": "已取消",
+    ko: "취소됨",
+    vi: "Đã hủy",
+    pt: "Cancelado",
+    es: "Cancelado",
+    "ja-x-easy": "とりけしです",
+  },
+  "In the past": {
+    "zh-Hans": "已过去",
+    "zh-Hant": "已過去",
+    ko: "지난 정보",
+    vi: "Đã qua",
+    pt: "Já passou",
+    es: "Ya pasó",
+    "ja-x-easy": "もう おわったことです",
+  },
+  "For: {audience}": {
+    "zh-Hans": "对象：{audience}",
+    "zh-Hant": "對象：{audience}",
+    ko: "대상: {audience}",
+    vi: "Dành cho: {audience}",
+    pt: "Para: {audience}",
+    es: "Para: {audience}",
+    "ja-x-easy": "{audience}への おしらせ",
   },
 };
 

@@ -6,10 +6,23 @@ const NUMBER = String.raw`([-+]?\d{1,3}(?:\.\d+)?)`;
 const MAP_SITES =
   /^(.*\.)?(google(\.com?)?(\.[a-z]{2})?|(apple|bing|waze)\.com|(openstreetmap|osm)\.org|gsi\.go\.jp)$/;
 const LINK_PARTS = /^(?:https?:\/\/)?([a-z\d.-]+)(\/[^?#]*)?(?:\?([^#]*))?(?:#(.*))?$/i;
-const PINS = ["coordinate", "q", "query", "destination", "daddr"];
+const DESTINATIONS = ["destination", "daddr", "to"];
+const PINS = [...DESTINATIONS, "coordinate", "q", "query"];
 const VIEWS = ["ll", "center", "cp"];
 const MARKERS = ["marker", "markers", "pp", "pushpin"];
-const NAMING = ["where1", "cid", "ftid", "place_id", "query_place_id", "node", "way", "relation", "venue_id"];
+const NAMING = [
+  "where1",
+  "cid",
+  "ftid",
+  "place",
+  "place_id",
+  "query_place_id",
+  "node",
+  "way",
+  "relation",
+  "venue_id",
+];
+const OF_A_ROUTE = ["from", "origin", "route", "rtp", "saddr"];
 
 /** @param {string} text */
 const unquoted = (text) => new URLSearchParams(`_=${text.replaceAll("&", "%26")}`).get("_") ?? "";
@@ -26,7 +39,7 @@ export function readDecimals([lat, lon]) {
 }
 
 /** Coordinates, perhaps with a label after them. @param {string} text */
-const readQuery = (text) => readPair(text.replace(/^loc:|\(.*/g, ""), false);
+const readQuery = (text) => readPair(text.replace(/^loc:|^ll\.|\(.*/g, ""), false);
 
 /** @param {string} text @returns {Placing.Reading | null} */
 export function readGeoUri(text) {
@@ -66,7 +79,8 @@ export function readLink(link) {
   const path = unquoted(quotedPath);
   const fields = fieldsOf(search);
   const query = new Map(fields);
-  if (!MAP_SITES.test(host) || (/\/dir(\/|ections)/.test(path) && !query.has("destination"))) return null;
+  const isRoute = /\/dir(\/|ections)/.test(path) || OF_A_ROUTE.some((each) => query.has(each));
+  if (!MAP_SITES.test(host) || (isRoute && !DESTINATIONS.some((each) => query.has(each)))) return null;
   const pin =
     allIn(unquoted(text), `!3d${NUMBER}!4d${NUMBER}`).at(-1) ??
     allIn(unquoted(text), `sp=point\\.${NUMBER}_${NUMBER}`).at(-1);
@@ -80,7 +94,8 @@ export function readLink(link) {
   const named = [...PINS.flatMap((each) => query.get(each) ?? []), ...inPath];
   const found = named.map((each) => readQuery(each.slice(each.lastIndexOf("@") + 1))).find(Boolean);
   if (found) return found;
-  const isPinAtMiddle = host.endsWith("apple.com") && query.has("ll"); // There, a name only labels the pin.
+  // There, a name only labels the pin.
+  const isPinAtMiddle = host.endsWith("apple.com") && query.has("ll") && !query.has("daddr");
   const namesAPlace = NAMING.some((each) => query.has(each)) || /\/(node|way|relation|search)|!1s/.test(path);
   if (namesAPlace || (named.length && !isPinAtMiddle)) return null;
   const middle = middleOfView(query, path, fragment);

@@ -16,15 +16,30 @@ declare namespace Api {
   type Match = Place & Whereabouts & Record<"name" | "name_ja" | "town", string | null> & { kind: string };
   type Trouble = { check: string; detail: string; day: string | null };
   type Warning = {
-    office: string; exercise: boolean; all_clear: boolean; expires: number;
-    sent: number | null; may_be_out_of_date: boolean;
-    event: string; headline: string; description: string; instruction: string; where: string;
+    office: string;
+    exercise: boolean;
+    all_clear: boolean;
+    expires: number;
+    sent: number | null;
+    may_be_out_of_date: boolean;
+    event: string;
+    headline: string;
+    description: string;
+    instruction: string;
+    where: string;
+    ending?: "cancelled" | "past" | null;
+    audience?: string;
+    sender_name?: string;
   };
 
   // Calls
   type Progress = "queued" | "sent" | "received" | "read";
   type CallMessage = {
-    id: number; mine: boolean; text: string; at: number; photo_bytes?: number;
+    id: number;
+    mine: boolean;
+    text: string;
+    at: number;
+    photo_bytes?: number;
     kind: "text" | "photo" | "callback" | "close" | "photo_waits" | "photo_wanted";
     state: Progress | "delivered" | "undelivered";
   };
@@ -33,57 +48,115 @@ declare namespace Api {
   type Area = Routes.Area;
   type Deployment = Routes.Deployment;
   /** As the page shows it, whether the phone or the node makes it. */
-  type OwnCall = Pick<Routes.OwnCall, "office" | "ended" | "text">
-    & Partial<Pick<Routes.OwnCall, "placeless" | "unseen" | "unanswered" | "radio_wait_s" | "withdrawn">>
-    & { state: Progress; place: Place | null; messages: CallMessage[]; askable?: number[] };
+  type OwnCall = Pick<Routes.OwnCall, "office" | "ended" | "text"> &
+    Partial<Pick<Routes.OwnCall, "placeless" | "unseen" | "unanswered" | "radio_wait_s" | "withdrawn">> & {
+      state: Progress;
+      place: Place | null;
+      messages: CallMessage[];
+      askable?: number[];
+    };
   type Answer = "accepted" | "on_the_way" | "arrived" | "clear";
   type CalloutStep = Answer | "dispatched" | "recalled";
   type Steps = { unit: string; step: CalloutStep; times: Partial<Record<CalloutStep, number>> };
   type OtherPlace = Place & { what: string; distance_m: number };
-  type Callout = Place & Steps & { number: number; distance_m: number | null; exercise?: string | null }
-    & { nearest?: string; urgent?: boolean; news?: string; moved_m?: number; other_place?: OtherPlace | null }
-    & Record<"id" | "incident" | "kind" | "text" | "medical_note" | "name" | "address" | "floor", string>;
+  type Callout = Place &
+    Steps & { number: number; distance_m: number | null; exercise?: string | null } & {
+      nearest?: string;
+      urgent?: boolean;
+      news?: string;
+      moved_m?: number;
+      other_place?: OtherPlace | null;
+    } & Record<"id" | "incident" | "kind" | "text" | "medical_note" | "name" | "address" | "floor", string>;
 
   // Victims
   type Category = "red" | "yellow" | "green" | "grey" | "black";
   type Stage = "found" | "in_care" | "at_post" | "evacuated" | "at_hospital";
   type Sex = "female" | "male" | "other";
   type Person = {
-    name: string | null; age: number | null; age_months?: number | null; sex: Sex | null; paper_tag: string | null;
+    name: string | null;
+    age: number | null;
+    age_months?: number | null;
+    sex: Sex | null;
+    paper_tag: string | null;
   };
   type Findings = {
-    protocol?: string | null; answers?: Record<string, string | number>; score?: number | null; level?: number | null;
+    protocol?: string | null;
+    answers?: Record<string, string | number>;
+    score?: number | null;
+    level?: number | null;
   };
   type GivenDetails = Partial<Person> & { note?: string; photo?: Base64 };
-  type Victim = MaybePlace & Whereabouts & Person & Findings & {
-    photo_record: string | null; known_as: string[]; ambulance: string | null; disputed_hospitals: string[];
-    assessed_at?: number | null; assessed_by?: string | null; cautions?: string[]; not_breathing?: boolean;
-    id: string; category: Category | null; stage: Stage; place: string | null; note: string | null;
-    conflict: Category[]; overdue: boolean; provisional: boolean;
-    doubted: string[]; unread: string[]; shared_tag: boolean;
-  };
+  type Victim = MaybePlace &
+    Whereabouts &
+    Person &
+    Findings & {
+      photo_record: string | null;
+      known_as: string[];
+      ambulance: string | null;
+      disputed_hospitals: string[];
+      assessed_at?: number | null;
+      assessed_by?: string | null;
+      cautions?: string[];
+      not_breathing?: boolean;
+      id: string;
+      category: Category | null;
+      stage: Stage;
+      place: string | null;
+      note: string | null;
+      conflict: Category[];
+      overdue: boolean;
+      provisional: boolean;
+      doubted: string[];
+      unread: string[];
+      shared_tag: boolean;
+    };
   type VictimEvent = {
-    record: string; at: number; by: string; stage: Stage | null; note: string | null; retracted: boolean;
+    record: string;
+    at: number;
+    by: string;
+    stage: Stage | null;
+    note: string | null;
+    retracted: boolean;
     assessment: (Findings & { category: Category; reason: string | null }) | null;
-    tag?: string; same_as?: string | null; lost?: boolean; retracts?: string[]; has_photo?: boolean;
-    lat?: number | null; lon?: number | null; level?: number | null; age_months?: number | null;
-    place?: string | null; ambulance?: string | null; details?: Partial<Person>;
+    tag?: string;
+    same_as?: string | null;
+    lost?: boolean;
+    retracts?: string[];
+    has_photo?: boolean;
+    lat?: number | null;
+    lon?: number | null;
+    level?: number | null;
+    age_months?: number | null;
+    place?: string | null;
+    ambulance?: string | null;
+    details?: Partial<Person>;
   };
   type Sighting = Victim & { records: string[] };
   type VictimDetail = Victim & { tags: string[]; history: VictimEvent[]; sightings?: Sighting[] };
   type Counts = {
-    total: number; by_category: Record<Category | "unassessed", number>; by_stage: Record<Stage, number>;
+    total: number;
+    by_category: Record<Category | "unassessed", number>;
+    by_stage: Record<Stage, number>;
     by_category_and_stage: Record<Category | "unassessed", Record<Stage, number>>;
   };
   type Answers = Record<string, string>;
   type Observed = GivenDetails & {
-    ambulance?: string; category?: Category; reason?: string; level?: number;
-    at: LatLon | null; protocol?: string; answers?: Answers; note?: string; stage?: Stage; place?: string;
+    ambulance?: string;
+    category?: Category;
+    reason?: string;
+    level?: number;
+    at: LatLon | null;
+    protocol?: string;
+    answers?: Answers;
+    note?: string;
+    stage?: Stage;
+    place?: string;
   };
   type ChipRecord = { media_type: string; payload: Base64 };
   type Reading = {
     verdict: "genuine" | "older" | "copied" | "altered" | "other_incident" | "unverified";
-    tag: { id: string; form: string } | null; victim: VictimDetail | null;
+    tag: { id: string; form: string } | null;
+    victim: VictimDetail | null;
   };
 
   // Hospitals and ambulances
@@ -94,45 +167,94 @@ declare namespace Api {
   type Ambulance = { name: string; in_service: boolean; aboard: string[]; rides: Ride[] };
   type Queued = Victim & { suggested_hospital: string | null };
   type SituationReport = {
-    incident: Incident; at: number; by: string; counts: Counts; posts: Post[]; hospitals: HospitalLoad[];
-    beds_free: Record<Bed, number>; staff: Record<string, number>; needing_support: string[];
-    at_unlisted_posts: Record<string, number>; not_breathing: number;
-    overdue: number; awaiting_transport: number; without_bed: number;
-    ambulances_free: number; ambulances_carrying: number;
+    incident: Incident;
+    at: number;
+    by: string;
+    counts: Counts;
+    posts: Post[];
+    hospitals: HospitalLoad[];
+    beds_free: Record<Bed, number>;
+    staff: Record<string, number>;
+    needing_support: string[];
+    at_unlisted_posts: Record<string, number>;
+    not_breathing: number;
+    overdue: number;
+    awaiting_transport: number;
+    without_bed: number;
+    ambulances_free: number;
+    ambulances_carrying: number;
   };
 
   // Routes on the field
   type Post = Place & { name: string; capacity: number | null; present: number };
   type Way = Place & { distance_m: number; bearing_deg: number; direction: string };
   type Stop = Way & Whereabouts & { id: string; category: Category | null };
-  type Walk = { distance_m: number; by: "streets" | "no_map" | "open" | "unconnected" | "blocked"; line: LatLon[] };
+  type Walk = {
+    distance_m: number;
+    by: "streets" | "no_map" | "open" | "unconnected" | "blocked";
+    line: LatLon[];
+  };
   type Block = Place & { id: string; radius_m: number; street: string; note: string; by: string };
   type MapUse = { state: "in_use" | "none" | "unnamed" | "missing" | "different" };
   type Streets = { blocks: Block[]; map: MapUse };
-  type Plan = { walks: Record<string, Walk[]>; unplaced: string[]; unlocated: string[]; unattended: string[] };
+  type Plan = {
+    walks: Record<string, Walk[]>;
+    unplaced: string[];
+    unlocated: string[];
+    unattended: string[];
+  };
   type Trip = Omit<Plan, "walks" | "unattended"> & {
-    walks: Walk[]; victim: Victim | null; given_up: Stop[];
-    job: string; claimed: boolean; arrived: boolean; treating: string | null; beaten_by: string | null;
-    next: Stop | null; route: Stop[]; post: (Way & { name: string }) | null;
+    walks: Walk[];
+    victim: Victim | null;
+    given_up: Stop[];
+    job: string;
+    claimed: boolean;
+    arrived: boolean;
+    treating: string | null;
+    beaten_by: string | null;
+    next: Stop | null;
+    route: Stop[];
+    post: (Way & { name: string }) | null;
   };
 
   // Incidents and their staff
   type Report = Place & { id: string; by: string; summary: string; undecided: boolean };
   type Incident = Place & {
-    id: string; state: "created" | "verified" | "inactive"; kind: string; risk: number; radius_m: number;
-    summary: string; generator: string; agency: string; ratified_by: string | null;
-    resources: Record<string, number>; reported: Report[]; participants?: string[];
-    access: { invite_only: boolean }; exercise?: string | null;
+    id: string;
+    state: "created" | "verified" | "inactive";
+    kind: string;
+    risk: number;
+    radius_m: number;
+    summary: string;
+    generator: string;
+    agency: string;
+    ratified_by: string | null;
+    resources: Record<string, number>;
+    reported: Report[];
+    participants?: string[];
+    access: { invite_only: boolean };
+    exercise?: string | null;
   };
   type Member = MaybePlace & {
-    name: string; agency: string | null; role: string | null; state: string | null; last_heard: number | null;
+    name: string;
+    agency: string | null;
+    role: string | null;
+    state: string | null;
+    last_heard: number | null;
   };
   type Act = { act: string; by: string; at: number; provisional: boolean };
   type IncidentDetail = Incident & {
-    roster: Member[]; notes: string[]; history: Act[]; forks: { writer: string }[];
+    roster: Member[];
+    notes: string[];
+    history: Act[];
+    forks: { writer: string }[];
   };
   type ChatMessage = {
-    id: string; from: string; to: string; at: number; text: string;
+    id: string;
+    from: string;
+    to: string;
+    at: number;
+    text: string;
     attachment: { media: string; complete: boolean } | null;
   } & ({ delivered_to: string[]; read_by: string[] } | { delivered_to: null; read_by: null });
   type Draft = { text?: string; attachment?: Base64; role?: string; to?: string };
@@ -141,48 +263,105 @@ declare namespace Api {
     | { kind: "ratify" | "assigned" | "callout" | "message" | "fork" }
     | { kind: "revoked" | "strangers" | "removed" | "report" }
     | { kind: "callout_news" | "recalled"; call: number }
-    | { kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned" | "not_breathing"; victims: string[] }
+    | {
+        kind: "doubted" | "unread" | "shared_tag" | "after_close" | "reassigned" | "not_breathing";
+        victims: string[];
+      }
     | { kind: "same_paper_tag"; victims: string[] }
     | { kind: "unreadable"; count: number }
     | { kind: "post_full"; post: string; count: number }
     | { kind: "warning"; warning: Warning }
-    | ({ kind: "support"; by: string; words: string; distance_m: number | null }
-      & { request: string; coming?: string[] } & MaybePlace)
+    | ({ kind: "support"; by: string; words: string; distance_m: number | null } & {
+        request: string;
+        coming?: string[];
+      } & MaybePlace)
   );
   type Request = MaybePlace & {
-    id: string; by: string; at: number; text: string; alerted: string[]; coming: string[]; cleared_by: string | null;
+    id: string;
+    by: string;
+    at: number;
+    text: string;
+    alerted: string[];
+    coming: string[];
+    cleared_by: string | null;
   };
   type Basics = {
-    name: string; role: string; now: number; current: string | null; incidents: Incident[]; has_map: boolean;
-    troubles?: Trouble[]; site?: string; residents?: Resident[]; exercises?: { id: string; name: string }[];
+    name: string;
+    role: string;
+    now: number;
+    current: string | null;
+    incidents: Incident[];
+    has_map: boolean;
+    troubles?: Trouble[];
+    site?: string;
+    residents?: Resident[];
+    exercises?: { id: string; name: string }[];
   };
-  type AnyStaffState = Basics & { alerts: Alert[]; has_route: boolean; position: Place | null }
-    & { callouts?: Callout[] };
-  type MemberState = AnyStaffState & Streets & {
-    is_member: true; current: string; roster: Member[]; near: string[]; not_on_the_roster: string[];
-    posts: Post[]; messages: ChatMessage[]; signals: (Signal & { from: string })[]; own_request?: Request | null;
+  type AnyStaffState = Basics & { alerts: Alert[]; has_route: boolean; position: Place | null } & {
+    callouts?: Callout[];
   };
+  type MemberState = AnyStaffState &
+    Streets & {
+      is_member: true;
+      current: string;
+      roster: Member[];
+      near: string[];
+      not_on_the_roster: string[];
+      posts: Post[];
+      messages: ChatMessage[];
+      signals: (Signal & { from: string })[];
+      own_request?: Request | null;
+    };
   type StaffState = MemberState | (AnyStaffState & { is_member: false; own_request?: undefined });
-  type Overview = Basics & Partial<Streets> & {
-    is_member: boolean; alerts: Alert[]; staff: string[]; incident?: IncidentDetail; near?: string[];
-    victims?: Victim[]; posts?: Post[]; counts?: Counts; hospitals?: Hospital[]; ambulances?: Ambulance[];
-    requests?: Request[]; at_unlisted_posts?: Record<string, number>;
-  };
+  type Overview = Basics &
+    Partial<Streets> & {
+      is_member: boolean;
+      alerts: Alert[];
+      staff: string[];
+      incident?: IncidentDetail;
+      near?: string[];
+      victims?: Victim[];
+      posts?: Post[];
+      counts?: Counts;
+      hospitals?: Hospital[];
+      ambulances?: Ambulance[];
+      requests?: Request[];
+      at_unlisted_posts?: Record<string, number>;
+    };
 
   // A site's staff
   type SignedIn = { token: string; pass: string | null; name: string; role: string };
-  type Entrance = Pick<SignedIn, "name" | "role">
-    & { site: string; is_private: boolean; secure_address: string | null; state: "in" | "asking" | "out" };
-  type StaffPhone = { id: string; kind: string; site: string; at: number }
-    & { approved_by: string; withdrawn_by: string | null };
+  type Entrance = Pick<SignedIn, "name" | "role"> & {
+    site: string;
+    is_private: boolean;
+    secure_address: string | null;
+    state: "in" | "asking" | "out";
+  };
+  type StaffPhone = { id: string; kind: string; site: string; at: number } & {
+    approved_by: string;
+    withdrawn_by: string | null;
+  };
   type StaffMember = {
-    name: string; role: string; is_walk_in: boolean; site: string | null; since: number | null;
-    has_card: boolean; card_withdrawn_by: string | null; phones: StaffPhone[];
+    name: string;
+    role: string;
+    is_walk_in: boolean;
+    site: string | null;
+    since: number | null;
+    has_card: boolean;
+    card_withdrawn_by: string | null;
+    phones: StaffPhone[];
   };
   type SignInRequest = { id: string; name: string; kind: string; is_member: boolean; is_held: boolean };
   type Resident = {
-    id: string; kind: string; lines: string[]; lat: number | null; lon: number | null; marks: string[];
-    is_withdrawn: boolean; at: number; answered_by: string;
+    id: string;
+    kind: string;
+    lines: string[];
+    lat: number | null;
+    lon: number | null;
+    marks: string[];
+    is_withdrawn: boolean;
+    at: number;
+    answered_by: string;
   };
   type Invitation = { name: string; code: string; link: string; qr: string[]; minutes: number };
   type SiteRoutes = Record<"withdraw" | "restore", [{ staff: string; phone?: string }, unknown]> & {
@@ -193,7 +372,10 @@ declare namespace Api {
     accept_invitation: [{ code: string; kind: string }, SignedIn];
     ask_to_sign_in: [{ name: string; kind: string }, Page.Asking];
     roll: [Nothing, { staff: StaffMember[]; requests: SignInRequest[] }];
-    approve: [{ request: string; number: string; code: string; pin: string; incident: string | null }, unknown];
+    approve: [
+      { request: string; number: string; code: string; pin: string; incident: string | null },
+      unknown,
+    ];
     answer_resident: [{ id: string; is_done: boolean }, unknown];
     refuse: [{ request: string }, unknown];
     invite: [{ name: string; role: string; incident: string | null }, Invitation];
@@ -213,7 +395,10 @@ declare namespace Api {
   type StaffRoutes = {
     state: [{ incident: string | null; language: string; even_closed?: boolean }, StaffState];
     overview: [{ incident: string | null; language: string }, Overview];
-    open: [{ kind: string; risk: number; radius_m: number; summary: string; at: LatLon; exercise: string | null }, Incident];
+    open: [
+      { kind: string; risk: number; radius_m: number; summary: string; at: LatLon; exercise: string | null },
+      Incident,
+    ];
     begin_exercise: [{ name: string; exercise: string }, unknown];
     end_exercise: [{ exercise: string }, unknown];
     answer_callout: [{ callout: string; step: Answer }, unknown];
@@ -236,13 +421,19 @@ declare namespace Api {
     keep: Plain;
     reopen: Plain;
     reassign: [{ victim: string; to: string | null }, unknown];
-    place_post: [{ name: string; at: LatLon; capacity: number | null; is_new?: boolean; unlimited?: boolean }, unknown];
+    place_post: [
+      { name: string; at: LatLon; capacity: number | null; is_new?: boolean; unlimited?: boolean },
+      unknown,
+    ];
     block: [{ at: LatLon; radius_m: number; note: string }, unknown];
     unblock: [{ block: string }, unknown];
     use_map: Plain;
     close_post: [{ name: string }, unknown];
     support: [{ at: LatLon | null; incident: string } | { cancel: true }, unknown];
-    answer_support: [{ request: string; answer: "coming" | "not_coming" | "cleared"; incident?: string }, unknown];
+    answer_support: [
+      { request: string; answer: "coming" | "not_coming" | "cleared"; incident?: string },
+      unknown,
+    ];
     messages: Plain;
     attachment: [{ message: string; by_radio?: boolean }, File];
     signal: [Signal & { to: string }, unknown];
@@ -281,12 +472,18 @@ declare namespace Api {
   };
 
   /** The fields may be left out only where the route needs none. */
-  type Arguments<Fields, More extends unknown[]> =
-    {} extends Fields ? [Fields?, ...Partial<More>] : [Fields, ...Partial<More>];
-  type Asker<Routes extends Record<string, [object, unknown]>, More extends unknown[] = []> =
-    <Name extends keyof Routes & string>(route: Name, ...rest: Arguments<Routes[Name][0], More>) =>
-      Promise<Routes[Name][1]>;
+  type Arguments<Fields, More extends unknown[]> = {} extends Fields
+    ? [Fields?, ...Partial<More>]
+    : [Fields, ...Partial<More>];
+  type Asker<Routes extends Record<string, [object, unknown]>, More extends unknown[] = []> = <
+    Name extends keyof Routes & string,
+  >(
+    route: Name,
+    ...rest: Arguments<Routes[Name][0], More>
+  ) => Promise<Routes[Name][1]>;
   /** Where servers share a route's name, the request's fields tell which is meant. */
-  type Ask = Asker<CommonRoutes & SiteRoutes, [token: string]> & Asker<CallerRoutes>
-    & Asker<StaffRoutes> & Asker<SealedRoutes>;
+  type Ask = Asker<CommonRoutes & SiteRoutes, [token: string]> &
+    Asker<CallerRoutes> &
+    Asker<StaffRoutes> &
+    Asker<SealedRoutes>;
 }

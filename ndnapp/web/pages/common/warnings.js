@@ -20,12 +20,15 @@ export function warningBanner(warning, ...controls) {
   const { office, sent, expires } = warning;
   const facts = { office, until: dated(expires) };
   const source = sent === null ? t("From {office}", facts) : t("From {office}, until {until}", facts);
-  const details = [warning.instruction && warning.description, warning.where, source].map((detail) =>
-    h("p.words", detail),
-  );
-  const kinds = [warning.exercise && t("Exercise"), warning.all_clear && t("All clear")].filter(Boolean);
+  const details = [warning.instruction && warning.description, warning.where, warning.sender_name, source]
+    .filter(Boolean)
+    .map((detail) => h("p.words", detail));
+  const endings = { cancelled: t("Cancelled"), past: t("In the past") };
+  const calm = warning.ending ? endings[warning.ending] : t("All clear");
+  const kinds = [warning.exercise && t("Exercise"), warning.all_clear && calm].filter(Boolean);
   const words = h("div", [
     h("strong", kinds.join(" · ") || t("Warning"), `: ${warning.headline || warning.event}`),
+    warning.audience ? h("p.words", t("For: {audience}", { audience: warning.audience })) : null,
     h("p.words", warning.instruction || warning.description),
     doubtAbout(warning),
     h("details", h("summary", t("Details")), details),
