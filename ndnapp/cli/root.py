@@ -13,6 +13,7 @@ from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.cli.common import printable
 from ndnapp.cli.examples import add_examples
 from ndnapp.cli.interruption import loading
+from ndnapp.cli.missing import what_to_install
 
 _MODULES = {
     "town": "town",
@@ -52,6 +53,21 @@ _MODULES = {
 }
 
 
+def _lacking(name: str, error: ModuleNotFoundError) -> click.Command:
+    """Stands for a command, so that the others can still be listed."""
+
+    def refuse() -> None:
+        raise error
+
+    return click.Command(
+        name,
+        {"ignore_unknown_options": True, "allow_extra_args": True},
+        refuse,
+        short_help="Not in this install. Run it to see what it needs.",
+        add_help_option=False,
+    )
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
@@ -59,8 +75,11 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        with loading():
-            defined = vars(import_module(f"{__package__}.{_MODULES[cmd_name]}")).values()
+        try:
+            with loading():
+                defined = vars(import_module(f"{__package__}.{_MODULES[cmd_name]}")).values()
+        except ModuleNotFoundError as error:
+            return _lacking(cmd_name, error)
         command = next(each for each in defined if isinstance(each, click.Command) and each.name == cmd_name)
         add_examples(command, cmd_name)
         return command
@@ -100,5 +119,7 @@ def run_command() -> None:
         _fail(error, 2)
     except (NdnappError, OSError) as error:
         _fail(error, 1)
+    except ModuleNotFoundError as error:
+        _fail(what_to_install(error), 1)
     except sqlite3.Error as error:
         _fail(f"the database failed: {error}", 1)

@@ -4,15 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from ndnapp.abe import PublicKey
 from ndnapp.base.errors import DecodeError
 from ndnapp.base.storage import encode_document, from_text, read_document, to_text
 from ndnapp.net.call_key import COMPACT_FORMAT, WHOLE_FORMAT, CallKey
 from ndnapp.net.certificates import Certificate
 from ndnapp.net.names import Name, routable_name, to_uri
 from ndnapp.net.trust import Trust
+
+if TYPE_CHECKING:
+    from ndnapp.abe import PublicKey
 
 KIND = "public parameters"
 NO_LAST_RESORT = (
@@ -49,7 +51,9 @@ class PublicParameters:
         )
 
     @cached_property
-    def key(self) -> PublicKey:
+    def key(self) -> "PublicKey":
+        from ndnapp.abe import PublicKey  # A node needs no pairings.
+
         return PublicKey.from_bytes(self.encoded_key)
 
     def new_trust(self, *, strict_dates: bool = False) -> Trust:

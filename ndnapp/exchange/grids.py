@@ -10,6 +10,7 @@ from ndnapp.geo.location import METRES_PER_DEGREE, Location
 
 log = logging.getLogger(__name__)
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"
+_LETTERS, _SQUARE_M, _ROWS_M = "ABCDEFGHJKLMNPQRSTUVWXYZ", 100_000, 2_000_000
 _FLAGS = re.ASCII | re.IGNORECASE | re.VERBOSE
 MGRS = re.compile(
     rf"""(?P<label>\b(?:mgrs|usng)\W{{0,3}})? (?<![\w.])
@@ -51,31 +52,36 @@ def read_mgrs(match: re.Match[str]) -> Location | None:
         return None
     if len(digits) % 2 or len(digits) > 10 or len(groups[0]) != len(groups[-1]):
         raise InputError("an MGRS reference has as many digits of easting as of northing, and at most five")
-    from pygeodesy import parseMGRS
-
-    half = len(digits) // 2
+    half, zone = len(digits) // 2, int(match["zone"])
     side = 10 ** (5 - half)
-    east, north = int(digits[:half]) * side, int(digits[half:]) * side
-    try:
-        corner = parseMGRS(f"{match['zone']:0>2}{letters.upper()}{east:05}{north:05}").toUtm()
-    except ValueError:
-        raise InputError(f"MGRS has no square {match['zone']}{letters.upper()}") from None
-    middle = _from_utm(corner.zone, corner.hemisphere, corner.easting + side / 2, corner.northing + side / 2)
+    east, north = _corner(zone, letters.upper())
+    east, north = east + (int(digits[:half]) + 0.5) * side, north + (int(digits[half:]) + 0.5) * side
+    middle = _from_utm(zone, "N" if letters.upper() >= "N" else "S", east, north)
     return _checked(location_from(middle.lat, middle.lon, math.ceil(side * 0.71)), match["band"].upper())
 
 
-def _from_utm(zone: int, hemisphere: str, easting: float, northing: float) -> Location:
-    from pygeodesy import Utm
+def _corner(zone: int, letters: str) -> tuple[int, int]:
+    """Of a square, in UTM. Its row's letter repeats every 2,000 km, and its band says which is meant."""
+    band, column, row = letters[0], letters[1], letters[2]
+    columns = _LETTERS[8 * ((zone - 1) % 3) :][:8]
+    if not 1 <= zone <= 60 or column not in columns:
+        raise InputError(f"MGRS has no square {zone}{letters}")
+    north = (_LETTERS.index(row) - 5 * (zone % 2 == 0)) % 20 * _SQUARE_M
+    middle = (8 * _BANDS.index(band) - 76) * METRES_PER_DEGREE % 10_000_000
+    return (columns.index(column) + 1) * _SQUARE_M, north + round((middle - north) / _ROWS_M) * _ROWS_M
 
-    if not (1 <= zone <= 60 and 100_000 <= easting <= 900_000 and northing <= 10_000_000):
+
+def _from_utm(zone: int, hemisphere: str, easting: float, northing: float) -> Location:
+    from pyproj import Proj  # Slow to import.
+
+    if not (1 <= zone <= 60 and 100_000 <= easting <= 900_000 and 0 <= northing <= 10_000_000):
         raise InputError("UTM takes a zone from 1 to 60, an easting of six digits, and then a northing")
-    try:
-        found = Utm(zone, hemisphere, easting, northing).toLatLon()
-    except ValueError:
-        raise InputError("the grid reference is outside its UTM zone") from None
-    if not -80.5 <= found.lat <= 84.5:
+    lon, lat = Proj(proj="utm", zone=zone, south=hemisphere == "S", ellps="WGS84")(
+        easting, northing, inverse=True
+    )
+    if not -80.5 <= lat <= 84.5:
         raise InputError("the grid reference is nearer to the pole than UTM goes")
-    return location_from(round(float(found.lat), 7), round((float(found.lon) + 180) % 360 - 180, 7))
+    return location_from(round(lat, 7), round((lon + 180) % 360 - 180, 7))
 
 
 def _band_or_south(north: Location, south: Location) -> Location:

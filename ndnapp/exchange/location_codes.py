@@ -44,9 +44,12 @@ def read_plus_code(match: re.Match[str]) -> Location | None:
 def read_geohash(match: re.Match[str]) -> Location:
     if not re.fullmatch(f"{_HASH_DIGIT}{{4,12}}", code := match[1].lower()):
         raise InputError("a geohash has 4 to 12 digits and letters, and never a, i, l or o")
-    from pygeodesy import geohash
-
-    return _cell(*map(float, geohash.bounds(code)))
+    bits = "".join(f"{'0123456789bcdefghjkmnpqrstuvwxyz'.index(each):05b}" for each in code)
+    (west, east), (south, north) = (
+        [(int(halvings, 2) + edge) / 2 ** len(halvings) * span - span / 2 for edge in (0, 1)]
+        for halvings, span in ((bits[::2], 360), (bits[1::2], 180))
+    )
+    return _cell(south, west, north, east)
 
 
 def refuse_bare_geohash(text: str) -> None:

@@ -41,7 +41,7 @@ def interrupted(line, module, reaction="raise", inherited="default_int_handler")
         ("--help", "click"),
         ("call Fire", "asyncio"),
         ("plan posts", "numpy"),
-        ("locate 31UDQ4825111932", "pygeodesy"),
+        ("locate 31UDQ4825111932", "pyproj"),
     ],
 )
 def test_it_stops_with_no_traceback(line, module, reaction):

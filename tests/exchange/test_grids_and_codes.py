@@ -6,7 +6,7 @@ from operator import xor
 
 import pytest
 from openlocationcode import openlocationcode
-from pygeodesy import geohash, toUtm8
+from pygeodesy import geohash, toMgrs, toUtm8
 from pyproj import Transformer
 
 from ndnapp.base.errors import InputError
@@ -133,4 +133,13 @@ def test_a_call_at_plain_coordinates_loads_none_of_their_readers():
         "l.parse_location('1.5,2.5'); print(*sys.modules)"
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
-    assert not {"pygeodesy", "pynmeagps", "openlocationcode", "ndnapp.exchange.sentences"} & loaded
+    assert not {"pyproj", "pynmeagps", "openlocationcode", "ndnapp.exchange.sentences"} & loaded
+
+
+def test_grid_references_and_geohashes_agree_with_another_library():
+    chance = random.Random(39)
+    for _ in range(300):
+        place = Location(lat=chance.uniform(-79.9, 83.9), lon=chance.uniform(-180, 180))
+        mgrs = toMgrs(toUtm8(place.lat, place.lon)).toStr(sep=" ")
+        for text in (f"MGRS {mgrs}", f"geohash:{geohash.encode(place.lat, place.lon, 10)}"):
+            assert parse_location(text).distance_m(place) < 1.5, text
