@@ -281,11 +281,66 @@ def places():
     return parse, [each.encode() for seed in seeds for each in (seed, f"```text\n{seed}\n```\n")]
 
 
+def settings():
+    """A town's settings, or an exercise's scenario."""
+    from ndnapp.base.errors import InputError
+    from ndnapp.town.scenario import SHIPPED, read_scenario
+    from ndnapp.town.settings import Program, Settings, WiFi, read_settings, settings_text
+
+    def parse(data):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "town.toml")).write_bytes(data)
+            Path(folder, "r.bundle").touch()
+            with suppress(InputError):
+                return read_settings(Path(folder))
+            return read_scenario(str(path))
+
+    links = ("udp://192.0.2.1", "kiss:///dev/ttyUSB0?bps=5470", "/ndn/a")
+    made = Settings([Program("r", "node", "r.bundle", 8119, ("--site",))], wifi=WiFi(), links=links)
+    return parse, [settings_text(made).encode(), (SHIPPED / "earthquake.toml").read_bytes()]
+
+
+def sites():
+    """The first byte chooses a card's code, a share, a fragment, or the inside of a phone's pass."""
+    from ndnapp.base import sealing
+    from ndnapp.base.storage import from_text, to_text
+    from ndnapp.emulator.fragments import Fragments
+    from ndnapp.kgc import Bundle
+    from ndnapp.kgc.shares import Split, combine, parse_share, write_shares
+    from ndnapp.net.packets import make_data
+    from ndnapp.site.cards import new_code, read_code
+    from ndnapp.site.keys import SiteKeys
+    from ndnapp.site.passes import Pass, open_pass, seal_pass
+    from ndnapp.site.site import new_phone
+    from ndnapp.town.staff_cards import STAFF_BUNDLE
+    from tests.site.sites import hall_folder
+
+    with tempfile.TemporaryDirectory() as folder:
+        hall_folder(hall := Path(folder, "hall"))
+        keys, ann = SiteKeys.load(hall / STAFF_BUNDLE), Bundle.load(hall / "bundles/staff/ann.bundle")
+        write_shares(bytes(16), split := Split(shares=3, needed=2, out=Path(folder, "s")), "a")
+        share, other = (each.read_text() for each in split.paths[:2])
+    given = sealing.unseal(keys.pass_key, from_text(seal_pass(keys, Pass(ann, new_phone("a"), bytes(32)))))
+
+    def join(data):
+        fragments = Fragments()
+        return [fragments.join(each) for each in data.split(b"||")]
+
+    parsers = {
+        b"c": lambda data: read_code(text(data)),
+        b"s": lambda data: combine([parse_share(text(data), "a"), parse_share(other, "b")], 2),
+        b"p": lambda data: open_pass(keys, to_text(sealing.seal(keys.pass_key, data))),
+    }
+    cut = Fragments().cut(make_data((b"\x08\x01a",), bytes(400)), 200)
+    seeds = [b"c" + new_code().encode(), b"s" + share.encode(), b"p" + given, b"f" + b"||".join(cut)]
+    return lambda data: parsers.get(data[:1], join)(data[1:]), seeds
+
+
 TARGETS = {
     each.__name__: functools.cache(each)
     for each in (
         *(locations, policies, tags, calls, entries, packets, messages, alerts),
-        *(extracts, tiles, workbooks, places),
+        *(extracts, tiles, workbooks, places, settings, sites),
     )
 }
 

@@ -1,6 +1,8 @@
 """What each release stored still opens, whole. If one of these fails, write a migration; do not change the fixtures."""
 
+import json
 import shutil
+import tarfile
 import time
 from collections import Counter
 from contextlib import closing
@@ -12,6 +14,7 @@ from ndnapp.abe import Ciphertext, MasterKey, Number, Schema, SecretKey, Trapdoo
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.call.caller.outbox import Outbox
 from ndnapp.call.messages.body import Body
+from ndnapp.call.office.exercises import Exercises
 from ndnapp.call.office.opener import Opener
 from ndnapp.call.office.store import OfficeStore
 from ndnapp.compat.formats import read_parameters
@@ -24,6 +27,7 @@ from ndnapp.kgc import Bundle
 from ndnapp.kgc.centre import Centre
 from ndnapp.kgc.web_authority import certify_server
 from ndnapp.log.audit import audit
+from ndnapp.log.store import LogStore
 from ndnapp.maps.addresses import find_places
 from ndnapp.maps.map_file import open_map
 from ndnapp.net.connection import Connection
@@ -31,12 +35,16 @@ from ndnapp.net.packets import parse_interest
 from ndnapp.net.trust import Trust
 from ndnapp.responder.commands.tags import read_tag
 from ndnapp.responder.responder import opened
+from ndnapp.site.keys import SiteKeys
+from ndnapp.site.passes import open_pass
+from ndnapp.site.site import Site
 from ndnapp.testbed.samples import sealed_call
 from ndnapp.town.settings import read_settings
+from ndnapp.town.staff_cards import STAFF_BUNDLE
 from ndnapp.warning.parts import join_parts, verify_part
 from ndnapp.warning.station import Station
-from ndnapp.web.sign_ins import SignIns
-from tests.support import IN_POSTER, PNG
+from ndnapp.web.sign_ins import Person, SignIns
+from tests.support import IN_POSTER, PNG, ndnapp_here
 
 RELEASES = sorted((Path(__file__).parent / "fixtures").glob("[0-9]*"))
 
@@ -98,7 +106,7 @@ def test_an_office_s_and_a_caller_s_databases(stored):
         for transcript in (office.transcript(taken), outbox.transcript(made)):
             assert transcript.whole_call()[-1].text == "On our way"
     with closing(SignIns(stored / "sign-ins.db")) as sign_ins:
-        assert sign_ins.person((stored / "sign-in.token").read_text()) == ("desk", "dispatcher")
+        assert sign_ins.person((stored / "sign-in.token").read_text()) == Person("desk", "dispatcher")
 
 
 async def test_a_node_s_databases(stored):
@@ -154,3 +162,44 @@ def test_what_has_been_stored_since_0_2_0(stored):
         assert (only("hospitals")["name"], only("ambulances")["name"]) == ("General", "A1")
         assert only("blocks")["note"] == "wires"
         assert (only("callouts")["unit"], only("callouts")["text"]) == ("Engine 1", "Fire 火事")
+
+
+def within(old, new):
+    """Later releases may add fields."""
+    if isinstance(old, dict):
+        return {name: within(each, new[name]) for name, each in old.items() if name in new}
+    return [*map(within, old, new), *new[len(old) :]] if isinstance(old, list) else new
+
+
+@pytest.mark.parametrize("stored", RELEASES[1:], ids=lambda each: each.name, indirect=True)
+def test_every_kind_of_record_says_what_it_said(stored, monkeypatch):
+    written = json.loads((stored / "records/written.json").read_text())
+    monkeypatch.setattr(time, "time", lambda: written["at"])
+    with opened(stored / "records/ben.bundle", stored / "records/ben.db") as ben:
+        records = ben.device.records(ben.device.incident(written["incident"])).of_kind
+        assert {kind: len(records[kind]) for kind in written["kinds"]} == written["kinds"]
+        assert "callout_rest" in written["kinds"]
+        for question, said in written["said"].items():
+            says = ben.run(question, {} if question == "callouts" else {"incident": written["incident"]})
+            assert within(said, json.loads(json.dumps(says))) == said, question
+
+
+@pytest.mark.parametrize("stored", RELEASES[2:], ids=lambda each: each.name, indirect=True)
+async def test_a_town_s_sites_shares_cards_and_exercises(stored, monkeypatch):
+    with closing(OfficeStore(stored / "office-0.db")) as office:
+        assert Exercises(office).get(office.by_number(3).exercise).name == "Autumn"
+    with tarfile.open(stored / "town.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(stored / "town")
+    monkeypatch.chdir(stored / "town")
+    ndnapp_here("town update school --from hall/updates")
+    ndnapp_here("town site hall Van --out van --share shares/share-3.txt --share shares/share-1.txt")
+    phone = json.loads(Path("phone.json").read_text())
+    assert open_pass(SiteKeys.load(Path("school", STAFF_BUNDLE)), phone["pass"]).bundle.name == "ann"
+    with closing(LogStore((bundle := Path("hall", STAFF_BUNDLE)).with_suffix(".db"))) as store:
+        async with Site(Connection("unix:///nonexistent"), "Hall", bundle, store) as site:
+            ann = site.kit(
+                site.visit(site.begin_visit(await site.present_card(phone["code"], phone["pin"], "")))
+            )
+            assert [each["name"] for each in ann.run("victims", {})["victims"]] == ["Dummy"]
+            assert ann.run("show", {})["exercise"] == "0123abcd"

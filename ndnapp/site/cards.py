@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import msgspec
 
 from ndnapp.base import chance, sealing
-from ndnapp.base.errors import InputError
+from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.credentials.staff import role_of
@@ -48,7 +48,10 @@ def packed(bundle: Bundle) -> bytes:
 
 
 def unpacked(data: bytes, public: PublicParameters) -> Bundle:
-    return Bundle({**json.loads(zlib.decompress(data)), "public": public.to_fields()})
+    try:
+        return Bundle({**json.loads(zlib.decompress(data)), "public": public.to_fields()})
+    except (zlib.error, TypeError, ValueError):
+        raise DecodeError("a member's keys are damaged") from None
 
 
 class Printed(NamedTuple):
