@@ -21,13 +21,17 @@ from tests.support import ndnapp
 
 
 @contextmanager
-def running(folder, more_env=None, terminal=None):
+def running(folder, more_env=None, terminal=None, program=NDNAPP):
     # With no NFD to find, even on a machine that runs one.
     (folder.parent / ".ndn").mkdir(exist_ok=True)
     (folder.parent / ".ndn/client.conf").write_text("transport=unix:///nonexistent/nfd.sock\n")
     env = {**os.environ, "HOME": str(folder.parent), "NDN_CLIENT_TRANSPORT": "", **(more_env or {})}
     with subprocess.Popen(
-        [*NDNAPP, "town", "run", folder, "--json"], env=env, stdout=subprocess.PIPE, stderr=terminal
+        [*program, "town", "run", folder, "--json"],
+        cwd=folder.parent,
+        env=env,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
     ) as town:
         try:
             yield (report := json.loads(town.stdout.readline()))
@@ -119,7 +123,6 @@ def test_the_settings_are_read_however_an_editor_saved_them(tmp_path, encoding):
     assert read_settings(tmp_path).program[0].name == "みさき消防署"
 
 
-@pytest.mark.slow
 @pytest.mark.slow
 def test_a_town_that_has_lain_for_ten_years_answers_and_says_that_it_has_lapsed(tmp_path):
     (tmp_path / "staff.csv").write_text("id,role\nchief,commander\n")
