@@ -14,7 +14,7 @@ from tests.cli.test_help import leaves
 from tests.support import ROOT, ndnapp_here
 from tests.warning.test_warnings import cap
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
 
 
 def blocks(page, language):
@@ -31,7 +31,7 @@ def test_the_examples_that_need_a_network_run(tmp_path_factory):
     with zipfile.ZipFile(folder / "osaka.zip", "w") as archive:
         archive.writestr("osaka.geojson", shapely.to_geojson(shapely.box(135.5, 34.6, 135.503, 34.603)))
     (walk_through,), (warnings,), (serving,) = (
-        blocks(f"{page}.md", "sh") for page in ("commands", "formats", "pages")
+        blocks(f"{page}.md", "sh") for page in ("research", "formats", "pages")
     )
     # The test keeps to loopback, and waits where a person would.
     serving = serving.replace("0.0.0.0:8443", "127.0.0.1:0").replace(

@@ -131,10 +131,10 @@ class Bridge(Service):
         def is_wanted() -> bool:
             # The newest waits for as long as it takes, since its repeat may be long in coming.
             is_current = clock.steady() < lapses or self._vectors.is_newest(meeting, interest.name)
-            return is_current and self._vectors.take_turn(meeting, interest.name, lag)
+            return is_current and self._vectors.take_turn(meeting, interest.name, lag, hop.is_radio)
 
         lag = hop.lag(Urgency.CONTROL)
-        if hop is ROUTES or self._vectors.is_due(meeting, interest.name, lag):
+        if hop is ROUTES or self._vectors.is_due(meeting, interest.name, lag, hop.is_radio):
             self._vectors.note_offered(meeting, interest.name)
             self._connection.send(Frame(interest.wire), hop, Turn(_urgency_of(interest), None, is_wanted))
 

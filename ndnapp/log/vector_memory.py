@@ -6,6 +6,7 @@ from ndnapp.base import clock
 from ndnapp.net.names import Name
 
 _REFRESH_SECONDS, _SHORTEST_GAP_SECONDS, _SHARE_OF_LINK = 300, 0.4, 1 / 5
+_RADIO_REFRESH_SECONDS = 7200  # Every 300 s, four idle sites would take 1.5% of a LoRa channel.
 _TOGETHER_SECONDS, _PAGES_SECONDS, _MOST_KEPT = 0.01, 0.1, 10_000
 
 
@@ -38,15 +39,16 @@ class VectorMemory:
         ):
             _note(self._differed, (meeting, name[:-1]))
 
-    def is_due(self, meeting: bytes, name: Name, lag: float) -> bool:
+    def is_due(self, meeting: bytes, name: Name, lag: float, is_radio: bool) -> bool:
         if (sent_at := self._sent.get((meeting, name))) is None:
             return True
         is_asked_for = self._differed.get((meeting, name[:-1]), 0) > sent_at
-        gap = max(_SHORTEST_GAP_SECONDS, lag / _SHARE_OF_LINK) if is_asked_for else _REFRESH_SECONDS
+        refresh = _RADIO_REFRESH_SECONDS if is_radio else _REFRESH_SECONDS
+        gap = max(_SHORTEST_GAP_SECONDS, lag / _SHARE_OF_LINK) if is_asked_for else refresh
         return clock.steady() >= sent_at + gap
 
-    def take_turn(self, meeting: bytes, name: Name, lag: float) -> bool:
-        if is_due := self.is_due(meeting, name, lag):
+    def take_turn(self, meeting: bytes, name: Name, lag: float, is_radio: bool) -> bool:
+        if is_due := self.is_due(meeting, name, lag, is_radio):
             _note(self._latest, (meeting, name[:-1]))
             _note(self._sent, (meeting, name))
         return is_due
