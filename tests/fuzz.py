@@ -219,9 +219,13 @@ def alerts():
 
 
 def extracts():
+    import bz2
+    import gzip
+
     import osmium
 
     from ndnapp.maps.importing import import_extract
+    from tests.maps.test_edited_extracts import REWRITTEN
     from tests.maps.test_importing import STREET
 
     def parse(data):
@@ -234,7 +238,31 @@ def extracts():
         with osmium.SimpleWriter(osmium.io.File(f"{folder}/a.pbf", "pbf,pbf_compression=none")) as writer:
             for each in osmium.FileProcessor(f"{folder}/a.osm"):
                 writer.add(each)
-        return parse, [STREET.encode(), Path(folder, "a.pbf").read_bytes()]
+        edited = [each for each in REWRITTEN.values() if isinstance(each, str)]
+        edited.append(STREET.replace('<node id="2"', '<node id="3" action="delete"/><node id="2"'))
+        packed = [pack(STREET.encode()) for pack in (gzip.compress, bz2.compress)]
+        return parse, [STREET.encode(), Path(folder, "a.pbf").read_bytes(), *map(str.encode, edited), *packed]
+
+
+def addresses():
+    """What someone types, or with an = in it, the addr:* tags of an object."""
+    from ndnapp.maps.addresses import find_places, search  # noqa: F401  So that its coverage is followed too.
+    from ndnapp.maps.addresses.tags import address_in
+    from tests.maps.drawn import drawing, imported
+    from tests.maps.test_places_as_people_say_them import FOUND, OBJECTS
+
+    with tempfile.TemporaryDirectory() as folder:
+        world = imported(Path(folder), drawing(OBJECTS))
+
+    def parse(data):
+        if b"=" not in data:
+            return find_places(text(data), lambda: world)
+        lines = data.decode(errors="replace").splitlines()
+        return address_in({f"addr:{tag}": value for tag, _, value in (each.partition("=") for each in lines)})
+
+    tagged = ["\n".join(f"{k[5:]}={v}" for k, v in tags.items() if "addr:" in k) for _, tags in OBJECTS]
+    typed = [each for texts in FOUND.values() for each in texts.split("|")]
+    return parse, [each.encode() for each in (*typed, *tagged) if each]
 
 
 def tiles():
@@ -340,7 +368,7 @@ TARGETS = {
     each.__name__: functools.cache(each)
     for each in (
         *(locations, policies, tags, calls, entries, packets, messages, alerts),
-        *(extracts, tiles, workbooks, places, settings, sites),
+        *(extracts, addresses, tiles, workbooks, places, settings, sites),
     )
 }
 

@@ -29,7 +29,7 @@ def locate(text: tuple[str, ...], file: Path | None, as_json: bool) -> None:
     typed = read_text(file, "the location", MAX_LOCATION_BYTES) if file else " ".join(text)
     first, *others = matches = find_places(typed, chosen_map)
     circle = {"lat": round(first["lat"], 9), "lon": round(first["lon"], 9), "accuracy_m": first["accuracy_m"]}
-    near = {} if first["name"] else whereabouts(chosen_map(), location_of(first))
+    near = {} if first["name"] or others else whereabouts(chosen_map(), location_of(first))
     if not as_json:
         for line in filter(None, [*map(match_words, matches), nearest_words(near)]):
             say(line)

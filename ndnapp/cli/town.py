@@ -109,6 +109,7 @@ def create(
     """
     from ndnapp.exchange.boundaries import read_areas
     from ndnapp.kgc.roster import read_roster
+    from ndnapp.town.coverage import PICTURE_NAME
     from ndnapp.town.founding import Wishes, found_town
     from ndnapp.town.settings import FILE_NAME, LOCAL_NAME, WiFi
 
@@ -130,12 +131,15 @@ def create(
         place=partial(place_on, typed=at, reach_m=reach_m) if at else None,
     )
     with progress_bar() as new_bar:
-        settings, cards = found_town(folder, wishes, new_bar)
+        settings, cards, coverage = found_town(folder, wishes, new_bar)
     offices = [each.name for each in settings.program if each.command == "office"]
     fields: dict[str, object] = {
         "folder": str(folder),
         "settings": str(folder / FILE_NAME),
         "offices": offices,
+        "picture": str(folder / PICTURE_NAME),
+        "left_out": list(coverage.left_out),
+        "without_office": [{"names": e.names, "lat": e.lat, "lon": e.lon} for e in coverage.without_office],
     }
     fields |= card_fields(folder, folder / "cards", settings, cards)
     report(fields, as_json, f"Made {len(offices)} offices: {', '.join(offices)}.")
@@ -143,6 +147,7 @@ def create(
         with open_centre(folder / "kgc", ()) as centre:
             log.warning("%s", lock_and_advise(centre, split))
     if not as_json:
+        say(f"Open {folder / PICTURE_NAME} to check each office's area on the map.")
         say(card_advice(folder / "cards", settings, cards))
         say(
             f"Its settings are in {folder / FILE_NAME}. Start it with: ndnapp town run {shlex.quote(str(folder))}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,6 +23,27 @@ _BESIDE_A_COUNT = re.compile(
     r"(?<=\d) (?=\d{3}\b)| ?(beds?|people|persons?|patients?|[人名床])$", re.IGNORECASE
 )
 _NAMED = {"id": ("id", "staff_id", "staff", "post_id", "post", "name", "番号", "氏名", "名称")}
+# Japan's lists of shelters put these words together in many ways. The national standard has 想定収容人数.
+_CAPACITY = (
+    *(
+        "capacity",
+        "beds",
+        "max_capacity",
+        "maximum_capacity",
+        "evacuation_capacity",
+        "定員",
+        "定員数",
+        "病床数",
+    ),
+    *(
+        "".join(words)
+        for words in product(
+            ("", "想定", "最大", "避難者"),
+            ("収容", "収容可能", "受入", "受入可能", "受入れ", "受入れ可能", "受け入れ", "受け入れ可能"),
+            ("人数", "人員", "定員", "者数", "数"),
+        )
+    ),
+)
 
 
 def _read(path: Path, required: Columns, optional: Columns, make: Callable[[str, Row], T]) -> list[T]:
@@ -58,7 +80,7 @@ def _capacity(text: str) -> int | None:
 
 
 def read_posts(path: Path) -> list[Post]:
-    optional = {"capacity": ("capacity", "beds", "定員", "収容人数")}
+    optional = {"capacity": _CAPACITY}
     return _read(
         path, _NAMED, optional, lambda name, row: Post(name, row.location(), _capacity(row.get("capacity")))
     )

@@ -8,7 +8,10 @@ from shapely.geometry.base import BaseGeometry
 
 
 class Feature(NamedTuple):
-    """A point, a line or an area, in longitude and latitude. A closed way comes as a line and as an area."""
+    """A point, a line or an area, in longitude and latitude. A closed way comes as a line and as an area.
+
+    An administrative relation comes as a "border" with no shape, and also as an area if the extract holds it whole.
+    """
 
     kind: str
     tags: Mapping[str, str]

@@ -16,14 +16,16 @@ from ndnapp.base.errors import InputError
 from ndnapp.base.storage import move_into_place
 from ndnapp.maps.addresses.collecting import AddressCollector
 from ndnapp.maps.drawing.own import ShapeCollector
-from ndnapp.maps.extracts import count_objects, read_features
+from ndnapp.maps.extracts import Extract, opened_extract, read_features
 from ndnapp.maps.features import Collector
+from ndnapp.maps.inhabited import InhabitedCollector
 from ndnapp.maps.map_file import APPLICATION_ID, CREDIT, VERSION, MapFile
 from ndnapp.maps.municipalities import MunicipalityCollector
 from ndnapp.maps.street_import import StreetCollector
 
 _COLLECTORS: list[type[Collector]] = [
     AddressCollector,
+    InhabitedCollector,
     MunicipalityCollector,
     ShapeCollector,
     StreetCollector,
@@ -32,9 +34,9 @@ _PROGRESS_EVERY = 2000
 
 
 def _fill(
-    database: sqlite3.Connection, extract: Path, progress: Callable[[int, int], None]
+    database: sqlite3.Connection, extract: Extract, progress: Callable[[int, int], None]
 ) -> dict[str, Any]:
-    total, done, corners = count_objects(extract), 0, []
+    total, done, corners = extract.tagged, 0, []
     collectors = [each(database) for each in _COLLECTORS]
     for features in read_features(extract):
         for feature in features or ():
@@ -46,10 +48,11 @@ def _fill(
         if features is None and (done := done + 1) % _PROGRESS_EVERY == 0:
             progress(done, total + 1)
     if not corners:
-        raise InputError(f"the extract {extract} has no street or building with its coordinates")
+        raise InputError(f"the extract {extract.given} has no street or building with its coordinates")
     boxes = np.array(corners)
-    with extract.open("rb") as file:
-        map_id = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    with extract.given.open("rb") as file:
+        # With the version, since devices whose maps share an id must find the same walks.
+        map_id = hashlib.file_digest(file, lambda: hashlib.sha256(bytes([VERSION]))).hexdigest()[:16]
     about = {"id": map_id, "bounds": [*boxes[:, :2].min(axis=0), *boxes[:, 2:].max(axis=0)]}
     database.execute("CREATE TABLE about (fields TEXT NOT NULL)")
     database.execute("INSERT INTO about VALUES (?)", (json.dumps({**about, "credit": CREDIT}),))
@@ -77,8 +80,8 @@ def import_extract(
             database.executescript(
                 f"PRAGMA journal_mode = OFF; PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}"
             )
-            with database:
-                summary = _fill(database, extract, progress)
+            with opened_extract(extract) as opened, database:
+                summary = _fill(database, opened, progress)
         Path(name).chmod(0o644)
         move_into_place(Path(name), out)
     finally:

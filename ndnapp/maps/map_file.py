@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from ndnapp.base.errors import InputError
 
 T = TypeVar("T")
-APPLICATION_ID, VERSION = 0x6E646D70, 1
+APPLICATION_ID, VERSION = 0x6E646D70, 2
 CREDIT = "© OpenStreetMap contributors"
 
 
@@ -31,7 +31,8 @@ class MapFile:
             about = json.loads(self.database.execute("SELECT fields FROM about").fetchone()[0])
         except sqlite3.Error as error:
             raise InputError(f"cannot read the map {path}: {error}. `ndnapp map import` makes one") from None
-        self.id: str = about["id"]  # The same for every import of one extract.
+        self.version: int = marks[1]
+        self.id: str = about["id"]  # The same for every import of one extract, in one version.
         self.bounds: tuple[float, float, float, float] = tuple(about["bounds"])  # West, south, east, north.
         self.credit: str = about["credit"]
 

@@ -9,6 +9,8 @@ from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from ndnapp.maps.unpacking import check_growth
+
 _MOST_BLOCK_BYTES = 32 << 20  # The format's own limit.
 # The format's field numbers: in a block's header, in the block, and of the string table and its strings.
 _KIND, _SIZE, _PLAIN, _DEFLATED, _STRINGS = 1, 3, 1, 3, 1
@@ -43,8 +45,10 @@ def _blocks(file: BinaryIO) -> Iterator[bytes]:
 
 def check_strings(file: BinaryIO) -> None:
     """Raises ValueError."""
+    unpacked = 0
     try:
         for block in _blocks(file):
+            check_growth(file.tell(), unpacked := unpacked + len(block))
             for table in _fields(block)[_STRINGS]:
                 if any(b"\0" in each for each in _fields(table)[_STRINGS]):
                     raise ValueError("a tag holds a null character")

@@ -1,5 +1,6 @@
 """Collecting the ways that a responder on foot can use, as stretches from junction to junction."""
 
+import re
 import sqlite3
 from collections.abc import Mapping
 
@@ -17,17 +18,36 @@ _FOR_WALKERS = {
     *("pedestrian", "footway", "path", "steps", "cycleway", "bridleway", "corridor", "platform", "elevator"),
 }
 _ONLY_IF_SIGNED = {"motorway", "motorway_link"}
+_ALLOWED = {"yes", "designated", "permissive", "official"}
+_ALLOWED_TO_SOME = {"private", "destination", "customers", "permit", "emergency"}
 _CLIMBS = {"demanding_alpine_hiking", "difficult_alpine_hiking"}
 _LEAST_NETWORK_CM = 200_000
 
 
 def _is_walkable(tags: Mapping[str, str]) -> bool:
-    """A private road counts, since help may use it."""
+    """A private road counts, since help may use it. So does one that is closed to all but emergencies."""
     kind, foot = tags.get("highway"), tags.get("foot")
-    if foot in ("yes", "designated", "permissive"):
+    if foot in _ALLOWED:
         return kind in _FOR_WALKERS or kind in _ONLY_IF_SIGNED
-    is_barred = foot == "no" or tags.get("access") == "no" or tags.get("motorroad") == "yes"
-    return kind in _FOR_WALKERS and not is_barred and tags.get("sac_scale") not in _CLIMBS
+    is_for_help = tags.get("service") == "emergency_access" or any(
+        tags.get(each) in _ALLOWED for each in ("emergency", "access:emergency", "ambulance")
+    )
+    is_closed = foot == "no" or (tags.get("access") == "no" and foot not in _ALLOWED_TO_SOME)
+    is_unsafe = tags.get("motorroad") == "yes" or tags.get("sac_scale") in _CLIMBS
+    return kind in _FOR_WALKERS and (is_for_help or not is_closed) and not is_unsafe
+
+
+def _is_off_the_ground(tags: Mapping[str, str]) -> bool:
+    """Someone who seems to stand on such a way is above it, below it or outside its walls."""
+    levels = re.findall(r"-?\d+(?:\.\d+)?", tags.get("level", ""))
+    return (
+        tags.get("tunnel", "no") not in ("no", "building_passage")
+        or tags.get("indoor", "no") != "no"
+        or tags.get("highway") == "corridor"
+        or tags.get("location") in ("underground", "indoor", "roof", "rooftop")
+        or (tags.get("covered") == "yes" and tags.get("layer", "").startswith("-"))
+        or (bool(levels) and all(map(float, levels)))
+    )
 
 
 class StreetCollector:
@@ -43,7 +63,7 @@ class StreetCollector:
             self._nodes.append(np.array(feature.nodes))
             self._points.append(shapely.get_coordinates(feature.shape))
             self._names.append(tags.get("name", ""))
-            self._is_covered.append(tags.get("tunnel") == "yes" or tags.get("highway") == "corridor")
+            self._is_covered.append(_is_off_the_ground(tags))
 
     def finish(self) -> Mapping[str, int]:
         if not self._nodes:

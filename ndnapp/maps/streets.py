@@ -91,7 +91,7 @@ class Streets:
         return np.asarray(low + np.rint(np.clip(share, 0, 1) * (high - low)), np.int64)
 
     def foothold(self, place: Location) -> Foothold | None:
-        """The nearest point, but not in a tunnel that only runs beneath."""
+        """The nearest point, but not of a way that is underground, indoors or on another floor."""
         segments = self._around(point := self.flat(place), 100 * REACH_M)
         if not len(segments := segments[~self._is_covered[segments]]):
             return None

@@ -1,7 +1,6 @@
 """From an extract to a folder that `town run` can run."""
 
 import itertools
-import logging
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -11,16 +10,15 @@ from typing import NamedTuple
 import shapely
 
 from ndnapp.base.errors import InputError
-from ndnapp.base.spelling import as_listed
 from ndnapp.base.storage import write_atomically
 from ndnapp.geo.area import Area
 from ndnapp.geo.location import Location
 from ndnapp.kgc.centre import DEFAULT_AGENCY, Centre, Member, OfficeOptions, Progress, Recruit, Terms
 from ndnapp.maps.importing import import_extract
 from ndnapp.maps.map_file import MapFile, open_map
-from ndnapp.maps.municipalities import municipalities
 from ndnapp.site.cards import Printed
 from ndnapp.town.access_point import write_access_point
+from ndnapp.town.coverage import PICTURE_NAME, Coverage, cover, draw_coverage, warn_of_gaps
 from ndnapp.town.pages_certificate import given_certificate, own_certificate
 from ndnapp.town.settings import (
     EVERYWHERE,
@@ -38,10 +36,8 @@ from ndnapp.town.settings import (
 from ndnapp.town.sites import HALL_PRIORITY, needs_listener, register_of, save_register
 from ndnapp.town.staff_cards import issue_cards
 
-log = logging.getLogger(__name__)
 LAST_RESORT = "Regional centre"
 _BACKUP_M, _REGION_M = 3000, 10_000
-_MOST_OFFICES = 60  # Each is a process on one machine.
 _FIRST_STAFF = [Recruit(role, role, DEFAULT_AGENCY) for role in ("commander", "dispatcher", "paramedic")]
 
 
@@ -62,6 +58,7 @@ class Wishes(NamedTuple):
 class Founded(NamedTuple):
     settings: Settings
     cards: list[Printed]
+    coverage: Coverage
 
 
 @contextmanager
@@ -79,37 +76,15 @@ def filling(folder: Path) -> Iterator[None]:
         raise
 
 
-def _chosen(areas: Mapping[str, Area], only: Sequence[str]) -> Mapping[str, Area]:
-    names = [as_listed(each.strip(), areas) for each in only]
-    for name in (each for each in names if each not in areas):
-        raise InputError(f"no municipality is called {name}; there are: {', '.join(areas) or 'none'}")
-    return {name: area for name, area in areas.items() if name in names or not names}
-
-
-def _areas(town: MapFile, wishes: Wishes) -> Mapping[str, Area]:
-    if not (areas := wishes.areas or municipalities(town)) and not wishes.only:
-        log.warning("the extract holds no whole municipality, so one office covers it; --areas gives borders")
-        return {"Town": Area(shapely.box(*town.bounds))}
-    areas = _chosen(areas, wishes.only)
-    if len(areas) > _MOST_OFFICES:
-        raise InputError(
-            f"that makes {len(areas)} offices, and one machine runs {_MOST_OFFICES} at most; "
-            "choose some with --municipality"
-        )
-    if not any(each.shape.intersects(shapely.box(*town.bounds)) for each in areas.values()):
-        raise InputError("none of the areas is on the extract's map; are they of the same town?")
-    return areas
-
-
 def _enrol(
-    centre: Centre, town: MapFile, wishes: Wishes, place: Location | None, progress: Progress
+    centre: Centre, coverage: Coverage, wishes: Wishes, place: Location | None, progress: Progress
 ) -> list[Program]:
     ports = itertools.count(wishes.first_port, 1 if wishes.first_port else 0)
 
     def bundle(member: Member) -> str:
         return centre.file_of(member).as_posix()
 
-    areas, roster, terms = _areas(town, wishes), wishes.roster or _FIRST_STAFF, Terms()
+    areas, roster, terms = coverage.areas, wishes.roster or _FIRST_STAFF, Terms()
     node, keys = (
         centre.enrol_node("core", terms, HALL_PRIORITY, place),
         centre.enrol_key_generator("keys", terms),
@@ -118,9 +93,7 @@ def _enrol(
     options = OfficeOptions(wishes.service, backup_m=_BACKUP_M, may_warn="/")
     offices = centre.enrol_offices(areas, options, terms, progress)
     # Also over what lies between the municipalities, and those that the extract has cut.
-    region = Area(
-        shapely.union_all([shapely.box(*town.bounds), *(each.shape for each in areas.values())]).envelope
-    )
+    region = Area(shapely.union_all([coverage.ground, *(each.shape for each in areas.values())]).envelope)
     name = next(each for n in itertools.count() if (each := LAST_RESORT + f" {n}" * bool(n)) not in areas)
     options = OfficeOptions(wishes.service, backup_m=_REGION_M, backup_only=True, may_warn="/")
     offices += centre.enrol_offices({name: region}, options, terms)
@@ -145,9 +118,11 @@ def found_town(folder: Path, wishes: Wishes, new_bar: Callable[[str], Progress])
     check_network(wishes.links, wishes.prefix)
     with filling(folder):
         import_extract(wishes.extract, folder / MAP_NAME, new_bar("Reading the extract"))
+        coverage = cover(town := open_map(folder / MAP_NAME), wishes.areas, wishes.only)
+        write_atomically(folder / PICTURE_NAME, draw_coverage(coverage, town), 0o644)
         with closing(Centre.create(folder / "kgc", [wishes.service])) as centre:
-            place = wishes.place and wishes.place(open_map(folder / MAP_NAME))
-            programs = _enrol(centre, open_map(folder / MAP_NAME), wishes, place, new_bar("Issuing keys"))
+            place = wishes.place and wishes.place(town)
+            programs = _enrol(centre, coverage, wishes, place, new_bar("Issuing keys"))
             for member, data in centre.bundles(centre.members()):
                 write_atomically(folder / centre.file_of(member), data)
             write_atomically(folder / "public.json", centre.public_path.read_bytes(), 0o644)
@@ -162,4 +137,5 @@ def found_town(folder: Path, wishes: Wishes, new_bar: Callable[[str], Progress])
         write_atomically(folder / FILE_NAME, settings_text(settings).encode(), 0o644)
         write_access_point(folder, settings)
         cards = issue_cards(folder, folder / "cards")
-    return Founded(read_settings(folder), cards)
+    warn_of_gaps(coverage, town)
+    return Founded(read_settings(folder), cards, coverage)

@@ -1,40 +1,14 @@
 """From typed text to a place, and from a place to what is nearest."""
 
 import json
-from xml.sax.saxutils import quoteattr
 
 import pytest
 
 from ndnapp.base.errors import InputError
-from ndnapp.geo.location import Location
 from ndnapp.maps.addresses import find_places, location_of, whereabouts
-from ndnapp.maps.importing import import_extract
-from ndnapp.maps.map_file import open_map
+from tests.maps.drawn import ORIGIN, at, block, box, drawing, house, imported, town
 from tests.maps.towns import map_of
 from tests.support import ndnapp, ndnapp_here
-
-ORIGIN = Location(lat=40, lon=10)
-
-
-def at(east, north):
-    return ORIGIN.moved(north, 0).moved(east, 90)
-
-
-def house(street, number, **more):
-    return {"addr:street": street, "addr:housenumber": number} | {f"addr:{k}": v for k, v in more.items()}
-
-
-def block(**parts):
-    return {f"addr:{name}": value for name, value in parts.items()}
-
-
-def box(east, north, side):
-    return [(east + side * x, north + side * y) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))]
-
-
-def town(name):
-    return {"boundary": "administrative", "admin_level": "8", "name": name}
-
 
 TOKYO = {"province": "東京都", "city": "千代田区"}
 OBJECTS = [
@@ -72,22 +46,7 @@ OBJECTS = [
 
 @pytest.fixture(scope="module")
 def world(tmp_path_factory):
-    def tagged(tags):
-        return "".join(f"<tag k={quoteattr(k)} v={quoteattr(v)}/>" for k, v in tags.items())
-
-    nodes = {each: n for n, each in enumerate(dict.fromkeys(p for ps, _ in OBJECTS for p in ps), 1)}
-    alone = {points[0]: tags for points, tags in OBJECTS if len(points) == 1}
-    lines = [
-        f'<node id="{n}" lat="{at(*p).lat:.7f}" lon="{at(*p).lon:.7f}">{tagged(alone.get(p, {}))}</node>'
-        for p, n in nodes.items()
-    ]
-    for n, (points, tags) in enumerate(OBJECTS, 1):
-        refs = "".join(f'<nd ref="{nodes[each]}"/>' for each in points)
-        lines += [f'<way id="{n}">{refs}{tagged(tags)}</way>'] * (len(points) > 1)
-    extract = tmp_path_factory.mktemp("addresses") / "world.osm"
-    extract.write_text(f'<osm version="0.6">{"".join(lines)}</osm>')
-    import_extract(extract, path := extract.with_suffix(".map"))
-    return open_map(path)
+    return imported(tmp_path_factory.mktemp("addresses"), drawing(OBJECTS))
 
 
 TYPED = {

@@ -3,11 +3,13 @@
 The readers are imported only when there is a map to read, since shapely is slow to load.
 """
 
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
 from ndnapp.base.errors import InputError
 from ndnapp.exchange.locations import parse_location
+from ndnapp.exchange.numbers import plain
 from ndnapp.geo.location import Location
 
 if TYPE_CHECKING:
@@ -15,6 +17,10 @@ if TYPE_CHECKING:
 
 Kind = Literal["address", "landmark", "street", "district"]
 _MOST_NAMED_IN_A_REFUSAL = 10
+_COMPASS = r"(?:[nsew]|north|south|east|west)"
+_WHOLE_NUMBER_AND_COMPASS = re.compile(rf"\b\d+ ?{_COMPASS}\b|\b{_COMPASS}\.? ?\d+\b")
+_SURELY_DEGREES = re.compile(r"\d[.,:]\d|[°º˚'′/]|\b(?:deg|degrees?|lat|latitude)\b|(?:\d+\D+){4}\d")
+_NEAR_THE_MAP_DEGREES = 1
 
 
 class Nearest(TypedDict):
@@ -48,16 +54,33 @@ def whereabouts(map_file: "MapFile | None", location: Location | None) -> Wherea
     return {"nearest": map_file.part(NearestIndex).to(location.lat, location.lon) if location else None}
 
 
+def _search(text: str, map_file: "MapFile") -> list[Match]:
+    from ndnapp.maps.addresses.search import AddressBook
+
+    return map_file.part(AddressBook).find(text)
+
+
+def _may_be_an_address(text: str) -> bool:
+    """On a grid of numbered streets, "45 N 100 E" is a house."""
+    text = plain(text).lower()
+    return bool(_WHOLE_NUMBER_AND_COMPASS.search(text)) and not _SURELY_DEGREES.search(text)
+
+
+def _is_near(place: Location, map_file: "MapFile") -> bool:
+    west, south, east, north = map_file.bounds
+    return (
+        max(west - place.lon, south - place.lat, place.lon - east, place.lat - north) < _NEAR_THE_MAP_DEGREES
+    )
+
+
 def find_places(text: str, get_map: Callable[[], "MapFile | None"]) -> list[Match]:
-    """At least one. The map is not asked for if the text is coordinates."""
+    """At least one. The map is not asked for if the text can only be coordinates."""
     try:
         place = parse_location(text)
     except InputError as error:
         if not (map_file := get_map()):
             raise
-        from ndnapp.maps.addresses.search import AddressBook
-
-        if not (matches := map_file.part(AddressBook).find(text)):
+        if not (matches := _search(text, map_file)):
             raise InputError(f"the map has no such address or name, and {error}", code="no_address") from None
         return matches
     circle: Match = {
@@ -69,7 +92,15 @@ def find_places(text: str, get_map: Callable[[], "MapFile | None"]) -> list[Matc
         "lon": place.lon,
         "accuracy_m": place.accuracy_m,
     }
-    return [circle]
+    if not _may_be_an_address(text) or not (map_file := get_map()):
+        return [circle]
+    if not (matches := _search(text, map_file) + [circle] * _is_near(place, map_file)):
+        raise InputError(
+            f"the map has no such address or name as {text.strip()[:60]!r}. As coordinates it is far off the map; "
+            f"if you mean those, write {place.lat:.4f},{place.lon:.4f}",
+            code="no_address",
+        )
+    return matches
 
 
 def only_match(text: str, get_map: Callable[[], "MapFile | None"]) -> Match:

@@ -1,30 +1,42 @@
 """Addresses, landmarks and streets, from an extract into the map file."""
 
 import json
+import re
 import sqlite3
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from ndnapp.maps.addresses import Kind
 from ndnapp.maps.addresses.localities import REACH_M, LocalityCollector
 from ndnapp.maps.addresses.spelling import is_japanese, key_of, keys_of
-from ndnapp.maps.addresses.tags import LOCALITY_TAGS, Address, address_in, names_in
+from ndnapp.maps.addresses.tags import (
+    LOCALITY_TAGS,
+    Address,
+    address_in,
+    chome_named,
+    is_station,
+    names_in,
+    spoken_names,
+)
 from ndnapp.maps.features import Feature
+from ndnapp.maps.municipalities import level_of
 
 _TABLES = (
     "CREATE TABLE places (id INTEGER PRIMARY KEY, kind TEXT, name TEXT, name_ja TEXT, town TEXT,"
-    " main_key TEXT, reach_m REAL, own TEXT, shape BLOB)",
-    # A name has no number. A number is not exact if it only lies within the address's range.
+    " main_key TEXT, reach_m REAL, own TEXT, shape BLOB, has_chome INTEGER)",
+    # A name has no number. A key is not exact if it only stands in for a better: a number within
+    # a range, a building for its chome, or a platform for its station.
     "CREATE TABLE place_keys (key TEXT, number TEXT, place INTEGER, is_exact INTEGER,"
     " PRIMARY KEY (key, number, place)) WITHOUT ROWID",
 )
 _LANDMARK_TAGS = {
     *("amenity", "building", "shop", "tourism", "leisure", "historic", "office", "craft", "healthcare"),
     *("emergency", "man_made", "natural", "landuse", "aeroway", "aerialway", "railway", "public_transport"),
-    *("highway", "place", "waterway", "mountain_pass", "addr:housename", "addr:housenumber"),
+    *("highway", "place", "waterway", "mountain_pass", "junction", "addr:housename", "addr:housenumber"),
 }
 _UNBUILT = ("proposed", "razed", "platform")
+CHOME_REACH_M, _STATION_REACH_M = 400, 200
 _key_of = lru_cache(10_000)(key_of)  # Towns and streets come again and again.
 
 
@@ -32,12 +44,27 @@ def _kind_of(feature: Feature) -> Kind | None:
     tags = feature.tags
     if tags.get("place") in REACH_M:
         return None if feature.kind == "line" else "district"
+    if feature.kind == "area" and level_of(tags) and chome_named(tags["name"]):
+        return "district"
     if feature.kind == "line":
         return "street" if tags.get("highway", "proposed") not in _UNBUILT else None
     if feature.kind == "area" and "highway" in tags:
         return "street" if tags.get("area") == "yes" else None
     is_region = tags.get("place") in ("country", "state", "region", "province", "county", "municipality")
     return None if is_region or _LANDMARK_TAGS.isdisjoint(tags) else "landmark"
+
+
+def drop_false_ranges(database: sqlite3.Connection) -> None:
+    """On a street that has 5-1, or both 1-2 and 1-3, the number after a hyphen is a floor. So 1-3 is no range."""
+    seconds = defaultdict[tuple[str, int], set[int]](set)
+    for key, number in database.execute("SELECT key, number FROM place_keys WHERE number LIKE '%-%'"):
+        if pair := re.fullmatch(r"(\d{1,6})-(\d)", number):
+            seconds[key, int(pair[1])].add(int(pair[2]))
+    database.executemany(
+        "DELETE FROM place_keys WHERE key = ? AND NOT is_exact"
+        " AND (SELECT kind FROM places WHERE id = place) = 'address'",
+        {(key,) for (key, first), found in seconds.items() if len(found) > 1 or min(found) <= first},
+    )
 
 
 class AddressCollector:
@@ -50,7 +77,14 @@ class AddressCollector:
             database.execute(each)
 
     def _add(
-        self, feature: Feature, kind: Kind, name: str, main_key: str, keys: Iterable[tuple[str, str, bool]]
+        self,
+        feature: Feature,
+        kind: Kind,
+        name: str,
+        main_key: str,
+        keys: Iterable[tuple[str, str, bool]],
+        reach_m: float = 0,
+        has_chome: bool | None = None,
     ) -> int:
         tags = dict(feature.tags)
         if tags.get("addr:city", "").isdigit():  # A mapper's slip, which would make it another town's.
@@ -61,11 +95,10 @@ class AddressCollector:
             own[f"addr:full {number}"] = _key_of(part)
         self._counts[kind] += 1
         place = self._counts.total()
-        name_ja = None if kind == "address" else tags.get("name:ja")
-        reach_m = REACH_M.get(tags.get("place", ""), 0) * (feature.kind == "point")
+        name_ja = tags.get("name:ja") if name in names_in(tags) else None
         row = place, kind, name, name_ja, tags.get("addr:city"), main_key, reach_m, json.dumps(own)
         self._database.execute(
-            "INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, feature.shape.wkb)
+            "INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", (*row, feature.shape.wkb, has_chome)
         )
         self._database.executemany(
             "INSERT OR IGNORE INTO place_keys VALUES (?, ?, ?, ?)",
@@ -74,29 +107,47 @@ class AddressCollector:
         return place
 
     def _add_address(self, feature: Feature, address: Address) -> None:
+        if address.is_whole_chome:  # No house's address: it only shows roughly where the chome is.
+            (chome,) = address.numbers
+            keys = [(town, chome, False) for town in address.streets]
+            label, main_key = f"{address.street}{chome}丁目", address.street + chome
+            self._add(feature, "district", label, main_key, keys, CHOME_REACH_M, True)
+            return
         numbers = [*((each, True) for each in address.numbers), *((each, False) for each in address.within)]
-        keys = ((street, *number) for street in address.streets for number in numbers)
-        place = self._add(feature, "address", address.label, address.street, keys)
-        if "addr:street" in feature.tags and (number := feature.tags.get("addr:housenumber")):
-            self._house_numbers.append((place, address.street, number.partition(", ")[0]))
+        keys = [(street, *number) for street in address.streets for number in numbers]
+        place = self._add(feature, "address", address.label, address.street, keys, 0, address.has_chome)
+        if address.has_chome is None and "addr:street" in feature.tags:
+            if number := feature.tags.get("addr:housenumber"):
+                self._house_numbers.append((place, address.street, number.partition(", ")[0]))
+
+    def _add_named(self, feature: Feature, kind: Kind, names: list[str]) -> None:
+        tags, main_key = feature.tags, _key_of(names[0])
+        spoken = spoken_names(tags, names) if kind == "landmark" else []
+        keys = [(key, "", tags.get("railway") != "stop") for key in keys_of(names + spoken)]
+        reach_m = _STATION_REACH_M if is_station(tags) else REACH_M.get(tags.get("place", ""), 0)
+        if chome := chome_named(names[0]) if kind == "district" else None:
+            keys += [(chome.street, number, True) for number in chome.numbers]
+        reach_m *= feature.kind == "point"
+        self._add(feature, kind, names[0], main_key, keys, reach_m, True if chome else None)
+        if kind == "street" and "name:ja" in tags:
+            self._streets_in_japanese[main_key] = tags["name:ja"]
 
     def take(self, feature: Feature) -> None:
         tags = feature.tags
         if not any("name" in tag or tag.startswith("addr:") for tag in tags):
             return
-        self._localities.take(feature)
         # A closed way comes again as an area. An open one may be a building that the extract's edge has cut.
         is_repeat = feature.kind == "line" and feature.nodes[0] == feature.nodes[-1]
         if not is_repeat and (address := address_in(tags)):
+            feature = feature._replace(tags={**address.localities, **tags})
             self._add_address(feature, address)
+        self._localities.take(feature)
         if (kind := _kind_of(feature)) and (names := names_in(tags)) and any(map(str.isalpha, names[0])):
-            main_key = _key_of(names[0])
-            self._add(feature, kind, names[0], main_key, ((key, "", True) for key in keys_of(names)))
-            if kind == "street" and "name:ja" in tags:
-                self._streets_in_japanese[main_key] = tags["name:ja"]
+            self._add_named(feature, kind, names)
 
     def finish(self) -> Mapping[str, int]:
         self._localities.finish()
+        drop_false_ranges(self._database)
         japanese = self._streets_in_japanese
         self._database.executemany(
             "UPDATE places SET name_ja = ? WHERE id = ?",

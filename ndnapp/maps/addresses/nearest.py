@@ -7,6 +7,7 @@ import shapely
 
 from ndnapp.maps.addresses import Kind, Nearest
 from ndnapp.maps.addresses.plane import Plane
+from ndnapp.maps.addresses.upgrading import upgrade
 from ndnapp.maps.map_file import MapFile
 
 _FARTHEST_M = 2000
@@ -40,6 +41,7 @@ class _Layer:
 
 class NearestIndex:
     def __init__(self, map_file: MapFile) -> None:
+        upgrade(map_file)
         self._plane = Plane((map_file.bounds[1] + map_file.bounds[3]) / 2)
         kinds: tuple[Kind, ...] = "address", "landmark", "street"
         self._layers = [_Layer(map_file, self._plane, each) for each in kinds]

@@ -37,21 +37,23 @@ _SHORT_FORMS = {
 _SHORTENED = {word: short for short, words in _SHORT_FORMS.items() for word in words.split()}
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth"
 _AS_FIGURES = {word: [str(number), word[-2:]] for number, word in enumerate(_ORDINALS.split(), 1)}
-# Letters that have no accent to take off, and those that Japanese place names use interchangeably.
-_PLAIN_LETTERS = str.maketrans(
-    {"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"}
-    | {"ヶ": "ケ", "ヵ": "ケ", "ノ": "の", "之": "の"}
+# Letters that Japanese place names use interchangeably, such as old and new forms of one character.
+SAME_IN_JAPANESE = str.maketrans(
+    "ヶヵがガノ之乃ッ澤邊邉﨑嵜髙龍嶋嶌濱區驛國櫻廣曾檜籠舘條冨惠藪淵槇螢",
+    "ケケケケのののツ沢辺辺崎崎高竜島島浜区駅国桜広曽桧篭館条富恵薮渕槙蛍",
 )
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
 _WRITTEN_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
 _KANJI_DIGITS = "〇一二三四五六七八九"
 _KANJI_POWERS = {"十": 10, "百": 100, "千": 1000}
 _KANJI = f"[{_KANJI_DIGITS}{''.join(_KANJI_POWERS)}]"
-_DASH = "[-\u2010-\u2015\u2212\u2500\u30fcの]"
+DASH = "[-\u2010-\u2015\u2212\u2500\u30fcの]"
+# Not the 三 of 2番三井ビル.
 _KANJI_NUMBER = re.compile(
-    rf"{_KANJI}+(?=丁目|番|号|条|{_DASH}(?:\d|{_KANJI}))"
-    rf"|(?:(?<=(?:\d|{_KANJI}){_DASH})|(?<=丁目|番地)|(?<=番)){_KANJI}+"
+    rf"{_KANJI}+(?=丁目|丁(?:\d|$)|番|号|条|{DASH}(?:\d|{_KANJI}))"
+    rf"|(?:(?<=(?:\d|{_KANJI}){DASH})|(?<=丁目|番地)|(?<=番)){_KANJI}+(?![\u3040-\u30fb\u3400-\u9fff])"
 )
-_COUNTER = re.compile(rf"(?<=\d) ?(?:丁目|番地|番(?![町丁])|号|-?chome\b)の?|(?<=\d){_DASH}(?=\d)")
+_COUNTER = re.compile(rf"(?<=\d) ?(?:丁目|番地|番(?![町丁])|号|-?chome\b)の?|(?<=\d){DASH}(?=\d)")
 _IDEOGRAPHS = "\u3040-\u30fa\u30fc-\u30ff\u3400-\u9fff"
 _WORD = re.compile(rf"\d+|[{_IDEOGRAPHS}&]|[^\W\d_{_IDEOGRAPHS}]+")
 
@@ -70,14 +72,21 @@ def _figures(kanji: re.Match[str]) -> str:
     return str(total + digits)
 
 
+def plain_text(text: str) -> str:
+    """In small letters with no accents, and with Japanese numerals as figures."""
+    text = text.casefold()
+    if text.isascii():
+        return text
+    bare = re.sub("[\u0300-\u036f\u200b-\u200f\ufe00-\ufe0f]", "", unicodedata.normalize("NFKD", text))
+    text = unicodedata.normalize("NFC", bare).casefold().translate(_PLAIN_LETTERS | SAME_IN_JAPANESE)
+    text = text.replace("ニ丁目", "二丁目")  # The katakana looks the same.
+    text = re.sub(r"\d", lambda digit: str(int(digit[0])), _KANJI_NUMBER.sub(_figures, text))
+    return re.sub(r"([北南]\d+)(?=[東西]\d)", r"\1条", text)  # In Hokkaido, 北7西4 is short for 北7条西4.
+
+
 def words_of(text: str) -> list[str]:
     """Numbers, words, and single characters of Japanese, which has no spaces to go by."""
-    text = text.casefold()
-    if not text.isascii():
-        bare = re.sub("[\u0300-\u036f\u200b-\u200f]", "", unicodedata.normalize("NFKD", text))
-        text = unicodedata.normalize("NFC", bare).casefold().translate(_PLAIN_LETTERS)
-        text = re.sub("大字", "", _KANJI_NUMBER.sub(_figures, text))
-    text = _COUNTER.sub("-", text)
+    text = _COUNTER.sub("-", plain_text(text).replace("大字", "").replace("通り", "通"))
     text = re.sub(r"(?:^|〒) ?(\d{3})-(\d{4})\b", r"\1\2", text, flags=re.ASCII)  # Japan's postcodes.
     text = re.sub(r"\b(\d{5})-\d{4}\b", r"\1", text)  # ZIP+4.
     text = re.sub(r"\b(?:no|nr|n°)\.? ?(?=\d)", "", text)

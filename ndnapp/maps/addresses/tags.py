@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from itertools import takewhile
 from typing import NamedTuple
 
-from ndnapp.maps.addresses.spelling import is_japanese, joined, key_of, keys_of, words_of
+from ndnapp.maps.addresses import japanese
+from ndnapp.maps.addresses.spelling import is_japanese, key_of, keys_of, plain_text, words_of
 
 LOCALITY_TAGS = tuple(
     f"addr:{each}"
@@ -13,7 +13,14 @@ LOCALITY_TAGS = tuple(
 )
 _NAME_TAG = re.compile(r"((alt|short|old|official|loc|int)_)?name(:[a-z]{2,3}([-_]\w+)?)?|addr:housename")
 _ONE_NUMBER = r"\d+ ?(?:[^\W\d]|bis|ter)?"
-_WIDEST_RANGE = 20
+_WIDEST_RANGE, _HIGHEST_FLOOR = 20, 5
+_HIGHEST_STREET_NUMBER = 299  # A lower conscription number may be taken for another house's street number.
+# What people say after a name, and the map leaves out. In German and French it comes first.
+_STATION = "{}駅", "JR{}駅", "地下鉄{}駅", "{} station", "{} Bahnhof", "Bahnhof {}", "gare de {}"
+_STOP = "{}バス停", "{}停留所", "{}電停", "バス停{}", "{} bus stop", "{} stop", "Haltestelle {}"
+_JUNCTION = "{}交差点", "{}の交差点", "{}の信号", "{} junction", "{} intersection", "{} crossing"
+_INTERCHANGE = "{}IC", "{}インター", "{}インターチェンジ"
+_KIND_AT_THE_END = re.compile("(駅|バス停|停留所|交差点|IC|インター(チェンジ)?| [Ss]tation)$")
 _NUMBER_FIRST = re.compile(
     r".* (st|ave|blvd|rd|dr|ln|ct|pl|sq|ter|cir|cres|aly|hwy|pkwy|way)( [ns]?[ew]?)?|(rue|ave|blvd|quai|pl) .*"
 )
@@ -25,6 +32,12 @@ class Address(NamedTuple):
     streets: set[str]  # Every key that may stand for that.
     numbers: set[str]
     within: set[str]  # The numbers that its range takes in.
+    has_chome: bool | None = None  # Whether its first number is a chome. None on a street.
+    localities: Mapping[str, str] = {}  # The addr:* tags that its one line stands for.
+
+    @property
+    def is_whole_chome(self) -> bool:
+        return bool(self.has_chome) and not any("-" in each for each in self.numbers)
 
 
 def names_in(tags: Mapping[str, str]) -> list[str]:
@@ -33,16 +46,43 @@ def names_in(tags: Mapping[str, str]) -> list[str]:
     return [name.strip() for _, tag in named for name in tags[tag].split(";") if name.strip()]
 
 
+def is_station(tags: Mapping[str, str]) -> bool:
+    return tags.get("railway") in ("station", "halt", "stop") or tags.get("building") == "train_station"
+
+
+def spoken_names(tags: Mapping[str, str], names: list[str]) -> list[str]:
+    """Such as 栄駅 for the station 栄, and 北小学校 for 札幌市立北小学校."""
+    highway = tags.get("highway")
+    forms: tuple[str, ...] = ()
+    if highway == "bus_stop" or tags.get("railway") == "tram_stop" or tags.get("bus") == "yes":
+        forms += _STOP
+    if is_station(tags) or tags.get("railway") == "tram_stop" or tags.get("public_transport") == "station":
+        forms += _STATION
+    if highway == "motorway_junction":
+        forms += _INTERCHANGE
+    elif highway in ("traffic_signals", "crossing", "mini_roundabout") or "junction" in tags:
+        forms += _JUNCTION
+    bare = [_KIND_AT_THE_END.sub("", name) or name for name in names]
+    spoken = [form.format(name) for name in bare for form in forms if is_japanese(form) == is_japanese(name)]
+    return spoken + [
+        found[1] for name in names if (found := re.match(".{1,6}?[都道府県市区町村]立(.{3,})", name))
+    ]
+
+
+def numbers_within(written: str) -> set[str]:
+    """A range runs upwards, along one side of a street. 23/3, 13-1 and 1-2 are a house and its flat or floor."""
+    if not (ends := re.fullmatch(r"(\d{1,6}) ?[-\u2010-\u2015] ?(\d{1,6})", plain_text(written))):
+        return set()
+    low, high = map(int, ends.groups())
+    is_range = high > _HIGHEST_FLOOR if high - low == 1 else high - low in range(2, _WIDEST_RANGE + 1, 2)
+    return {str(each) for each in (*range(low, high, 2), high)} if is_range else set()
+
+
 def _numbers(written: str) -> tuple[set[str], set[str]]:
     """From such as "76, 76a", "14-20" and "8, 2nd floor"."""
     first, *others = (each.strip() for each in re.split("[,;]", written))
     parts = [first, *(each for each in others if re.fullmatch(_ONE_NUMBER, each))]
-    numbers, within = {key_of(each) for each in (written, *parts)} - {""}, set[str]()
-    if ends := re.fullmatch(r"(\d{1,6})-(\d{1,6})", key_of(first)):
-        low, high = sorted(map(int, ends.groups()))
-        if high - low == 1 or (high - low <= _WIDEST_RANGE and (high - low) % 2 == 0):
-            within = {str(each) for each in (*range(low, high, 2), high)}
-    return numbers, within
+    return {key_of(each) for each in (written, *parts)} - {""}, numbers_within(first)
 
 
 def _on_a_street(street: str, number: str, other_names: list[str]) -> Address:
@@ -54,24 +94,55 @@ def _on_a_street(street: str, number: str, other_names: list[str]) -> Address:
     return Address(label, key_of(last), keys_of([street, last, *other_names]), *_numbers(number))
 
 
-def _in_a_block(label: str, starts: list[str]) -> Address | None:
-    """The chome counts as part of the number. Each of `starts` is the label, or a shorter way to give it."""
-    streets, number, name = set[str](), list[str](), ""
-    for words in map(words_of, starts):
-        number = list(takewhile(str.isdigit, reversed(words)))[::-1]
-        streets.add(key := joined(words[: len(words) - len(number)]))
-        name = key or name
-    # Such as 1-2-3 means something by itself.
-    streets = streets | {""} if len(number) > 2 else streets - {""}
-    return Address(label, name, streets, {joined(number)}, set()) if number else None
+def _in_a_block(label: str, towns: list[str], numbers: tuple[str, ...], has_chome: bool) -> Address:
+    """The chome counts as part of the number. The first of `towns` is the whole name."""
+    keys = [japanese.town_key(each) for each in towns]
+    by_itself = [""] * (len(numbers) > 2)  # Such as 1-2-3 means something with no town.
+    return Address(label, keys[0], {*keys, *by_itself}, {"-".join(numbers)}, set(), has_chome)
+
+
+def chome_named(name: str) -> Address | None:
+    town, chome = japanese.town_and_chome(name)
+    return _in_a_block(name, [town], (chome,), True) if chome and is_japanese(name) else None
+
+
+def from_japanese_line(line: str, tags: Mapping[str, str]) -> Address | None:
+    if not (reading := japanese.as_mapped(line)):
+        return None
+    localities, town = japanese.split_area(reading.area, tags)
+    numbers = reading.numbers[:3]  # A fourth is a room.
+    own_chome = japanese.town_and_chome(tags.get("addr:neighbourhood", ""))[1]
+    label = re.sub(r"^〒?\s*\d{3}\D?\d{4}\s*", "", line)
+    found = _in_a_block(label, [town], numbers, bool(reading.has_chome) or own_chome == numbers[0])
+    postcode = {"addr:postcode": reading.postcode} if reading.postcode else {}
+    return found._replace(localities=localities | postcode)
+
+
+def _from_japanese_tags(
+    quarter: str, neighbourhood: str, block: str, house: str, city: str
+) -> Address | None:
+    area = quarter + neighbourhood.removeprefix(quarter)
+    town, chome = japanese.town_and_chome(area)
+    house = house.partition(";")[0]
+    # Some repeat the block in the house's number.
+    is_repeated = ("-" in block and house.startswith(block)) or house.startswith(f"{block}-")
+    written = house if is_repeated and block else "-".join(filter(None, [block, house]))
+    numbers, starts_with_chome, _ = japanese.numbers_at(plain_text(written))
+    if chome and starts_with_chome:
+        numbers = numbers[1:]
+    if not (chome or numbers):
+        return None
+    has_chome = bool(chome or starts_with_chome) or (len(numbers) > 2 and "字" not in area)
+    towns = [town]
+    if quarter and len(short := japanese.town_and_chome(neighbourhood)[0]) > 1:
+        towns += [short] if has_chome else [short, quarter]
+    shown = area or city
+    gap = "" if is_japanese(shown) and not shown[-1].isdigit() else " "
+    label = f"{shown}{gap}{'-'.join(numbers)}".strip()
+    return _in_a_block(label, towns, (*[chome] * bool(chome), *numbers)[:3], has_chome)
 
 
 def _from_one_line(line: str) -> Address | None:
-    if is_japanese(line):
-        line = re.sub(r"^〒?\s*\d{3}\D?\d{4}\s*", "", line)
-        block = re.match(r".*?\d(?:\S*[\d号地番])?|.*", line)[0]  # type: ignore[index]
-        starts = [0, *(each.end() for each in re.finditer("[都道府県郡市区町村]", block))]
-        return _in_a_block(line, [block[each:] for each in starts])
     first = line.partition(",")[0].strip()
     if parts := re.fullmatch(r"(\d\S*) (.+)", first):
         return _on_a_street(parts[2], parts[1], [])._replace(label=first)
@@ -80,20 +151,48 @@ def _from_one_line(line: str) -> Address | None:
     return None
 
 
+def _with_second_number(address: Address, tags: Mapping[str, str]) -> Address:
+    """A Czech or Slovak house has a number in its street, and a conscription number in its village."""
+    in_street, in_village = (tags.get(f"addr:{each}number", "") for each in ("street", "conscription"))
+    if in_village and not in_street:
+        in_street = tags.get("addr:housenumber", "").partition(f"{in_village}/")[2]
+    is_distinct = re.fullmatch("[0-9]{1,6}", in_village) and int(in_village) > _HIGHEST_STREET_NUMBER
+    others = [in_street, in_village] if is_distinct or "addr:street" not in tags else [in_street]
+    return address._replace(numbers=address.numbers | {key_of(each) for each in others} - {""})
+
+
+def _detail(address: Address) -> int:
+    return max(each.count("-") for each in address.numbers)
+
+
 def address_in(tags: Mapping[str, str]) -> Address | None:
-    house, block, street, place, quarter, neighbourhood, full = (
+    house, block, street, place, quarter, neighbourhood, full, city = (
         tags.get(f"addr:{each}", "").strip()
-        for each in ("housenumber", "block_number", "street", "place", "quarter", "neighbourhood", "full")
+        for each in [
+            "housenumber",
+            "block_number",
+            "street",
+            "place",
+            "quarter",
+            "neighbourhood",
+            "full",
+            "city",
+        ]
     )
-    area = quarter + neighbourhood.removeprefix(quarter) or place or tags.get("addr:city", "") * bool(block)
-    if area and (block or (house and not street and is_japanese(area))):
-        gap = "" if is_japanese(area) and not area[-1].isdigit() else " "
-        number = "-".join(filter(None, [block, house.partition(";")[0]]))
-        label = f"{area}{gap}{number}"
-        short = [f"{neighbourhood} {number}"] * bool(quarter and not key_of(neighbourhood).isdigit())
-        if found := _in_a_block(label, [*short * bool(neighbourhood), f"{area} {number}"]):
-            return found
-    if house and (street or area):
+    if re.search(r"丁目|条[東西南北]\d", street):  # Mappers put a town here, or a whole address.
+        full, street = full or f"{street} {'-'.join(filter(None, [block, house]))}", ""
+    by_line = from_japanese_line(full, tags) if is_japanese(full) else None
+    by_tags, area = None, quarter + neighbourhood or place
+    if (block and (area or city)) or (is_japanese(area) and not (street and house)):
+        by_tags = _from_japanese_tags(quarter, neighbourhood if quarter else area, block, house, city)
+    if by_tags and by_line:
+        if _detail(by_line) > _detail(by_tags):
+            return by_line._replace(streets=by_line.streets | by_tags.streets)
+        return by_tags._replace(localities=by_line.localities)
+    if by_tags:
+        return by_tags
+    house = house or tags.get("addr:streetnumber", "") or tags.get("addr:conscriptionnumber", "")
+    if house and (street or (area and not by_line)):
         translated = [name for tag, name in tags.items() if tag.startswith("addr:street:")]
-        return _on_a_street(street or area, house, translated)
-    return _from_one_line(full) if full else None
+        return _with_second_number(_on_a_street(street or area, house, translated), tags)
+    return by_line if is_japanese(full) else _from_one_line(full)

@@ -10,7 +10,7 @@ import osmium
 
 from ndnapp.base.errors import NdnappError
 from ndnapp.emulator.processes import NDNAPP
-from ndnapp.maps.extracts import count_objects
+from ndnapp.maps.extracts import opened_extract
 
 _COPIES, _IDS_A_COPY, _DEGREES_APART = 10, 1 << 36, 1
 
@@ -50,8 +50,7 @@ def _import(extract: Path, out: Path) -> dict[str, float]:
 
 
 def bench_import(extract: Path) -> dict[str, dict[str, float]]:
-    count_objects(extract)  # It names any damage.
-    with tempfile.TemporaryDirectory() as folder:
+    with opened_extract(extract), tempfile.TemporaryDirectory() as folder:
         once = _import(extract, out := Path(folder, "out.map"))
         _repeat(extract, larger := Path(folder, "larger.osm.pbf"))
         return {"once": once, "ten_times": _import(larger, out)}

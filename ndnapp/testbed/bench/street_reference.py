@@ -15,6 +15,12 @@ _NOT_FOR_WALKING = {"motorway", "motorway_link", "construction", "proposed", "ra
 _EARTH = pyproj.Geod(ellps="WGS84")
 
 
+def _is_apart(tags: osmium.osm.TagList) -> bool:
+    """In a tunnel, indoors or on another floor, so that no place joins it directly."""
+    is_on_another_floor = "0" not in (tags.get("level") or "0").split(";")
+    return is_on_another_floor or "yes" in (tags.get("tunnel"), tags.get("indoor"))
+
+
 class Survey:
     def __init__(self, extract: Path) -> None:
         self.buildings: list[Location] = []
@@ -33,12 +39,12 @@ class Survey:
                 for a, b in pairwise(each.ref for each in way.nodes):
                     if a in here and b in here:
                         metres = _EARTH.inv(*here[a], *here[b])[2]
-                        graph.add_edge(a, b, metres=metres, is_below=way.tags.get("tunnel") == "yes")
+                        graph.add_edge(a, b, metres=metres, is_apart=_is_apart(way.tags))
         self._graph = graph.subgraph(max(nx.connected_components(graph), key=len)).copy()
         lon, lat = where[next(iter(self._graph))]
         self._project = pyproj.Proj(proj="aeqd", lat_0=lat, lon_0=lon)
         flat = {node: self._project(*where[node]) for node in self._graph}
-        self._edges = [(a, b) for a, b, edge in self._graph.edges(data=True) if not edge["is_below"]]
+        self._edges = [(a, b) for a, b, edge in self._graph.edges(data=True) if not edge["is_apart"]]
         self._tree = shapely.STRtree([shapely.LineString([flat[a], flat[b]]) for a, b in self._edges])
 
     def metres(self, origin: Location, end: Location) -> float:

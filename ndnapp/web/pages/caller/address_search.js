@@ -1,39 +1,17 @@
 // Narrowing the map's list of places by what is typed. It only offers: the caller picks.
+import { plainText, readingsOf, townFit } from "./block_address.js";
 
 const MOST_SHOWN = 6;
 const MOST_WORDS = 40;
 const IDEOGRAPHS = "\u3040-\u30fa\u30fc-\u30ff\u3400-\u9fff";
 const WORD = RegExp(`\\d+|[${IDEOGRAPHS}]|(?:(?![${IDEOGRAPHS}])[\\p{L}\\p{M}])+`, "gu");
-const KANJI = "[〇一二三四五六七八九十百]";
-const KANJI_NUMBER = RegExp(`${KANJI}+(?=丁目|番|号|条)|(?<=丁目|番地?)${KANJI}+`, "g");
 const COUNTER = /(?<=\d) ?(?:丁目|番地|番(?![町丁])|号|-?chome\b)の?|(?<=\d)[ーの](?=\d)/g;
-const PLAIN = new Map(
-  "ßss øo æae œoe łl đd ıi ヶケ ヵケ ノの 之の".split(" ").map((each) => [each[0], each.slice(1)]),
-);
 const KINDS = ["district", "street", "address", "landmark"];
 const inOrder = new Intl.Collator("en", { numeric: true }).compare;
 
-/** @param {string} kanji */
-function figures(kanji) {
-  let total = 0;
-  let digits = 0;
-  for (const each of kanji) {
-    const power = [10, 100]["十百".indexOf(each)];
-    if (power) total += (digits || 1) * power;
-    digits = power ? 0 : 10 * digits + "〇一二三四五六七八九".indexOf(each);
-  }
-  return String(total + digits);
-}
-
 /** Numbers, words, and single characters of Japanese. @param {string} text @returns {string[]} */
 const wordsOf = (text) =>
-  text
-    .normalize("NFKD")
-    .replace(/[\u0300-\u036f]/g, "")
-    .normalize("NFC")
-    .toLowerCase()
-    .replace(/[^ -~]/g, (each) => PLAIN.get(each) ?? each)
-    .replace(KANJI_NUMBER, figures)
+  plainText(text)
     .replace(COUNTER, "-")
     .replace(/〒 ?\d{3}-?\d{4}|^\d{3}-\d{4}\b|大字|\b(?:no|nr)\.? ?(?=\d)/g, "")
     .match(WORD) ?? [];
@@ -44,13 +22,17 @@ const isNumber = (word) => /^\d/.test(word);
 const spaced = (words) => ` ${words.join(" ")} `;
 
 /** @param {Placing.Row} row */
-function entryOf([kind, name, japanese, town, keys, lat, lon, radius]) {
+function entryOf([kind, name, japanese, town, keys, lat, lon, radius, block]) {
   const own = wordsOf(name);
   return {
     match: { name, japanese, town, kind, place: { lat, lon, ...(radius ? { accuracy_m: radius } : {}) } },
     name: spaced(own),
     words: spaced([...own, ...wordsOf(`${japanese} ${town}`), ...wordsOf(keys)]),
     unspaced: `${own.join("")} ${keys}`,
+    keys,
+    block,
+    // Of 13-1 and 23/3, the number after the house's may be a flat or a floor.
+    houses: !block && kind === "address" && /\d[-/]\d/.test(name) ? keys.match(/(?<=^| )\d+/g) : null,
   };
 }
 
@@ -64,7 +46,10 @@ function testOf(words) {
     return (/** @type {Entry} */ entry) =>
       entry.words.includes(start) || Boolean(inside && entry.unspaced.includes(inside));
   });
-  return (/** @type {Entry} */ entry) => tests.every((test) => test(entry));
+  const numbers = words.filter(isNumber);
+  const hasItsHouse = (/** @type {Entry} */ { houses }) =>
+    !houses || !numbers.length || numbers.some((typed) => houses.some((each) => each.startsWith(typed)));
+  return (/** @type {Entry} */ entry) => tests.every((test) => test(entry)) && hasItsHouse(entry);
 }
 
 /** The very number comes before those that start with it, and 1-2-3 before 3-2-1. @param {string[]} words */
@@ -84,9 +69,47 @@ function likenessTo(leftOut) {
   return (/** @type {Entry} */ { name }) => 5 * triples.filter((each) => name.includes(each)).length;
 }
 
-/** All of its name was typed, and no word that it lacks. @param {Entry} entry @param {string[]} typed */
-const isSpeltOut = (entry, typed) =>
-  spaced(typed).includes(entry.name) && typed.every((each) => entry.words.includes(` ${each} `));
+/**
+ * All of its name was typed, and beside it only its town or postcode.
+ * @param {Entry} entry @param {string[]} typed
+ */
+function isSpeltOut(entry, typed) {
+  const others = spaced(typed).replace(entry.name, " ").split(" ").filter(Boolean);
+  const fits = (/** @type {string} */ word) => entry.words.includes(` ${word} `) && !/^\d{1,3}$/.test(word);
+  return !entry.block && spaced(typed).includes(entry.name) && others.every(fits);
+}
+
+/**
+ * The block addresses whose parts fit. If the map lacks the house, its chome is offered, and no other house.
+ * @param {Entry[]} entries @param {import("./block_address.js").Reading} reading
+ * @returns {Placing.Found | null}
+ */
+function findBlocks(entries, reading) {
+  const typed = reading.numbers.slice(0, 3).join("-");
+  const inTown = entries.flatMap(({ match, block, keys }) => {
+    const fit = block && townFit(reading, block, keys);
+    return block && fit ? [{ match, keys, number: block[1], isKnown: fit === "known" }] : [];
+  });
+  const same = inTown.filter(({ number }) => number === typed);
+  // The last number may be half typed, unless something follows it.
+  const start = reading.rest ? `${typed}-` : typed;
+  const longer = inTown.filter(({ number }) => number !== typed && number.startsWith(start));
+  const around = inTown.filter(
+    ({ number, match }) => match.kind === "district" && typed.startsWith(`${number}-`),
+  );
+  const fitting = same.length || longer.length ? [...same, ...longer] : around;
+  if (!fitting.length) return null;
+  const known = fitting.filter((each) => each.isKnown);
+  const offered = known.length ? known : fitting;
+  const isWhole = reading.area && !reading.rest && reading.numbers.length < 4;
+  const isOnlyOne = same.length === 1 && !longer.some(({ number }) => number.startsWith(`${typed}-`));
+  return {
+    matches: offered.slice(0, MOST_SHOWN).map(({ match }) => match),
+    count: offered.length,
+    isLoose: fitting === around || !known.length,
+    isFirstExact: Boolean(isWhole && isOnlyOne && same[0].isKnown && same[0].keys.includes(reading.postcode)),
+  };
+}
 
 /** The words, and then ever fewer of them. @param {string[]} words */
 function* attempts(words) {
@@ -113,9 +136,17 @@ export function addressBook({ places, is_whole: isWhole }) {
   /** @param {string} text */
   function find(text) {
     const typed = wordsOf(text).slice(0, MOST_WORDS);
+    const readings = readingsOf(text).slice(0, MOST_SHOWN);
+    const blocks = readings.map((each) => findBlocks(entries, each)).find(Boolean);
+    if (blocks) return blocks;
+    // Pieces of a block address that the map lacks would only lead to other houses.
+    const isBlock = readings.some(({ numbers, hasChome }) => numbers.length > 1 || hasChome !== null);
+    const others = isBlock
+      ? entries.filter(({ block, match }) => !block || match.kind !== "address")
+      : entries;
     for (const words of attempts(typed)) {
       const lacksNumber = typed.some(isNumber) && !words.some(isNumber);
-      const pool = lacksNumber ? entries.filter(({ match }) => match.kind !== "address") : entries;
+      const pool = lacksNumber ? others.filter(({ match }) => match.kind !== "address") : others;
       const fitting = words.length ? pool.filter(testOf(words)) : [];
       if (!fitting.length) continue;
       const score = scoreOf(words);
@@ -124,7 +155,7 @@ export function addressBook({ places, is_whole: isWhole }) {
       const best = ranked.sort((one, other) => other.score - one.score).slice(0, MOST_SHOWN);
       const matches = best.map(({ match }) => match);
       const exact = fitting.filter((entry) => isSpeltOut(entry, typed));
-      const isFirstExact = exact.length === 1 && exact[0].match === matches[0];
+      const isFirstExact = !isBlock && exact.length === 1 && exact[0].match === matches[0];
       return { matches, count: fitting.length, isLoose: words !== typed, isFirstExact };
     }
     return { matches: [], count: 0, isLoose: false, isFirstExact: false };

@@ -20,7 +20,9 @@ declare namespace Placing {
     lat: number,
     lon: number,
     radius: number,
+    block?: Block,
   ];
+  type Block = [towns: string[], number: string, hasChome: boolean];
   type Index = { places: Row[]; is_whole: boolean };
   type Match = { name: string; japanese: string; town: string; kind: string; place: Api.Place };
   /** `isLoose` if some of the words had to be left out. */

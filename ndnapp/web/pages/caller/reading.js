@@ -17,6 +17,9 @@ const PAIR = RegExp(
     String.raw`(?=\)?[.,!]?(?:$| +[\p{L}\ufffc])|[\u3002\u3040-\u30fb\u4e00-\u9fff])`,
   "gu",
 );
+// On a grid of numbered streets, "45 N 100 E" is a house. The address list reads it.
+const MAY_BE_AN_ADDRESS =
+  /^(?:[nsew][a-z]*\.? ?)?\d+[ ,]*(?:[nsew][a-z]*\.?[ ,]*){1,2}\d+ ?(?:[nsew][a-z]*)?\.?$/i;
 // Words that may move the place, deny it, change a sign or the order, or name another datum.
 const DOUBTFUL = [
   /north|south|east|west|\b(away|not|no longer|within|radius|accura\w+)\b|n't/,
@@ -60,6 +63,7 @@ export function readTyped(typed) {
   if (typed.length > LONGEST) return null;
   const text = typed.trim();
   const bare = plain(text);
+  if (MAY_BE_AN_ADDRESS.test(bare)) return null;
   if (/^geo:/i.test(bare) && !/^[^\s?]+\d\s+[\p{L}_]/u.test(bare)) return readGeoUri(bare);
   const point = bare.match(/^point ?\( ?(\S+) (\S+) ?\)$/i);
   if (point) return readDecimals([point[2], point[1]]);
