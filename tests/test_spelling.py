@@ -165,7 +165,7 @@ def test_everyday_words(read, meaning, words):
 @pytest.mark.parametrize(
     ("read", "words", "cause"),
     [
-        (check_role, "chief|隊長|student nurse|volunteer", "is no role"),
+        (check_role, "chief|隊長|student nurse|bystander", "is no role"),
         (check_role, "Firefighter/Paramedic", "may be firefighter or paramedic"),
         (read_category, "not red|red?|1|P4|tag|2 - Red|not urgent|P1.5", "is no category"),
         (read_category, "Red/Yellow|Green (P1)|black/grey", "may be .* or "),

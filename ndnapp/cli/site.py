@@ -37,7 +37,7 @@ def site(bundle: Path, name: str, retention_days: float | None, web: WebOptions 
 
     \b
     Example:
-      ndnapp site --bundle my-town/bundles/staff/shared.site.bundle --name Hall --web 8120
+      ndnapp site --bundle my-town/bundles/staff/shared.site.keys --name Hall --web 8120
     """
     logging.getLogger("ndnapp").setLevel(min(logging.INFO, logging.getLogger("ndnapp").getEffectiveLevel()))
     database, name = bundle.with_suffix(".db"), check_name(name, "a site's name")

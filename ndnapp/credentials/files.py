@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-SITE_BUNDLE = "shared.site.bundle"  # No member's file has a dot in its stem.
+SITE_BUNDLE = "shared.site.keys"  # No member's file has a dot in its stem.
 
 
 def database_beside(bundle: Path) -> Path:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ndnapp.base.errors import InputError
 from ndnapp.credentials.bundle import ROLES, Bundle
-from ndnapp.credentials.files import SITE_BUNDLE
 from ndnapp.kgc.centre import Centre, Member, OfficePlan, Progress, Recruit, Terms
 from ndnapp.kgc.renewal import enrolment_in
 
@@ -21,8 +20,7 @@ def member_of(bundle: Bundle) -> Member:
 
 def bundles_in(paths: Iterable[Path]) -> Iterator[Path]:
     for path in paths:
-        found = sorted(path.glob("**/*.bundle")) if path.is_dir() else [path]
-        yield from (each for each in found if each.name != SITE_BUNDLE)
+        yield from sorted(path.glob("**/*.bundle")) if path.is_dir() else [path]
 
 
 def standing_members(bundles: Iterable[Bundle]) -> dict[Member, Bundle]:

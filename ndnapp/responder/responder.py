@@ -27,9 +27,7 @@ def opened(bundle: Path, database: Path, patience: float = SERVICE_PATIENCE_SECO
     with exclusive(database, patience), closing(LogStore(database)) as store:
         if patience:  # A service reads its file through. A command would take too long.
             store.check()
-        is_a_site_s = (
-            database.with_suffix(".bundle").name == SITE_BUNDLE
-        )  # Even before the site has first run.
+        is_a_site_s = database.with_suffix(".keys").name == SITE_BUNDLE  # Even before the site has first run.
         trust, staff_key = loaded.public.new_trust(), loaded.secret("staff_key")
         yield Commands(loaded, Logs(store, trust, staff_key) if is_a_site_s else store)
 

@@ -12,7 +12,7 @@ from ndnapp.base import sealing
 from ndnapp.base.errors import DecodeError, NdnappError
 from ndnapp.base.storage import encode_document, from_text, read_document, to_text
 from ndnapp.credentials.bundle import Bundle
-from ndnapp.credentials.files import SITE_BUNDLE, database_beside
+from ndnapp.credentials.files import database_beside
 from ndnapp.credentials.public import PublicParameters
 from ndnapp.site.cards import Card
 
@@ -63,7 +63,7 @@ class SiteKeys:
 
 def bundles_beside(site_bundle: Path) -> list[Path]:
     """Those of members, which only the machine on which the town was made has."""
-    return sorted(set(site_bundle.parent.glob("*.bundle")) - {site_bundle.with_name(SITE_BUNDLE)})
+    return sorted(site_bundle.parent.glob("*.bundle"))
 
 
 def held_bundles(site_bundle: Path) -> dict[Path, Bundle]:

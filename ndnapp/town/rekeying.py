@@ -34,7 +34,10 @@ def rekey_town(folder: Path, elsewhere: Sequence[Path], progress: Progress | Non
     """`elsewhere` are the bundles of members that `folder` lacks. If it is cut short, it can be run again."""
     settings = require_hall(folder)
     with exclusive(folder / FILE_NAME, 0):
-        own = [folder / "bundles", *(folder / each.bundle for each in settings.program)]
+        own = [
+            folder / "bundles",
+            *(folder / each.bundle for each in settings.program if each.command != "site"),
+        ]
         held = {path: Bundle.load(path) for path in bundles_in(own)}
         centres = [each for each in [folder / "kgc/bundles"] if each.is_dir()]
         members = standing_members([*held.values(), *map(Bundle.load, bundles_in([*centres, *elsewhere]))])

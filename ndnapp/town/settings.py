@@ -1,6 +1,7 @@
 """A town's one configuration file."""
 
 import json
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -198,7 +199,7 @@ def read_settings(folder: Path) -> Settings:
         *bundles,
         *filter(None, (settings.map, settings.tls, settings.wifi.tls if settings.wifi else "")),
     ):
-        if "\0" in name or not (folder / name).is_file():
+        if not os.path.isfile(folder / name):  # Unlike pathlib, it takes any name.
             raise InputError(f"{path} names {name!r}, and there is no such file")
     if any(
         "\0" in word

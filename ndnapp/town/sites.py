@@ -144,7 +144,11 @@ def put_files(folder: Path, files: dict[str, bytes]) -> None:
             folder / FILE_NAME, 0
         ):  # The town has new keys. An office's calls stay where they are.
             aside = new_aside(folder)
-            for path in (folder / node_file(old.name), *folder.glob("bundles/staff/*.bundle")):
+            for path in (
+                folder / node_file(old.name),
+                *folder.glob("bundles/staff/*.bundle"),
+                *folder.glob(STAFF_BUNDLE),
+            ):
                 set_aside(path, folder, aside)
     for name, data in files.items():
         path = folder / name

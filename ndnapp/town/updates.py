@@ -22,6 +22,7 @@ from ndnapp.town.sites import (
     require_hall,
     save_register,
 )
+from ndnapp.town.staff_cards import STAFF_BUNDLE
 
 SUFFIX, _HEADER, _MOST_BYTES = ".update", b"ndnapp update\n\x01", 2_000_000_000
 
@@ -66,7 +67,7 @@ def _files_in(made: Path, node: Bundle) -> dict[str, bytes]:
     anchors = theirs.public.anchor.key_id, *Register.load(made).earlier_anchors
     if theirs.name != node.name or node.public.anchor.key_id not in anchors:
         raise InputError(f"{made} is the folder of another site, or of another town")
-    paths = [*made.glob("bundles/*/*.bundle"), *(made / each for each in GIVEN_FILES)]
+    paths = [*made.glob("bundles/*/*.bundle"), *(made / each for each in (STAFF_BUNDLE, *GIVEN_FILES))]
     return {each.relative_to(made).as_posix(): each.read_bytes() for each in paths if each.exists()}
 
 

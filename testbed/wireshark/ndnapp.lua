@@ -82,10 +82,13 @@ local TYPES = {
     [253] = { "Findings", "opaque" },
     [254] = { "SlowLinks", "flag" },
     [255] = { "Skip", "number" },
+    [256] = { "Crowding", "number" },
     [257] = { "More", "flag" },
+    [258] = { "RevokedDigest", "bytes" },
     [259] = { "Census", "elements" },
     [261] = { "WarningIds", "bytes" },
     [263] = { "Respondents", "bytes" },
+    [265] = { "Exercise", "flag" },
 }
 
 -- The keyword component that starts the name of a message in a pipe.

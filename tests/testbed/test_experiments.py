@@ -71,7 +71,8 @@ def test_each_method_brings_the_same_calls_to_the_covering_office_in_its_own_way
         assert call["read_by"] == "(the central router); " * is_central + call["office"]
         assert int(call["offices_reached"]) == (1 if is_central else 2)
     pairings = {each["method"]: float(each["pairings_an_office"]) for each in rows(out / "summary.csv")}
-    assert 0 == pairings["central"] < pairings["copss"] == pairings["unicast"] < pairings["poster"] / 2
+    for method in ("copss", "unicast"):  # They differ, as an office starts its tests at a random cell.
+        assert 0 == pairings["central"] < pairings[method] < pairings["poster"] / 2
     shared = {
         each["method"]: int(each["bytes"]) for each in links if (each["from"], each["to"]) == ("core", "hub")
     }

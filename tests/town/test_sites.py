@@ -41,7 +41,7 @@ def town(made, tmp_path, monkeypatch):
 
 
 def bundles_in(folder):
-    paths = (each for each in Path(folder).rglob("*.bundle") if each != Path(folder, STAFF_BUNDLE))
+    paths = Path(folder).rglob("*.bundle")
     return {(each.role, each.name): each for each in map(Bundle.load, paths)}
 
 
