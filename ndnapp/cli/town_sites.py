@@ -97,6 +97,9 @@ def add_site(
 @click.option(
     "--from", "source", type=click.Path(path_type=Path), help="At another site: that stick, or its file."
 )
+@click.option(
+    "--new-keys", is_flag=True, help="With --from: take a folder that `town site` made anew, on your word."
+)
 @centre_options
 @json_option
 def update(
@@ -104,6 +107,7 @@ def update(
     out: Path | None,
     osm: Path | None,
     source: Path | None,
+    new_keys: bool,
     centre_folder: Path | None,
     shares: tuple[Path, ...],
     as_json: bool,
@@ -124,10 +128,12 @@ def update(
 
     if source:
         if out or osm or centre_folder or shares:
-            raise click.UsageError("--from is for another site, and goes with no other option")
-        apply_update(folder, source)
+            raise click.UsageError("--from is for another site, and goes with none of the hall's options")
+        apply_update(folder, source, new_keys=new_keys)
         report({"updates": {}}, as_json, f"Updated. {_RESTART}")
         return
+    if new_keys:
+        raise click.UsageError("--new-keys is for another site, and goes with --from")
     require_hall(folder)
     if centre_folder or shares or ((folder / "kgc/kgc.db").exists() and not lock_of(folder / "kgc")):
         with centre_of(folder, centre_folder, shares) as centre:

@@ -59,6 +59,11 @@ class Bans:
             for each in self._restores.get(ban.id, ())
         )
 
+    def has_notice_of(self, device: bytes) -> bool:
+        """Whether the centre has said, in the log, that it is revoked."""
+        self._catch_up()
+        return device in self._revoked_at
+
     def on(self, name: str, *ids: str) -> list[Ban]:
         """Those that stand against any of this member's cards or phones."""
         self._catch_up()

@@ -1,18 +1,23 @@
 """What a phone keeps once its card has been presented. Any site can open it, and the phone cannot."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import msgspec
 
 from ndnapp.base import clock, sealing
-from ndnapp.base.errors import InputError
+from ndnapp.base.errors import DecodeError, InputError
 from ndnapp.base.storage import from_text, to_text
 from ndnapp.credentials.bundle import Bundle
 from ndnapp.ledger.duty import Phone
+from ndnapp.log.logs import Logs, check_writer
+from ndnapp.net.certificates import encode_chain, statement
+from ndnapp.net.names import name_of
 from ndnapp.site.cards import packed, unpacked
 from ndnapp.site.keys import SiteKeys
 
 PASS_DAYS = 90  # From its last use.
+_POSSESSION = name_of("site", "pass")
 
 
 class Pass(NamedTuple):
@@ -35,6 +40,7 @@ def seal_pass(keys: SiteKeys, given: Pass) -> str:
 
 
 def open_pass(keys: SiteKeys, text: str) -> Pass:
+    """A stolen site can seal one too, so `require_genuine` must follow."""
     try:
         fields = msgspec.msgpack.decode(sealing.unseal(keys.pass_key, from_text(text)), type=_Sealed)
     except (ValueError, msgspec.MsgspecError):
@@ -47,3 +53,15 @@ def open_pass(keys: SiteKeys, text: str) -> Pass:
         bundles.insert(0, card.open(fields.card_secret, keys.public))
     newest = max(bundles, key=lambda each: each.identity.certificate.not_before)
     return Pass(newest, fields.phone, fields.card_secret)
+
+
+def require_genuine(bundle: Bundle, logs: Logs) -> None:
+    """The town must have certified it, and it must hold the private key of the device that it names."""
+    identity, device = bundle.identity, bundle.identity.certificate.key_id
+    with suppress(DecodeError):
+        certified = check_writer(logs.trust, device, encode_chain(identity.chain))
+        proof = identity.sign(_POSSESSION, b""), statement(_POSSESSION, b"")
+        known = logs.writers.get(device, certified)
+        if certified.role in ("staff", "guest") and certified.verifies(*proof) and known.verifies(*proof):
+            return
+    raise InputError("this phone's pass holds no keys of this town's staff", code="card_needed")

@@ -29,7 +29,7 @@ from ndnapp.site import guesses
 from ndnapp.site.cards import card_id, card_secret, read_code, read_pin
 from ndnapp.site.keys import SiteKeys, held_bundles
 from ndnapp.site.members import IDLE_SECONDS, Members
-from ndnapp.site.passes import Pass
+from ndnapp.site.passes import Pass, open_pass, require_genuine
 from ndnapp.site.telling import Telling
 
 log = logging.getLogger(__name__)
@@ -79,6 +79,7 @@ class Site(Service):
         self.held: dict[str, Bundle] = {}  # Only on the machine where the town was made.
         self._visits: dict[str, Visit] = {}  # By token.
         self._loaded: object = None
+        self._revoked = self.logs.trust.revocations.key_ids
         self._last_here: dict[str, tuple[str, Phone, float]] = {}  # By phone.
         self.telling, self.connection = Telling(store), connection
 
@@ -92,6 +93,7 @@ class Site(Service):
         if self._loaded == (state := self._path.stat().st_mtime_ns):
             return
         self.keys = SiteKeys.load(self._path)
+        self._revoked |= self.keys.public.new_trust().revocations.key_ids
         self.held = {each.name: each for each in held_bundles(self._path).values()}
         self.members.always = [each for each in self.held.values() if role_of(each) in _ALWAYS_AT_WORK]
         self._loaded = state
@@ -120,11 +122,21 @@ class Site(Service):
         for each in self.members.always:
             yield from standing_troubles(each.identity, self.logs.trust)
 
-    def is_withdrawn(self, name: str, phone: Phone) -> bool:
+    def _is_withdrawn(self, name: str, phone: Phone) -> bool:
         return (name, phone.card) in self.keys.retired or bool(self.bans.on(name, phone.id, phone.card))
 
+    def admits(self, bundle: Bundle, phone: Phone) -> bool:
+        """Not a revoked device, nor a guest of one, since it can certify new ones for ever."""
+        devices = (each.key_id for each in bundle.identity.chain)
+        is_revoked = any(each in self._revoked or self.bans.has_notice_of(each) for each in devices)
+        return not is_revoked and not self._is_withdrawn(bundle.name, phone)
+
     def _is_good(self, visit: Visit) -> bool:
-        return not visit.is_over and not self.is_withdrawn(visit.bundle.name, visit.phone)
+        return not visit.is_over and self.admits(visit.bundle, visit.phone)
+
+    def present_pass(self, sealed: str) -> Pass:
+        require_genuine((given := open_pass(self.keys, sealed)).bundle, self.logs)
+        return given
 
     async def present_card(self, code: str, pin: str, kind: str) -> Pass:
         code, pin, public = read_code(code), read_pin(pin), self.keys.public
@@ -132,7 +144,8 @@ class Site(Service):
             if any(each == wanted for _, each in self.keys.retired):
                 raise InputError("that card has been replaced", code="withdrawn")
             raise InputError("no card has that code", code="no_card")
-        self._require_standing(card.name, phone := new_phone(kind, card.id))
+        if self._is_withdrawn(card.name, phone := new_phone(kind, card.id)):
+            raise InputError("that card has been withdrawn", code="withdrawn")
         guesses.count_guess(self.logs.store, card.id)
         secret = await asyncio.to_thread(card_secret, public, code, pin)
         try:
@@ -142,13 +155,10 @@ class Site(Service):
         guesses.forgive(self.logs.store, card.id)
         return Pass(bundle, phone, secret)
 
-    def _require_standing(self, name: str, phone: Phone) -> None:
-        if self.is_withdrawn(name, phone):
-            raise InputError("that card or phone has been withdrawn", code="withdrawn")
-
     def begin_visit(self, given: Pass, token: str = "", *, is_short: bool = False) -> str:
         """A short one may be on anyone's word but the member's, so it shows none of their earlier private messages."""
-        self._require_standing(given.bundle.name, given.phone)
+        if not self.admits(given.bundle, given.phone):
+            raise InputError("that card or phone has been withdrawn", code="withdrawn")
         visit = Visit(given.bundle, given.phone)
         if is_short:
             device = self.members.kit(given.bundle).device
@@ -174,7 +184,7 @@ class Site(Service):
         """A phone in a pocket makes no request, so one that was here lately counts."""
         lately = clock.steady() - _HERE_SECONDS
         self._last_here = {key: each for key, each in self._last_here.items() if each[2] > lately}
-        return any(not self.is_withdrawn(name, phone) for name, phone, _ in self._last_here.values())
+        return any(not self._is_withdrawn(name, phone) for name, phone, _ in self._last_here.values())
 
     def visits_of(self, name: str) -> list[Visit]:
         return [each for each in self._visits.values() if each.bundle.name == name and self._is_good(each)]

@@ -71,11 +71,16 @@ def _files_in(made: Path, node: Bundle) -> dict[str, bytes]:
     return {each.relative_to(made).as_posix(): each.read_bytes() for each in paths if each.exists()}
 
 
-def apply_update(folder: Path, source: Path) -> None:
-    """`source` is the site's file, a folder that holds it, or a folder that `town site` has made anew."""
+def apply_update(folder: Path, source: Path, *, new_keys: bool = False) -> None:
+    """`source` is the site's file, or a folder that holds it. With `new_keys`, one that `town site` has made anew."""
     settings = read_settings(folder)
     node = own_node(folder, settings)
     if (source / FILE_NAME).exists():
+        if not new_keys:
+            raise InputError(
+                f"{source} is a site's folder, and nothing in it proves that the hall made it. "
+                "If you have carried it from the hall yourself, add --new-keys"
+            )
         put_files(folder, _files_in(source, node))
         return
     path = source / node_file(node.name).with_suffix(SUFFIX).name if source.is_dir() else source
@@ -88,7 +93,7 @@ def apply_update(folder: Path, source: Path) -> None:
     except DecodeError:
         raise InputError(
             f"{path} is damaged, or is for another site than {settings.name}. If this site has been given new keys, "
-            "make its folder again with `ndnapp town site`, and give that to --from"
+            "make its folder again with `ndnapp town site`, and give that to --from with --new-keys"
         ) from None
     files = {name: archive.read(name) for name in archive.namelist()}
     if any(

@@ -15,16 +15,17 @@ from ndnapp.base.fairness import RateLimit
 from ndnapp.base.storage import from_text
 from ndnapp.base.troubles import Trouble
 from ndnapp.base.typed import Json
+from ndnapp.credentials.bundle import Bundle
 from ndnapp.credentials.roles import ROLES
-from ndnapp.credentials.staff import role_of
 from ndnapp.credentials.standing import standing_troubles
 from ndnapp.ledger.duty import Phone
+from ndnapp.ledger.incident import Staff
 from ndnapp.net.connection import Connection, Request
 from ndnapp.net.management import Management
 from ndnapp.responder.commands.by_name import Commands
 from ndnapp.site import roll
 from ndnapp.site.admissions import WAIT_SECONDS, WALK_IN, Admissions, walk_in_s_keys
-from ndnapp.site.passes import Pass, open_pass, seal_pass
+from ndnapp.site.passes import Pass, seal_pass
 from ndnapp.site.site import Site, new_phone
 from ndnapp.triage.sheets import codes_in
 from ndnapp.web.options import WebOptions
@@ -37,6 +38,11 @@ Kind: TypeAlias = Annotated[str, Meta(pattern=r"^[A-Za-z ]{0,20}\Z")]
 _COMMANDERS = ("commander",)
 _TRIES_A_SECOND, _BURST = 0.5, 20  # From one address. Each costs scrypt, or decoding a photo.
 _MAX_PASS_BYTES, _MAX_PHOTO_BYTES = 500_000, 1_500_000
+
+
+def _role_of(bundle: Bundle) -> str:
+    """As the ledger has it, since anyone can write "commander" in a guest's certificate."""
+    return Staff.of(bundle.identity.certificate).role
 
 
 class SiteServer(StaffPages):
@@ -109,11 +115,11 @@ class SiteServer(StaffPages):
             return person if person.member in self._site.held else None
         if person and not self._site.visit(token) and (bundle := self._site.held.get(person.member)):
             phone = Phone(sealing.digest("phone", token.encode()).hex()[:16])
-            if not self._site.is_withdrawn(bundle.name, phone):
+            if self._site.admits(bundle, phone):
                 self._site.begin_visit(Pass(bundle, phone), token)
         visit = self._site.visit(token)
         if visit and (person or visit.phone.card or visit.phone.approved_by):
-            return Person(visit.bundle.name, role_of(visit.bundle), visit.bundle.name)
+            return Person(visit.bundle.name, _role_of(visit.bundle), visit.bundle.name)
         return None
 
     def _kit(self, visitor: Visitor) -> Commands:
@@ -122,6 +128,12 @@ class SiteServer(StaffPages):
         if not (visit := self._site.visit(visitor.token)):
             raise InputError("that card or phone has been withdrawn", code="withdrawn")
         return self._site.kit(visit)
+
+    def _own_kit(self, visitor: Visitor) -> Commands:
+        """For changing who may sign in. A sign-in on another's word may be that other, or an eavesdropper."""
+        if (visit := self._site.visit(visitor.token)) and visit.phone.approved_by:
+            raise InputError("only a commander who has signed in by card may do that", code="card_needed")
+        return self._kit(visitor)
 
     def _on_sign_out(self, person: Person, token: str) -> None:
         self._site.sign_out(token)
@@ -168,7 +180,7 @@ class SiteServer(StaffPages):
             "token": self._site.begin_visit(given, is_short=not visitor.is_private),
             "pass": seal_pass(self._site.keys, given) if visitor.is_private else None,
             "name": given.bundle.name,
-            "role": role_of(given.bundle),
+            "role": _role_of(given.bundle),
         }
 
     async def _present_card(self, visitor: Visitor, code: str, pin: str, kind: Kind = "") -> Json:
@@ -189,7 +201,7 @@ class SiteServer(StaffPages):
 
     def _resume(self, visitor: Visitor, sealed: str) -> Json:
         self._require_privacy(visitor)
-        return self._signed_in(visitor, open_pass(self._site.keys, sealed))
+        return self._signed_in(visitor, self._site.present_pass(sealed))
 
     def _accept_invitation(self, visitor: Visitor, code: str, kind: Kind = "") -> Json:
         self._count_try(visitor)
@@ -220,14 +232,14 @@ class SiteServer(StaffPages):
         incident: str | None = None,
     ) -> Json:
         """As the member whose card the commander presents, or whose keys are held here. Otherwise as a walk-in."""
-        token, asking = self._admissions.find(request, number)
+        commander, (token, asking) = self._own_kit(visitor), self._admissions.find(request, number)
         if code:
             given = await self._card(visitor, code, pin, asking.kind)
             given = given._replace(phone=given.phone._replace(approved_by=visitor.name))
         elif bundle := self._site.held.get(asking.name):
             given = Pass(bundle, new_phone(asking.kind, approved_by=visitor.name))
         else:
-            bundle = walk_in_s_keys(self._kit(visitor), asking.name, "volunteer", incident)
+            bundle = walk_in_s_keys(commander, asking.name, "volunteer", incident)
             given = Pass(bundle, new_phone(asking.kind, WALK_IN, visitor.name))
         self._admissions.approve(token, given)
         self.changed()
@@ -241,16 +253,16 @@ class SiteServer(StaffPages):
     def _invite(
         self, visitor: Visitor, name: str, role: str = "volunteer", incident: str | None = None
     ) -> Json:
-        bundle = walk_in_s_keys(self._kit(visitor), name, role, incident)
+        bundle = walk_in_s_keys(self._own_kit(visitor), name, role, incident)
         code = self._admissions.invite(bundle, visitor.name)
         link = f"{self.strangers_address(visitor.host)}/#invite={code}"
         squares = ["".join(map(str, row)) for row in segno.make_qr(link, error="m").matrix]
         return {"name": bundle.name, "code": code, "link": link, "qr": squares, "minutes": WAIT_SECONDS // 60}
 
     def _withdraw(self, visitor: Visitor, staff: str, phone: str | None = None) -> Json:
-        roll.withdraw(self._site, self._kit(visitor).device, staff, phone)
+        roll.withdraw(self._site, self._own_kit(visitor).device, staff, phone)
         return {}
 
     def _restore(self, visitor: Visitor, staff: str, phone: str | None = None) -> Json:
-        roll.restore(self._site, self._kit(visitor).device, staff, phone)
+        roll.restore(self._site, self._own_kit(visitor).device, staff, phone)
         return {}

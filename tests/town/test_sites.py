@@ -196,8 +196,9 @@ def test_after_new_keys_each_site_takes_its_own_and_keeps_its_calls(town):
     ndnapp_here("town update hall --out stick")
     ndnapp_here("town update annex --from stick", expect=2)
     ndnapp_here("town site hall Annex --out new-annex")
-    ndnapp_here("town update school --from new-annex", expect=2)
-    ndnapp_here("town update annex --from new-annex")
+    ndnapp_here("town update annex --from new-annex", expect=2)  # Anyone could have put it on the stick.
+    ndnapp_here("town update school --from new-annex --new-keys", expect=2)
+    ndnapp_here("town update annex --from new-annex --new-keys")
     ndnapp_here("town site hall 小学校 --out school")
     after, anchor = (
         Register.load(Path("school")),
