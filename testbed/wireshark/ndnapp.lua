@@ -137,6 +137,7 @@ local URGENCIES = {
     [5] = "triage",
     [6] = "photo",
     [7] = "upkeep",
+    [8] = "exercise",
 }
 
 -- The byte after "E" and 0x01 in a payload to a service. It stands outside the seal.
@@ -158,6 +159,7 @@ local CALL_FORMS = {
     [14] = "beacon",
     [15] = "withdrawal",
     [16] = "record",
+    [17] = "exercise",
 }
 
 -- Names whose parameters and content are not TLV.

@@ -132,9 +132,7 @@ def test_one_command_renews_a_town_from_its_own_files(tmp_path, monkeypatch, cap
     run(f"town create t --osm {extract_of()}")
     run("kgc https hall.internal --dir t/kgc")
     shutil.copy("t/kgc/https/hall.internal.pem", "t/pages.pem")
-    Path("t/town.toml").write_text(
-        Path("t/town.toml").read_text().replace('# tls = "van.internal', 'tls = "pages')
-    )
+    Path("t/town.toml").write_text(Path("t/town.toml").read_text().replace('# tls = ""', 'tls = "pages.pem"'))
     shutil.move("t/kgc", "stick")
     before, paths = all_powers("t"), sorted(Path("t").glob("bundles/*/*.bundle"))
     old = [Bundle.load(each) for each in paths]

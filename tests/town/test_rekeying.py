@@ -87,7 +87,7 @@ def test_a_town_gets_new_keys_without_its_centre_and_keeps_its_calls_and_inciden
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_the_bundles_of_an_earlier_release_give_a_new_centre(tmp_path, release):
     old = ROOT / "tests/fixtures" / release
-    ndnapp_here(f"kgc rekey --dir {tmp_path} {old}")
+    ndnapp_here(f"kgc rekey --dir {tmp_path} {old}/A.bundle {old}/r.bundle {old}/ben.bundle")
     for before, after in (("A", "119/A"), ("r", "node/r"), ("ben", "staff/ben")):
         assert powers(old / f"{before}.bundle") == powers(tmp_path / f"bundles/{after}.bundle")
     call = sealed_call(PublicParameters.load(tmp_path / "public.json").key, IN_POSTER)[1]
