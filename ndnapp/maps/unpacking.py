@@ -10,7 +10,7 @@ from pathlib import Path
 from ndnapp.base.errors import InputError
 
 MOST_XML_BYTES = 1_000_000_000
-_MOST_GROWTH, _ALWAYS_ALLOWED = 40, 4_000_000  # Real extracts grow by up to 20 times.
+_MOST_GROWTH, _ALWAYS_ALLOWED = 30, 2_000_000  # Real extracts grow by 8 to 13 times.
 _CHUNK = 1 << 20
 
 

@@ -71,7 +71,7 @@ def test_an_answer_that_overpass_gave_up_on_is_refused(tmp_path):
 
 @pytest.mark.parametrize("packed", [gzip.compress, bz2.compress])
 def test_a_small_file_that_unpacks_hugely_is_refused(tmp_path, packed):
-    with pytest.raises(InputError, match="unpacks to over 40 times"):
+    with pytest.raises(InputError, match="unpacks to over 30 times"):
         imported(tmp_path, packed(b'<osm version="0.6">') + packed(b" " * 1_000_000) * 3000)
 
 

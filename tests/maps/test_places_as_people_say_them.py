@@ -43,6 +43,11 @@ OBJECTS = [
     ([(500, -1300), (500, -700)], road("High Road", bridge="yes")),
     ([(100, -990)], house("Elm Street", "21")),
     *(([(1000 + 200 * n, -1000)], house("Kade", number)) for n, number in enumerate(["2-1", "2-4", "17-3"])),
+    ([(0, -2000)], house("Gracht", "1-3")),
+    ([(500, -2000)], house("30th Road", "34-40")),
+    ([(900, -2000)], house("30th Road", "35-07")),
+    ([(1500, -2000)], block(**CITY, housenumber="2045")),
+    ([(2000, -2000)], block(neighbourhood="三ツ代々ケ原", block_number="1", housenumber="2")),
     ([(2000, -1000)], house("Ring", "23/3")),
     ([(2200, -1000)], house("Ring", "4/8")),
     ([(2400, -1000)], house("Allee", "10-14")),
@@ -72,6 +77,9 @@ FOUND = {
     (5000, 3000): "浜小学校",
     (300, -1000): "Elm St & Fir Ave|corner of Fir Avenue and Elm Street|Elm / Fir|楡通りと樅通の交差点",
     (100, -990): "21 Elm St Apt 4B|Flat 2, 21 Elm Street|21 Elm St #12|21 Elm St, 3rd floor",
+    (0, -2000): "Gracht 1",
+    (1500, -2000): "汐見市2045番地",
+    (2000, -2000): "三つ代代カ原1-2 メゾンひより101",
     (2400, -1000): "Allee 12",
     (3000, -1000): "35 W 200 S",
     (4000, -1000): "Polní 9|Polni 741/9|Polní 741",
@@ -106,6 +114,8 @@ MISSING = [
         "港橋駅",
     ),
     *(
+        "Gracht 3",
+        "36 30th Rd",
         "Kade 4",
         "Kade 5",
         "Ring 5",
@@ -210,6 +220,7 @@ def test_the_caller_s_page_takes_nothing_for_another_place(world, tmp_path):
     assert all(offered[text]["isFirstExact"] for text in exact[:4])
     assert [each["name"] for each in offered["竹田四丁目7番"]["matches"]] == ["竹田四丁目7-2"]
     assert not [text for text in lacking if offered[text]["isFirstExact"]]
+    assert not offered["竹田9番地"]["matches"] and not offered["泉6番地"]["matches"]
     for text in ("山町1-5-8", "竹田五丁目1番", "竹田4-7-3", "Kade 3", "Ring 5"):
         assert "address" not in [each["kind"] for each in offered[text]["matches"]], text
     assert in_javascript(tmp_path, "reading", "page.readPlace", ["45 N 100 E"], "caller") == [None]

@@ -13,7 +13,7 @@ _BLOCK_REACH_M = 150
 _LOWEST_ROOM = 101
 # After an address, these speak of some other place than a building and a room there.
 _ELSEWHERE = re.compile(
-    r"から|より|隣|となり|向か?い|むかい|裏|近く|付近|周辺|手前|ではな|じゃな|^の?[東西南北](?:側|へ|に|\d|$)|^の[前横先]"
+    r"^から|^より|(?:から|より)[東西南北約徒]|隣|となり|向か?い|むかい|裏|近く|付近|周辺|手前|ではな|じゃな|^の?[東西南北](?:側|へ|に|\d|$)|^の[前横先]"
     r"|\d ?(?:丁目|番地|k?m\b|メートル)|\d-\d+-\d|^(?:と|か|or|[~〜・/])\s*\d"
 )
 

@@ -11,12 +11,14 @@ from ndnapp.maps.addresses import Kind
 from ndnapp.maps.addresses.localities import REACH_M, LocalityCollector
 from ndnapp.maps.addresses.spelling import is_japanese, key_of, keys_of
 from ndnapp.maps.addresses.tags import (
+    HYPHENATED,
     LOCALITY_TAGS,
     Address,
     address_in,
     chome_named,
     is_station,
     names_in,
+    numbers_within,
     spoken_names,
 )
 from ndnapp.maps.features import Feature
@@ -37,6 +39,8 @@ _LANDMARK_TAGS = {
 }
 _UNBUILT = ("proposed", "razed", "platform")
 CHOME_REACH_M, _STATION_REACH_M = 400, 200
+# In Korea, 13-15 is a building behind number 13. On New York's numbered streets, 34-40 is one house.
+_HAS_NO_RANGES = re.compile("[\uac00-\ud7a3]|^[0-9]")
 _key_of = lru_cache(10_000)(key_of)  # Towns and streets come again and again.
 
 
@@ -55,15 +59,24 @@ def _kind_of(feature: Feature) -> Kind | None:
 
 
 def drop_false_ranges(database: sqlite3.Connection) -> None:
-    """On a street that has 5-1, or both 1-2 and 1-3, the number after a hyphen is a floor. So 1-3 is no range."""
-    seconds = defaultdict[tuple[str, int], set[int]](set)
-    for key, number in database.execute("SELECT key, number FROM place_keys WHERE number LIKE '%-%'"):
-        if pair := re.fullmatch(r"(\d{1,6})-(\d)", number):
-            seconds[key, int(pair[1])].add(int(pair[2]))
-    database.executemany(
-        "DELETE FROM place_keys WHERE key = ? AND NOT is_exact"
-        " AND (SELECT kind FROM places WHERE id = place) = 'address'",
-        {(key,) for (key, first), found in seconds.items() if len(found) > 1 or min(found) <= first},
+    """Where a street has many numbers such as 5-H, 9-1 or 34-05, its hyphens mean something else than a range."""
+    pairs = defaultdict[str, set[tuple[str, str]]](set)
+    for street, name in database.execute("SELECT main_key, name FROM places WHERE kind = 'address'"):
+        pairs[street].update(HYPHENATED.findall(name))
+
+    def has_ranges(street: str) -> bool:
+        ranges = sum(bool(numbers_within("-".join(each))) for each in pairs[street])
+        is_each_once = len({first for first, _ in pairs[street]}) == len(pairs[street])
+        return is_each_once and 2 * ranges > len(pairs[street]) and not _HAS_NO_RANGES.search(street)
+
+    query = (
+        "SELECT DISTINCT main_key, id FROM place_keys JOIN places ON id = place"
+        " WHERE kind = 'address' AND NOT is_exact"
+    )
+    false = [place for street, place in database.execute(query) if not has_ranges(street)]
+    database.execute(
+        "DELETE FROM place_keys WHERE NOT is_exact AND place IN (SELECT value FROM json_each(?))",
+        (json.dumps(false),),
     )
 
 
@@ -122,8 +135,9 @@ class AddressCollector:
 
     def _add_named(self, feature: Feature, kind: Kind, names: list[str]) -> None:
         tags, main_key = feature.tags, _key_of(names[0])
+        is_stop = is_station(tags) and tags.get("railway", "stop") == "stop" and "building" not in tags
         spoken = spoken_names(tags, names) if kind == "landmark" else []
-        keys = [(key, "", tags.get("railway") != "stop") for key in keys_of(names + spoken)]
+        keys = [(key, "", not is_stop) for key in keys_of(names + spoken)]
         reach_m = _STATION_REACH_M if is_station(tags) else REACH_M.get(tags.get("place", ""), 0)
         if chome := chome_named(names[0]) if kind == "district" else None:
             keys += [(chome.street, number, True) for number in chome.numbers]

@@ -114,7 +114,13 @@ def split_area(area: str, tags: Mapping[str, str]) -> tuple[dict[str, str], str]
     has_prefecture = take("addr:province", PREFECTURE)
     has_county = take("addr:county", rf"{COUNTY}(?={_TOWN})")
     # With nothing before it, 元町 is a town within a city, and no municipality.
-    cities = [_TOWN] if has_county else [_CITY, _WARD, _TOWN] if has_prefecture else [_CITY]
+    cities = (
+        [_TOWN]
+        if has_county
+        else [_CITY, _WARD, _TOWN]
+        if has_prefecture
+        else [_CITY, f"(?:{_TOWN})(?=大字)"]
+    )
     any(take("addr:city", each) for each in cities)
     take("addr:suburb", _WARD if parts.get("addr:city", "市").endswith("市") else None)
     return parts, rest

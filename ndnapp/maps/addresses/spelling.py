@@ -38,9 +38,9 @@ _SHORTENED = {word: short for short, words in _SHORT_FORMS.items() for word in w
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth"
 _AS_FIGURES = {word: [str(number), word[-2:]] for number, word in enumerate(_ORDINALS.split(), 1)}
 # Letters that Japanese place names use interchangeably, such as old and new forms of one character.
-SAME_IN_JAPANESE = str.maketrans(
-    "ヶヵがガノ之乃ッ澤邊邉﨑嵜髙龍嶋嶌濱區驛國櫻廣曾檜籠舘條冨惠藪淵槇螢",
-    "ケケケケのののツ沢辺辺崎崎高竜島島浜区駅国桜広曽桧篭館条富恵薮渕槙蛍",
+_SAME_IN_JAPANESE = str.maketrans(
+    "ヶヵがガノ之乃ッつっ澤邊邉﨑嵜髙龍嶋嶌濱區驛國櫻廣曾檜籠舘條冨惠藪淵槇螢",
+    "ケケケケのののツツツ沢辺辺崎崎高竜島島浜区駅国桜広曽桧篭館条富恵薮渕槙蛍",
 )
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
 _WRITTEN_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
@@ -72,21 +72,26 @@ def _figures(kanji: re.Match[str]) -> str:
     return str(total + digits)
 
 
+def in_one_spelling(japanese: str) -> str:
+    text = re.sub("(.)々", r"\1\1", japanese.translate(_SAME_IN_JAPANESE)).replace("通り", "通")
+    return re.sub("(?<=[\u3400-\u9fff])[かカ](?=[\u3400-\u9fff])", "ケ", text)
+
+
 def plain_text(text: str) -> str:
     """In small letters with no accents, and with Japanese numerals as figures."""
     text = text.casefold()
     if text.isascii():
         return text
     bare = re.sub("[\u0300-\u036f\u200b-\u200f\ufe00-\ufe0f]", "", unicodedata.normalize("NFKD", text))
-    text = unicodedata.normalize("NFC", bare).casefold().translate(_PLAIN_LETTERS | SAME_IN_JAPANESE)
-    text = text.replace("ニ丁目", "二丁目")  # The katakana looks the same.
+    text = unicodedata.normalize("NFC", bare).casefold().translate(_PLAIN_LETTERS)
+    text = in_one_spelling(text).replace("ニ丁目", "二丁目")  # The katakana looks the same.
     text = re.sub(r"\d", lambda digit: str(int(digit[0])), _KANJI_NUMBER.sub(_figures, text))
     return re.sub(r"([北南]\d+)(?=[東西]\d)", r"\1条", text)  # In Hokkaido, 北7西4 is short for 北7条西4.
 
 
 def words_of(text: str) -> list[str]:
     """Numbers, words, and single characters of Japanese, which has no spaces to go by."""
-    text = _COUNTER.sub("-", plain_text(text).replace("大字", "").replace("通り", "通"))
+    text = _COUNTER.sub("-", plain_text(text).replace("大字", ""))
     text = re.sub(r"(?:^|〒) ?(\d{3})-(\d{4})\b", r"\1\2", text, flags=re.ASCII)  # Japan's postcodes.
     text = re.sub(r"\b(\d{5})-\d{4}\b", r"\1", text)  # ZIP+4.
     text = re.sub(r"\b(?:no|nr|n°)\.? ?(?=\d)", "", text)

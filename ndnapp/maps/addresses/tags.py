@@ -13,12 +13,23 @@ LOCALITY_TAGS = tuple(
 )
 _NAME_TAG = re.compile(r"((alt|short|old|official|loc|int)_)?name(:[a-z]{2,3}([-_]\w+)?)?|addr:housename")
 _ONE_NUMBER = r"\d+ ?(?:[^\W\d]|bis|ter)?"
+HYPHENATED = re.compile(r"(\d+) ?[-\u2010-\u2015] ?(\d+|[A-Za-z]{1,3})\b")
 _WIDEST_RANGE, _HIGHEST_FLOOR = 20, 5
 _HIGHEST_STREET_NUMBER = 299  # A lower conscription number may be taken for another house's street number.
 # What people say after a name, and the map leaves out. In German and French it comes first.
-_STATION = "{}駅", "JR{}駅", "地下鉄{}駅", "{} station", "{} Bahnhof", "Bahnhof {}", "gare de {}"
+_STATION: tuple[str, ...] = (
+    "{}駅",
+    "JR{}駅",
+    "地下鉄{}駅",
+    "{} station",
+    "{} Bahnhof",
+    "Bahnhof {}",
+    "gare de {}",
+)
 _STOP = "{}バス停", "{}停留所", "{}電停", "バス停{}", "{} bus stop", "{} stop", "Haltestelle {}"
 _JUNCTION = "{}交差点", "{}の交差点", "{}の信号", "{} junction", "{} intersection", "{} crossing"
+_STATION += "{} train station", "{} railway station", "{} subway station", "{} metro station"
+_HARBOUR = "{}港", "{}フェリー乗り場", "{} ferry terminal"
 _INTERCHANGE = "{}IC", "{}インター", "{}インターチェンジ"
 _KIND_AT_THE_END = re.compile("(駅|バス停|停留所|交差点|IC|インター(チェンジ)?| [Ss]tation)$")
 _NUMBER_FIRST = re.compile(
@@ -47,15 +58,27 @@ def names_in(tags: Mapping[str, str]) -> list[str]:
 
 
 def is_station(tags: Mapping[str, str]) -> bool:
-    return tags.get("railway") in ("station", "halt", "stop") or tags.get("building") == "train_station"
+    stops_trains = tags.get("public_transport") == "stop_position" and "yes" in map(
+        tags.get, ("train", "subway")
+    )
+    is_built = tags.get("building") == "train_station"
+    return tags.get("railway") in ("station", "halt", "stop") or stops_trains or is_built
 
 
 def spoken_names(tags: Mapping[str, str], names: list[str]) -> list[str]:
     """Such as 栄駅 for the station 栄, and 北小学校 for 札幌市立北小学校."""
     highway = tags.get("highway")
     forms: tuple[str, ...] = ()
-    if highway == "bus_stop" or tags.get("railway") == "tram_stop" or tags.get("bus") == "yes":
+    is_by_a_road = tags.get("public_transport") == "platform" and "railway" not in tags
+    if (
+        highway == "bus_stop"
+        or tags.get("railway") == "tram_stop"
+        or tags.get("bus") == "yes"
+        or is_by_a_road
+    ):
         forms += _STOP
+    if tags.get("amenity") == "ferry_terminal":
+        forms += _HARBOUR
     if is_station(tags) or tags.get("railway") == "tram_stop" or tags.get("public_transport") == "station":
         forms += _STATION
     if highway == "motorway_junction":
@@ -70,12 +93,13 @@ def spoken_names(tags: Mapping[str, str], names: list[str]) -> list[str]:
 
 
 def numbers_within(written: str) -> set[str]:
-    """A range runs upwards, along one side of a street. 23/3, 13-1 and 1-2 are a house and its flat or floor."""
+    """A range runs upwards, along one side of a street. In 23/3 and 13-1, and perhaps in 1-3, one is a floor."""
     if not (ends := re.fullmatch(r"(\d{1,6}) ?[-\u2010-\u2015] ?(\d{1,6})", plain_text(written))):
         return set()
     low, high = map(int, ends.groups())
-    is_range = high > _HIGHEST_FLOOR if high - low == 1 else high - low in range(2, _WIDEST_RANGE + 1, 2)
-    return {str(each) for each in (*range(low, high, 2), high)} if is_range else set()
+    if high - low not in (1, *range(2, _WIDEST_RANGE + 1, 2)) or ends[2].startswith("0"):
+        return set()
+    return {str(each) for each in (*range(low, high, 2), high) if each == low or high > _HIGHEST_FLOOR}
 
 
 def _numbers(written: str) -> tuple[set[str], set[str]]:
@@ -136,7 +160,7 @@ def _from_japanese_tags(
     towns = [town]
     if quarter and len(short := japanese.town_and_chome(neighbourhood)[0]) > 1:
         towns += [short] if has_chome else [short, quarter]
-    shown = area or city
+    shown = (area or city) + "丁目" * (is_japanese(area) and area[-1].isdigit() and bool(chome))
     gap = "" if is_japanese(shown) and not shown[-1].isdigit() else " "
     label = f"{shown}{gap}{'-'.join(numbers)}".strip()
     return _in_a_block(label, towns, (*[chome] * bool(chome), *numbers)[:3], has_chome)
@@ -183,7 +207,8 @@ def address_in(tags: Mapping[str, str]) -> Address | None:
         full, street = full or f"{street} {'-'.join(filter(None, [block, house]))}", ""
     by_line = from_japanese_line(full, tags) if is_japanese(full) else None
     by_tags, area = None, quarter + neighbourhood or place
-    if (block and (area or city)) or (is_japanese(area) and not (street and house)):
+    follows_the_city = is_japanese(city) and not street and re.match(r"\d{3}|\d+-\d+-\d", house)
+    if (block and (area or city)) or follows_the_city or (is_japanese(area) and not (street and house)):
         by_tags = _from_japanese_tags(quarter, neighbourhood if quarter else area, block, house, city)
     if by_tags and by_line:
         if _detail(by_line) > _detail(by_tags):

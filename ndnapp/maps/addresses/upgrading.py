@@ -1,13 +1,12 @@
 """A map of format 1 is read as it is. Its tables of addresses are mended in temporary copies, which hide them."""
 
 import json
-import re
 import sqlite3
 import threading
 
 from ndnapp.maps.addresses.collecting import CHOME_REACH_M, drop_false_ranges
-from ndnapp.maps.addresses.spelling import SAME_IN_JAPANESE, is_japanese, key_of
-from ndnapp.maps.addresses.tags import Address, chome_named, from_japanese_line, numbers_within
+from ndnapp.maps.addresses.spelling import in_one_spelling, is_japanese, key_of
+from ndnapp.maps.addresses.tags import HYPHENATED, Address, chome_named, from_japanese_line, numbers_within
 from ndnapp.maps.map_file import MapFile
 
 _LOCK = threading.Lock()
@@ -25,10 +24,6 @@ CREATE INDEX temp.localities_by_key ON localities (key);
 """
 
 
-def _respelt(key: str) -> str:
-    return key.translate(SAME_IN_JAPANESE).replace("通り", "通")
-
-
 def _file_again(database: sqlite3.Connection, place: int, address: Address, is_exact: bool) -> None:
     rows = [(town, number, place, is_exact) for town in address.streets for number in address.numbers]
     database.executemany("INSERT OR IGNORE INTO place_keys VALUES (?, ?, ?, ?)", rows)
@@ -36,7 +31,7 @@ def _file_again(database: sqlite3.Connection, place: int, address: Address, is_e
 
 
 def _mend(database: sqlite3.Connection, place: int, kind: str, name: str, town: str, stored: str) -> None:
-    own = {tag: _respelt(key) for tag, key in json.loads(stored).items()}
+    own = {tag: in_one_spelling(key) for tag, key in json.loads(stored).items()}
     is_block = kind == "address" and is_japanese(name) and ("addr:street" not in own or "丁目" in name)
     if is_block and (address := from_japanese_line(name, {"addr:city": town or ""})):
         own = {tag: key_of(part) for tag, part in address.localities.items()} | own
@@ -48,14 +43,18 @@ def _mend(database: sqlite3.Connection, place: int, kind: str, name: str, town: 
             database.execute(query, (CHOME_REACH_M, *address.numbers, place))
     elif kind == "district" and (chome := chome_named(name)):
         _file_again(database, place, chome, True)
-    elif kind == "address" and not any(map(numbers_within, re.findall(r"\d+ ?[-\u2010-\u2015] ?\d+", name))):
-        database.execute("DELETE FROM place_keys WHERE place = ? AND NOT is_exact", (place,))
+    elif kind == "address":
+        within = {number for each in HYPHENATED.finditer(name) for number in numbers_within(each[0])}
+        query = (
+            "DELETE FROM place_keys WHERE place = ? AND NOT is_exact AND NOT instr(?, ' ' || number || ' ')"
+        )
+        database.execute(query, (place, f" {' '.join(within)} "))
     database.execute("UPDATE places SET own = ? WHERE id = ?", (json.dumps(own), place))
 
 
 def _upgrade(map_file: MapFile) -> None:
     database = map_file.database
-    database.create_function("respelt", 1, _respelt)
+    database.create_function("respelt", 1, in_one_spelling)
     database.executescript(_COPIES)
     with database:
         for row in database.execute("SELECT id, kind, name, town, own FROM places").fetchall():

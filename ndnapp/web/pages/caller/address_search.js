@@ -141,9 +141,10 @@ export function addressBook({ places, is_whole: isWhole }) {
     if (blocks) return blocks;
     // Pieces of a block address that the map lacks would only lead to other houses.
     const isBlock = readings.some(({ numbers, hasChome }) => numbers.length > 1 || hasChome !== null);
-    const others = isBlock
-      ? entries.filter(({ block, match }) => !block || match.kind !== "address")
-      : entries;
+    const isLot = readings.some(({ hasChome }) => hasChome === false);
+    const mayFit = (/** @type {Entry} */ { block, match }) =>
+      !(block && match.kind === "address") && !(isLot && (block || match.name.includes("丁目")));
+    const others = isBlock ? entries.filter(mayFit) : entries;
     for (const words of attempts(typed)) {
       const lacksNumber = typed.some(isNumber) && !words.some(isNumber);
       const pool = lacksNumber ? others.filter(({ match }) => match.kind !== "address") : others;
@@ -156,7 +157,8 @@ export function addressBook({ places, is_whole: isWhole }) {
       const matches = best.map(({ match }) => match);
       const exact = fitting.filter((entry) => isSpeltOut(entry, typed));
       const isFirstExact = !isBlock && exact.length === 1 && exact[0].match === matches[0];
-      return { matches, count: fitting.length, isLoose: words !== typed, isFirstExact };
+      const isLoose = words !== typed || (isBlock && fitting.some((entry) => entry.block));
+      return { matches, count: fitting.length, isLoose, isFirstExact };
     }
     return { matches: [], count: 0, isLoose: false, isFirstExact: false };
   }

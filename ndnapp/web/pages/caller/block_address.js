@@ -8,8 +8,8 @@ const KANJI_NUMBER = RegExp(
     `|(?<=(?:\\d|${KANJI})${DASH}|丁目|番地?)${KANJI}+(?![\u3040-\u30fb\u3400-\u9fff])`,
   "g",
 );
-const VARIANTS = "ヶヵがガノ之乃ッ澤邊邉﨑嵜髙龍嶋嶌濱區驛國櫻廣曾檜籠舘條冨惠藪淵槇螢øłđı";
-const USUAL = "ケケケケのののツ沢辺辺崎崎高竜島島浜区駅国桜広曽桧篭館条富恵薮渕槙蛍oldi";
+const VARIANTS = "ヶヵがガノ之乃ッつっ澤邊邉﨑嵜髙龍嶋嶌濱區驛國櫻廣曾檜籠舘條冨惠藪淵槇螢øłđı";
+const USUAL = "ケケケケのののツツツ沢辺辺崎崎高竜島島浜区駅国桜広曽桧篭館条富恵薮渕槙蛍oldi";
 const PLAIN = new Map([...VARIANTS].map((each, at) => [each, USUAL[at]]));
 PLAIN.set("ß", "ss").set("æ", "ae").set("œ", "oe");
 const OPENING = RegExp(
@@ -41,6 +41,8 @@ export const plainText = (text) =>
     .normalize("NFC")
     .toLowerCase()
     .replace(/[^ -~]/g, (each) => PLAIN.get(each) ?? each)
+    .replace(/(.)々/g, "$1$1")
+    .replace(/(?<=[\u3400-\u9fff])[かカ](?=[\u3400-\u9fff])/g, "ケ")
     .replace(/ニ丁目/g, "二丁目")
     .replace(KANJI_NUMBER, figures)
     .replace(/([北南]\d+)(?=[東西]\d)/g, "$1条")
