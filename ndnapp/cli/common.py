@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from ndnapp.cli.own_town import find_forwarder
 from ndnapp.credentials.files import database_beside
 
 if TYPE_CHECKING:
@@ -26,7 +27,12 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\u2028\u2029")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value instead.")
-_BUNDLE: dict[str, Any] = {"type": FILE, "envvar": "NDNAPP_BUNDLE", "show_envvar": True}
+_BUNDLE: dict[str, Any] = {
+    "type": FILE,
+    "envvar": "NDNAPP_BUNDLE",
+    "show_envvar": True,
+    "callback": find_forwarder,
+}
 bundle_option = click.option("--bundle", required=True, help="From `kgc enrol`.", **_BUNDLE)
 params_option = click.option(
     "--params",
@@ -34,6 +40,7 @@ params_option = click.option(
     default="kgc/public.json",
     envvar="NDNAPP_PARAMS",
     show_envvar=True,
+    callback=find_forwarder,
     help="Public parameters.",
 )
 db_option = click.option(

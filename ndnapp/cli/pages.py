@@ -108,6 +108,9 @@ def sign_in(
     """
     database = database_of(bundle, db)
     if not (path := sign_ins_path(database)).exists():
+        if bundle and not bundle.exists():
+            beside = ", ".join(sorted(each.name for each in bundle.parent.glob("*.bundle")))[:500]
+            raise InputError(f"there is no bundle {bundle}" + f"; its folder has {beside}" * bool(beside))
         raise InputError(f"nothing has served pages from {database}; start it with --web first")
     with closing(SignIns(path)) as sign_ins:
         if revoke:

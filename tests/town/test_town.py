@@ -69,6 +69,8 @@ def test_two_commands_give_a_town_that_answers_without_its_centre_and_mends_itse
                 assert json.load(tiles)["shapes"]
             assert answered_by(folder, report, "--at", "34.49,135.35") == "East"
             assert answered_by(folder, report) == "Regional centre"
+            unset = {"NDN_CLIENT_TRANSPORT": ""}
+            ndnapp("doctor", "--bundle", folder / "bundles/node/core.bundle", "--timeout", 30, env=unset)
             assert "already running" in ndnapp("town", "run", folder, expect=1).stderr
 
             os.kill(programs["Misaki"]["pid"], signal.SIGKILL)

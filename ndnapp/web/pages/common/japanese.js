@@ -1418,4 +1418,5 @@ export default {
   Cancelled: "取り消し",
   "In the past": "過去の情報",
   "For: {audience}": "対象: {audience}",
+  "The pages' certificate ends": "ページ用証明書の期限",
 };

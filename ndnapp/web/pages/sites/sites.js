@@ -49,7 +49,8 @@ function factsOf(site) {
     [t("Free disk"), disk && `${disk.free_mb.toLocaleString(language)} MB`],
     [t("Clock is off by"), offset !== null && `${offset} s`],
     [t("Version"), site.release],
-    [t("Certificates end"), dotted(day(certificates?.keys_expire_at), day(certificates?.pages_expire_at))],
+    [t("Certificates end"), day(certificates?.keys_expire_at)],
+    [t("The pages' certificate ends"), day(certificates?.pages_expire_at)],
     [t("Last backup"), when(site.last_backup_at)],
   ].filter(([, value]) => value);
 }
