@@ -209,6 +209,7 @@ async def _check_link(connection: Connection, node: dict[str, Any], link: dict[s
         return Finding("link", False, f"{uri}: a forwarder answers there, but no node; {mend}")
     except NoAnswer:
         mend = "check that the machine at its far end is on, runs its forwarder and node, and can be reached"
+        mend += ". An embedded forwarder there needs --listen"
         return Finding("link", False, f"{uri}: nothing answers there; {mend}")
     if met:
         return Finding("link", True, f"{uri} is made, and the node {met['node']} answers there")

@@ -18,7 +18,7 @@ from ndnapp.emulator.server import EmbeddedForwarder
     help="Link to other machines, and take their links and callers at this address, by UDP and TCP.",
 )
 def forwarder(path: Path, udp_port: int, listen: str | None) -> None:
-    """Run the embedded forwarder, in place of NFD. Without --listen, it keeps to loopback.
+    """Run the embedded forwarder, in place of NFD. Without --listen, it takes no links, and keeps to loopback.
 
     \b
     Example:

@@ -40,7 +40,7 @@ _SCENES = [
         "Poster",
     ),
     _Scene(
-        "Ten metres past its eastern border",
+        "Ten metres past its eastern border: a key reaches a little beyond its area, but only East covers it",
         Draft("119", "My father has collapsed", Location(lat=34.49, lon=135.33011), Kind.AMBULANCE),
         "East",
     ),
