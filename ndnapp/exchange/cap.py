@@ -89,6 +89,7 @@ class Alert(NamedTuple):
     scope: str
     references: list[tuple[str, str, float]]  # Each is a sender, an identifier and when it was sent.
     infos: list[Info]
+    note: str = ""
 
 
 def cap_time(moment: datetime) -> str:
@@ -276,6 +277,7 @@ def read_cap(text: str) -> tuple[Alert, bytes]:
         scope,
         [(sender, name, _moment(at, "reference").timestamp()) for sender, name, at in references],
         [_info(each, sent) for each in children(root, "info")],
+        text_of(root, "note"),
     )
     return alert, write_xml(root)
 

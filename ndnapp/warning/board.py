@@ -194,6 +194,28 @@ class Board:
             if each.alert.kind != "Cancel" or standing.isdisjoint(name[:2] for name in each.alert.references)
         ]
 
+    def _blocks(self, posted: Posted) -> list[Info]:
+        """Of a cancellation, only its own words: it often repeats the warning, orders and all."""
+        if (alert := posted.alert).kind != "Cancel":
+            return alert.infos
+        withdrawn = [
+            info for each in self._posted.values() if posted.replaces(each) for info in each.alert.infos
+        ]
+        said = {words for each in withdrawn for words in (each.headline, each.description, each.instruction)}
+
+        def own(words: str) -> str:
+            return "" if words in said else words
+
+        blocks = (
+            each._replace(
+                headline=own(each.headline),
+                description=own(each.description) or alert.note,
+                instruction=own(each.instruction),
+            )
+            for each in alert.infos or withdrawn
+        )
+        return [each for each in blocks if each.headline or each.description or each.instruction]
+
     def in_force(self, now: float, place: Location | None, language: str = "en") -> list[InForce]:
         """Real ones first, and of those the most severe. Each is in this language if it has it."""
         return [shown for shown, *_ in self.with_infos(now, place, language)]
@@ -207,7 +229,7 @@ class Board:
             time, is_in_doubt = self._reckon(posted, now)
             infos = [
                 each
-                for each in posted.alert.infos
+                for each in self._blocks(posted)
                 if (_has_begun(each, time) or (is_in_doubt and _is_danger(posted.alert, each)))
                 and time < ends_at(posted.alert, each)
                 and _reaches(each, place)

@@ -85,9 +85,12 @@ def test_embedded_sound_is_left_out_and_the_alert_goes(shown, caplog):
 
 
 def test_a_cancellation_s_own_words_and_a_past_event_show_as_no_danger(shown):
-    first = alert(block("Flood", "en"))
-    (cancelled,) = shown(first, alert(block("Sent in error", "en"), name="b", kind="Cancel", replaces="a"))
-    assert warning_words(cancelled).startswith("CANCELLED from") and cancelled["event"] == "Sent in error"
+    order, header = "<instruction>Leave</instruction>", {"name": "b", "kind": "Cancel", "replaces": "a"}
+    first = alert(block("Flood", "en", order))
+    assert shown(first, alert(block("Flood", "en", order), **header)) == []
+    for why in (block("Flood", "en", f"{order}<description>An error</description>"), "<note>An error</note>"):
+        (words,) = map(warning_words, shown(first, alert(why, **header)))
+        assert words.startswith("CANCELLED from") and "An error" in words and "Leave" not in words
     (past,) = shown(alert(block("Earthquake", "en", urgency="Past")))
     assert past["all_clear"] and warning_words(past).startswith("PAST from")
 

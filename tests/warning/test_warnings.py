@@ -69,7 +69,7 @@ def shown(bundle, publications, place=IN_POSTER, now=NOW, language="en"):
     board = Board(trust := bundle.public.new_trust())
     for each in publications:
         board.add(verify_part(each, trust))
-    return [each["event"] for each in board.in_force(now, place, language) if not each["ending"]]
+    return [each["event"] for each in board.in_force(now, place, language)]
 
 
 def test_what_we_write_is_valid_cap_1_2_and_the_shared_alerts_are_read():
