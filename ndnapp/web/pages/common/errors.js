@@ -49,9 +49,7 @@ const REFUSALS = {
   incident_full: t("This incident has no room for more staff."),
   revoked: t("This device may no longer be used. Ask for a new one."),
   their_device_revoked: t("{name}'s device may no longer be used."),
-  not_a_member: t(
-    "You are not in this incident. Ask a dispatcher to send you, or its commander to assign you.",
-  ),
+  not_a_member: t("You are not in this incident. Ask its dispatcher or commander to add you."),
   not_on_roster: t("{name} is not in this incident."),
   not_in_charge: t("Only whoever is in charge of this incident may do that."),
   not_senior: t("Only someone more senior may do that."),

@@ -558,7 +558,7 @@ export default {
   "This device may no longer be used. Ask for a new one.":
     "この端末は使えなくなりました。新しい端末を受け取ってください。",
   "{name}'s device may no longer be used.": "{name}の端末は使えなくなっています。",
-  "You are not in this incident. Ask a dispatcher to send you, or its commander to assign you.":
+  "You are not in this incident. Ask its dispatcher or commander to add you.":
     "この事案に参加していません。指令員に出動指令を、または指揮者に割り当てを依頼してください。",
   "{name} is not in this incident.": "{name}はこの事案に参加していません。",
   "Only whoever is in charge of this incident may do that.": "この事案の責任者だけが操作できます。",
