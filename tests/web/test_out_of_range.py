@@ -226,11 +226,10 @@ async def test_photos_wait_and_nothing_is_dropped_unasked():
         await press(page, "Show")
         await shows(page, "Nobody in this incident fits that address.")
         await is_sound(page)
-        web.do("chief", "assign", staff=["medic-2"])
-        await eventually(
-            lambda: "medic-2" in web.showcase.crew.responders["medic-1"].device.mine()[0].members
-        )
         await press(page, "Try again")
+        await shows(page, "Nobody in this incident fits that address.")
+        web.do("chief", "assign", staff=["medic-2"])  # The phone then tries again by itself.
+        await eventually(lambda: web.do("medic-1", "messages")["messages"])
         await press(page, "Show the tag")
         await shows(page, f"No victim has the tag {id_of(5)} yet.")
         await all_sent(page)

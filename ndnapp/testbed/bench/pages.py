@@ -69,7 +69,7 @@ async def bench_pages(forwarder: str, calls: int, victims: int) -> dict[str, flo
         raise NdnappError(
             "this benchmark needs Playwright; in the checkout, run pip install '.[bench]'"
         ) from None
-    if not (chromium := shutil.which("chromium")):
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-headless-shell")):
         raise NdnappError("this benchmark needs chromium on the PATH")
     async with async_playwright() as playwright, Showcase(forwarder) as showcase:
         browser, delays = await playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER), []
