@@ -1,13 +1,12 @@
 """The dispatcher's page with hundreds of open calls, in headless Chromium."""
 
-import shutil
 import statistics
 import time
 
 from ndnapp.call.caller.outbox import Draft
 from ndnapp.call.office.dispatch import Dispatcher
 from ndnapp.geo.location import Location
-from ndnapp.testbed.bench.pages import QUIET_BROWSER
+from ndnapp.testbed.bench.pages import QUIET_BROWSER, chromium_path
 from ndnapp.testbed.demo.showcase import Showcase
 
 # From the browser's own stamp on the event, so that waiting behind other work counts, to after the next frame.
@@ -36,9 +35,7 @@ async def bench_full_desk(forwarder: str, open_calls: int, tries: int) -> dict[s
         with store.atomically():
             for number in range(open_calls):
                 Dispatcher(store).enter(f"The house at number {number} has fallen in", _place(number))
-        browser = await playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=QUIET_BROWSER
-        )
+        browser = await playwright.chromium.launch(executable_path=chromium_path(), args=QUIET_BROWSER)
         desk = await browser.new_page(viewport={"width": 1366, "height": 768})
         await desk.goto(showcase.link("Misaki"))
         await desk.get_by_text(f"{open_calls} open").wait_for()

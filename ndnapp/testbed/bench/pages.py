@@ -39,6 +39,10 @@ _FRAMES = """async () => {
 }"""
 
 
+def _carries_a_call(request: Any) -> bool:
+    return bool(request.url.endswith("/api/orders") and len(request.post_data_buffer or b"") > 1300)
+
+
 async def _slow_phone(browser: Any, link: str) -> tuple[float, int]:
     """From the press to the request that carries the call, with the CPU slowed four times; and the first load."""
     place = {"permissions": ["geolocation"], "geolocation": {"latitude": 34.49, "longitude": 135.31}}
@@ -50,7 +54,7 @@ async def _slow_phone(browser: Any, link: str) -> tuple[float, int]:
     await phone.goto(link, wait_until="networkidle")
     await phone.get_by_text("Your location:").wait_for()
     first_load = sum(sizes)
-    async with phone.expect_request("**/api/relay") as sent:
+    async with phone.expect_request(_carries_a_call) as sent:
         pressed = await phone.evaluate(_PRESS_SEND)
     await (request := await sent.value).response()
     await phone.close()
@@ -69,8 +73,7 @@ async def bench_pages(forwarder: str, calls: int, victims: int) -> dict[str, flo
         raise NdnappError(
             "this benchmark needs Playwright; in the checkout, run pip install '.[bench]'"
         ) from None
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-headless-shell")):
-        raise NdnappError("this benchmark needs chromium on the PATH")
+    chromium = chromium_path()
     async with async_playwright() as playwright, Showcase(forwarder) as showcase:
         browser, delays = await playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER), []
         await (desk := await browser.new_page(viewport={"width": 1440, "height": 900})).goto(
@@ -123,3 +126,9 @@ async def bench_pages(forwarder: str, calls: int, victims: int) -> dict[str, flo
             )
         ),
     }
+
+
+def chromium_path() -> str:
+    if not (found := shutil.which("chromium") or shutil.which("chromium-headless-shell")):
+        raise NdnappError("this benchmark needs chromium on the PATH")
+    return found
