@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MOST_DOTS = 100
+_MOST_DOTS, _TOML_STRING = 50, re.compile(r'"(?:[^"\\]|\\.)*+"?|' r"'[^']*+'?")
 _HALF = re.compile(r"\\u[dD][89a-fA-F]")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,60}encoding\s*=\s*[\"']([\w-]{1,30})")
 _FENCE_OPENS, _FENCE_CLOSES = re.compile(r"\s*```[\w+-]*[ \t]*(?=\n)"), "\n```"
@@ -93,8 +93,9 @@ def parse_json(text: str, expected: str) -> Any:
 def parse_toml(text: str) -> dict[str, Any]:
     # The parser takes time and memory by the square of a key's parts.
     for number, line in enumerate(text.split("\n"), 1):
-        if line.count(".") > _MOST_DOTS and not line.lstrip().startswith("#"):
-            raise InputError(f"line {number} has more than the limit of {_MOST_DOTS} dots")
+        pieces = re.split(r"[=,]", _TOML_STRING.sub("", line).partition("#")[0])
+        if any(each.count(".") > _MOST_DOTS for each in pieces):
+            raise InputError(f"line {number} has more than the limit of {_MOST_DOTS} dots in a key")
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -14,6 +14,7 @@ from ndnapp.exchange.boundaries import read_areas
 from ndnapp.exchange.markup import parse_xml
 from ndnapp.exchange.photos import fit_to_show
 from ndnapp.exchange.tables import COORDINATES, read_table
+from ndnapp.exchange.text import parse_toml
 from ndnapp.town.settings import read_settings
 from tests.exchange.fuzzed_workbooks import packed, parts_of
 from tests.support import ndnapp
@@ -68,8 +69,10 @@ def test_xml_of_bare_elements_is_refused():
         parse_xml(f"<a>{'<b/>' * 200_001}</a>")
 
 
-def test_settings_of_dotted_keys_are_refused(tmp_path):
-    (tmp_path / "town.toml").write_text("a." * 5000 + "a = 1")
+@pytest.mark.parametrize("part", ["a.", '"a,#".', "'='."])
+def test_settings_of_dotted_keys_are_refused_and_a_list_of_decimals_is_not(tmp_path, part):
+    assert len(parse_toml(f"a = {[0.5] * 500}  # {'.' * 500}")["a"]) == 500
+    (tmp_path / "town.toml").write_text(part * 5000 + "a = 1")
     with pytest.raises(InputError, match="line 1 has more than"):
         read_settings(tmp_path)
 

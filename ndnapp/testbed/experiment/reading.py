@@ -9,7 +9,6 @@ import os
 import platform
 import re
 import shutil
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -20,11 +19,11 @@ import msgspec
 
 import ndnapp
 from ndnapp.base.errors import InputError
-from ndnapp.exchange.text import read_text
+from ndnapp.exchange.text import parse_toml, read_text
 from ndnapp.testbed.experiment.settings import MOST_RUNS, Settings, all_keys, meant
 
 RECORD, _INPUTS, _FORMAT = "record.json", "inputs", 1
-_MOST_BYTES, _MOST_LINE_DOTS = 1_000_000, 2000
+_MOST_BYTES = 1_000_000
 _BESIDE_A_SHAPEFILE = ".dbf", ".shx", ".prj", ".cpg"
 
 
@@ -54,10 +53,7 @@ class Experiment:
         text = read_text(path, "the experiment", _MOST_BYTES)
         try:
             if not text.lstrip().startswith("{"):
-                # tomllib takes the square of a dotted key's length.
-                if any(line.partition("=")[0].count(".") > _MOST_LINE_DOTS for line in text.splitlines()):
-                    raise ValueError("a key has too many parts")
-                return cls(path, tomllib.loads(text))
+                return cls(path, parse_toml(text))
             record = msgspec.json.decode(text, type=_Record)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
             raise InputError(f"cannot read the experiment {path}: {error}") from None
