@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import os
 import shlex
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -38,9 +37,10 @@ _DAY = click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M"])
 
 async def _transport(town: "TownRecords") -> str | None:
     """As `town run` has chosen it. None is this machine's usual forwarder."""
+    from ndnapp.town.forwarders import asked_for
     from ndnapp.town.running import answers
 
-    if chosen := town.settings.forwarder or os.environ.get("NDN_CLIENT_TRANSPORT"):
+    if chosen := asked_for(town.settings):
         return chosen
     own = town.folder.resolve() / "ndn.sock"  # One may be left from a run that was killed.
     return f"unix://{own}" if own.exists() and await answers(f"unix://{own}") else None

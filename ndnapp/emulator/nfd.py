@@ -6,9 +6,31 @@ from pathlib import Path
 
 from ndnapp.base.errors import InputError
 
+# The end of a configuration, as a template: any local program may send commands.
+OPEN_TO_THIS_MACHINE = """\
+authorizations {{
+  authorize {{
+    certfile any
+    privileges {{
+      faces
+      fib
+      cs
+      strategy-choice
+    }}
+  }}
+}}
+rib {{
+  localhost_security {{
+    trust-anchor {{
+      type any
+    }}
+  }}
+}}
+"""
 # NFD has no setting for its bind address. With no listener and no multicast, its only sockets are
 # the Unix one and those of the faces that we connect to loopback.
-_CONFIGURATION = """
+_CONFIGURATION = (
+    """
 log {{
   default_level WARN
 }}
@@ -31,25 +53,9 @@ face_system {{
     port {port}
   }}
 }}
-authorizations {{
-  authorize {{
-    certfile any
-    privileges {{
-      faces
-      fib
-      cs
-      strategy-choice
-    }}
-  }}
-}}
-rib {{
-  localhost_security {{
-    trust-anchor {{
-      type any
-    }}
-  }}
-}}
 """
+    + OPEN_TO_THIS_MACHINE
+)
 
 ENVIRONMENT = {"NDN_CLIENT_PIB": "pib-memory:", "NDN_CLIENT_TPM": "tpm-memory:"}
 

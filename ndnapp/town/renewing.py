@@ -74,7 +74,8 @@ def renew_town(folder: Path, centre: Centre, days: float | None) -> list[Path]:
 
 
 def take_map(folder: Path, extract: Path, progress: Progress) -> None:
-    path, settings = folder / (read_settings(folder).map or MAP_NAME), read_settings(folder)
+    settings = read_settings(folder)
+    path = folder / (settings.map or MAP_NAME)
     with tempfile.TemporaryDirectory(dir=folder) as temporary:
         import_extract(extract, made := Path(temporary, MAP_NAME), progress)
         if settings.map and not shapely.box(*open_map(made).bounds).intersects(

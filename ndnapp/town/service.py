@@ -9,6 +9,7 @@ from pathlib import Path
 from ndnapp.base.errors import InputError, NdnappError
 from ndnapp.base.locks import is_in_use
 from ndnapp.base.storage import replace_file, write_atomically
+from ndnapp.emulator.nfd import OPEN_TO_THIS_MACHINE
 from ndnapp.town import access_point
 from ndnapp.town.settings import FILE_NAME, Settings, change_setting, read_settings
 
@@ -33,7 +34,8 @@ ProtectSystem=strict
 [Install]
 WantedBy=multi-user.target
 """
-_NFD = """\
+_NFD = (
+    """\
 ; Written by `ndnapp town install`, from `listen` in town.toml.
 log {{
   default_level WARN
@@ -63,25 +65,9 @@ face_system {{
   }}
 }}
 ; Any program on this machine can send commands. Keep strangers off it.
-authorizations {{
-  authorize {{
-    certfile any
-    privileges {{
-      faces
-      fib
-      cs
-      strategy-choice
-    }}
-  }}
-}}
-rib {{
-  localhost_security {{
-    trust-anchor {{
-      type any
-    }}
-  }}
-}}
 """
+    + OPEN_TO_THIS_MACHINE
+)
 
 
 def quoted(path: Path | str) -> str:
